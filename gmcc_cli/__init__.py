@@ -1,0 +1,1 @@
+"""Robust signal filtering with the generalized maximum correntropy criterion."""

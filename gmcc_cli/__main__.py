@@ -1,0 +1,3 @@
+from gmcc_cli.commands.main import run
+
+run()

@@ -1,0 +1,96 @@
+"""The `gmcc` command: finds the subcommand, and turns faults into messages and exit statuses."""
+
+import errno
+import os
+import signal
+import sys
+from importlib import import_module
+from types import FrameType
+from typing import Any
+
+import click
+
+from gmcc_cli.core.errors import DataError, SettingError
+
+SUBCOMMANDS = ("identify", "filter", "simulate", "theory")
+
+
+class Gmcc(click.Group):
+    """Loads a subcommand only when it is asked for."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(SUBCOMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in SUBCOMMANDS:
+            return None
+        command: click.Command = import_module(f"gmcc_cli.commands.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            result = super().invoke(ctx)
+            sys.stdout.flush()
+        except SettingError as error:
+            raise click.UsageError(str(error)) from error
+        except DataError as error:
+            raise click.ClickException(str(error)) from error
+        except MemoryError as error:
+            raise click.ClickException(
+                "Out of memory. Use fewer taps or a shorter file, or filter with --passes 1."
+            ) from error
+        except OSError as error:
+            _discard_stdout()
+            if error.errno == errno.EPIPE:
+                ctx.exit(0)
+            place = f"{error.filename}: " if error.filename else ""
+            raise click.ClickException(f"{place}{error.strerror or error}.") from error
+        return result
+
+
+def _discard_stdout() -> None:
+    """Keep Python's last flush from reporting a closed pipe or a full disk a second time."""
+    if sys.stdout is sys.__stdout__:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _show_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if wanted and not ctx.resilient_parsing:
+        from importlib.metadata import version
+
+        from gmcc_cli.core.native.backend import describe
+
+        click.echo(f"gmcc {version('gmcc-cli')} (kernel: {describe()})")
+        ctx.exit()
+
+
+@click.group(cls=Gmcc, context_settings={"help_option_names": ["-h", "--help"]})
+@click.option(
+    "--version",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_version,
+    help="Show the version and the kernel in use.",
+)
+def gmcc() -> None:
+    """Learn the filter between two signals, even through clicks and spikes.
+
+    \b
+    Examples:
+      gmcc identify in.wav ref.wav
+      gmcc filter far.wav mic.wav -o clean.wav
+    """
+
+
+def _terminate(number: int, _: FrameType | None) -> None:
+    """Unwind instead of dying on the spot, so that half-written files are removed."""
+    raise SystemExit(128 + number)
+
+
+def run() -> None:
+    """The entry point."""
+    # The matrices are small: BLAS threads would only slow the start and fight parallel jobs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, _terminate)
+    gmcc(prog_name="gmcc")

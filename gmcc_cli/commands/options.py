@@ -1,0 +1,70 @@
+"""Option types and the options that several subcommands share."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+class Number(click.FloatRange):
+    """A finite float in a range. Click's own range lets NaN through."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+POSITIVE = Number(min=0, min_open=True)
+NOT_NEGATIVE = Number(min=0)
+FILE = click.Path(readable=False, allow_dash=True)
+"""Completes as a path. The readers and writers do the checking, so that it exits 1, not 2."""
+
+
+def combine(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """One decorator that adds several options, in the order given."""
+
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def kernel_options(command: Command) -> Command:
+    """Adds `alpha`, `lam` and `beta`, each None unless given."""
+    return combine(
+        click.option(
+            "--alpha",
+            type=POSITIVE,
+            help="Kernel shape: 2 suits Gaussian noise, more suits bounded noise.",
+        ),
+        click.option(
+            "--lambda",
+            "lam",
+            type=NOT_NEGATIVE,
+            help="Kernel sharpness, beta^-alpha. 0 rejects nothing.",
+        ),
+        click.option(
+            "--beta",
+            type=POSITIVE,
+            help="Kernel width, in the signal's units: larger errors are outliers.",
+        ),
+    )(command)
+
+
+def refuse_lambda_with_beta(lam: float | None, beta: float | None) -> None:
+    if lam is not None and beta is not None:
+        raise click.UsageError("--lambda and --beta set the same thing; give only one.")
+
+
+quiet_option = click.option(
+    "-q", "--quiet", is_flag=True, help="No progress or summary; warnings still show."
+)

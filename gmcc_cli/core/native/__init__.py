@@ -1,0 +1,1 @@
+"""The per-sample loops, in C and in NumPy."""

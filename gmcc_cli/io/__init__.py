@@ -1,0 +1,1 @@
+"""Files and pipes: blocks of samples in and out."""

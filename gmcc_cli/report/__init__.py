@@ -1,0 +1,1 @@
+"""Terminal text and plots, made from result objects."""

@@ -1,0 +1,64 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from gmcc_cli.commands.main import gmcc as main
+
+SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+# The workers of a parallel run, and the commands they start, already fill the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture
+def shared():
+    """The folder of real recordings, which are not ours to distribute."""
+    if not SHARED_DATA.is_dir():
+        pytest.skip("the real recordings are not in ../shared/data")
+    return SHARED_DATA
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(2016)
+
+
+@pytest.fixture
+def gmcc(tmp_path, monkeypatch):
+    """Runs the command in this process, in an empty folder, and checks its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, stdin=None, status=0):
+        result = CliRunner().invoke(
+            main, [str(a) for a in arguments], input=stdin, catch_exceptions=False, prog_name="gmcc"
+        )
+        assert result.exit_code == status, result.stderr
+        return result
+
+    return run
+
+
+@pytest.fixture
+def shell(tmp_path):
+    """Runs a bash command line in an empty folder, with `gmcc` on the path."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+    def run(line, status=0):
+        result = subprocess.run(
+            ["bash", "-o", "pipefail", "-c", line],
+            cwd=tmp_path,
+            env={**os.environ, "PATH": path},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            timeout=120,
+        )
+        assert result.returncode == status, result.stderr
+        return result
+
+    return run
