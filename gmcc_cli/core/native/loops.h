@@ -1,0 +1,186 @@
+/* The loops over samples and taps. module.c includes this once for each vector width, with LANES,
+ * TARGET and NAME set. No sum's order depends on where a call starts, so neither do the results. */
+
+#if LANES > 1
+typedef double NAME(vector) __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+#else
+typedef double NAME(vector);
+#endif
+#define Vector NAME(vector)
+#define AT(pointer) (*(Vector *)(pointer))
+
+TARGET INLINE double NAME(total)(Vector v)
+{
+#if LANES == 8
+    return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
+#elif LANES == 4
+    return (v[0] + v[2]) + (v[1] + v[3]);
+#elif LANES == 2
+    return v[0] + v[1];
+#else
+    return v;
+#endif
+}
+
+TARGET INLINE double NAME(dot)(const double *a, const double *b, Py_ssize_t size)
+{
+    Vector sums[4] = {0};
+    Py_ssize_t k = 0;
+    for (; k + 4 * LANES <= size; k += 4 * LANES)
+        for (int i = 0; i < 4; i++) sums[i] += AT(a + k + i * LANES) * AT(b + k + i * LANES);
+    for (; k + LANES <= size; k += LANES) sums[0] += AT(a + k) * AT(b + k);
+    double sum = NAME(total)((sums[0] + sums[1]) + (sums[2] + sums[3]));
+    for (; k < size; k++) sum += a[k] * b[k];
+    return sum;
+}
+
+/* a = (a + gain b) scale */
+TARGET INLINE void NAME(add)(double *a, double gain, const double *b, double scale, Py_ssize_t size)
+{
+    Py_ssize_t k = 0;
+    for (; k + LANES <= size; k += LANES) AT(a + k) = (AT(a + k) + gain * AT(b + k)) * scale;
+    for (; k < size; k++) a[k] = (a[k] + gain * b[k]) * scale;
+}
+
+TARGET static void NAME(convolve)(Run *run)
+{
+    for (Py_ssize_t n = 0, parts = run->x_imag ? 2 : 1; n < run->samples; n++)
+        for (int part = 0; part < parts; part++) {
+            const double *x = (part ? run->x_imag : run->x) + n * run->stride;
+            run->y[n * parts + part] = NAME(dot)(run->w, x, run->size);
+        }
+}
+
+/* Equation 31 and its step rules on real signals. The previous sample's update is still pending:
+ *     y(n) = W . X(n) + g(n-1) X(n-1) . X(n)
+ * so one sweep both applies it and takes the dot products, and no sweep waits for exp(). */
+TARGET INLINE void NAME(fused)(Run *run, const int with_energy, const int with_deviation)
+{
+    const Settings settings = run->settings;
+    State state = run->state;
+    Py_ssize_t pad = -run->size & (LANES - 1), size = run->size + pad, stride = run->stride;
+    double *w = run->scratch, *truth = w + size, live[LANES];
+    for (int i = 0; i < LANES; i++) live[i] = i >= pad;
+    memcpy(w + pad, run->w, run->size * sizeof *w);
+    if (with_deviation) memcpy(truth + pad, run->truth, run->size * sizeof *w);
+
+    for (Py_ssize_t n = 0; n < run->samples; n++) {
+        const double *x = run->x + n * stride - pad;
+        Vector outputs[2] = {0}, overlaps[2] = {0}, energies[2] = {0}, deviations = {0};
+#define SWEEP(i, k, mask)                                                       \
+    {                                                                           \
+        Vector now = AT(x + k) mask, before = AT(x + k - stride) mask;          \
+        outputs[i] += AT(w + k) * now;                                          \
+        overlaps[i] += before * now;                                            \
+        if (with_energy) energies[i] += now * now;                              \
+        Vector updated = AT(w + k) += state.pending * before;                   \
+        if (with_deviation) deviations += (updated - AT(truth + k)) * (updated - AT(truth + k)); \
+    }
+        SWEEP(0, 0, *AT(live))
+        Py_ssize_t k = LANES;
+        for (; k + LANES < size; k += 2 * LANES) {
+            SWEEP(1, k, )
+            SWEEP(0, k + LANES, )
+        }
+        if (k < size) SWEEP(1, k, )
+#undef SWEEP
+        double output = NAME(total)(outputs[0] + outputs[1]);
+        double overlap = NAME(total)(overlaps[0] + overlaps[1]);
+        double energy = with_energy ? NAME(total)(energies[0] + energies[1]) : 0;
+        double e = (run->d[n] - output) - state.pending * overlap;
+        double y = run->y[n] = output + state.pending * overlap;
+        if (with_deviation) run->deviation[n] = NAME(total)(deviations);
+
+        double gain = step_gain(&settings, &state, weigh(&settings, &state, e * e, y * y), energy);
+        state.pending = gain > 0 ? gain * e : 0;
+        if (settings.rule == VARIABLE_STEP && gain > 0) vary_step(&state, e, 0, overlap / energy, 0);
+    }
+    memcpy(run->w, w + pad, run->size * sizeof *w);
+    run->state = state;
+}
+
+TARGET static void NAME(complex_gradient)(Run *run)
+{
+    Py_ssize_t size = run->size, stride = run->stride;
+    for (Py_ssize_t n = 0; n < run->samples; n++) {
+        const double *x = run->x + n * stride, *x_imag = run->x_imag + n * stride;
+        double y_re = run->y[2 * n] = NAME(dot)(run->w, x, size);
+        double y_im = run->y[2 * n + 1] = NAME(dot)(run->w, x_imag, size);
+        double re = run->d[2 * n] - y_re, im = run->d[2 * n + 1] - y_im;
+        double energy = NAME(dot)(x, x, size);
+        double h = weigh(&run->settings, &run->state, re * re + im * im, y_re * y_re + y_im * y_im);
+        double gain = step_gain(&run->settings, &run->state, h, energy);
+        if (!(gain > 0)) continue;
+        NAME(add)(run->w, gain * re, x, 1, size);
+        NAME(add)(run->w, gain * im, x_imag, 1, size);
+        if (run->settings.rule == VARIABLE_STEP)
+            vary_step(&run->state, re, im, NAME(dot)(x, x - stride, size) / energy,
+                      NAME(dot)(x_imag, x - stride, size) / energy);
+    }
+}
+
+TARGET static void NAME(gradient)(Run *run)
+{
+    if (run->x_imag) NAME(complex_gradient)(run);
+    else if (run->truth) NAME(fused)(run, 0, 1);
+    else if (run->settings.rule == PLAIN && !run->settings.eta_is_relative) NAME(fused)(run, 0, 0);
+    else NAME(fused)(run, 1, 0);
+}
+
+/* P = (P - k k' / divisor) growth, written so that P stays symmetric to the bit. */
+TARGET INLINE void NAME(shrink)(double *p, double *k, double divisor, double growth, Py_ssize_t size)
+{
+    double root = 1 / sqrt(divisor);
+    for (Py_ssize_t i = 0; i < size; i++) k[i] *= root;
+    for (Py_ssize_t i = 0; i < size; i++) NAME(add)(p + i * size, -k[i], k, growth, size);
+}
+
+/* Recursive least squares in which each sample counts h(e). */
+TARGET static void NAME(recursive)(Run *run)
+{
+    const Settings *settings = &run->settings;
+    State *state = &run->state;
+    Py_ssize_t size = run->size, parts = run->x_imag ? 2 : 1;
+    double *p = run->covariance, *power = run->input_power, *k = run->scratch;
+
+    for (Py_ssize_t n = 0; n < run->samples; n++) {
+        const double *rows[2] = {run->x + n * run->stride, parts > 1 ? run->x_imag + n * run->stride : 0};
+        const double *d = run->d + n * parts;
+        double square = 0, output_square = 0;
+        for (int part = 0; part < parts; part++) {
+            double y = run->y[n * parts + part] = NAME(dot)(run->w, rows[part], size);
+            square += (d[part] - y) * (d[part] - y);
+            output_square += y * y;
+        }
+        double weight = settings->eta * weigh(settings, state, square, output_square);
+        if (!(weight > 1e-12)) continue;
+
+        double share = 1 / ++state->inputs_seen;
+        for (Py_ssize_t i = 0; i < size; i++) {
+            double now = (rows[0][i] * rows[0][i] + rows[parts - 1][i] * rows[parts - 1][i]) / 2;
+            power[i] += (now - power[i]) * share;
+            if (p[i * size + i] == 0 && power[i] > 0) p[i * size + i] = MOST_VARIANCE / power[i];
+        }
+        for (int part = 0; part < parts; part++) {
+            for (Py_ssize_t i = 0; i < size; i++) k[i] = NAME(dot)(p + i * size, rows[part], size);
+            double divisor = 1 / weight + larger(NAME(dot)(k, rows[part], size), 0);
+            double e = d[part] - NAME(dot)(run->w, rows[part], size);
+            NAME(add)(run->w, e / (divisor * larger(settings->alpha - 1, 1)), k, 1, size);
+            NAME(shrink)(p, k, divisor, part ? 1 : 1 / settings->forgetting, size);
+        }
+        /* Forgetting inflates P without end in directions that the input never excites. Taking the
+         * taps in turn, pretend to measure one that has grown too uncertain. */
+        Py_ssize_t i = (Py_ssize_t)state->turn;
+        state->turn = (double)((i + 1) % size);
+        if (p[i * size + i] * power[i] > MOST_VARIANCE) {
+            memcpy(k, p + i * size, size * sizeof *k);
+            NAME(shrink)(p, k, k[i] + larger(MOST_VARIANCE / power[i] / 2, 1e-8 * k[i]), 1, size);
+        }
+    }
+}
+
+#undef AT
+#undef Vector
+#undef NAME
+#undef TARGET
+#undef LANES

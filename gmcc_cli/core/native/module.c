@@ -1,0 +1,129 @@
+/* The Python face of the loops: checks the buffers' sizes, picks a vector width, drops the GIL. */
+
+#define Py_LIMITED_API 0x030B0000
+#include <Python.h>
+#include <stdint.h>
+#include <string.h>
+
+#include "step.h"
+
+#define NAME(name) name##_portable
+#define TARGET
+#if defined(__GNUC__)
+#define LANES 2
+#else
+#define LANES 1
+#endif
+#include "loops.h"
+
+#if defined(__GNUC__) && defined(__x86_64__)
+#define HAS_WIDE_PATHS
+#define NAME(name) name##_avx2
+#define TARGET __attribute__((target("avx2,fma")))
+#define LANES 4
+#include "loops.h"
+#define NAME(name) name##_avx512
+#define TARGET __attribute__((target("avx512f,avx2,fma")))
+#define LANES 8
+#include "loops.h"
+#endif
+
+enum { CONVOLVE, GRADIENT, RECURSIVE, LOOPS };
+enum { X, X_IMAG, D, TRUTH, SETTINGS, W, Y, DEVIATION, COVARIANCE, INPUT_POWER, STATE, BUFFERS };
+enum { MOST_LANES = 8 };
+
+#define PATH(name) {#name, {convolve_##name, gradient_##name, recursive_##name}}
+static const struct {
+    const char *name;
+    void (*loops[LOOPS])(Run *);
+} PATHS[] = {
+    PATH(portable),
+#ifdef HAS_WIDE_PATHS
+    PATH(avx2),
+    PATH(avx512),
+#endif
+};
+
+static int usable_paths(void)
+{
+#ifdef HAS_WIDE_PATHS
+    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
+        return __builtin_cpu_supports("avx512f") ? 3 : 2;
+#endif
+    return 1;
+}
+
+/* Lay the buffers out as a Run. Returns 0 if the loop would step outside any of them. */
+static int lay_out(Run *run, int loop, Py_ssize_t stride, const Py_buffer *views)
+{
+    Py_ssize_t length[BUFFERS];
+    double *data[BUFFERS];
+    for (int i = 0; i < BUFFERS; i++) {
+        length[i] = views[i].len / (Py_ssize_t)sizeof(double);
+        data[i] = length[i] ? views[i].buf : NULL;
+    }
+    Py_ssize_t size = length[W], samples = length[Y] / (data[X_IMAG] ? 2 : 1);
+    if (size < 1 || stride < 1 || stride > length[X] / (samples + 1)) return 0;
+    Py_ssize_t first = length[X] - (samples - 1) * stride - size;
+    if (first < stride + MOST_LANES || (data[X_IMAG] && length[X_IMAG] != length[X])) return 0;
+    *run = (Run){.x = data[X] + first, .x_imag = data[X_IMAG] ? data[X_IMAG] + first : NULL,
+                 .d = data[D], .truth = data[TRUTH], .w = data[W], .y = data[Y],
+                 .deviation = data[DEVIATION], .covariance = data[COVARIANCE],
+                 .input_power = data[INPUT_POWER], .samples = samples, .size = size, .stride = stride};
+    if (loop == CONVOLVE) return 1;
+
+    if (length[D] != length[Y] || views[SETTINGS].len != sizeof(Settings) ||
+        views[STATE].len != sizeof(State))
+        return 0;
+    memcpy(&run->settings, data[SETTINGS], sizeof(Settings));
+    memcpy(&run->state, data[STATE], sizeof(State));
+    if (loop == GRADIENT) return !data[TRUTH] || (length[TRUTH] == size && length[DEVIATION] == samples);
+    return length[COVARIANCE] / size == size && length[INPUT_POWER] == size &&
+           run->state.turn >= 0 && run->state.turn < (double)size;
+}
+
+static PyObject *run_loop(PyObject *Py_UNUSED(module), PyObject *arguments)
+{
+    int path, loop;
+    Py_ssize_t stride;
+    Py_buffer v[BUFFERS];
+    if (!PyArg_ParseTuple(arguments, "iiny*y*y*y*y*w*w*w*w*w*w*", &path, &loop, &stride, v, v + 1,
+                          v + 2, v + 3, v + 4, v + 5, v + 6, v + 7, v + 8, v + 9, v + 10))
+        return NULL;
+
+    Run run;
+    double *memory = NULL;
+    if (path < 0 || path >= usable_paths() || loop < 0 || loop >= LOOPS || !lay_out(&run, loop, stride, v))
+        PyErr_SetString(PyExc_ValueError, "the arrays do not fit together");
+    else if (!(memory = PyMem_Calloc(2 * run.size + 3 * MOST_LANES, sizeof(double))))
+        PyErr_NoMemory();
+    else {
+        run.scratch = memory + (-(uintptr_t)memory & 63) / sizeof(double); /* on a cache line */
+        Py_BEGIN_ALLOW_THREADS
+        PATHS[path].loops[loop](&run);
+        Py_END_ALLOW_THREADS
+        if (loop != CONVOLVE) memcpy(v[STATE].buf, &run.state, sizeof(State));
+    }
+    PyMem_Free(memory);
+    for (int i = 0; i < BUFFERS; i++) PyBuffer_Release(v + i);
+    return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
+}
+
+static PyObject *paths(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(arguments))
+{
+    PyObject *names = PyList_New(usable_paths());
+    for (int i = 0; names && i < usable_paths(); i++) {
+        PyObject *name = PyUnicode_FromString(PATHS[i].name);
+        if (!name || PyList_SetItem(names, i, name) < 0) Py_CLEAR(names);
+    }
+    return names;
+}
+
+static PyMethodDef METHODS[] = {
+    {"run", run_loop, METH_VARARGS, "Run one loop on flat float64 buffers; see compiled.py."},
+    {"paths", paths, METH_NOARGS, "The vector paths that this processor can run, widest last."},
+    {NULL, NULL, 0, NULL},
+};
+static PyModuleDef MODULE = {PyModuleDef_HEAD_INIT, .m_name = "_loops", .m_methods = METHODS};
+
+PyMODINIT_FUNC PyInit__loops(void) { return PyModuleDef_Init(&MODULE); }

@@ -1,0 +1,159 @@
+"""The loops in NumPy: the readable reference for the C, and what runs without a compiler.
+
+`x` is (history + samples, inputs), with at least taps + SPARE_HISTORY rows of history. `w` is
+(taps, inputs), oldest first, so that it lines up with a slice of `x`. A NaN in `d` teaches nothing.
+Each loop returns the filter's output and updates its other arrays in place.
+"""
+
+import math
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gmcc_cli.core.arrays import Array
+from gmcc_cli.core.kernel import Kernel
+from gmcc_cli.core.native.records import PLAIN, VARIABLE_STEP, LoopSettings, LoopState
+
+SCALE_RATE, SCALE_FLOOR, REGULARISATION = 1 / 128, 1e-8, 1e-2
+STEP_SHARE_RATE, LEAST_STEP_SHARE, MOST_VARIANCE = 0.05, 0.01, 1e3
+
+
+def convolve(x: Array, w: Array, samples: int) -> Array:
+    """y(n) = W . X(n)"""
+    return np.array([row @ w.ravel() for row in _regressors(x, w, samples)], x.dtype)
+
+
+@np.errstate(all="ignore")
+def gradient(
+    x: Array,
+    d: Array,
+    w: Array,
+    settings: LoopSettings,
+    state: Array,
+    truth: Array | None = None,
+    deviation: Array | None = None,
+) -> Array:
+    """W += g(n) e(n) conj(X(n)): equation 31 and its step rules.
+
+    With `truth`, `deviation` receives |truth - W|^2 as each sample finds it.
+    """
+    now = _unpack(state)
+    weights, y = w.reshape(-1), np.empty_like(d)
+    rows = _regressors(x, w, len(d) + 1)
+    for n, (before, row) in enumerate(zip(rows, rows[1:], strict=False)):
+        weights += now.pending * before
+        if truth is not None and deviation is not None:
+            deviation[n] = np.sum((truth - w) ** 2)
+        y[n] = weights @ row
+        e, energy = d[n] - y[n], np.vdot(row, row).real
+        gain = _step_gain(settings, now, _weigh(settings, now, e, y[n]), energy)
+        now.pending = 0.0
+        if not gain > 0:
+            continue
+        if np.iscomplexobj(x):
+            weights += gain * e * row.conj()
+        else:
+            now.pending = gain * e
+        if settings.rule == VARIABLE_STEP:
+            _vary_step(now, e, np.vdot(before, row) / energy)
+    state[:] = list(vars(now).values())
+    return y
+
+
+@np.errstate(all="ignore")
+def recursive(
+    x: Array,
+    d: Array,
+    w: Array,
+    settings: LoopSettings,
+    state: Array,
+    covariance: Array,
+    input_power: Array,
+) -> Array:
+    """Recursive least squares in which each sample counts h(e).
+
+    A complex sample is two real measurements of the weights' real and imaginary parts.
+    """
+    now = _unpack(state)
+    weights, y = w.reshape(-1).view(float), np.empty_like(d)
+    for n, row in enumerate(_regressors(x, w, len(d))):
+        y[n] = w.ravel() @ row
+        weight = settings.eta * _weigh(settings, now, d[n] - y[n], y[n])
+        if not weight > 1e-12:
+            continue
+        parts = [(row.conj().view(float), d[n].real)]
+        if np.iscomplexobj(x):
+            parts.append(((1j * row.conj()).view(float), d[n].imag))
+
+        now.inputs_seen += 1
+        input_power += (np.mean([r**2 for r, _ in parts], axis=0) - input_power) / now.inputs_seen
+        fresh = np.flatnonzero((covariance.diagonal() == 0) & (input_power > 0))
+        covariance[fresh, fresh] = MOST_VARIANCE / input_power[fresh]
+
+        for (regressor, wanted), kept in zip(parts, (settings.forgetting, 1), strict=False):
+            k = covariance @ regressor
+            divisor = 1 / weight + max(k @ regressor, 0)
+            weights += k * (wanted - weights @ regressor) / (divisor * max(settings.alpha - 1, 1))
+            covariance[:] = (covariance - np.outer(k, k) / divisor) / kept
+
+        i = int(now.turn)
+        now.turn = (i + 1) % len(weights)
+        if covariance[i, i] * input_power[i] > MOST_VARIANCE:
+            k = covariance[i]
+            noise = max(MOST_VARIANCE / input_power[i] / 2, 1e-8 * k[i])
+            covariance -= np.outer(k, k) / (k[i] + noise)
+    state[:] = list(vars(now).values())
+    return y
+
+
+def _regressors(x: Array, w: Array, samples: int) -> Array:
+    """A view whose rows are the last `samples` regressors."""
+    rows: Array = sliding_window_view(x.ravel(), w.size)[:: x.shape[1]]
+    return rows[len(rows) - samples :]
+
+
+def _unpack(state: Array) -> SimpleNamespace:
+    return SimpleNamespace(**LoopState(*state)._asdict())
+
+
+def _weigh(settings: LoopSettings, now: SimpleNamespace, e: Any, y: Any) -> float:
+    """h(e) under the settings, moving the running median of |e|^2 on by one sample."""
+    if not abs(e) ** 2 > 0:
+        return 0.0
+    alpha, lam, unit = settings.alpha, settings.lam, 1.0
+    if settings.lam_is_relative or settings.eta_is_relative:
+        size = abs(e) ** 2 + SCALE_FLOOR * abs(y) ** 2
+        if now.errors_seen == 0:
+            now.precision = 1 / size
+        if settings.lam_is_relative:
+            lam *= now.precision ** (alpha / 2)
+        if settings.eta_is_relative:
+            unit = now.precision ** (alpha / 2 - 1)
+        now.errors_seen += 1
+        rate = 1 + max(SCALE_RATE, 8 / now.errors_seen)
+        now.precision *= 1 / rate if size * now.precision > 1 else rate
+    return unit * float(Kernel(alpha, lam).weight(e)) if math.isfinite(lam) else 0.0
+
+
+def _step_gain(settings: LoopSettings, now: SimpleNamespace, weight: float, energy: float) -> float:
+    """The g of W += g e X, for a regressor of this energy."""
+    if settings.rule == PLAIN and not settings.eta_is_relative:
+        return settings.eta * weight
+    if not energy > 0:
+        return 0.0
+    now.inputs_seen += 1
+    now.level += (energy - now.level) / now.inputs_seen
+    divisor = now.level if settings.rule == PLAIN else energy + REGULARISATION * now.level
+    gain: float = settings.eta * now.step_share / divisor * weight
+    return min(gain, 1 / energy) if settings.eta_is_relative else gain
+
+
+def _vary_step(now: SimpleNamespace, e: complex, overlap: complex) -> None:
+    """Raise the step while successive updates point the same way, and lower it when they oppose."""
+    direction = e / abs(e)
+    agreement = (direction * np.conj(complex(now.last_re, now.last_im) * overlap)).real
+    share = now.step_share * (1 + STEP_SHARE_RATE * np.clip(agreement, -1, 1))
+    now.step_share = np.clip(share, LEAST_STEP_SHARE, 1)
+    now.last_re, now.last_im = direction.real, direction.imag
