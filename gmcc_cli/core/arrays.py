@@ -13,3 +13,53 @@ def power(values: Array) -> Array:
     """The squared magnitude of each value."""
     squared: Array = values.real**2 + values.imag**2 if np.iscomplexobj(values) else values * values
     return squared
+
+
+def padded_slice(values: Array, start: int, stop: int) -> Array:
+    """Rows `start` to `stop`, with zeros wherever they lie outside the array."""
+    if 0 <= start <= stop <= len(values):
+        return values[start:stop]
+    rows = np.zeros((stop - start, *values.shape[1:]), values.dtype)
+    first, last = max(start, 0), min(stop, len(values))
+    if first < last:
+        rows[first - start : last - start] = values[first:last]
+    return rows
+
+
+def spans(length: int, step: int = 1 << 16) -> list[slice]:
+    """Slices that cover `length` rows, for work whose temporaries should stay small."""
+    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
+
+
+def moving_sum(values: Array, before: int, after: int) -> Array:
+    """Each row plus the `before` rows before it and the `after` rows after it."""
+    totals = np.cumsum(padded_slice(values, -before - 1, len(values) + after), axis=0)
+    return np.asarray(totals[before + after + 1 :] - totals[: len(values)])
+
+
+def power_of_two(least: float) -> int:
+    """The smallest power of two that is at least `least`."""
+    return 1 << max(int(np.ceil(least)) - 1, 0).bit_length()
+
+
+def spectrum(values: Array, size: int, axis: int = 0) -> Array:
+    """The FFT; of a real signal, only its non-negative frequencies."""
+    return (np.fft.fft if np.iscomplexobj(values) else np.fft.rfft)(values, size, axis)
+
+
+def waveform(bins: Array, size: int, axis: int = 0) -> Array:
+    """The inverse of `spectrum`, for a size above 2."""
+    return (np.fft.ifft if bins.shape[axis] == size else np.fft.irfft)(bins, size, axis)
+
+
+def frequencies(bins: int, size: int) -> Array:
+    """The frequency of each of `spectrum`'s bins, in cycles a sample."""
+    return np.fft.fftfreq(size) if bins == size else np.fft.rfftfreq(size)
+
+
+def decibels(numerator: float, denominator: float) -> float:
+    """A ratio of powers in dB: 0 when both are zero, and never beyond what a float resolves."""
+    if numerator == denominator:
+        return 0.0
+    with np.errstate(divide="ignore", over="ignore"):
+        return float(np.clip(10 * np.log10(np.float64(numerator) / denominator), -320, 320))

@@ -1,0 +1,135 @@
+"""Measures how fast the input's clock runs against the desired signal's."""
+
+import numpy as np
+
+from gmcc_cli.core.arrays import (
+    Array,
+    frequencies,
+    padded_slice,
+    power,
+    spans,
+    spectrum,
+    waveform,
+)
+from gmcc_cli.core.batch.correlation import Correlator, declicked
+from gmcc_cli.core.batch.fit import Fit
+from gmcc_cli.core.batch.record import Record
+from gmcc_cli.core.scale import deviation, median, scattered
+
+SEARCHED_PPM = 500
+LEAST_ROWS = 16384
+
+_SEGMENT, _MOST_SEGMENTS, _LAGS = 2048, 192, 512
+_PARTS = 3
+"""Drift must show within each part of the record, or one jump in the system would pass for it."""
+
+
+def scan_drift(record: Record) -> float:
+    """The drift in ppm, to a fraction of a sample over the record; 0 if none shows.
+
+    It is the slope along which short correlations add up best. A long record is scanned over ever
+    longer stretches, each around the last one's answer.
+    """
+    length = min(len(record.x), len(record.d))
+    if length < LEAST_ROWS:
+        return 0.0
+    rows = record.liveliest()
+    x, d = record.x[rows], record.d[rows]
+    lag = Correlator(x, len(d)).strongest_lag(d, smear=32) or 0
+    pivot, span = (rows.start + rows.stop) // 2, rows.stop - rows.start
+    drift, reach, chance = 0.0, SEARCHED_PPM * 1e-6, None
+    while True:
+        first = max(min(pivot - span // 2, length - span), 0)
+        stretch = _Stretch(record, slice(first, min(first + span, length)), pivot, lag, drift)
+        step = _PARTS / (2 * span)
+        trials = drift + step * np.arange(-np.ceil(reach / step), np.ceil(reach / step) + 1)
+        scores = stretch.coherence(trials)
+        if chance is None:
+            chance = deviation(np.diff(scores))
+            if scores.max() - median(scores) < 8 * deviation(scores - median(scores)):
+                return 0.0
+        drift, reach = trials[np.argmax(scores)], 8 * step
+        for _ in range(3):
+            step /= 4
+            trials = drift + step * np.arange(-4, 5)
+            drift = trials[np.argmax(stretch.coherence(trials))]
+        if span >= length:
+            best, undrifted = (stretch.coherence(np.array([trial]))[0] for trial in (drift, 0.0))
+            return float(drift * 1e6) if best > 1.05 * undrifted else 0.0
+        span = min(4 * span, length)
+        reach /= 4
+
+
+class _Stretch:
+    """Whitened cross-spectra of segments, cut to the lags near lag + drift * (n - pivot)."""
+
+    def __init__(self, record: Record, rows: slice, pivot: int, lag: int, drift: float) -> None:
+        count = (rows.stop - rows.start) // _SEGMENT
+        picks = scattered(count, min(count, _MOST_SEGMENTS) // _PARTS * _PARTS)
+        starts = rows.start + _SEGMENT * picks
+        self._times = starts + _SEGMENT / 2 - pivot
+        self._shifts = np.rint(drift * self._times).astype(int)
+        d = declicked(np.concatenate([record.d[s : s + _SEGMENT] for s in starts]))
+        x = np.array([padded_slice(record.x, s, s + _SEGMENT) for s in starts - lag - self._shifts])
+        taper = np.hanning(_SEGMENT)[:, None] ** 0.5
+        size = 2 * _SEGMENT
+        cross = spectrum(d.reshape(-1, _SEGMENT, 1) * taper, size, 1)
+        cross = cross * spectrum(x * taper, size, 1).conj()
+        sizes = np.abs(cross)
+        cross /= sizes + 0.3 * sizes.mean(0) + 1e-4 * sizes.mean((0, 1)) + 1e-300
+        near = np.roll(waveform(cross, size, 1), _LAGS // 2, 1)[:, :_LAGS]
+        self._cross = spectrum(near, _LAGS, 1)
+
+    def coherence(self, drifts: Array) -> Array:
+        """The energy of the summed correlations, for each of some evenly spaced drifts."""
+        turns = 2j * np.pi * frequencies(self._cross.shape[1], _LAGS)[:, None]
+        times, shifts = self._times[:, None, None], self._shifts[:, None, None]
+        aligned = self._cross * np.exp(turns * (drifts[0] * times - shifts))
+        onward = np.exp(turns * (drifts[-1] - drifts[0]) / max(len(drifts) - 1, 1) * times)
+        scores = np.empty(len(drifts))
+        for i in range(len(drifts)):
+            scores[i] = power(aligned.reshape(_PARTS, -1, *aligned.shape[1:]).sum(1)).sum()
+            aligned *= onward
+        return scores
+
+
+def drift_left(fit: Fit) -> tuple[float, float]:
+    """The drift in ppm that the residual still shows, and the share of it that this explains.
+
+    A small shift in time adds the output's derivative to the residual, so this regresses the
+    residual on that derivative times the time. Both are 0 unless the parts agree on it.
+    """
+    length = len(fit.residual)
+    sums, noise = np.zeros((_PARTS, 5)), 0.0
+    for span in spans(length, min(1 << 16, -(-length // (8 * _PARTS)))):
+        errors = fit.residual[span] / fit.scale
+        weights = fit.kernel.similarity(errors) * fit.usable[span]
+        slope = _derivative(fit, span) / fit.scale
+        time = np.arange(span.start, span.stop) / length
+        pull, firmness = -weights * (slope.conj() * errors).real, weights * power(slope)
+        sums[(span.start + span.stop) * _PARTS // (2 * length)] += (
+            firmness.sum(), firmness @ time, firmness @ time**2, pull.sum(), pull @ time
+        )  # fmt: skip
+        noise += weights @ power(errors)
+
+    def line(total: float, t: float, tt: float, pull: float, t_pull: float) -> tuple[float, float]:
+        spread = tt - t * t / total if total > 0 else 0
+        shift = (t_pull - t * pull / total) / spread if spread > 0 else 0
+        return shift, shift**2 * spread
+
+    shift, gain = line(*sums.sum(0))
+    typical = median(np.array([line(*part)[0] for part in sums]))
+    if not noise > 0 or abs(typical - shift) > 0.7 * abs(shift):
+        return 0.0, 0.0
+    return shift / length * 1e6, gain / noise
+
+
+def _derivative(fit: Fit, span: slice) -> Array:
+    """The time derivative of the fitted output."""
+    reach = 24
+    lags = np.arange(-reach, reach + 1)
+    taps = (-1.0) ** lags / np.where(lags, lags, np.inf) * np.hanning(2 * reach + 3)[1:-1]
+    wider = span.start - reach, span.stop + reach
+    usable = padded_slice(fit.usable, *wider)
+    output = padded_slice(fit.record.d, *wider) - padded_slice(fit.residual, *wider)
+    return np.convolve(np.where(usable, output - fit.coefficients[0], 0), taps, "valid")

@@ -1,0 +1,87 @@
+"""The samples that a batch fit works on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gmcc_cli.core.arrays import Array, moving_sum, power, spans
+from gmcc_cli.core.gaps import bridge, shadow
+from gmcc_cli.core.resample import resample, source_time
+from gmcc_cli.core.response import Window
+from gmcc_cli.core.scale import centre, scattered
+
+EXCERPT_ROWS = 1 << 19
+"""The delay, the taps and the held-back fit are worked out on at most this many samples."""
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Inputs (rows, inputs) without gaps, and a desired signal with NaN for its missing samples."""
+
+    x: Array
+    d: Array
+    doubtful: Array
+    """The rows of x that were filled in."""
+    level: Array
+    """What was subtracted from each input."""
+
+    @classmethod
+    def of(cls, x: Array, d: Array, *, centred: bool, glitches: Array | None = None) -> "Record":
+        """Fills the gaps in x. `centred` takes out a standing level, as of a sensor.
+
+        A zero history would put a large false step at the start of such an input.
+        """
+        doubtful = np.isnan(x) if glitches is None else np.isnan(x) | glitches
+        x = bridge(x, doubtful)
+        level = np.zeros(x.shape[1], x.dtype)
+        if centred:
+            sample = x[scattered(len(x))]
+            typical = np.abs([centre(column) for column in sample.T])
+            standing = np.minimum(typical, np.abs(sample.mean(0))) > sample.std(0) / 4
+            level[standing] = sample.mean(0)[standing]
+        return cls(x - level if level.any() else x, d, np.flatnonzero(doubtful.any(1)), level)
+
+    def usable(self, window: Window) -> Array:
+        """Marks the desired samples that a filter with these lags can learn from."""
+        usable = ~np.isnan(self.d)
+        usable[max(len(self.x) + window.delay, 0) :] = False
+        if self.level.any() and window.stop < len(self.d) / 4:
+            usable[: max(window.stop - 1, 0)] = False
+        if len(self.doubtful):
+            # Every regressor of a long filter holds some gap, and one tap in many does little harm.
+            sound = usable & ~shadow(self.doubtful, *window, len(self.d))
+            if np.count_nonzero(sound) > np.count_nonzero(usable) / 2:
+                return sound
+        return usable
+
+    def drifted(self, drift_ppm: float) -> "Record":
+        """The record with its input put on the desired signal's clock."""
+        if drift_ppm == 0:
+            return self
+        stretch = 1 / source_time(1, drift_ppm)
+        x = resample(self.x, drift_ppm, 0, int(len(self.x) * stretch))
+        return replace(self, x=x, doubtful=np.rint(self.doubtful * stretch).astype(np.intp))
+
+    def liveliest(self) -> slice:
+        """The stretch of EXCERPT_ROWS in which the input is most active."""
+        if len(self.d) <= EXCERPT_ROWS:
+            return slice(0, len(self.d))
+        parts = 32
+        step = EXCERPT_ROWS // parts
+        activity = np.array(
+            [
+                np.sqrt(power(self.x[span]).sum()) * np.mean(np.abs(self.d[span]) > 0)
+                for span in spans(min(len(self.x), len(self.d)), step)
+            ]
+        )
+        best = int(np.argmax(moving_sum(activity, 0, parts - 1)))
+        start = min(best * step, len(self.d) - EXCERPT_ROWS)
+        return slice(start, start + EXCERPT_ROWS)
+
+    def excerpt(self) -> "Record":
+        """The liveliest stretch, as a record of its own."""
+        if len(self.d) <= EXCERPT_ROWS:
+            return self
+        rows = self.liveliest()
+        inside = self.doubtful[(self.doubtful >= rows.start) & (self.doubtful < rows.stop)]
+        return replace(self, x=self.x[rows], d=self.d[rows], doubtful=inside - rows.start)

@@ -1,0 +1,70 @@
+"""Weighted least squares: (X^H diag(weights) X + ridge) step = gradient."""
+
+import numpy as np
+
+from gmcc_cli.core.arrays import Array
+from gmcc_cli.core.batch.regressors import Regressors
+
+_MOST_ITERATIONS = 200
+
+
+def is_small(regressors: Regressors, operations: float = 5e8) -> bool:
+    """Whether the normal equations can be gathered in about this many operations."""
+    return regressors.size <= 48 or regressors.rows * regressors.size**2 <= operations
+
+
+def normal_matrix(regressors: Regressors, weights: Array, ridge: float) -> Array:
+    """The left-hand side, kept positive definite however poor the input."""
+    matrix = regressors.gram(weights)
+    diagonal = matrix.diagonal().real
+    extra = np.full(len(matrix), ridge + 1e-12 * diagonal.max() + 1e-300)
+    extra[0] -= ridge
+    return np.asarray(matrix + np.diag(extra))
+
+
+def solve(
+    regressors: Regressors, weights: Array, ridge: float, gradient: Array, enough: float
+) -> Array:
+    """A long filter's step is iterated until less than `enough` squared error is left to gain."""
+    if is_small(regressors):
+        return np.linalg.solve(normal_matrix(regressors, weights, ridge), gradient)
+    return _conjugate_gradients(regressors, weights, ridge, gradient, enough)
+
+
+def _conjugate_gradients(
+    regressors: Regressors, weights: Array, ridge: float, gradient: Array, enough: float
+) -> Array:
+    total = float(weights.sum(dtype=float))
+    density = regressors.density[1]
+    inverse = 1 / (total * (density + 1e-10) + ridge)
+
+    def precondition(vector: Array) -> Array:
+        taps = regressors.shape(regressors.taps_of(vector), inverse)
+        return np.concatenate([vector[:1] / total, taps.ravel()])
+
+    def multiply(vector: Array) -> Array:
+        product = ridge * vector
+        product[0] = 0
+        for span in regressors.spans:
+            product += regressors.correlate(weights[span] * regressors.times(vector, span), span)
+        return product
+
+    step, left = np.zeros_like(gradient), gradient.copy()
+    direction = precondition(left)
+    alignment = np.vdot(left, direction).real
+    gains: list[float] = []
+    for _ in range(_MOST_ITERATIONS):
+        product = multiply(direction)
+        curvature = np.vdot(direction, product).real
+        if not curvature > 0:
+            break
+        step += alignment / curvature * direction
+        left -= alignment / curvature * product
+        gains.append(alignment**2 / curvature)
+        # The weights are about to change, so there is no use in solving for them exactly.
+        if sum(gains[-2:]) < max(enough, 1e-4 * sum(gains)):
+            break
+        bent = precondition(left)
+        before, alignment = alignment, np.vdot(left, bent).real
+        direction = bent + alignment / before * direction
+    return step

@@ -1,0 +1,102 @@
+"""What the user fixed. Whatever is None is chosen from the data."""
+
+import math
+from dataclasses import dataclass, replace
+
+from gmcc_cli.core.algorithms import ALGORITHMS, Update
+from gmcc_cli.core.errors import SettingError
+
+MOST_TAPS = 1 << 20
+"""For each desired signal, over all its inputs."""
+MOST_RECURSIVE_TAPS = 2048
+MOST_DELAY = 1 << 24
+MOST_DRIFT_PPM = 10_000
+MOST_ALPHA = 64
+MOST_PASSES = 1000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options of `gmcc identify` and `gmcc filter`, under the same names.
+
+    `lam` is --lambda and `drift_ppm` is --drift. Settings that contradict each other or make no
+    sense raise SettingError.
+    """
+
+    algorithm: str = "auto"
+    taps: int | None = None
+    delay: int | None = None
+    drift_ppm: float | None = None
+    alpha: float | None = None
+    lam: float | None = None
+    beta: float | None = None
+    eta: float | None = None
+    forgetting: float | None = None
+    passes: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.algorithm not in ALGORITHMS:
+            raise SettingError(f"--algorithm must be one of {', '.join(ALGORITHMS)}.")
+        self._check_ranges()
+        if self.lam is not None and self.beta is not None:
+            raise SettingError("--lambda and --beta set the same thing; give only one.")
+        named = ALGORITHMS[self.algorithm]
+        if named.alpha is not None and self.alpha not in (None, named.alpha):
+            self._refuse("--alpha", f"it fixes alpha at {named.alpha:g}")
+        if named.lam is not None and (self.lam or self.beta):
+            self._refuse("--lambda or --beta", "it rejects no outliers")
+        if self.eta is not None and self.update in ("batch", "recursive", "block"):
+            self._refuse("--eta", "it has no step size")
+        if self.forgetting is not None and self.update != "recursive":
+            self._refuse("--forgetting", "only recursive and rls do")
+        if self.passes is not None and self.update == "batch":
+            self._refuse("--passes", "it fits the whole recording at once")
+
+    @property
+    def update(self) -> Update:
+        return ALGORITHMS[self.resolved_name].update
+
+    @property
+    def resolved_name(self) -> str:
+        """A step size alone asks for equation 31."""
+        return "gmcc" if self.algorithm == "auto" and self.eta is not None else self.algorithm
+
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether an adaptive algorithm was named, to be run bare."""
+        return self.update not in ("auto", "batch")
+
+    def resolved(self) -> "Settings":
+        """The same settings, with what the algorithm's name implies spelled out."""
+        named = ALGORITHMS[self.resolved_name]
+        return replace(
+            self,
+            algorithm=self.resolved_name,
+            alpha=named.alpha or self.alpha,
+            lam=self.lam if named.lam is None else named.lam,
+        )
+
+    def _refuse(self, option: str, reason: str) -> None:
+        raise SettingError(f"--algorithm {self.resolved_name} takes no {option}: {reason}.")
+
+    def _check_ranges(self) -> None:
+        tiny, huge = math.ulp(0), 1e308
+        ranges = (
+            ("--taps", self.taps, 1, MOST_TAPS),
+            ("--delay", self.delay, -MOST_DELAY, MOST_DELAY),
+            ("--drift", self.drift_ppm, -MOST_DRIFT_PPM, MOST_DRIFT_PPM),
+            ("--alpha", self.alpha, tiny, MOST_ALPHA),
+            ("--lambda", self.lam, 0, huge),
+            ("--beta", self.beta, tiny, huge),
+            ("--eta", self.eta, tiny, huge),
+            ("--forgetting", self.forgetting, 0.5, 1),
+            ("--passes", self.passes, 1, MOST_PASSES),
+        )
+        for option, value, least, most in ranges:
+            if value is not None and not least <= value <= most:
+                lower = "above 0" if least == tiny else f"at least {least}"
+                upper = "finite" if most == huge else f"at most {most}"
+                raise SettingError(f"{option} must be {lower} and {upper}, not {value}.")
+        for option, count in ("--taps", self.taps), ("--delay", self.delay), ("--passes", self.passes):
+            if count is not None and not hasattr(count, "__index__"):
+                raise SettingError(f"{option} must be a whole number, not {count}.")
