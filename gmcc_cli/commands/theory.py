@@ -1,0 +1,174 @@
+"""`gmcc theory`: predicts how equation 31 will behave, and recommends its parameters."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gmcc_cli.commands.options import (
+    FILE,
+    Number,
+    kernel_options,
+    quiet_option,
+    refuse_lambda_with_beta,
+)
+
+if TYPE_CHECKING:
+    from gmcc_cli.core.theory.distribution import Distribution
+
+
+class _Scale(Number):
+    """A positive number whose products and squares stay within floating point."""
+
+    def __init__(self) -> None:
+        super().__init__(min=1e-100, max=1e100)
+
+    def _describe_range(self) -> str:
+        return "1e-100 to 1e100"
+
+
+SCALE = _Scale()
+
+
+@click.command("theory", short_help="Predict a filter's error, speed and safe step sizes.")
+@kernel_options
+@click.option("--eta", type=SCALE, help="Step size. Unless given, a small one is chosen.")
+@click.option("--taps", type=int, default=32, show_default=True, help="Filter length.")
+@click.option("--input-var", type=SCALE, help="Variance of the input; 1 unless given.")
+@click.option(
+    "--noise",
+    "kind",
+    type=click.Choice(["gaussian", "uniform", "laplace", "binary"], case_sensitive=False),
+    help="Kind of noise; gaussian unless given.",
+)
+@click.option(
+    "--noise-var", "variance", type=SCALE, help="Its variance, outliers aside; 1 unless given."
+)
+@click.option("--outlier-prob", type=Number(0, 1), help="Share of samples that are outliers.")
+@click.option("--outlier-var", type=SCALE, help="Variance of those outliers.")
+@click.option(
+    "--noise-file",
+    type=FILE,
+    help="Take the noise from a recording, such as what gmcc filter leaves.",
+)
+@click.option("--noise-column", help="Its column or channel, by name or position from 1.")
+@click.option(
+    "--initial-error",
+    type=SCALE,
+    default=1.0,
+    help="Sum of the squared errors of the taps at the start; 1 unless given.",
+)
+@click.option(
+    "--emse-floor",
+    type=SCALE,
+    help="The error down to which eta_max_monotone holds; 1% of the noise variance unless given.",
+)
+@click.option("--optimize", is_flag=True, help="Recommend alpha, lambda and eta for this noise.")
+@click.option("--plot", type=FILE, help="Save the predicted curves as .png, .svg or .pdf.")
+@click.option("--json", "as_json", is_flag=True, help="Give the numbers as JSON.")
+@quiet_option
+def command(
+    alpha: float | None,
+    lam: float | None,
+    beta: float | None,
+    eta: float | None,
+    taps: int,
+    input_var: float | None,
+    noise_file: str | None,
+    noise_column: str | None,
+    initial_error: float,
+    emse_floor: float | None,
+    optimize: bool,
+    plot: str | None,
+    as_json: bool,
+    quiet: bool,
+    **model: Any,
+) -> None:
+    """Predict what an adaptive filter will do, without running it.
+
+    Says how much error it leaves on top of the noise, how soon it gets there, and which step sizes
+    are safe. Unless given, alpha is 2 and lambda is 0, which is plain LMS.
+
+    \b
+    Examples:
+      gmcc theory --alpha 4 --lambda 0.03 --eta 0.001 --taps 20 --noise uniform
+      gmcc theory --outlier-prob 0.05 --outlier-var 100 --optimize
+      gmcc theory --noise-file residual.wav --input-var 0.01 --optimize
+    """
+    refuse_lambda_with_beta(lam, beta)
+
+    from gmcc_cli.core.kernel import Kernel
+    from gmcc_cli.core.theory.prediction import analyse, with_small_step
+    from gmcc_cli.core.theory.setting import Setting, Undefined
+    from gmcc_cli.core.theory.tuning import recommend
+    from gmcc_cli.io.outputs import check_outputs, output_file, write_json
+    from gmcc_cli.report import terminal
+    from gmcc_cli.report import theory as report
+    from gmcc_cli.report.figures import plot_format
+
+    check_outputs([plot], [noise_file])
+    if plot is not None:
+        plot_format(plot)
+    kernel = Kernel.from_width(alpha or 2, beta) if beta else Kernel(alpha or 2, lam or 0)
+    warnings: list[str] = []
+    noise, noise_name = _noise(model, noise_file, noise_column, warnings)
+    if noise_file and input_var is None:
+        warnings.append(
+            "The input's variance is taken as 1. Give yours with --input-var: "
+            "the steps and the kernel depend on it."
+        )
+    setting = Setting(kernel, eta or 1, noise, taps, input_var or 1, initial_error)
+    if eta is None:
+        setting = with_small_step(setting)
+    prediction = analyse(setting, emse_floor)
+    prediction.warnings[:0] = warnings
+
+    advice = None
+    if optimize:
+        try:
+            with terminal.progress(quiet=quiet) as update:
+                advice = recommend(setting, lambda share: update("Trying kernels", share))
+        except Undefined as reason:
+            prediction.warnings.append(f"No recommendation: {reason}.")
+    if plot is not None:
+        from gmcc_cli.report.theory_plot import plot_prediction
+
+        with output_file(plot) as file:
+            plot_prediction(file, plot, [setting, advice.best] if advice else [setting], noise_name)
+    if as_json:
+        with output_file(None) as file:
+            write_json(file, report.document(setting, prediction, advice))
+    else:
+        report.print_prediction(terminal.console(), setting, noise_name, prediction)
+        if advice:
+            report.print_recommendation(terminal.console(), advice)
+    terminal.warn(prediction.warnings)
+
+
+def _noise(
+    model: dict[str, Any], path: str | None, column: str | None, warnings: list[str]
+) -> tuple["Distribution", str]:
+    """The noise that the options describe, and its name."""
+    from gmcc_cli.core.errors import DataError
+    from gmcc_cli.core.noise import Noise
+    from gmcc_cli.core.theory.distribution import Distribution
+
+    given = {key: value for key, value in model.items() if value is not None}
+    if path is None:
+        if column is not None:
+            raise click.UsageError("--noise-column needs --noise-file.")
+        if given.get("outlier_prob") != 0 and ("outlier_prob" in given) != ("outlier_var" in given):
+            raise click.UsageError("--outlier-prob and --outlier-var go together; give both.")
+        return Distribution.of(Noise(**given)), str(Noise(**given))
+    if given:
+        raise click.UsageError(
+            "--noise-file describes the noise in full; leave out --noise, --noise-var "
+            "and the --outlier options."
+        )
+
+    from gmcc_cli.io.pairing import read_signal
+
+    samples = read_signal(path, column, warnings=warnings)
+    try:
+        return Distribution.of(samples), f"the noise of {path} ({len(samples):,} samples)"
+    except DataError as error:
+        raise DataError(f"{path}: {error}") from error

@@ -1,0 +1,58 @@
+"""A simulation's results as tidy CSV or JSON."""
+
+from collections.abc import Iterator
+from io import BytesIO
+from typing import IO, Any
+
+import numpy as np
+import orjson
+
+from gmcc_cli.core.simulation.experiment import Results, Series
+from gmcc_cli.io.outputs import text_cell, write_json
+
+
+def write_results_csv(file: IO[bytes], results: Results) -> None:
+    file.write(b"panel,series,x,y\n")
+    for series in results.series:
+        names = f"{text_cell(series.panel)},{text_cell(series.name)},".encode(errors="replace")
+        pairs = _pairs(series).replace(b"null", b"")
+        file.write(names + pairs.replace(b"],[", b"\n" + names) + b"\n")
+
+
+def write_results_json(file: IO[bytes], results: Results) -> None:
+    document: dict[str, Any] = {"format": 1, "title": results.title, "measure": results.measure}
+    if experiment := results.experiment:
+        for key in ("runs", "iterations", "average_last", "seed", "updates"):
+            document[key] = getattr(experiment, key)
+    head = BytesIO()
+    write_json(head, document | {"warnings": results.warnings, "cases": list(_cases(results))})
+    file.write(head.getvalue().removesuffix(b"\n}\n") + b',\n  "rows": [')
+    for number, series in enumerate(results.series):
+        names = orjson.dumps(series.panel), orjson.dumps(series.name)
+        opening = b'\n    {"panel": %b, "series": %b, "x": ' % names
+        pairs = _pairs(series).replace(b"],[", b"\n").replace(b",", b', "y": ')
+        file.write(b"," * (number > 0) + opening + pairs.replace(b"\n", b"}," + opening) + b"}")
+    file.write(b"\n  ]\n}\n")
+
+
+def _pairs(series: Series) -> bytes:
+    """`x,y],[x,y` and so on. Formatting row by row would take longer than the simulation."""
+    table = np.column_stack([series.x, series.y]).astype(float, order="C")
+    return orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].replace(b".0,", b",")
+
+
+def _cases(results: Results) -> Iterator[dict[str, Any]]:
+    for series in results.series:
+        for outcome in series.outcomes:
+            case = outcome.case
+            yield {
+                "panel": case.panel,
+                "series": case.series,
+                "x": case.x,
+                "alpha": case.kernel.alpha,
+                "lambda": case.kernel.lam,
+                "eta": case.eta,
+                "diverged": outcome.diverged,
+                "weight_error_power": outcome.weight_error_power,
+                "emse": outcome.emse,
+            }

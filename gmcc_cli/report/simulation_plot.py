@@ -1,0 +1,99 @@
+"""A simulation as a figure for print. Lines differ in dashes or markers as well as colour."""
+
+import math
+from textwrap import fill
+from typing import IO, TYPE_CHECKING, Any
+
+import numpy as np
+
+from gmcc_cli.core.simulation.experiment import Panel, Results, Series
+from gmcc_cli.report.figures import PALETTE, figure
+from gmcc_cli.report.simulation_axes import Y_LABELS, fixed_parameters, shown, wants_log_x
+from gmcc_cli.report.terminal import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MARKERS = "osD^vPX"
+_SYMBOLS = {
+    "alpha": "\N{GREEK SMALL LETTER ALPHA}",
+    "lambda": "\N{GREEK SMALL LETTER LAMDA}",
+    "eta": "\N{GREEK SMALL LETTER ETA}",
+}
+
+
+def plot_results(file: IO[bytes], path: str, results: Results) -> None:
+    if results.measure == "gcim":
+        with figure(file, path, size=(9, 4.2)) as drawing:
+            drawing.suptitle(f"{printable(results.title)} ({results.panels[0].caption})")
+            _draw_surface(drawing, results.series)
+        return
+    columns = min(len(results.panels), 2)
+    rows = math.ceil(len(results.panels) / columns)
+    legend_rows = math.ceil(max(len(results.lines(panel)) for panel in results.panels) / 2)
+    size = (1 + 5.2 * columns, rows * (3.7 + 0.17 * legend_rows))
+    with figure(file, path, size=size) as drawing:
+        drawing.suptitle(fill(printable(results.title), 60 * columns))
+        for number, panel in enumerate(results.panels):
+            axes = drawing.add_subplot(rows, columns, number + 1)
+            letter = f"({chr(ord('a') + number)}) " if len(results.panels) > 1 else ""
+            axes.set_title(fill(letter + panel.caption, 75), fontsize=9)
+            _draw_panel(axes, panel, results)
+
+
+def _draw_panel(axes: "Axes", panel: Panel, results: Results) -> None:
+    lines = results.lines(panel)
+    simulated = [line.name for line in lines if line.outcomes]
+    handles = []
+    for line in lines:
+        number = simulated.index(line.predicts or line.name)
+        style: dict[str, Any] = {"color": PALETTE[number % len(PALETTE)], "markersize": 4}
+        if line.predicts:
+            style |= {"linestyle": "--", "zorder": 3}
+            if len(simulated) == 1:
+                style["color"] = PALETTE[1]
+        else:
+            style["marker"] = _MARKERS[number % len(_MARKERS)]
+            if results.measure == "learning-curve":
+                gap = max(len(line.x) // 8, 1)
+                style["markevery"] = (gap * (number + 1) // (len(simulated) + 1), gap)
+        handles += axes.plot(line.x, shown(line.y, results.measure), **style)
+    if wants_log_x(lines, results.measure):
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:g}")
+    if results.measure == "learning-curve":
+        axes.set_xlim(0, lines[0].x[-1])
+    axes.set(xlabel=panel.x_label, ylabel=Y_LABELS[results.measure])
+    runs = results.experiment.runs if results.experiment else 0
+    labels = [_label(line, runs, results.measure != "divergence") for line in lines]
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
+    axes.legend(handles, labels, ncols=2, frameon=False, columnspacing=1, **place)
+
+
+def _label(line: Series, runs: int, with_divergence: bool) -> str:
+    name, details = printable(line.name), []
+    for word, value in fixed_parameters(line).items():
+        is_implied = word != "eta" and (value == "0" or name in ("SA", "LMS", "LMF"))
+        if f" {word}=" in name:
+            name = name.replace(f" {word}=", f" {_SYMBOLS[word]}=")
+        elif not is_implied:
+            details.append(f"{_SYMBOLS[word]}={value}")
+    diverged = sum(outcome.diverged for outcome in line.outcomes)
+    if diverged and with_divergence:
+        details.append(f"{diverged} of {runs * len(line.outcomes)} runs diverged")
+    return ", ".join([name, *details])
+
+
+def _draw_surface(drawing: "Figure", lines: list[Series]) -> None:
+    x1, x2 = np.meshgrid(lines[0].x, lines[0].x)
+    heights = np.array([line.y for line in lines])
+    solid: Any = drawing.add_subplot(1, 2, 1, projection="3d")
+    solid.plot_surface(x1, x2, heights, cmap="viridis", edgecolor="black", linewidth=0.15)
+    solid.set(xlabel="x1", ylabel="x2", zlabel="GCIM")
+    solid.locator_params(nbins=5)
+    solid.view_init(elev=32, azim=-55)
+    solid.set_box_aspect(None, zoom=0.9)
+    flat = drawing.add_subplot(1, 2, 2)
+    drawing.colorbar(flat.contourf(x1, x2, heights, 15, cmap="viridis"), label="GCIM")
+    flat.set(xlabel="x1", ylabel="x2", aspect="equal")

@@ -1,0 +1,111 @@
+"""The theory's predictions, as tables in words and as JSON."""
+
+from typing import TYPE_CHECKING, Any
+
+from gmcc_cli.core.algorithms import ALGORITHMS
+from gmcc_cli.core.theory.prediction import Prediction
+from gmcc_cli.core.theory.setting import Setting
+from gmcc_cli.core.theory.tuning import Recommendation
+from gmcc_cli.report.terminal import printable
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+_SECTIONS = {
+    "Error left once settled, on top of the noise (EMSE)": {
+        "emse": "The paper's prediction (equation 56).",
+        "emse_small_step": "Its form for small steps (equation 58).",
+        "emse_gaussian": "Holds for larger steps too (equation 40).",
+    },
+    "Speed": {
+        "iterations_to_converge": "Samples until within 1 dB of settled.",
+    },
+    "Limits on the step size": {
+        "eta_max_steady": "Past this, equation 56 has no solution.",
+        "eta_max_initial": "Past this, the error rises at first (41).",
+        "eta_max_monotone": "Below this, it only falls (Theorem 6).",
+    },
+}
+
+
+def flags(setting: Setting) -> str:
+    """The options with which `gmcc filter` runs this filter."""
+    return (
+        f"--algorithm gmcc --alpha {setting.kernel.alpha:g} --lambda {setting.kernel.lam:g} "
+        f"--eta {setting.eta:g} --taps {setting.taps}"
+    )
+
+
+def document(
+    setting: Setting, prediction: Prediction, advice: Recommendation | None
+) -> dict[str, Any]:
+    """Everything that `--json` holds."""
+    values = {key: getattr(prediction, key) for section in _SECTIONS.values() for key in section}
+    return {
+        "format": 1,
+        **_parameters(setting),
+        "input_var": setting.input_var,
+        "initial_error": setting.initial_error,
+        "emse_floor": prediction.emse_floor,
+        **values,
+        "recommended": advice
+        and {
+            **_parameters(advice.best),
+            "emse_gaussian": advice.emse,
+            "iterations_to_converge": advice.iterations_to_converge,
+            "lms_eta": advice.lms.eta,
+            "lms_emse": advice.lms_emse,
+            "gain_db": advice.gain_db,
+            "flags": flags(advice.best),
+        },
+        "warnings": prediction.warnings,
+    }
+
+
+def _parameters(setting: Setting) -> dict[str, float]:
+    kernel = setting.kernel
+    return {"alpha": kernel.alpha, "lambda": kernel.lam, "eta": setting.eta, "taps": setting.taps}
+
+
+def filter_name(setting: Setting) -> str:
+    kernel = setting.kernel
+    row = ("plain", kernel.alpha, kernel.lam)
+    name = next((name for name, algorithm in ALGORITHMS.items() if algorithm == row), "gmcc")
+    return f"{name.upper()}: alpha {kernel.alpha:g}, lambda {kernel.lam:g}, eta {setting.eta:.4g}"
+
+
+def print_prediction(
+    console: "Console", setting: Setting, noise: str, prediction: Prediction
+) -> None:
+    from rich.table import Table
+
+    console.print(f"{filter_name(setting)}, {setting.taps} taps", style="bold")
+    console.print(f"In {printable(noise)}.")
+    console.print(
+        f"White input of variance {setting.input_var:g}; "
+        f"weight error power {setting.initial_error:g} at the start."
+    )
+    for title, meanings in _SECTIONS.items():
+        table = Table.grid(padding=(0, 0, 0, 1), pad_edge=True)
+        table.add_column(width=23, style="dim", overflow="fold")
+        table.add_column(min_width=10, style="bold", no_wrap=True)
+        table.add_column()
+        for key, meaning in meanings.items():
+            value = getattr(prediction, key)
+            table.add_row(key, "none" if value is None else _number(value), meaning)
+        console.print(f"\n{title}")
+        console.print(table)
+
+
+def _number(value: float) -> str:
+    return f"{value:,}" if isinstance(value, int) and value < 1e9 else f"{value:.5g}"
+
+
+def print_recommendation(console: "Console", advice: Recommendation) -> None:
+    console.print(f"\nBest for this noise is {filter_name(advice.best)}", style="bold")
+    console.print(
+        f"Its EMSE is {advice.emse:.4g}, after about {_number(advice.iterations_to_converge)} "
+        f"samples. That is a gain of {advice.gain_db:.1f} dB over LMS at the same speed "
+        f"(eta {advice.lms.eta:.3g}, EMSE {advice.lms_emse:.4g}). To use it:\n"
+    )
+    console.print(f"  gmcc filter {flags(advice.best)}", soft_wrap=True)

@@ -1,0 +1,65 @@
+"""The theory's predictions as a figure: the learning curve, and the EMSE against the step."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import IO, TYPE_CHECKING
+
+import numpy as np
+
+from gmcc_cli.core.theory.setting import Setting, Undefined
+from gmcc_cli.core.theory.transient import Transient, steady_excess, transient
+from gmcc_cli.report.figures import GREY, figure
+from gmcc_cli.report.terminal import printable
+from gmcc_cli.report.theory import filter_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DASHES = ("-", "--", ":")
+_FORMULAS: dict[str, Callable[[Setting], float]] = {
+    "equation 40, Gaussian error": steady_excess,
+    "equation 56": Setting.emse,
+    "equation 58": Setting.emse_small_step,
+}
+
+
+def plot_prediction(file: IO[bytes], path: str, settings: list[Setting], noise: str) -> None:
+    """Draws the learning curve of each filter, and the steady state of the last."""
+    with figure(file, path, size=(10, 4)) as drawing:
+        drawing.suptitle(f"{settings[0].taps} taps, {printable(noise)}")
+        _draw_learning(drawing.add_subplot(1, 2, 1), settings)
+        _draw_steady(drawing.add_subplot(1, 2, 2), settings[-1])
+
+
+def _draw_learning(axes: "Axes", settings: list[Setting]) -> None:
+    axes.set(title="Predicted learning curve", xlabel="iteration", ylabel="weight error power (dB)")
+    curves: list[tuple[Setting, Transient]] = []
+    for setting in settings:
+        with suppress(Undefined):
+            curves.append((setting, transient(setting)))
+    if not curves:
+        axes.text(0.5, 0.5, "No curve: see the warnings.", ha="center", transform=axes.transAxes)
+        return
+    longest = max(curve.iterations_to_converge for _, curve in curves)
+    iterations = np.linspace(0, max(2.0 * longest, 100), 400)
+    for (setting, curve), dashes in zip(curves, _DASHES, strict=False):
+        level = 10 * np.log10(curve.at(iterations) / setting.input_var)
+        axes.plot(iterations, level, dashes, label=filter_name(setting))
+    axes.legend()
+
+
+def _draw_steady(axes: "Axes", setting: Setting) -> None:
+    steps = setting.eta * np.geomspace(0.05, 20, 31)
+    for (label, formula), dashes in zip(_FORMULAS.items(), _DASHES, strict=True):
+        levels = np.full(len(steps), np.nan)
+        for index, eta in enumerate(steps):
+            with suppress(Undefined):
+                levels[index] = 10 * np.log10(formula(replace(setting, eta=eta)))
+        axes.plot(steps, levels, dashes, label=label)
+    axes.axvline(setting.eta, color=GREY, label=f"eta {setting.eta:.4g}")
+    title = f"Steady state for alpha {setting.kernel.alpha:g}, lambda {setting.kernel.lam:g}"
+    axes.set(title=title, xlabel="step size", ylabel="EMSE (dB)", xscale="log")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("")
+    axes.legend()
