@@ -1,0 +1,1 @@
+"""WAV, read and written as a stream, and the other formats of libsndfile."""

@@ -1,0 +1,111 @@
+"""Uncompressed WAV, RIFX and RF64.
+
+libsndfile waits to fill its buffer from a pipe, believes the made-up lengths that piped headers
+give, and misreads 24-bit samples stored in four bytes. It still reads every compressed WAV.
+"""
+
+import struct
+from collections.abc import Iterator
+
+import numpy as np
+
+from gmcc_cli.core.arrays import Array
+from gmcc_cli.core.errors import DataError
+from gmcc_cli.io.source import Block, Source, channels, check_width
+from gmcc_cli.io.streams import ByteStream
+
+PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
+UNKNOWN_SIZE = 0xFFFFFFFF
+_SAMPLE_BYTES = {PCM: (1, 2, 3, 4, 8), FLOAT: (4, 8)}
+_BYTE_ORDERS = {b"RIFF": "<", b"RF64": "<", b"BW64": "<", b"RIFX": ">"}
+_MAX_HEADER_BYTES = 1 << 24
+_MAX_CHUNKS = 256
+_PROBE_BYTES = 1024
+
+
+def open_wav(stream: ByteStream) -> Source | None:
+    """The reader; or None, with nothing consumed, if the file is one for libsndfile."""
+    order = _BYTE_ORDERS.get(stream.peek(4))
+    if order is None:
+        return None
+    chunks: dict[bytes, bytes] = {}
+    start = 12
+    for _ in range(_MAX_CHUNKS):
+        header = stream.peek(start + 8)[start:]
+        if len(header) < 8:
+            return None
+        name, size = struct.unpack(order + "4sI", header)
+        start += 8
+        if name == b"data" or start + size > _MAX_HEADER_BYTES:
+            break
+        chunks[name] = stream.peek(start + min(size, 40))[start:]
+        start += size + size % 2
+    layout = chunks.get(b"fmt ", b"")
+    if name != b"data" or len(layout) < 16:
+        return None
+    tag, count, rate, _, frame_bytes, bits = struct.unpack_from(order + "HHIIHH", layout)
+    is_extensible = tag == EXTENSIBLE and len(layout) >= 28
+    if is_extensible:
+        bits, _, tag = struct.unpack_from(order + "HII", layout, 18)
+    if not count or not rate:
+        raise DataError(f"{stream.name} has a damaged header: no channels or no sample rate.")
+    width, ragged = divmod(frame_bytes, count)
+    if ragged or width not in _SAMPLE_BYTES.get(tag, ()) or bits > 8 * width:
+        return None
+    check_width(count, stream.name)
+
+    (riff_size,) = struct.unpack(order + "I", stream.peek(8)[4:])
+    if size == UNKNOWN_SIZE and len(chunks.get(b"ds64", b"")) >= 16:
+        size = struct.unpack_from("<q", chunks[b"ds64"], 8)[0]
+        is_known = size > 0
+    elif size == 0:
+        is_known = start < riff_size < 0x7FFF0000  # Other chunks follow, so it really is empty.
+    else:
+        # A program that cannot know the length writes a number near 2 or 4 GiB.
+        is_known = not (0x7FFF0000 <= size <= 0x80000000 or size >= 0xFFFF0000)
+    stream.skip(start)
+    source = _WavSource(stream, channels(count))
+    source.rate = float(rate)
+    source.frames = size // frame_bytes if is_known else None
+    source.order, source.width, source.is_float = order, width, tag == FLOAT
+    if (tag, width, bits) == (PCM, 4, 24):
+        source.shift = 8 * _is_padded_on_top(stream, order, size, is_extensible)
+    return source
+
+
+def _is_padded_on_top(stream: ByteStream, order: str, size: int, is_extensible: bool) -> bool:
+    """The standard puts the spare byte of a 24-bit sample at the bottom; ALSA puts it on top."""
+    data = stream.peek(min(size or _PROBE_BYTES, _PROBE_BYTES))
+    words = np.frombuffer(data, order + "u4", len(data) // 4)
+    top_is_spare = np.isin(words >> 24, (0, 255)).all()
+    return bool(top_is_spare and ((words & 255).any() or not (is_extensible or words.any())))
+
+
+class _WavSource(Source):
+    is_audio = True
+    frames: int | None
+    order: str
+    width: int
+    is_float: bool
+    shift = 0
+
+    def blocks(self) -> Iterator[Block]:
+        count = len(self.columns)
+        everything = self.selected == list(range(count))
+        for data in self.stream.records(count * self.width, self.frames):
+            values = self._decode(data).reshape(-1, count)
+            yield values if everything else values.take(self.selected, axis=1), None
+
+    def _decode(self, data: memoryview) -> Array:
+        if self.is_float:
+            with np.errstate(invalid="ignore"):
+                return np.frombuffer(data, f"{self.order}f{self.width}").astype(float)
+        if self.width == 1:
+            return np.frombuffer(data, np.uint8) / 128 - 1
+        if self.width == 3:
+            # Overlapping four-byte words, each with one stray byte that the mask clears.
+            padded = b"".join([b"\0", data] if self.order == "<" else [data, b"\0"])
+            words: Array = np.ndarray(len(data) // 3, self.order + "i4", padded, strides=3)
+            return (words & -256) * 2.0**-31
+        words = np.frombuffer(data, f"{self.order}i{self.width}")
+        return (words << self.shift if self.shift else words) * 2.0 ** (1 - 8 * self.width)

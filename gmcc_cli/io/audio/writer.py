@@ -1,0 +1,84 @@
+"""Fits samples to an audio format, and says what that cost."""
+
+from contextlib import ExitStack
+from typing import IO, TYPE_CHECKING
+
+import numpy as np
+
+from gmcc_cli.core.arrays import Array
+from gmcc_cli.core.errors import DataError, SettingError
+from gmcc_cli.io.audio.wav_writer import SAMPLE_BYTES, WavEncoder
+from gmcc_cli.io.source import MAX_COLUMNS
+
+if TYPE_CHECKING:
+    from gmcc_cli.io.audio.sndfile import SndfileEncoder
+
+_MAX_RATE = 2**31 - 1
+_LARGEST = {"FLOAT": float(np.finfo(np.float32).max), "DOUBLE": float(np.finfo(float).max)}
+
+
+def audio_settings(
+    extension: str, subtype: str | None, rate: float | None, count: int
+) -> tuple[int, str]:
+    """The whole-number rate and the subtype to write, or a refusal."""
+    if rate is None:
+        raise SettingError("Audio needs a sample rate, and the data gives none. Give --rate.")
+    if not 1 <= rate <= _MAX_RATE or count > MAX_COLUMNS:
+        raise DataError(f"Audio cannot hold {count} channel(s) at {rate:g} Hz. Write .csv instead.")
+    subtype = subtype and subtype.upper()
+    if extension != "wav":
+        from gmcc_cli.io.audio.sndfile import choose_subtype
+
+        return round(rate), choose_subtype(extension, subtype, round(rate), count)
+    if subtype and subtype not in SAMPLE_BYTES:
+        raise SettingError(f"WAV is not written as {subtype}. Choose {', '.join(SAMPLE_BYTES)}.")
+    return round(rate), subtype or "FLOAT"
+
+
+class AudioWriter:
+    def __init__(
+        self,
+        file: IO[bytes],
+        extension: str,
+        *,
+        subtype: str | None,
+        rate: float | None,
+        count: int,
+        stack: ExitStack,
+        warnings: list[str],
+    ) -> None:
+        whole_rate, self._subtype = audio_settings(extension, subtype, rate, count)
+        if rate and abs(whole_rate / rate - 1) > 1e-6:
+            warnings.append(f"Audio rates are whole numbers: {rate:g} Hz is saved as {whole_rate}.")
+        self._encoder: WavEncoder | SndfileEncoder
+        if extension == "wav":
+            self._encoder = WavEncoder(file, whole_rate, count, self._subtype)
+        else:
+            from gmcc_cli.io.audio import sndfile
+
+            self._encoder = sndfile.SndfileEncoder(
+                file, whole_rate, count, self._subtype, extension, stack
+            )
+        self._warnings = warnings
+        self._clipped = self._silenced = 0
+
+    def write(self, values: Array, time: Array | None = None) -> None:
+        values = values.view(float)
+        largest = _LARGEST.get(self._subtype, 1.0)
+        if not -largest <= values.min() <= values.max() <= largest:
+            self._clipped += int(np.count_nonzero(np.abs(values) > largest))
+            values = np.clip(values, -largest, largest)
+            if self._subtype not in _LARGEST:
+                self._silenced += int(np.count_nonzero(np.isnan(values)))
+                values = np.nan_to_num(values)
+        self._encoder.write(values)
+
+    def finish(self) -> None:
+        self._encoder.finish()
+        remedy = "Write .csv" if self._subtype in _LARGEST else "Write a float WAV"
+        for count, fate in ((self._clipped, "clipped"), (self._silenced, "missing, and set to 0")):
+            if count:
+                self._warnings.append(
+                    f"{count:,} output sample(s) were {fate}: {self._subtype} cannot hold them. "
+                    f"{remedy} to keep them."
+                )

@@ -1,0 +1,73 @@
+"""What every kind of file offers: named columns, a sample rate and blocks of samples."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+from gmcc_cli.core.arrays import Array
+from gmcc_cli.core.errors import DataError
+from gmcc_cli.io.streams import ByteStream
+
+MAX_COLUMNS = 1024
+
+Role = Literal["signal", "time", "ramp", "text", "empty"]
+"""A ramp is taken for time only because it rises steadily; nothing in the header says so."""
+
+Block = tuple[Array, Array | None]
+"""Samples of shape (rows, columns), and the text of each row's time if there is any."""
+
+
+class Column:
+    """A column of a table or a channel of a recording."""
+
+    def __init__(self, name: str = "", role: Role = "signal", aliases: Sequence[str] = ()) -> None:
+        self.name = name
+        self.role = role
+        self.aliases = aliases
+        self.is_complex = False
+
+
+class Source(ABC):
+    """An open file. Call `select`, and then `blocks` once."""
+
+    is_audio = False
+    has_header = False
+    rate: float | None = None
+    rate_tolerance = 0.0
+    """The relative error that `rate` may have."""
+    start_time: float | None = None
+    time_names: Sequence[str] = ()
+    doubt = ""
+    """A warning that applies unless the file must hold both the input and the desired."""
+
+    def __init__(self, stream: ByteStream, columns: list[Column]) -> None:
+        self.stream = stream
+        self.name = stream.name
+        self.columns = columns
+        self.selected: list[int] = []
+
+    @property
+    def share_read(self) -> float | None:
+        return self.stream.share_read
+
+    def select(self, indexes: Sequence[int]) -> None:
+        """Choose the columns to read, which settles the time column and the rate."""
+        self.selected = list(indexes)
+
+    @abstractmethod
+    def blocks(self) -> Iterator[Block]:
+        """The selected columns as float64 or complex128, in new arrays."""
+
+
+def check_width(count: int, name: str) -> None:
+    if count > MAX_COLUMNS:
+        raise DataError(
+            f"{name} has {count:,} columns; the limit is {MAX_COLUMNS:,}. "
+            "Save it with one row for each sample and only the columns you need."
+        )
+
+
+def channels(count: int) -> list[Column]:
+    if count == 2:
+        return [Column(aliases=("left", "l")), Column(aliases=("right", "r"))]
+    return [Column() for _ in range(count)]

@@ -1,0 +1,138 @@
+"""How a table's lines divide into cells, and how its numbers are spelled."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from gmcc_cli.io.tables.cells import Kind, kind_of, number
+
+SPACES = " "
+COMMENT_MARKS = "#%;/!*"
+_SEPARATORS = ("\t", ";", ",", "|", SPACES)
+_PROBE_LINES = 24
+_PROBE_LENGTH = 1000
+
+
+class Dialect:
+    def __init__(self, separator: str, decimal: str = "", grouped: bool = False) -> None:
+        self.separator = separator
+        self.decimal = decimal
+        """The decimal mark; "" if the first rows show none."""
+        self.grouped = grouped
+        """Whether the numbers have thousands separators."""
+
+    def split(self, line: str) -> list[str]:
+        """The cells, without their quotes and padding."""
+        if self.separator == SPACES:
+            if not any(mark in line for mark in "\"'(ij"):
+                return line.split()
+            cells = re.findall(r"""\"[^"]*"|'[^']*'|\([^()]*\)|\S+ [+-] \S+[ij]\b|\S+""", line)
+        elif '"' in line or "'" in line:
+            cell = rf"""( *"(?:[^"]|"")*+" *| *'[^']*' *|[^{self.separator}]*)[{self.separator}]"""
+            cells = re.findall(cell, line + self.separator)
+        else:
+            return [cell.strip() for cell in line.split(self.separator)]
+        return [_unquoted(cell.strip()) for cell in cells]
+
+    def is_comment(self, line: str) -> bool:
+        """A spreadsheet's `#N/A` or `#DIV/0!` is a cell, and must not pass for a comment."""
+        start = line.lstrip()[:1]
+        if not start or start not in COMMENT_MARKS or start == self.separator:
+            return False
+        cell = r"\s*(#N/A|#[A-Z/0]+[!?]|(?:#{3,}|\*+)\s*[,;|\s]\s*[-+.]?\d|/(?!/))"
+        return not re.match(cell, line)
+
+    def number(self, cell: str) -> float | complex | None:
+        return number(cell, self.decimal, self.grouped)
+
+    def kinds(self, cells: Sequence[str]) -> list[Kind]:
+        return [kind_of(cell, self.decimal, self.grouped) for cell in cells]
+
+
+def _unquoted(cell: str) -> str:
+    if len(cell) > 1 and cell[0] == cell[-1] and cell[0] in "\"'":
+        return cell[1:-1].replace('""', '"').strip()
+    return cell
+
+
+def guess_dialect(lines: Sequence[str]) -> tuple[Dialect, str]:
+    """The dialect that makes the most sense of the later lines, and any doubt about it."""
+    plain = Dialect(";")
+    rows = [
+        line[:_PROBE_LENGTH]
+        for line in lines
+        if re.search(r"\d", line) and not plain.is_comment(line) and not line.startswith("; ")
+    ]
+    body = rows[len(rows) // 2 :]
+    probe = body[:: len(body) // _PROBE_LINES + 1]
+    present = [s for s in _SEPARATORS if 2 * sum(s in line for line in probe) > len(probe)]
+    if "\t" in present or not present or any(len(line.split()) > 1 for line in probe):
+        present.append(SPACES)
+    candidates = [Dialect(separator) for separator in dict.fromkeys(present)]
+    dialect = (
+        candidates[0] if len(candidates) == 1 else max(candidates, key=lambda c: _sense(c, probe))
+    )
+
+    doubt = ""
+    if dialect.separator == "," and all(re.fullmatch(_ONE_NUMBER, line) for line in body):
+        names = [line for line in lines if line.strip() and not re.fullmatch(_ONE_NUMBER, line)]
+        if not (names and len([name for name in dialect.split(names[-1]) if name]) == 2):
+            if _shows_decimal_commas(body):
+                dialect = Dialect(";")
+            else:
+                doubt = (
+                    f"has lines such as {body[-1].strip()!r}, read as two columns. If that is one "
+                    "number with a decimal comma, save the file with decimal points."
+                )
+    return dialect, doubt
+
+
+_ONE_NUMBER = r"\s*[+-]?\d+(,\d+)?([eE][+-]?\d+)?\s*"
+
+
+def _shows_decimal_commas(lines: Sequence[str]) -> bool:
+    """Whether lines such as `12,27` are spelled in a way that two whole numbers would not be."""
+    text = "\n".join(line.strip() for line in lines)
+    if re.search(r"(?m)^[+-]?0\d", text):
+        return False
+    return bool(re.search(r"(?m),0\d|^-0,|[eE]", text)) or sum("," not in s for s in lines) > 2
+
+
+def _sense(dialect: Dialect, lines: Sequence[str]) -> float:
+    """The share of cells that are numbers or times, less a little if the rows are ragged."""
+    total, widths = 0.0, Counter[int]()
+    for line in lines:
+        cells = dialect.split(line)
+        kinds = [kind_of(cell, grouped=False) for cell in cells]
+        texts = [cell for cell, kind in zip(cells, kinds, strict=True) if kind == "text"]
+        # Cutting `1.5 V,2.5 V` at its spaces finds a number, but not the columns.
+        if dialect.separator != SPACES or not any(re.search(r"[,;|][-+.]?\d", t) for t in texts):
+            total += 1 - len(texts) / (len(cells) - kinds.count("empty") or 1)
+        widths[len(dialect.split(line.rstrip()))] += 1
+    return total + 0.5 * max(widths.values(), default=0)
+
+
+def settle_decimal(dialect: Dialect, rows: Sequence[Sequence[str]]) -> str:
+    """Set the decimal mark from the cells of some data rows. Returns any doubt about it."""
+    cells = [cell for row in rows for cell in row[:64] if number(cell, grouped=True) is not None]
+    commas = [cell for cell in cells if cell.rfind(",") > cell.rfind(".")]
+    points = [cell for cell in cells if cell.rfind(".") > cell.rfind(",")]
+    if not commas:
+        dialect.decimal = "." if points else ""
+    else:
+        sure_commas, sure_points = (
+            sum(not re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell) for cell in marked)
+            for marked in (commas, points)
+        )
+        dialect.decimal = "," if (sure_commas, len(commas)) > (sure_points, len(points)) else "."
+    other = "." if dialect.decimal == "," else ","
+    dialect.grouped = any(
+        dialect.decimal in cell and (other in cell or " " in cell) and cell[-1].isdigit()
+        for cell in (commas if dialect.decimal == "," else points)
+    )
+    if dialect.decimal == "," and not sure_commas and dialect.separator != ";":
+        return (
+            f"has numbers such as {commas[0]!r}, read with a decimal comma. If the comma marks "
+            "thousands, save the file without it."
+        )
+    return ""

@@ -1,0 +1,228 @@
+"""Where a table's data starts and what its columns hold, judged from its first lines."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from gmcc_cli.io.source import check_width
+from gmcc_cli.io.tables.cells import Kind
+from gmcc_cli.io.tables.dialect import guess_dialect, settle_decimal
+from gmcc_cli.io.tables.header import header_rows
+
+_MOST_PREAMBLE_ROWS = 8
+"""How many rows of numbers above a header can pass for settings rather than data."""
+
+
+class Row:
+    def __init__(self, index: int, cells: list[str], kinds: list[Kind]) -> None:
+        self.index = index
+        self.cells = cells
+        self.kinds = kinds
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    def kind(self, column: int) -> Kind:
+        return self.kinds[column] if column < len(self.kinds) else "empty"
+
+
+class Layout:
+    """What the first lines show. `rows` is empty if they hold no numbers."""
+
+    def __init__(self, lines: Sequence[str], name: str) -> None:
+        self.name = name
+        self.lines = lines
+        self.warnings: list[str] = []
+        self.dialect, self.doubt = guess_dialect(lines)
+        self.headers: list[list[str]] = []
+        """The row of names, and then any rows of units."""
+        self.start = 0
+        """The index of the first line of data."""
+        self.rows: list[Row] = []
+        self.kinds: list[Kind] = []
+
+        rows = self._split_rows()
+        numeric = [row for row in rows if "number" in row.kinds or "missing" in row.kinds]
+        if not numeric:
+            return
+        body = numeric[len(numeric) // 2 :]
+        self.cell_count = Counter(len(row.cells) for row in body).most_common(1)[0][0]
+        """The usual number of cells on a line, trailing empty ones included."""
+        self.kinds = [_usual_kind(body, column) for column in range(self.cell_count)]
+        self._used = [c for c, kind in enumerate(self.kinds) if kind in ("number", "clock")]
+        self._numbers = [c for c in self._used if self.kinds[c] == "number"]
+        if not self._numbers or not any(map(self._fits, rows)):
+            return
+        first = self._find_header(rows, self._first_data_row(rows))
+        self.rows = rows[first:]
+        self.start = self.rows[0].index
+        self._admit_sparse_columns()
+
+    def _split_rows(self) -> list[Row]:
+        dialect = self.dialect
+        split = []
+        for index, line in enumerate(self.lines):
+            if not dialect.is_comment(line) and (
+                line.strip() or dialect.separator in line.strip(" ")
+            ):
+                cells = dialect.split(line)
+                check_width(len(cells) - (not cells[-1]), self.name)
+                split.append((index, cells))
+        later = [cells for _, cells in split[len(split) // 2 :]]
+        if doubt := settle_decimal(dialect, later):
+            self.warnings.append(f"{self.name} {doubt}")
+        return [Row(index, cells, dialect.kinds(cells)) for index, cells in split]
+
+    def _fits(self, row: Row) -> bool:
+        """Whether the row has what the data has, in every column that holds data."""
+        kinds = [row.kind(column) for column in self._used]
+        return (
+            len(row.cells) > self._used[-1]
+            and "number" not in row.kinds[self.cell_count :]
+            and any(kind != "empty" for kind in kinds)
+            and all(
+                kind in (self.kinds[c], "empty", "missing")
+                for c, kind in zip(self._used, kinds, strict=True)
+            )
+        )
+
+    def _is_words(self, row: Row) -> bool:
+        kinds = [row.kind(column) for column in self._numbers]
+        return "number" not in kinds and kinds[-1] == "text" and len(row.cells) > self._used[-1]
+
+    def _first_data_row(self, rows: Sequence[Row]) -> int:
+        """The first row that fits, unless it is only a setting and a header follows."""
+        first: int | None = None
+        plain: list[Row] = []
+        has_names = False
+        last_fit = max(position for position, row in enumerate(rows) if self._fits(row))
+        for position, row in enumerate(rows[: last_fit + 1]):
+            if self._fits(row):
+                first = position if first is None else first
+                # `Samples,100,100` fits too, but has a label where the data has nothing.
+                if not any(
+                    self.kinds[c] == "empty" and row.kind(c) == "text" for c in range(self._used[0])
+                ):
+                    plain.append(row)
+                if len(plain) > _MOST_PREAMBLE_ROWS:
+                    break
+            elif self._is_words(row):
+                if plain:
+                    is_set_apart = row.index > plain[-1].index + 1
+                    is_lone = len(plain) == 1 and len(self._used) > 1 and not has_names
+                    if not (is_set_apart or is_lone):
+                        break
+                    self._warn_skipped(plain[0])
+                first, plain, has_names = None, [], True
+        assert first is not None
+        return first
+
+    def _find_header(self, rows: Sequence[Row], first: int) -> int:
+        """Set the headers, and return the first data row again: damaged ones are data too."""
+        if self._is_numbered_header(rows[first:]):
+            self.headers = [rows[first].cells]
+            if rows[first].cells[0]:
+                self.warnings.append(
+                    f"Line {rows[first].index + 1} of {self.name} only counts the columns, and is "
+                    "taken as their names. If it is data, add a header above it."
+                )
+            return first + 1
+        leading = self._numbers[0] + (
+            len(self._numbers) > 1 and _counts_up(rows[first:], self._numbers[0])
+        )
+        found = header_rows(self.lines[: rows[first].index], self.dialect, self._used, leading)
+        lead = self._used[0]
+        while first and self._may_be_data(above := rows[first - 1]):
+            if (
+                found
+                and found[0][0] == above.index
+                and above.kind(lead) == "text"
+                and _counts_up(rows[first:], lead)
+            ):
+                break  # Channels with numbers for names.
+            is_under_names = bool(found) and found[0][0] < above.index
+            if not is_under_names and not any(above.cells):
+                break
+            is_whole = len(above.cells) > self._used[-1]
+            if above.kind(lead) == "text":
+                is_data = (
+                    is_under_names
+                    and is_whole
+                    and self.kinds[lead] == "number"
+                    and not _counts_up(rows[first:], lead)
+                )
+            else:
+                is_data = is_under_names or (is_whole and len(above.cells) <= self.cell_count)
+            found = [row for row in found if row[0] != above.index]
+            if not is_data:
+                if not is_under_names and (is_whole or above.kind(0) != "text"):
+                    self._warn_skipped(above)
+                    found = []
+                break
+            first -= 1
+        self.headers = [cells for _, cells in found]
+        return first
+
+    def _may_be_data(self, row: Row) -> bool:
+        return not any(row.cells) or any(row.kind(c) == self.kinds[c] for c in self._used)
+
+    def _is_numbered_header(self, rows: Sequence[Row]) -> bool:
+        """pandas calls unnamed columns 0, 1 and so on, and its index nothing."""
+        names = rows[0].cells
+        if len(rows) < 3 or rows[0].index:
+            return False
+        if not names[0] and names[1:] == [str(k) for k in range(len(names) - 1)]:
+            return _counts_up(rows[1:], 0)
+        return (
+            len(names) > 1
+            and names == [str(k) for k in range(len(names))]
+            and not any(cell.lstrip("+-").isdigit() for row in rows[1:] for cell in row.cells)
+        )
+
+    def _admit_sparse_columns(self) -> None:
+        """A column that stops early is still a signal, unless it holds labelled settings."""
+        for column, kind in enumerate(self.kinds):
+            if kind == "empty":
+                seen = {row.kind(column) for row in self.rows}
+                labelled = column and any(row.kind(column - 1) == "text" for row in self.rows)
+                if "number" in seen and "text" not in seen and not labelled:
+                    self.kinds[column] = "number"
+
+    def _warn_skipped(self, row: Row) -> None:
+        self.warnings.append(
+            f"Line {row.index + 1} of {self.name} holds numbers, but stands above the table and "
+            f"is skipped: {self.lines[row.index].strip()[:60]!r}."
+        )
+
+    @property
+    def looks_like_settings(self) -> bool:
+        """Whether the supposed data may be a long preamble of `name,value` lines."""
+        later = self.rows[len(self.rows) // 2 :]
+        if not later or self.kinds[0] != "text":
+            return False
+        return len({re.sub(r"\d", "", row.cell(0)) for row in later}) > len(later) / 2
+
+    @property
+    def blanks_are_gaps(self) -> bool:
+        """In a lone column an empty cell is a blank line; but not if the file is double-spaced."""
+        spread = self.rows[-1].index - self.start + 1
+        is_double_spaced = len(self.rows) > 2 and spread >= 2 * len(self.rows) - 1
+        return self.cell_count == 1 and not is_double_spaced
+
+
+def _usual_kind(rows: Sequence[Row], column: int) -> Kind:
+    counts = Counter(row.kind(column) for row in rows)
+    numbers = counts["number"] + (counts["missing"] if not counts["clock"] else 0)
+    if counts["clock"] > max(numbers, counts["text"]):
+        return "clock"
+    if counts["text"] > numbers or (counts["text"] and not counts["number"]):
+        return "text"
+    return "number" if numbers else "empty"
+
+
+def _counts_up(rows: Sequence[Row], column: int) -> bool:
+    try:
+        values = [float(row.cell(column).replace(",", ".")) for row in rows[:16]]
+    except ValueError:
+        return False
+    return len(values) > 1 and values == sorted(set(values))

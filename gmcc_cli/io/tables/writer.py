@@ -1,0 +1,61 @@
+"""Rows of numbers, in the fewest digits that read back exactly."""
+
+import zlib
+from collections.abc import Sequence
+from typing import IO
+
+import numpy as np
+import orjson
+
+from gmcc_cli.core.arrays import Array
+from gmcc_cli.io.outputs import text_cell
+
+
+class TableWriter:
+    def __init__(
+        self,
+        file: IO[bytes],
+        header: Sequence[str] | None,
+        *,
+        separator: str,
+        iq: bool,
+        zipped: bool,
+    ) -> None:
+        self._file = file
+        self._separator = separator
+        self._iq = iq
+        self._zipper = zlib.compressobj(level=1, wbits=31) if zipped else None
+        if header:
+            line = separator.join(text_cell(name, separator) for name in header)
+            self._put(line.encode(errors="replace") + b"\n")
+
+    def write(self, values: Array, time: Array | None = None) -> None:
+        text = _lines(values.view(float) if self._iq else values)
+        if time is not None:
+            rows = zip(time.tolist(), text.decode().splitlines(keepends=True), strict=True)
+            text = "".join(map(",".join, rows)).encode()
+        self._put(text if self._separator == "," else text.replace(b",", self._separator.encode()))
+
+    def finish(self) -> None:
+        if self._zipper:
+            self._file.write(self._zipper.flush())
+
+    def _put(self, text: bytes | bytearray) -> None:
+        self._file.write(self._zipper.compress(text) if self._zipper else text)
+
+
+def _lines(values: Array) -> bytes | bytearray:
+    """Prints one flat JSON list, and then turns its commas into whatever belongs there."""
+    is_complex = np.iscomplexobj(values)
+    text = bytearray(orjson.dumps(values.view(float).ravel(), option=orjson.OPT_SERIALIZE_NUMPY))
+    del text[0]
+    text[-1] = ord(",")
+    letters = np.frombuffer(text, np.uint8)
+    commas = np.flatnonzero(letters == ord(",")).reshape(len(values), -1)
+    letters[commas[:, -1]] = ord("\n")
+    if is_complex:
+        letters[commas[:, ::2]] = ord("+")
+        text = text.replace(b"+-", b"-").replace(b",", b"j,").replace(b"\n", b"j\n")
+    if b"u" in text:
+        text = text.replace(b"null+nullj", b"nan").replace(b"null", b"nan")
+    return text
