@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gmcc_cli.core.arrays import Array
+from gmcc_cli.core.arrays import Array, power
 
 MEDIAN_TO_DEVIATION = 1.4826
 """A Gaussian's standard deviation over its median magnitude."""
@@ -51,3 +51,8 @@ def clipped(values: Array, limit: float | Array) -> Array:
     """The values, with magnitudes above the limit brought down to it."""
     sizes = np.abs(values)
     return np.asarray(values * np.divide(limit, sizes, np.ones(sizes.shape), where=sizes > limit))
+
+
+def cauchy_loss(errors: Array, scale: float | Array) -> Array:
+    """A yardstick for comparing fits: outliers count for little, but unlike a kernel, for some."""
+    return np.asarray(np.log1p(power(errors / scale)))

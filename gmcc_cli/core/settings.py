@@ -76,6 +76,10 @@ class Settings:
             lam=self.lam if named.lam is None else named.lam,
         )
 
+    def bare(self) -> "Settings":
+        """The same settings, with no delay or drift but those given."""
+        return replace(self, delay=self.delay or 0, drift_ppm=self.drift_ppm or 0.0)
+
     def _refuse(self, option: str, reason: str) -> None:
         raise SettingError(f"--algorithm {self.resolved_name} takes no {option}: {reason}.")
 
@@ -100,3 +104,11 @@ class Settings:
         for option, count in ("--taps", self.taps), ("--delay", self.delay), ("--passes", self.passes):
             if count is not None and not hasattr(count, "__index__"):
                 raise SettingError(f"{option} must be a whole number, not {count}.")
+
+
+def check_size(taps: int, inputs: int) -> None:
+    if taps * inputs > MOST_TAPS:
+        raise SettingError(
+            f"{taps} taps for each of {inputs} inputs is more than {MOST_TAPS} in all. "
+            "Give fewer --taps."
+        )

@@ -14,7 +14,7 @@ from gmcc_cli.core.arrays import (
 from gmcc_cli.core.batch.correlation import Correlator, declicked
 from gmcc_cli.core.batch.fit import Fit
 from gmcc_cli.core.batch.record import Record
-from gmcc_cli.core.scale import deviation, median, scattered
+from gmcc_cli.core.scale import median, scattered
 
 SEARCHED_PPM = 500
 LEAST_ROWS = 16384
@@ -37,17 +37,15 @@ def scan_drift(record: Record) -> float:
     x, d = record.x[rows], record.d[rows]
     lag = Correlator(x, len(d)).strongest_lag(d, smear=32) or 0
     pivot, span = (rows.start + rows.stop) // 2, rows.stop - rows.start
-    drift, reach, chance = 0.0, SEARCHED_PPM * 1e-6, None
+    drift, reach = 0.0, SEARCHED_PPM * 1e-6
     while True:
         first = max(min(pivot - span // 2, length - span), 0)
         stretch = _Stretch(record, slice(first, min(first + span, length)), pivot, lag, drift)
         step = _PARTS / (2 * span)
         trials = drift + step * np.arange(-np.ceil(reach / step), np.ceil(reach / step) + 1)
         scores = stretch.coherence(trials)
-        if chance is None:
-            chance = deviation(np.diff(scores))
-            if scores.max() - median(scores) < 8 * deviation(scores - median(scores)):
-                return 0.0
+        if not scores.max() > 1.4 * stretch.chance:
+            return 0.0
         drift, reach = trials[np.argmax(scores)], 8 * step
         for _ in range(3):
             step /= 4
@@ -79,6 +77,7 @@ class _Stretch:
         cross /= sizes + 0.3 * sizes.mean(0) + 1e-4 * sizes.mean((0, 1)) + 1e-300
         near = np.roll(waveform(cross, size, 1), _LAGS // 2, 1)[:, :_LAGS]
         self._cross = spectrum(near, _LAGS, 1)
+        self.chance = power(self._cross).sum()  # the coherence of segments that share nothing
 
     def coherence(self, drifts: Array) -> Array:
         """The energy of the summed correlations, for each of some evenly spaced drifts."""
@@ -93,7 +92,20 @@ class _Stretch:
         return scores
 
 
-def drift_left(fit: Fit) -> tuple[float, float]:
+def refine_drift(record: Record, fit: Fit, drift: float) -> tuple[Fit, float]:
+    """Gauss-Newton steps on the drift, for as long as each shrinks the residual."""
+    for _ in range(6 if len(record.d) >= LEAST_ROWS else 0):
+        change, share = _drift_left(fit)
+        if share < max(0.01 if drift else 0.03, 40 / fit.count):
+            break
+        trial = Fit(record.drifted(drift + change), fit.window, start=fit, exact=fit.exact).settle()
+        if trial.scale >= fit.scale:
+            break
+        fit, drift = trial, drift + change
+    return fit, drift
+
+
+def _drift_left(fit: Fit) -> tuple[float, float]:
     """The drift in ppm that the residual still shows, and the share of it that this explains.
 
     A small shift in time adds the output's derivative to the residual, so this regresses the

@@ -12,7 +12,7 @@ from gmcc_cli.core.batch.tuning import ErrorProfile, mean_slope
 from gmcc_cli.core.errors import DataError
 from gmcc_cli.core.kernel import Kernel
 from gmcc_cli.core.response import Window
-from gmcc_cli.core.scale import MEDIAN_TO_DEVIATION, centre, deviation, median, scattered
+from gmcc_cli.core.scale import MEDIAN_TO_DEVIATION, cauchy_loss, centre, deviation, median, scattered
 
 SETTLING_KERNEL = Kernel.from_width(2, 4.0)
 LEAST_SQUARES = Kernel(2, 0)
@@ -61,9 +61,7 @@ class Fit:
         self._spread = max(self._spread_of(varying), deviation(varying)) or 1.0
         self.kernel = SETTLING_KERNEL
         if start is not None:
-            first = window.delay - start.window.delay
-            taps = padded_slice(start.weights.T, first, first + window.taps)
-            self.coefficients[1:] = (taps / self.regressors.gains).ravel()
+            self.coefficients[1:] = (start.weights_over(window).T / self.regressors.gains).ravel()
             self.coefficients[0] = start.coefficients[0]
         self.residual = np.empty(len(record.d), record.x.dtype)
         self._move_to(self.coefficients)
@@ -72,6 +70,11 @@ class Fit:
     @property
     def weights(self) -> Array:
         return self.regressors.weights(self.coefficients)
+
+    def weights_over(self, window: Window) -> Array:
+        """The weights at other lags, cut off or padded with zeros."""
+        first = window.delay - self.window.delay
+        return padded_slice(self.weights.T, first, first + window.taps).T
 
     @property
     def kernel_in_units(self) -> Kernel:
@@ -124,10 +127,19 @@ class Fit:
 
     def row_weights(self) -> Array:
         """h(e) for every row, and 0 for the unusable."""
-        weights = np.empty(len(self.residual), np.float32)
+        weights = np.empty(len(self.residual), float if self.exact else np.float32)
         for span in self.regressors.spans:
-            weights[span] = np.minimum(self._weights(span), 1e30)
+            sizes = np.maximum(np.abs(self.residual[span]) / self.scale, 1e-6)
+            weights[span] = np.minimum(self.kernel.weight(sizes), 1e30) * self.usable[span]
         return weights
+
+    def output(self) -> Array:
+        """The fitted signal at every row, usable or not."""
+        return self.regressors.output(self.coefficients)
+
+    def misfit(self, scale: float) -> float:
+        """A loss over every row, usable or not, by which fits to different inputs compare."""
+        return float(np.nansum(cauchy_loss(self.record.d - self.output(), scale)))
 
     def noise(self) -> float:
         """The variance that the noise passes to the taps, in units of scale^2."""
@@ -153,10 +165,6 @@ class Fit:
         spread = self._spread_of(self.residual[self._sample]) * self._overfit**0.5
         return float(max(spread, _RESOLUTION * self._spread))
 
-    def _weights(self, span: slice) -> Array:
-        sizes = np.maximum(np.abs(self.residual[span]) / self.scale, 1e-6)
-        return np.asarray(self.kernel.weight(sizes) * self.usable[span])
-
     def _move_to(self, coefficients: Array) -> None:
         self.coefficients = coefficients
         for span in self.regressors.spans:
@@ -171,11 +179,10 @@ class Fit:
     def _step(self, tolerance: float) -> float:
         """Move toward Theorem 4's fixed point. Returns the gain over the taps' statistical error."""
         regressors = self.regressors
-        weights = np.empty(len(self.residual), np.float32)
+        weights = self.row_weights()
         gradient, temperature = np.zeros_like(self.coefficients), 0.0
         for span in regressors.spans:
-            errors, h = self.residual[span] / self.scale, self._weights(span)
-            weights[span] = np.minimum(h, 1e30)
+            errors, h = self.residual[span] / self.scale, weights[span]
             gradient += regressors.correlate(h * errors, span)
             temperature += np.vdot(errors, h * errors).real / self.count
         if not 0 < temperature < np.inf or not weights.any():

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmcc_cli.core.arrays import Array, moving_sum, padded_slice, power, power_of_two, spectrum
+from gmcc_cli.core.arrays import Array, padded_slice, power, power_of_two, spectrum
 from gmcc_cli.core.batch.correlation import Correlator
 from gmcc_cli.core.batch.fit import Fit
+from gmcc_cli.core.batch.gains import ExactGains, SpectralGains
 from gmcc_cli.core.batch.record import Record
 from gmcc_cli.core.batch.regressors import Regressors
-from gmcc_cli.core.batch.solver import is_small, normal_matrix
+from gmcc_cli.core.batch.solver import is_small
 from gmcc_cli.core.response import Window
 
 MOST_CHOSEN_TAPS = 32768
@@ -20,43 +21,49 @@ _BENEFIT_OF_THE_DOUBT = 16.0
 
 
 @dataclass(frozen=True, eq=False)
+class Earned:
+    """The lags that explain something, and the price of doing without some of them."""
+
+    window: Window
+    late: Array
+    """What each lag and all later ones explain, as a share of the noise's power."""
+    early: Array
+    """The same of the lags before each one."""
+
+    def lost(self, delay: int | Array, taps: int) -> Array:
+        """What a filter with these lags leaves unexplained."""
+        first = np.subtract(delay, self.window.delay)
+        early, late = (np.clip(lag, 0, self.window.taps) for lag in (first, first + taps))
+        return np.asarray(self.early[early] + self.late[late])
+
+    def best_delay(self, taps: int) -> int:
+        """Where to put this many taps: at 0, unless elsewhere is clearly better."""
+        delays = self.window.delay + np.arange(max(self.window.taps - taps, 0) + 1)
+        lost, undelayed = self.lost(delays, taps), self.lost(0, taps)
+        is_as_good = undelayed < min(1.05 * lost.min() + 0.05, lost.min() + self.late[0] / 10)
+        return 0 if is_as_good else int(delays[np.argmin(lost)])
+
+
+@dataclass(frozen=True, eq=False)
 class Survey:
     """A generous fit, and the lags within it that explain something (None if none do)."""
 
     fit: Fit
-    earned: Window | None
-    ran_out: bool
-    """The response seems to go on past the most taps that the data can support."""
-    strengths: Array
-    """What each lag of `fit` explains, as a share of the noise's power."""
+    earned: Earned | None
+
+    @property
+    def ran_out(self) -> bool:
+        """Whether the response seems to go on past the last lag that was tried."""
+        tried = self.fit.window
+        return self.earned is not None and self.earned.window.stop > tried.stop - tried.taps // 6
 
     def window(self, taps: int | None, delay: int | None) -> Window:
         """The lags to use, given what the user fixed."""
-        earned = self.earned or Window(delay or 0, 1)
-        if taps is None:
-            first = earned.delay if delay is None else delay
-            return Window(first, max(earned.stop - first, 1))
-        if delay is not None:
-            return Window(delay, taps)
-        if earned.delay >= 0 and earned.stop <= taps:
-            return Window(0, taps)
-        kept = moving_sum(self._earned_strengths(), 0, taps - 1)[: max(earned.taps - taps, 0) + 1]
-        best, undelayed = Window(earned.delay + int(np.argmax(kept)), taps), Window(0, taps)
-        return undelayed if 1 + self.lost(undelayed) < 1.05 * (1 + self.lost(best)) < 1.05 * (
-            1 + self._earned_strengths().sum() / 2
-        ) else best
-
-    def lost(self, window: Window) -> float:
-        """What the lags outside the window explain, as a share of the noise's power."""
         if self.earned is None:
-            return 0.0
-        lags = np.arange(self.earned.delay, self.earned.stop)
-        return float(self._earned_strengths()[(lags < window.delay) | (lags >= window.stop)].sum())
-
-    def _earned_strengths(self) -> Array:
-        earned = self.earned or self.fit.window
-        first = earned.delay - self.fit.window.delay
-        return self.strengths[first : first + earned.taps]
+            return Window(delay or 0, taps or 1)
+        if delay is None:
+            delay = self.earned.window.delay if taps is None else self.earned.best_delay(taps)
+        return Window(delay, taps or max(self.earned.window.stop - delay, 1))
 
 
 def survey(record: Record, *, taps: int | None, delay: int | None) -> Survey:
@@ -74,26 +81,19 @@ def survey(record: Record, *, taps: int | None, delay: int | None) -> Survey:
     fit = None
     while True:
         fit = Fit(record, window, start=fit).settle()
-        strengths = _strengths(fit)
-        earned = _earned(fit, strengths)
-        wanted = _widened(window, earned, correlator.missed_lag(fit.residual, window), delay, most)
+        found = Survey(fit, _earned(fit))
+        wanted = _widened(found, correlator.missed_lag(fit.residual, window), delay, most)
         if wanted == window:
-            ran_out = earned is not None and _reaches_end(earned, window)
-            return Survey(fit, earned, ran_out, strengths)
+            return found
         window = wanted
 
 
-def _reaches_end(earned: Window, window: Window) -> bool:
-    return earned.stop > window.stop - window.taps // 6
-
-
-def _widened(
-    window: Window, earned: Window | None, missed: int | None, delay: int | None, most: int
-) -> Window:
-    first, stop, room = window.delay, window.stop, most - window.taps
-    if earned is not None and _reaches_end(earned, window):
-        stop += min(2 * window.taps, room)
-    if earned is not None and delay is None and earned.delay < first + window.taps // 32 + 1:
+def _widened(found: Survey, missed: int | None, delay: int | None, most: int) -> Window:
+    window = found.fit.window
+    first, stop = window.delay, window.stop
+    if found.ran_out:
+        stop += min(2 * window.taps, most - window.taps)
+    if found.earned and delay is None and found.earned.window.delay <= first + window.taps // 32:
         first -= min(window.taps // 2, most - (stop - first))
     if missed is not None and (delay is None or missed > delay):
         wider = (first if delay is not None else min(first, missed - 16), max(stop, missed + 32))
@@ -102,70 +102,54 @@ def _widened(
     return Window(first, stop - first)
 
 
-def _strengths(fit: Fit) -> Array:
-    """The taps, coloured by the input's spectrum so that their errors are about white."""
-    regressors = fit.regressors
-    taps = regressors.taps_of(fit.coefficients) / fit.scale
-    coloured = regressors.shape(taps, np.sqrt(regressors.density[1]))
-    return np.asarray(power(coloured).sum(1) / fit.noise())
-
-
-def _earned(fit: Fit, strengths: Array) -> Window | None:
-    """Trim roughly by the strengths; then, if few enough taps are left, by exact comparison."""
-    inputs, window = fit.regressors.inputs, fit.window
-    doubt = _BENEFIT_OF_THE_DOUBT * _correlation_length(fit)
+def _earned(fit: Fit) -> Earned | None:
+    """Trim a long fit roughly; then, if few enough taps are left, by exact comparison."""
     regressors = fit.regressors
     if not is_small(regressors):
-        gains = strengths * fit.count
-        stop = _worth_keeping(gains, inputs, doubt)
-        first = stop - _worth_keeping(gains[:stop][::-1], inputs, doubt)
-        if first == stop:
-            first = _best_start(gains, inputs)
-            stop = first + _worth_keeping(gains[first:], inputs, doubt)
-        if first == stop:
+        rough = _trimmed(fit, fit.window, SpectralGains(fit))
+        if rough is None:
             return None
-        rough = Window(window.delay + first, stop - first)
-        first, stop = max(first - 4, 0), min(stop + 4, window.taps)
-        window = Window(window.delay + first, stop - first)
+        first = max(rough.window.delay - 4, fit.window.delay)
+        window = Window(first, min(rough.window.stop + 4, fit.window.stop) - first)
         regressors = Regressors(fit.record.x, len(fit.record.d), window)
         if not is_small(regressors, 1e10):
             return rough
-    return _earned_exactly(fit, regressors, doubt)
+    return _trimmed(fit, regressors.window, ExactGains(fit, regressors))
 
 
-def _best_start(gains: Array, inputs: int) -> int:
-    """Where the most profitable run of lags begins."""
-    profit = np.concatenate([[0], np.cumsum(gains - _COST_OF_A_TAP * inputs)])
-    end = int(np.argmax(profit - np.minimum.accumulate(profit)))
-    return int(np.argmin(profit[: end + 1]))
+def _trimmed(fit: Fit, window: Window, gains: ExactGains | SpectralGains) -> Earned | None:
+    cost = _COST_OF_A_TAP * fit.regressors.inputs
+    doubt = _BENEFIT_OF_THE_DOUBT * _correlation_length(fit)
+    late = gains.over_earlier()
+    stop = _worth_keeping(late - cost, doubt)
+    if stop == 0:
+        return None
+    early = gains.over_later(stop)
+    taps = _worth_keeping(early - cost, doubt)
+    if taps == 0:
+        return None
+    from_late = _sums_onward(late[stop - taps : stop]) / fit.count
+    from_early = _sums_onward(early[:taps])[::-1] / fit.count
+    from_late[0] = from_early[-1] = max(from_late[0], from_early[-1])
+    return Earned(Window(window.delay + stop - taps, taps), from_late, from_early)
 
 
-def _earned_exactly(fit: Fit, regressors: Regressors, doubt: float) -> Window | None:
-    """One Cholesky factor gives what each further tap explains, with the earlier ones refitted."""
-    inputs, window = regressors.inputs, regressors.window
-    weights = fit.row_weights()
-    target = weights * np.where(weights, fit.record.d - fit.coefficients[0], 0) / fit.scale
-    matrix = normal_matrix(regressors, weights, 0)
-    moments = sum(regressors.correlate(target[span], span) for span in regressors.spans)
-    columns = np.arange(1, regressors.size).reshape(-1, inputs)
+def _worth_keeping(profits: Array, doubt: float) -> int:
+    """How many lags to keep, from the front: the fewest that come near the best profit.
 
-    def keep(lags: Array) -> int:
-        order = np.concatenate([[0], lags.ravel()])
-        factor = np.linalg.cholesky(matrix[np.ix_(order, order)])
-        gains = power(np.linalg.solve(factor, np.asarray(moments)[order]))[1:] / fit.noise()
-        return _worth_keeping(gains.reshape(-1, inputs).sum(1), inputs, doubt)
-
-    stop = keep(columns)
-    first = stop - keep(columns[:stop][::-1])
-    return Window(window.delay + first, stop - first) if first < stop else None
+    None are kept unless some run of them beats chance, which has more tries among more lags.
+    """
+    forgone = _sums_onward(profits)
+    best_run = forgone - np.minimum.accumulate(forgone[::-1])[::-1]
+    start = int(np.argmax(best_run))
+    if best_run[start] <= doubt * (1 + np.log(len(profits)) / 8):
+        return 0
+    return start + int(np.argmax(forgone[start:] <= forgone[start:].min() + doubt))
 
 
-def _worth_keeping(gains: Array, inputs: int, doubt: float) -> int:
-    """How many lags to keep, from the front: the fewest that come near the best profit."""
-    profit = np.concatenate([[0], np.cumsum(gains - _COST_OF_A_TAP * inputs)])
-    # Summed from the far end, where the gains are small, so that rounding cannot swamp them.
-    forgone = np.concatenate([np.cumsum((gains - _COST_OF_A_TAP * inputs)[::-1])[::-1], [0]])
-    return int(np.argmax(forgone <= forgone.min() + doubt))
+def _sums_onward(values: Array) -> Array:
+    """Summed from the far end, where gains are small, so that rounding cannot swamp them."""
+    return np.append(np.cumsum(values[::-1])[::-1], 0)
 
 
 def _correlation_length(fit: Fit) -> float:

@@ -78,10 +78,9 @@ class Record:
         start = min(best * step, len(self.d) - EXCERPT_ROWS)
         return slice(start, start + EXCERPT_ROWS)
 
-    def excerpt(self) -> "Record":
-        """The liveliest stretch, as a record of its own."""
-        if len(self.d) <= EXCERPT_ROWS:
+    def excerpt(self, rows: slice) -> "Record":
+        """A stretch, as a record of its own."""
+        if rows.stop - rows.start == len(self.d):
             return self
-        rows = self.liveliest()
         inside = self.doubtful[(self.doubtful >= rows.start) & (self.doubtful < rows.stop)]
         return replace(self, x=self.x[rows], d=self.d[rows], doubtful=inside - rows.start)

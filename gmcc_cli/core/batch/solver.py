@@ -6,6 +6,8 @@ from gmcc_cli.core.arrays import Array
 from gmcc_cli.core.batch.regressors import Regressors
 
 _MOST_ITERATIONS = 200
+_PATIENCE = 6
+"""The first few iterations go to the window's edges, and may gain little."""
 
 
 def is_small(regressors: Regressors, operations: float = 5e8) -> bool:
@@ -61,10 +63,11 @@ def _conjugate_gradients(
         step += alignment / curvature * direction
         left -= alignment / curvature * product
         gains.append(alignment**2 / curvature)
-        # The weights are about to change, so there is no use in solving for them exactly.
-        if sum(gains[-2:]) < max(enough, 1e-4 * sum(gains)):
-            break
         bent = precondition(left)
         before, alignment = alignment, np.vdot(left, bent).real
+        recent = sum(gains[-_PATIENCE:]) if len(gains) >= _PATIENCE else np.inf
+        # The weights are about to change, so there is no use in solving for them exactly.
+        if min(alignment, recent) < max(enough, 1e-3 * sum(gains)):
+            break
         direction = bent + alignment / before * direction
     return step

@@ -1,0 +1,86 @@
+"""What every adaptive filter offers, and how one gets its kernel."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from gmcc_cli.core.arrays import Array
+from gmcc_cli.core.kernel import Kernel
+from gmcc_cli.core.scale import MEDIAN_TO_DEVIATION
+from gmcc_cli.core.settings import Settings
+
+
+class Filter(ABC):
+    """Starts from zero weights and a zero history. How the samples are cut changes nothing.
+
+    All that a filter remembers is in its array attributes, whose shapes never change. Their names
+    are part of the state file's format.
+    """
+
+    @abstractmethod
+    def process(self, x: Array, d: Array) -> Array:
+        """The output for each row of `x` (rows, inputs), before learning from that row of `d`.
+
+        A NaN in `d` teaches nothing.
+        """
+
+    @property
+    @abstractmethod
+    def weights(self) -> Array:
+        """(inputs, taps), in `scipy.signal.lfilter` order."""
+
+    @abstractmethod
+    def start_from(self, weights: Array) -> None:
+        """Begin with these weights instead of zeros."""
+
+    def rehearse(self, x: Array, d: Array) -> None:
+        """Learn from these rows, then clear the history so that they can be run again."""
+        self.process(x, d)
+        rest = 2 * self.weights.shape[1] + 64
+        self.process(np.zeros((rest, x.shape[1]), x.dtype), np.full(rest, np.nan, d.dtype))
+
+    @property
+    def memory(self) -> dict[str, Array]:
+        return {name: kept for name, kept in vars(self).items() if isinstance(kept, np.ndarray)}
+
+
+class AdaptiveFilter(Filter):
+    """Unless the settings fix the kernel's width, it follows the running median of |e|."""
+
+    def __init__(self, settings: Settings) -> None:
+        alpha = settings.alpha or (1.5 if settings.lam == 0 else 2.0)
+        self._follows = settings.lam is None and settings.beta is None
+        if settings.lam is not None:
+            self._kernel = Kernel(alpha, settings.lam)
+        else:
+            self._kernel = Kernel.from_width(alpha, settings.beta or _following_width(alpha))
+
+    @property
+    @abstractmethod
+    def median_error(self) -> float:
+        """The running median of |e|, or 0 before the first error."""
+
+    @property
+    def kernel(self) -> Kernel:
+        """The kernel as it stands, in the signal's units."""
+        if not self._follows:
+            return self._kernel
+        return Kernel.from_width(self._kernel.alpha, self._kernel.beta * (self.median_error or 1))
+
+    @property
+    def eta(self) -> float | None:
+        """The step of equation 31 as it stands, if the algorithm has one."""
+        return None
+
+    def _mean_weight(self) -> float:
+        """E[f'] over Gaussian errors in units of their median: how much the kernel speeds up LMS."""
+        alpha = self._kernel.alpha
+        kernel = Kernel.from_width(alpha, _following_width(alpha) if self._kernel.lam else np.inf)
+        errors = np.linspace(0.01, 8, 200)
+        moments = errors * np.exp(-((errors / MEDIAN_TO_DEVIATION) ** 2) / 2)
+        return float(moments @ kernel.influence(errors) / (moments @ errors))
+
+
+def _following_width(alpha: float) -> float:
+    """In medians of |e|. A steeper kernel can stand closer to the errors that it should keep."""
+    return 3 + 6 / max(alpha, 1)

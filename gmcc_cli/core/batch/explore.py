@@ -1,0 +1,52 @@
+"""The first look at two signals: the input's glitches, the drift, and the lags that matter."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gmcc_cli.core.arrays import Array, power
+from gmcc_cli.core.batch.drift import scan_drift
+from gmcc_cli.core.batch.fit import Fit
+from gmcc_cli.core.batch.lags import Survey, survey
+from gmcc_cli.core.batch.record import Record
+from gmcc_cli.core.gaps import find_spikes
+from gmcc_cli.core.settings import Settings
+
+
+class Exploration(NamedTuple):
+    """`record` is whole and not yet resampled, with `glitches` of its input samples mended."""
+
+    record: Record
+    drift_ppm: float
+    survey: Survey
+    glitches: int = 0
+
+
+def explore(x: Array, d: Array, settings: Settings) -> Exploration:
+    """Surveys the lags without the input's spikes, which would drag every tap toward zero.
+
+    The spikes go back in unless the desired signal is clearly better explained without them.
+    """
+    whole = Record.of(x, d, centred=True)
+    spikes = np.stack([find_spikes(column) for column in whole.x.T], axis=1)
+    share = max(
+        power(column[marks]).sum() / (np.vdot(column, column).real or 1)
+        for column, marks in zip(whole.x.T, spikes.T, strict=True)
+    )
+    if share < 1e-3:
+        return _look(whole, settings)
+    mended = _look(Record.of(x, d, centred=True, glitches=spikes), settings)
+    if mended.survey.earned:
+        fit, rows = mended.survey.fit, mended.record.liveliest()
+        spiky = Fit(whole.drifted(mended.drift_ppm).excerpt(rows), fit.window, start=fit).settle()
+        if spiky.misfit(fit.scale) - fit.misfit(fit.scale) > 2 * np.count_nonzero(spikes[rows]):
+            return mended._replace(glitches=int(np.count_nonzero(spikes)))
+        if share < 0.05:
+            return Exploration(whole, mended.drift_ppm, Survey(spiky, mended.survey.earned))
+    return _look(whole, settings)
+
+
+def _look(record: Record, settings: Settings) -> Exploration:
+    drift = scan_drift(record) if settings.drift_ppm is None else settings.drift_ppm
+    excerpt = record.drifted(drift).excerpt(record.liveliest())
+    return Exploration(record, drift, survey(excerpt, taps=settings.taps, delay=settings.delay))

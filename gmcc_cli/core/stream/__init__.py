@@ -1,0 +1,1 @@
+"""Filtering in one pass and constant memory."""

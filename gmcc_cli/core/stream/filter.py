@@ -1,0 +1,174 @@
+"""A filter that takes a stream block by block and decides for itself how to clean it."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gmcc_cli.core.adaptive.base import Filter
+from gmcc_cli.core.adaptive.choose import adaptive_filter
+from gmcc_cli.core.adaptive.fixed import FixedFilter
+from gmcc_cli.core.arrays import Array
+from gmcc_cli.core.errors import DataError, SettingError
+from gmcc_cli.core.response import Response, Window
+from gmcc_cli.core.settings import Settings
+from gmcc_cli.core.signals import as_signals
+from gmcc_cli.core.stream.stage import Plan, Stage, bare_plan
+
+LOOK_AHEAD = 256
+LONGEST_LOOK = 1 << 16
+"""The most rows that a plan is made from, and so the most that are kept."""
+_FALLBACK_TAPS = 32
+
+
+class StreamFilter:
+    """Estimates the part of `d` that `x` explains, in one pass and constant memory.
+
+    A named algorithm with given taps, or a fixed `model`, answers each row at once. Otherwise the
+    first `look_ahead` rows are held while the delay and taps are chosen, and that choice is
+    reviewed as more rows arrive. How the stream is cut into blocks never changes the result.
+
+    >>> stream = StreamFilter(Settings(algorithm="lms", taps=1, eta=0.5))
+    >>> stream.process([1.0, 1.0, 1.0], [2.0, 2.0, 2.0])
+    array([0. , 1. , 1.5])
+    """
+
+    def __init__(
+        self,
+        settings: Settings | None = None,
+        *,
+        model: Response | None = None,
+        look_ahead: int = LOOK_AHEAD,
+    ) -> None:
+        self._settings, self._model = settings or Settings(), model
+        if self._settings.update == "batch" or self._settings.passes not in (None, 1):
+            raise SettingError("A stream allows one pass only: no batch fit and no more passes.")
+        self._stage: Stage | None = None
+        self._x, self._d = np.empty((0, 0)), np.empty(0)
+        self._x_origin = self._received = self._answered = self._look_start = 0
+        is_known = model is not None or (self._settings.is_adaptive and self._settings.taps)
+        self._next_look = 0 if is_known else min(max(look_ahead, 1), LONGEST_LOOK)
+        self._has_looked, self._noise = bool(is_known), 0.0
+
+    def process(self, x: ArrayLike, d: ArrayLike) -> Array:
+        """Takes the next rows, and returns the output for the rows that are now ready.
+
+        `x` is (rows,) or (rows, inputs) and `d` is (rows,); NaN marks a missing sample.
+        """
+        self._append(*as_signals(x, d))
+        outputs = []
+        while 0 < self._next_look <= self._received:
+            outputs.append(self._answer(self._next_look))
+            self._look(self._next_look)
+        outputs.append(self._answer(self._received))
+        self._forget()
+        return np.concatenate(outputs) if len(outputs) > 1 else outputs[0]
+
+    def finish(self, later_input: ArrayLike | None = None) -> Array:
+        """The output for the rows still held. The input is taken as zero after `later_input`."""
+        if not self._has_looked and self._received:
+            self._look(self._received)
+        if later_input is not None and self._received:
+            self._x = np.concatenate([self._x, np.reshape(later_input, (-1, self._x.shape[1]))])
+        return self._answer(self._received, is_last=True)
+
+    @property
+    def response(self) -> Response | None:
+        """The filter as it stands, or None while the input has explained nothing."""
+        if self._stage is None:
+            return None
+        plan, weights = self._stage.plan, self._stage.filter.weights
+        offset = plan.offset - weights.sum(1) @ plan.level
+        return Response(weights, plan.window.delay, plan.drift_ppm, offset.item())
+
+    def _append(self, x: Array, d: Array) -> None:
+        if len(x) != len(d):
+            raise DataError(f"A block has {len(x)} rows of x but {len(d)} of d. Give as many.")
+        if self._x.shape[1] == 0:
+            self._begin(x.shape[1], x.dtype)
+        if x.shape[1] != self._x.shape[1] or not np.can_cast(x.dtype, self._x.dtype):
+            kind = "complex" if np.iscomplexobj(self._x) else "real"
+            raise DataError(
+                f"The filter was set up for {self._x.shape[1]} {kind} input(s), and this signal is "
+                "not like that. Choose the same kind of columns, or start afresh."
+            )
+        self._x = np.concatenate([self._x, x])
+        self._d = np.concatenate([self._d, d])
+        self._received += len(d)
+
+    def _begin(self, inputs: int, dtype: np.dtype) -> None:
+        model, settings = self._model, self._settings
+        if model is not None:
+            inputs, dtype = len(model.weights), np.result_type(dtype, model.weights, model.offset)
+        self._x, self._d = np.empty((0, inputs), dtype), np.empty(0, dtype)
+        if model is not None:
+            window, level = Window(model.delay, model.taps), np.zeros(inputs, dtype)
+            self._enter(Plan(window, model.drift_ppm, level, model.offset), model.weights)
+        elif settings.is_adaptive:
+            self._enter(bare_plan(settings, settings.taps or _FALLBACK_TAPS, inputs, dtype))
+
+    def _enter(self, plan: Plan, weights: Array | None = None) -> Stage:
+        """Switch to a new filter, which first catches up on the rows that were kept."""
+        shape = plan.window.taps, self._x.shape[1], self._x.dtype
+        filter: Filter
+        filter = FixedFilter(*shape) if self._model else adaptive_filter(self._settings, *shape)
+        if weights is not None:
+            filter.start_from(weights)
+        self._stage = Stage(plan, filter, self._look_start)
+        return self._stage
+
+    def _desired(self, start: int, stop: int) -> Array:
+        origin = self._received - len(self._d)
+        return self._d[start - origin : stop - origin]
+
+    def _answer(self, received: int, *, is_last: bool = False) -> Array:
+        """The output for rows not yet answered, as far as this many rows of input allow."""
+        stage, answered = self._stage, self._answered
+        if not self._has_looked:
+            return self._d[:0]
+        if stage is None:
+            self._answered = max(received, answered)
+            return np.zeros(self._answered - answered, self._d.dtype)
+        start, stop = stage.row, received if is_last else stage.ready(received)
+        output = stage.run(self._x, self._x_origin, self._desired(start, stop))
+        self._answered = max(stop, answered)
+        return output[answered - start :]
+
+    def _look(self, stop: int) -> None:
+        """Review the plan on the rows up to `stop`, and decide when to do so next."""
+        from gmcc_cli.core.stream.planning import propose
+
+        start, stage = self._look_start, self._stage
+        self._forget()
+        x = self._x[start - self._x_origin : stop - self._x_origin]
+        current = stage.plan.window if stage and self._has_looked else None
+        d = self._desired(start, stop)
+        found = propose(x, d, self._settings, current)
+        if found and (found.plan.window != current or found.noise < 1.2 * self._noise):
+            stage = self._enter(self._from_stream_start(found.plan), found.weights)
+            if found.weights is not None:
+                self._noise = found.noise
+                if not self._has_looked:
+                    stage.filter.rehearse(*stage.lined_up(x, start, d))
+        self._has_looked, rows = True, stop - start
+        if rows < LONGEST_LOOK:
+            self._next_look = start + min(rows * (2 if rows < 4096 else 4), LONGEST_LOOK)
+        elif self._stage is None:
+            self._look_start, self._next_look = start + rows // 2, stop + rows // 2
+        else:
+            self._next_look = 0
+
+    def _from_stream_start(self, plan: Plan) -> Plan:
+        """A plan's delay holds at the start of the look; drift counts from the stream's."""
+        if self._settings.delay is not None:
+            return plan
+        delay = plan.window.delay - round(self._look_start * plan.drift_ppm * 1e-6)
+        return plan._replace(window=Window(delay, plan.window.taps))
+
+    def _forget(self) -> None:
+        stage = self._stage
+        if self._next_look:
+            first_x = first_d = self._look_start
+        else:
+            first_x, first_d = (stage.oldest_input(), stage.row) if stage else (0, 0)
+        first_x = min(max(first_x, self._x_origin), self._received)
+        self._x, self._x_origin = self._x[first_x - self._x_origin :], first_x
+        self._d = self._desired(first_d, self._received)
