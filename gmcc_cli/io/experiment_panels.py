@@ -50,6 +50,10 @@ def read_panel(section: Value, default_name: str, measure: Measure) -> tuple[Pan
     system = _read_system(section["system"])
     swept, values = _read_sweep(section["sweep"], measure)
     cases = [case for value in values for case in _read_cases(section, name, system, swept, value)]
+    if len(values) > 1 and len({replace(case, x=None) for case in cases}) * len(values) == len(
+        cases
+    ):
+        section["sweep"].fail(f"changes nothing, as no algorithm here depends on {swept}")
     if section["theory"].flag():
         _check_theory(section["theory"], cases, measure)
     x_label = SWEEPS.get(swept, "")
@@ -63,10 +67,12 @@ def read_panel(section: Value, default_name: str, measure: Measure) -> tuple[Pan
 def read_kernel(entry: Value, alpha: float | None = None, lam: float | None = None) -> Kernel:
     """The kernel of an entry, unless its algorithm fixes `alpha` or `lam`."""
     alpha = entry["alpha"].number((0.01, MOST_ALPHA)) if alpha is None else alpha
+    if lam is not None:
+        return Kernel(alpha, lam)
     if entry["lambda"] and entry["beta"]:
         entry["beta"].fail("and lambda set the same thing; give only one")
     if not entry["beta"]:
-        return Kernel(alpha, entry["lambda"].number(_NOT_NEGATIVE) if lam is None else lam)
+        return Kernel(alpha, entry["lambda"].number(_NOT_NEGATIVE))
     beta = entry["beta"].number(_POSITIVE)
     try:
         return Kernel.from_width(alpha, beta)
@@ -116,8 +122,6 @@ def _read_cases(
     names = set()
     for entry in section["algorithms"].items(MOST_ALGORITHMS, "algorithms"):
         entry = entry.mapping(_ALGORITHM_KEYS, shorthand="algorithm")
-        if swept == "equal_speed" and entry["eta"]:
-            entry["eta"].fail("would ignore the sweep of equal_speed; remove it")
         name, kernel = _read_algorithm(entry, swept, value)
         if name in names:
             entry.fail(f"is a second {name!r}; give it a `name` of its own")

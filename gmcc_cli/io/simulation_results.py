@@ -15,8 +15,7 @@ def write_results_csv(file: IO[bytes], results: Results) -> None:
     file.write(b"panel,series,x,y\n")
     for series in results.series:
         names = f"{text_cell(series.panel)},{text_cell(series.name)},".encode(errors="replace")
-        pairs = _pairs(series).replace(b"null", b"")
-        file.write(names + pairs.replace(b"],[", b"\n" + names) + b"\n")
+        file.write(_rows(series, names, b",", b"\n", missing=b""))
 
 
 def write_results_json(file: IO[bytes], results: Results) -> None:
@@ -30,15 +29,18 @@ def write_results_json(file: IO[bytes], results: Results) -> None:
     for number, series in enumerate(results.series):
         names = orjson.dumps(series.panel), orjson.dumps(series.name)
         opening = b'\n    {"panel": %b, "series": %b, "x": ' % names
-        pairs = _pairs(series).replace(b"],[", b"\n").replace(b",", b', "y": ')
-        file.write(b"," * (number > 0) + opening + pairs.replace(b"\n", b"}," + opening) + b"}")
+        rows = _rows(series, opening, b', "y": ', b"},", missing=b"null")
+        file.write(b"," * (number > 0) + rows.removesuffix(b","))
     file.write(b"\n  ]\n}\n")
 
 
-def _pairs(series: Series) -> bytes:
-    """`x,y],[x,y` and so on. Formatting row by row would take longer than the simulation."""
-    table = np.column_stack([series.x, series.y]).astype(float, order="C")
-    return orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].replace(b".0,", b",")
+def _rows(series: Series, before: bytes, between: bytes, after: bytes, *, missing: bytes) -> bytes:
+    """Each x and y amid the given text. Row by row, this would take longer than the simulation."""
+    pieces = [before, b"", between, b"", after] * len(series.x)
+    for place, values in (1, series.x), (3, series.y):
+        text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+        pieces[place::5] = text[1:-1].replace(b"null", missing).split(b",")
+    return b"".join(pieces)
 
 
 def _cases(results: Results) -> Iterator[dict[str, Any]]:

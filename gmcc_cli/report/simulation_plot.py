@@ -37,8 +37,8 @@ def plot_results(file: IO[bytes], path: str, results: Results) -> None:
         drawing.suptitle(fill(printable(results.title), 60 * columns))
         for number, panel in enumerate(results.panels):
             axes = drawing.add_subplot(rows, columns, number + 1)
-            letter = f"({chr(ord('a') + number)}) " if len(results.panels) > 1 else ""
-            axes.set_title(fill(letter + panel.caption, 75), fontsize=9)
+            name = f"({chr(ord('a') + number)}) {printable(panel.name)}: "
+            axes.set_title(fill(name * (len(results.panels) > 1) + panel.caption, 80), fontsize=9)
             _draw_panel(axes, panel, results)
 
 
@@ -90,7 +90,7 @@ def _draw_surface(drawing: "Figure", lines: list[Series]) -> None:
     heights = np.array([line.y for line in lines])
     solid: Any = drawing.add_subplot(1, 2, 1, projection="3d")
     solid.plot_surface(x1, x2, heights, cmap="viridis", edgecolor="black", linewidth=0.15)
-    solid.set(xlabel="x1", ylabel="x2", zlabel="GCIM")
+    solid.set(xlabel="x1", ylabel="x2")
     solid.locator_params(nbins=5)
     solid.view_init(elev=32, azim=-55)
     solid.set_box_aspect(None, zoom=0.9)

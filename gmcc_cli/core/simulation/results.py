@@ -135,7 +135,7 @@ def _divergences(plan: Experiment, simulated: list[Series]) -> Iterator[str]:
                 f"{_place([outcome.case for outcome in hit])} diverged in {counts} of {plan.runs} "
                 + ("runs; the mean is of the other runs only." if survived else "runs.")
             )
-        elif lost := [o.case for o in line.outcomes if _is_lost(o)]:
+        if lost := [o.case for o in line.outcomes if _is_lost(o)]:
             yield f"{_place(lost)} ends further from the true weights than it began."
 
 

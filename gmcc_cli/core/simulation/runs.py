@@ -10,6 +10,7 @@ import numpy as np
 
 from gmcc_cli.core.adaptive.gradient import learning_curve
 from gmcc_cli.core.arrays import Array
+from gmcc_cli.core.native.backend import IS_COMPILED
 from gmcc_cli.core.simulation.experiment import Experiment
 from gmcc_cli.core.simulation.scene import Signals
 from gmcc_cli.core.simulation.workers import cores, ordered_map
@@ -61,7 +62,10 @@ def sum_runs(experiment: Experiment, jobs: int | None, progress: Callable[[float
     affordable = max(_MOST_SAMPLES_IN_MEMORY // experiment.iterations, 1)
     workers = min(jobs or cores(), len(firsts), affordable)
     total = Sums.zeros(experiment)
-    with closing(ordered_map(partial(_sum_batch, experiment), batches, workers)) as results:
+    # Threads start for nothing but queue for the GIL, so they suit a small job of long runs.
+    threads = IS_COMPILED and experiment.iterations >= 4000 and experiment.updates <= 20_000_000
+    work = partial(_sum_batch, experiment)
+    with closing(ordered_map(work, batches, workers, threads=threads)) as results:
         for done, sums in enumerate(results, 1):
             total.add(sums)
             progress(done / len(firsts))

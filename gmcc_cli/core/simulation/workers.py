@@ -1,7 +1,4 @@
-"""Maps a function over tasks on several cores, in order and in bounded memory.
-
-The workers are processes: a short run is half Python, so threads would queue for the GIL.
-"""
+"""Maps a function over tasks on several cores, in order and in bounded memory."""
 
 import multiprocessing
 import os
@@ -9,7 +6,7 @@ import signal
 import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from threading import Thread
 from typing import TypeVar
@@ -26,17 +23,15 @@ def cores() -> int:
 
 
 def ordered_map(
-    work: Callable[[Task], Result], tasks: Iterable[Task], workers: int
+    work: Callable[[Task], Result], tasks: Iterable[Task], workers: int, *, threads: bool
 ) -> Generator[Result, None, None]:
-    """Like `map`. Closing it early ends the workers at once."""
+    """Like `map`. Closing it early ends worker processes at once; threads finish their task."""
     if workers == 1:
         yield from map(work, tasks)
         return
-    # A forked worker is ready in milliseconds; a fresh one must import NumPy first.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     others = set(multiprocessing.active_children())
     waiting: deque[Future[Result]] = deque()
-    with ProcessPoolExecutor(workers, context, _follow_parent) as pool:
+    with ThreadPoolExecutor(workers) if threads else _processes(workers) as pool:
         try:
             for task in tasks:
                 waiting.append(pool.submit(work, task))
@@ -50,6 +45,12 @@ def ordered_map(
             for worker in set(multiprocessing.active_children()) - others:
                 worker.kill()
             raise
+
+
+def _processes(workers: int) -> Executor:
+    # A forked worker is ready in milliseconds; a fresh one must import NumPy first.
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    return ProcessPoolExecutor(workers, context, _follow_parent)
 
 
 def _follow_parent() -> None:

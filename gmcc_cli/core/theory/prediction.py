@@ -14,7 +14,7 @@ from gmcc_cli.core.errors import SettingError
 from gmcc_cli.core.kernel import Kernel
 from gmcc_cli.core.noise import Noise
 from gmcc_cli.core.theory.distribution import Distribution
-from gmcc_cli.core.theory.setting import Setting, Undefined, checked, step_for_speed
+from gmcc_cli.core.theory.setting import Setting, Undefined, checked, rounded, step_for_speed
 from gmcc_cli.core.theory.transient import Transient, transient
 
 Value = TypeVar("Value")
@@ -83,18 +83,11 @@ def predict(
 
 def with_small_step(setting: Setting) -> Setting:
     """The setting, with a step that is nowhere faster than LMS at 1% misadjustment."""
-    levels = setting.initial_excess, FLOOR_SHARE * setting.noise.scale**2
-    steps = []
-    for excess in levels:
+    speed, steps = 0.02 / setting.trace, []
+    for excess in setting.initial_excess, FLOOR_SHARE * setting.noise.scale**2:
         with suppress(Undefined):
-            steps.append(
-                step_for_speed(setting.kernel, setting.noise, excess, 0.02 / setting.trace)
-            )
-    if not steps:
-        raise SettingError(
-            "No step makes this kernel learn in this noise. Widen it, or give --eta."
-        )
-    return replace(setting, eta=float(f"{min(steps):.3g}"))
+            steps.append(step_for_speed(setting.kernel, setting.noise, excess, speed))
+    return replace(setting, eta=rounded(min(steps, default=speed)))
 
 
 def analyse(setting: Setting, emse_floor: float | None = None) -> Prediction:
@@ -156,6 +149,7 @@ def _monotone(setting: Setting, floor: float, ceiling: float) -> float:
     return math.exp(min(bounds[best], refined.fun))
 
 
+@np.errstate(all="ignore")
 def _cautions(setting: Setting, prediction: Prediction) -> list[str]:
     """Says when a number exists but its assumptions do not hold."""
     cautions = []
@@ -166,9 +160,7 @@ def _cautions(setting: Setting, prediction: Prediction) -> list[str]:
             f"Equation {56 if prediction.emse else 58} is outside its range: it takes the excess "
             f"error to be small beside the noise. Without that assumption the EMSE is {exact:.4g}."
         )
-    elif (
-        float(rest.scaled_step(setting.eta * setting.trace * rest.slope / 2)) > _MOST_MISADJUSTMENT
-    ):
+    elif rest.scaled_step(setting.eta) * setting.trace * rest.slope / 2 > _MOST_MISADJUSTMENT:
         cautions.append(
             "The step is too large for the theory to be accurate; expect a higher EMSE than "
             "predicted. Check it with gmcc simulate."

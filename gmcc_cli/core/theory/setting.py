@@ -33,7 +33,7 @@ class Setting:
     initial_error: float = 1.0
 
     def __post_init__(self) -> None:
-        Settings(taps=self.taps, alpha=self.kernel.alpha)  # the same limits as the real filter
+        Settings(taps=self.taps)  # the same limits as the real filter
         for name in ("eta", "input_var", "initial_error"):
             if not 0 < getattr(self, name) < math.inf:
                 raise SettingError(f"{name} must be a number above 0, not {getattr(self, name)}.")
@@ -136,6 +136,11 @@ def checked(value: float) -> float:
             "or alpha too large for their scale"
         )
     return float(value)
+
+
+def rounded(value: float) -> float:
+    """To three digits, so that a chosen parameter is the same as it is printed."""
+    return float(f"{value:.3g}")
 
 
 def _finite_power(expected: Moments) -> Moments:

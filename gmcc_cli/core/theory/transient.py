@@ -82,7 +82,8 @@ def transient(setting: Setting) -> Transient:
     # A rate of zero is a level too near a standstill for the search above to have met.
     checked(closing.min())
     durations = np.diff(log_gaps) / np.log1p(-np.minimum(closing, 0.99))
-    return Transient(np.append(0, np.cumsum(durations)), steady + gaps, steady)
+    levels = np.maximum(steady + gaps, min(start, steady))  # A tiny start would round to 0.
+    return Transient(np.append(0, np.cumsum(durations)), levels, steady)
 
 
 def _ladder(first: float, last: float) -> Array:

@@ -10,7 +10,7 @@ from gmcc_cli.core.errors import SettingError
 from gmcc_cli.core.kernel import Kernel
 from gmcc_cli.core.theory.moments import Moments, moments
 from gmcc_cli.core.theory.prediction import FLOOR_SHARE
-from gmcc_cli.core.theory.setting import Setting, Undefined
+from gmcc_cli.core.theory.setting import Setting, Undefined, rounded
 from gmcc_cli.core.theory.transient import steady_excess, transient
 
 LMS = Kernel(2, 0)
@@ -50,7 +50,7 @@ def recommend(setting: Setting, progress: Callable[[float], None]) -> Recommenda
             f"the filter given is too {'fast' if speed > 0 else 'slow'} to be matched by LMS; "
             "leave out --eta, --alpha and --lambda"
         )
-    lms = replace(setting, kernel=LMS, eta=speed)
+    lms = replace(setting, kernel=LMS, eta=rounded(speed))
     best, lowest = lms, _at_speed(lms, LMS)[1]
     widest = 30 * math.hypot(setting.noise.scale, math.sqrt(setting.initial_excess))
     log_widths = np.linspace(math.log(setting.noise.scale / 3), math.log(widest), 14)
@@ -69,9 +69,9 @@ def recommend(setting: Setting, progress: Callable[[float], None]) -> Recommenda
         found = minimize_scalar(cost, bounds=bracket, method="bounded", options={"xatol": 0.02})
         least, log_width = min((found.fun, found.x), (costs[at], log_widths[at]))
         if least + math.log(_WORTHWHILE) < lowest:
-            kernel = Kernel(alpha, _rounded(math.exp(-alpha * log_width)))
+            kernel = Kernel(alpha, rounded(math.exp(-alpha * log_width)))
             best, lowest = (
-                replace(lms, kernel=kernel, eta=_rounded(_at_speed(lms, kernel)[0])),
+                replace(lms, kernel=kernel, eta=rounded(_at_speed(lms, kernel)[0])),
                 least,
             )
     curve = transient(best)
@@ -106,7 +106,3 @@ def _never_overshoots(kernel: Kernel, eta: float, lms: Setting) -> bool:
     else:
         strongest = kernel.beta * (1 - 2 / kernel.alpha) ** (1 / kernel.alpha)
     return bool(eta * lms.trace * kernel.weight(strongest) <= 1)
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.3g}")
