@@ -1,13 +1,14 @@
 """Output files that appear whole or not at all, and the small text formats written to them."""
 
 import errno
+import io
 import math
 import os
 import re
 import stat
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -84,8 +85,12 @@ def output_file(path: str | None) -> Iterator[IO[bytes]]:
     """A binary file that takes the place of `path` only if the block ends without an error."""
     if path is None or path in _STDOUT_NAMES:
         sys.stdout.flush()
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
+        stdout: IO[bytes] = sys.stdout.buffer
+        # Under PYTHONUNBUFFERED, a write may stop short without an error.
+        is_raw = isinstance(stdout, io.FileIO)
+        with open(stdout.fileno(), "wb", closefd=False) if is_raw else nullcontext(stdout) as file:
+            yield file
+            file.flush()
         return
     try:
         with Path(path).open("wb") if is_direct(path) else _staged(Path(path).resolve()) as file:

@@ -60,7 +60,7 @@ def _joined(values: Array, place: list[int]) -> Array:
 
 
 class Pile:
-    """Rows gathered in one growing buffer; joining blocks at the end would need twice the memory."""
+    """Rows gathered in one growing buffer; joining blocks would need twice the memory."""
 
     def __init__(self, empty: Array, blocks: Iterable[Array] = ()) -> None:
         self._empty = empty

@@ -1,5 +1,6 @@
 """Where filtered samples go: a table, audio or .npy, by the output's extension."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -68,6 +69,8 @@ def writes_audio(path: str | None, pair: Pair) -> bool:
 def check_sink(path: str | None, subtype: str | None, pair: Pair, count: int = 1) -> None:
     """Refuse, before the long work, an output of `count` signals that could not be written."""
     if writes_audio(path, pair):
+        if path in (None, "-") and sys.stdout.isatty():
+            raise SettingError("The output is audio. Name a file with -o, or pipe it to a program.")
         extension, _ = _format(path, pair.is_audio)
         audio_settings(extension, subtype, pair.rate, count * (1 + pair.is_complex))
     elif subtype:

@@ -68,6 +68,7 @@ class ByteStream:
             if count:
                 yield memoryview(data)[: count * size]
             if total == limit:
+                self._ahead = rest
                 return
         if limit:
             self.warn_truncated(f"it holds {total:,} of the {limit:,} samples its header promises")

@@ -4,6 +4,7 @@ libsndfile waits to fill its buffer from a pipe, believes the made-up lengths th
 give, and misreads 24-bit samples stored in four bytes. It still reads every compressed WAV.
 """
 
+import re
 import struct
 from collections.abc import Iterator
 
@@ -95,6 +96,13 @@ class _WavSource(Source):
         for data in self.stream.records(count * self.width, self.frames):
             values = self._decode(data).reshape(-1, count)
             yield values if everything else values.take(self.selected, axis=1), None
+        # A recorder that loses power leaves a header that counts too few samples.
+        after = self.stream.peek(_PROBE_BYTES).lstrip(b"\0")
+        if len(after) > 16 and not re.match(rb".?([ -~]{4}...[\0-\x1f]|ID3|TAG)", after, re.S):
+            self.stream.warnings.append(
+                f"{self.name} goes on after the {self.frames:,} samples its header counts, and the "
+                "rest is ignored. To recover it, use `ffmpeg -ignore_length 1`."
+            )
 
     def _decode(self, data: memoryview) -> Array:
         if self.is_float:

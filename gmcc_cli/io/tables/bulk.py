@@ -1,7 +1,7 @@
 """The fast ways to read a block of lines. Each gives up at anything out of the ordinary."""
 
+import re
 import struct
-from collections.abc import Sequence
 
 import numpy as np
 import orjson
@@ -24,29 +24,22 @@ def regular(block: bytes, dialect: Dialect, count: int) -> tuple[bytes, bool] | 
     skeleton = block.translate(None, _NUMERALS)
     is_plain = True
     if not _repeats(skeleton, separator, count):
-        if not skeleton.isascii() or any(mark in skeleton for mark in b"_\0\x1a"):
-            return None
-        if any(
-            mark in skeleton
-            and b"\n%c" % mark in b"\n" + block.replace(b" ", b"").replace(b"\t", b"")
-            for mark in COMMENT_MARKS.encode()
-            if mark != separator[0]
-        ):
-            return None
-        if b'"' in skeleton or b"'" in skeleton:
+        if not skeleton.isascii() or any(mark in skeleton for mark in b"\"'\0\x1a"):
             return None
         others = bytes(set(range(128)) - {separator[0], ord("\n")})
         if not _repeats(skeleton.translate(None, others), separator, count):
             return None
-        is_plain = not skeleton.translate(None, separator + b"\n, ")
-    if separator != b",":
-        if b"," in skeleton and dialect.decimal != ",":
+        starts = b"\n" + block.translate(None, b" \t")
+        marks = COMMENT_MARKS.encode().replace(separator, b"")
+        if b"# " in block or any(mark in skeleton and b"\n%c" % mark in starts for mark in marks):
             return None
-        if dialect.decimal == "," and b"." in block:
+        is_plain = not skeleton.translate(None, separator + b"\n, ")
+    if dialect.decimal == "," and b"." in block:
+        return None
+    if separator != b",":
+        if dialect.decimal == "." and b"," in skeleton:
             return None
         block = block.translate(bytes.maketrans(b"," + separator, b".,"))
-    elif dialect.decimal == "," and b"." in block:
-        return None
     return block.replace(b"\n", b","), is_plain
 
 
@@ -77,14 +70,17 @@ def json_numbers(cells: bytes) -> Array | None:
     return np.frombuffer(struct.pack(f"{len(values)}d", *values)) if values else None
 
 
-def column_numbers(cells: Sequence[str], is_complex: bool) -> Array | None:
+def column_numbers(cells: list[str], is_complex: bool) -> Array | None:
     """Numbers as Python spells them, which takes in `+1`, `.5`, `nan` and `1+2j`."""
+    if "" in cells:
+        cells = [cell or "nan" for cell in cells]
+    text = ",".join(cells)
+    # Python would read `1_0` as 10, and `i` as a complex number.
+    if "_" in text or (is_complex and re.search(r"(?i)(?<![\d.])[ij]|\([^ij]*\)", text)):
+        return None
     try:
         if is_complex:
-            spelled = ",".join(cells).replace("i", "j")
-            if "+j" in spelled or "-j" in spelled or "j" in cells or "i" in cells:
-                return None
-            return np.fromiter(map(complex, spelled.split(",")), complex, len(cells))
+            return np.fromiter(map(complex, text.replace("i", "j").split(",")), complex, len(cells))
         return np.fromiter(map(float, cells), float, len(cells))
     except ValueError:
         return None

@@ -6,11 +6,17 @@ from typing import Literal
 
 Kind = Literal["number", "missing", "empty", "clock", "text"]
 
-MISSING = frozenset(["", "nan", "+nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none"])
-_OVERFLOWS = frozenset(["∞", "+∞", "-∞", "-nan(ind)", "1.#qnan", "-1.#ind", "1.#inf", "-1.#inf"])
-_LOOKALIKES = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+_MISSING = frozenset(
+    [
+        *("", "nan", "+nan", "-nan", "na", "n/a", "#n/a", "#nv", "<na>", "nat", "null", "none"),
+        *("∞", "+∞", "-∞", "-nan(ind)", "1.#qnan", "-1.#ind", "1.#inf", "-1.#inf"),
+    ]
+)
+_LOOKALIKES = str.maketrans("\u2212\u2013\uff0d\uff0e\u00a0\u202f\u2009\u2019", "---.   '")
+_ZEROED = str.maketrans("123456789", "0" * 9)
 _LONGEST = 400
 
+SPREADSHEET_ERROR = r"#[A-Z/0]+[!?]"
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE = (
     rf"(?:\d{{1,4}}[-/. ]+(?:\d\d?|{_MONTH})[-/., ]+\d{{1,4}}|\d{{4}}-\d\d|\d+ days?"
@@ -29,45 +35,47 @@ def number(cell: str, decimal: str = "", grouped: bool = False) -> float | compl
     if len(cell) > _LONGEST or "_" in cell:
         return None
     if decimal != "," or "." not in cell:
+        with_point = cell if decimal == "." or cell.endswith(",") else cell.replace(",", ".")
         try:
-            return float(
-                cell if decimal == "." else re.sub(r",(?=\d)", ".", cell) if "," in cell else cell
-            )
+            return float(with_point)
         except ValueError:
             pass
     text = cell.translate(_LOOKALIKES).strip().lower()
-    if text in MISSING or text in _OVERFLOWS:
+    if text in _MISSING:
         return math.nan
-    if not (text[0].isdigit() or text[0] in "+-.,(") or "n" in text.replace("nan", ""):
+    if not (text[0].isdigit() or text[0] in "+-.,(") or text.endswith(","):
         return None
     point = decimal or ("," if text.rfind(",") > text.rfind(".") else ".")
     other = "." if point == "," else ","
-    if any(mark in text for mark in (other, " ", "'")) and not text.endswith(("i", "j", ")")):
-        if not re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{other} ']\d{{3}})+([{point}]\d+)?", text):
-            return None
-        if point not in text and text.count(other) + text.count(" ") == 1 and not grouped:
-            return None
-        text = re.sub(f"[{other} ']", "", text)
-    if other in text or text.endswith(","):
-        return None
-    text = text.replace(",", ".").replace("d", "e")
     try:
-        if text.endswith(("i", "j", ")")):
-            text = re.sub(r" *([+-]) *", r"\1", text).replace("+-", "-").replace("i", "j")
-            return complex(text) if "j" in text else None
-        return float(text)
+        if text.endswith(("i", "j", "j)", "i)")):
+            parts = text.replace(" + ", "+").replace(" - ", "-").replace("+-", "-")
+            is_sound = other not in parts and any(map(str.isdigit, parts))
+            return complex(parts.replace(",", ".").replace("i", "j")) if is_sound else None
+        if any(mark in text for mark in (other, " ", "'")):
+            is_plainly_grouped = grouped or point in text or "'" in text or text.count(other) > 1
+            groups = rf"[+-]?[1-9]\d{{0,2}}([{other} ']\d{{3}})+([{point}]\d+)?"
+            if not (is_plainly_grouped and re.fullmatch(groups, text)):
+                return None
+            text = re.sub(f"[{other} ']", "", text)
+        text = text.replace(",", ".")
+        return float(text.replace("d", "e") if "." in text else text)  # Fortran writes 1.5D+00.
     except ValueError:
         return None
 
 
 def is_moment(cell: str) -> bool:
     """Whether the cell is a date, a clock time or both."""
-    return (
-        3 < len(cell) < 64
-        and any(map(str.isdigit, cell[-9:]))
-        and any(m in cell for m in ":-/. ")
-        and bool(re.fullmatch(_MOMENT, cell))
+    shape = cell.translate(_ZEROED)
+    # The pattern is slow to compile, and most tables never need it.
+    is_likely = (
+        len(cell) < 64 and "0" in shape and (":" in cell or shape.count("0") > 3 or "/" in cell)
     )
+    return is_likely and re.fullmatch(_MOMENT, shape) is not None
+
+
+def are_moments(cells: list[str]) -> bool:
+    return all(map(is_moment, set("\n".join(cells).translate(_ZEROED).split("\n"))))
 
 
 def kind_of(cell: str, decimal: str = "", grouped: bool = True) -> Kind:

@@ -2,15 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import takewhile
+from typing import TypeVar
 
-from gmcc_cli.io.tables.cells import Kind, kind_of, number
+from gmcc_cli.io.tables.cells import SPREADSHEET_ERROR, Kind, kind_of, number
 
 SPACES = " "
-COMMENT_MARKS = "#%;/!*"
+COMMENT_MARKS = "#%;/!"
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _PROBE_LINES = 24
 _PROBE_LENGTH = 1000
+_ONE_NUMBER = r"\s*[+-]?\d+(,\d+)?([eE][+-]?\d+)?\s*"
+
+Item = TypeVar("Item")
 
 
 class Dialect:
@@ -22,7 +27,9 @@ class Dialect:
         """Whether the numbers have thousands separators."""
 
     def split(self, line: str) -> list[str]:
-        """The cells, without their quotes and padding."""
+        """The cells, without their quotes and padding, and without a remark after them."""
+        if " # " in line:
+            line = re.sub(r'(?<=\d) +# [^"]*$', "", line, count=1)
         if self.separator == SPACES:
             if not any(mark in line for mark in "\"'(ij"):
                 return line.split()
@@ -39,7 +46,7 @@ class Dialect:
         start = line.lstrip()[:1]
         if not start or start not in COMMENT_MARKS or start == self.separator:
             return False
-        cell = r"\s*(#N/A|#[A-Z/0]+[!?]|(?:#{3,}|\*+)\s*[,;|\s]\s*[-+.]?\d|/(?!/))"
+        cell = rf"\s*(#N/A|#NV\b|{SPREADSHEET_ERROR}|#{{3,}}[,;|\s]+[-+.]?\d|/(?!/))"
         return not re.match(cell, line)
 
     def number(self, cell: str) -> float | complex | None:
@@ -55,47 +62,53 @@ def _unquoted(cell: str) -> str:
     return cell
 
 
+def later_part(rows: Sequence[Item], is_labelled: Callable[[Item], bool]) -> Sequence[Item]:
+    """The rows least likely to be preamble: the second half, or those after the last label."""
+    half = rows[len(rows) // 2 :]
+    tail = next((k for k, row in enumerate(reversed(half)) if is_labelled(row)), 0)
+    return half[-tail:] if tail >= 4 else half
+
+
 def guess_dialect(lines: Sequence[str]) -> tuple[Dialect, str]:
     """The dialect that makes the most sense of the later lines, and any doubt about it."""
-    plain = Dialect(";")
+    semicolons = Dialect(";")
     rows = [
         line[:_PROBE_LENGTH]
         for line in lines
-        if re.search(r"\d", line) and not plain.is_comment(line) and not line.startswith("; ")
+        if re.search(r"\d", line) and not semicolons.is_comment(line)
     ]
-    body = rows[len(rows) // 2 :]
+    body = later_part(rows, lambda line: line.lstrip("\"'; ")[:1].isalpha())
     probe = body[:: len(body) // _PROBE_LINES + 1]
-    present = [s for s in _SEPARATORS if 2 * sum(s in line for line in probe) > len(probe)]
-    if "\t" in present or not present or any(len(line.split()) > 1 for line in probe):
+    present = [s for s in _SEPARATORS[:-1] if 2 * sum(s in line for line in probe) > len(probe)]
+    if not present or any(len(line.split()) > 1 for line in probe):
         present.append(SPACES)
-    candidates = [Dialect(separator) for separator in dict.fromkeys(present)]
-    dialect = (
-        candidates[0] if len(candidates) == 1 else max(candidates, key=lambda c: _sense(c, probe))
-    )
-
-    doubt = ""
+    dialect = Dialect(present[0])
+    if len(present) > 1:
+        dialect = max(map(Dialect, present), key=lambda candidate: _sense(candidate, probe))
     if dialect.separator == "," and all(re.fullmatch(_ONE_NUMBER, line) for line in body):
-        names = [line for line in lines if line.strip() and not re.fullmatch(_ONE_NUMBER, line)]
-        if not (names and len([name for name in dialect.split(names[-1]) if name]) == 2):
-            if _shows_decimal_commas(body):
-                dialect = Dialect(";")
-            else:
-                doubt = (
-                    f"has lines such as {body[-1].strip()!r}, read as two columns. If that is one "
-                    "number with a decimal comma, save the file with decimal points."
-                )
-    return dialect, doubt
+        return _one_column_or_two(lines, body)
+    return dialect, ""
 
 
-_ONE_NUMBER = r"\s*[+-]?\d+(,\d+)?([eE][+-]?\d+)?\s*"
-
-
-def _shows_decimal_commas(lines: Sequence[str]) -> bool:
-    """Whether lines such as `12,27` are spelled in a way that two whole numbers would not be."""
-    text = "\n".join(line.strip() for line in lines)
+def _one_column_or_two(lines: Sequence[str], body: Sequence[str]) -> tuple[Dialect, str]:
+    """`12,27` is two whole numbers, unless some are spelled as whole numbers would not be."""
+    one, two = Dialect(";"), Dialect(",")
+    numbers = [line.strip() for line in lines if re.fullmatch(_ONE_NUMBER, line)]
+    text = "\n".join(numbers[1:])  # A capture may start in the middle of a line.
     if re.search(r"(?m)^[+-]?0\d", text):
-        return False
-    return bool(re.search(r"(?m),0\d|^-0,|[eE]", text)) or sum("," not in s for s in lines) > 2
+        return two, ""
+    if re.search(r",0\d", text):
+        return one, ""
+    above = takewhile(lambda line: not re.fullmatch(_ONE_NUMBER, line), lines)
+    names = [two.split(line[:_PROBE_LENGTH]) for line in above if line.strip()]
+    if names and two.kinds(names[-1]) == ["text", "text"]:
+        return two, ""
+    if re.search(r"(?m)^-0,|[eE]", text) or sum("," not in line for line in body) > 2:
+        return one, ""
+    return two, (
+        f"has lines such as {body[-1].strip()!r}, read as two columns. If that is one number "
+        "with a decimal comma, save the file with decimal points."
+    )
 
 
 def _sense(dialect: Dialect, lines: Sequence[str]) -> float:
@@ -108,26 +121,27 @@ def _sense(dialect: Dialect, lines: Sequence[str]) -> float:
         # Cutting `1.5 V,2.5 V` at its spaces finds a number, but not the columns.
         if dialect.separator != SPACES or not any(re.search(r"[,;|][-+.]?\d", t) for t in texts):
             total += 1 - len(texts) / (len(cells) - kinds.count("empty") or 1)
-        widths[len(dialect.split(line.rstrip()))] += 1
+        widths[len(cells)] += 1
     return total + 0.5 * max(widths.values(), default=0)
 
 
 def settle_decimal(dialect: Dialect, rows: Sequence[Sequence[str]]) -> str:
     """Set the decimal mark from the cells of some data rows. Returns any doubt about it."""
-    cells = [cell for row in rows for cell in row[:64] if number(cell, grouped=True) is not None]
+    marked = [cell for row in rows for cell in row[:64] if "," in cell or "." in cell]
+    cells = [cell for cell in marked if number(cell, grouped=True) is not None]
     commas = [cell for cell in cells if cell.rfind(",") > cell.rfind(".")]
     points = [cell for cell in cells if cell.rfind(".") > cell.rfind(",")]
     if not commas:
         dialect.decimal = "." if points else ""
     else:
         sure_commas, sure_points = (
-            sum(not re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell) for cell in marked)
-            for marked in (commas, points)
+            sum(not re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell) for cell in group)
+            for group in (commas, points)
         )
         dialect.decimal = "," if (sure_commas, len(commas)) > (sure_points, len(points)) else "."
     other = "." if dialect.decimal == "," else ","
     dialect.grouped = any(
-        dialect.decimal in cell and (other in cell or " " in cell) and cell[-1].isdigit()
+        dialect.decimal in cell and (other in cell or len(cell.split()) > 1) and cell[-1].isdigit()
         for cell in (commas if dialect.decimal == "," else points)
     )
     if dialect.decimal == "," and not sure_commas and dialect.separator != ";":

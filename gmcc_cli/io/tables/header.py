@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from gmcc_cli.io.tables.dialect import COMMENT_MARKS, SPACES, Dialect
 
 _MOST_ROWS = 24
+_LONGEST_LINE = 100_000
 _PREFIXES = ("", "p", "n", "u", "µ", "μ", "m", "c", "k", "milli", "micro")
 _UNITS = frozenset(
     [
@@ -37,39 +38,20 @@ def header_rows(
     `used` are the columns that hold data. The first `leading` of all columns are no signals, and
     a header may leave them out.
     """
+    width = used[-1] + 1
     rows: list[tuple[int, list[str]]] = []
     filled = [(index, line) for index, line in enumerate(lines) if line.strip(' \t,;"')]
     for index, line in reversed(filled[-_MOST_ROWS:]):
-        is_comment = (
-            dialect.is_comment(line)
-            and dialect.split(line)[0] not in ("#", "%")[: dialect.separator != SPACES]
-        )
-        cells = _cells(
-            line.lstrip(COMMENT_MARKS + " ") if is_comment else line,
-            dialect,
-            used[-1] + 1,
-            is_comment,
-        )
-        short = used[-1] + 1 - len(cells)
-        if 0 < short <= leading and len(cells) > 1:
-            cells, short = [""] * short + cells, 0
-        if is_comment:
-            kinds = set(dialect.kinds(cells))
-            if (
-                not rows
-                and short == 0
-                and kinds <= {"text", "empty"}
-                and (len(cells) > 1 or " " not in cells[0])
-            ):
-                rows.append((index, cells))
-                continue
-        elif short <= 0 and (
-            2 * sum(bool(cells[c]) for c in used)
-            >= len(used) + (len(used) > 1 and not cells[used[-1]])
-        ):
+        if not dialect.is_comment(line):
+            cells = _cells(line, dialect, width)
+        else:
+            cells = [] if rows else _commented_cells(line, dialect, width)
+        if len(cells) > 1 and 0 < width - len(cells) <= leading:
+            cells = [""] * (width - len(cells)) + cells
+        # A title that a spreadsheet has padded with empty cells fills only the first.
+        if len(cells) >= width and any(cells[column] for column in used[1:] or used):
             rows.append((index, cells))
-            continue
-        if any(_naming(cells, dialect, used) > 0 for _, cells in rows):
+        elif any(_naming(cells, dialect, used) for _, cells in rows):
             break
     if not rows:
         return []
@@ -77,21 +59,27 @@ def header_rows(
     return [best, *(row for row in rows if row[0] > best[0])]
 
 
-def _cells(line: str, dialect: Dialect, width: int, is_comment: bool) -> list[str]:
+def _cells(line: str, dialect: Dialect, width: int) -> list[str]:
     """Where spaces separate the columns, names may hold spaces too."""
     cells = dialect.split(line)
-    if dialect.separator != SPACES or len(cells) <= width:
+    if dialect.separator != SPACES or len(cells) == width or len(line) > _LONGEST_LINE:
         return cells
     if width == 1:
-        return [] if is_comment else Dialect("\t").split(line.strip())[:1]
-    for gap in (r"\s*\t\s*", r"\s{2,}", r"\s*[,;]\s*", r"\s+(?![\s(\[])"):
-        cells = re.split(gap, " ".join(line.strip().split(" ", 0))[:100_000])
-        if len(cells) == width:
-            return cells
-    return []
+        return Dialect("\t").split(line.strip())[:1]
+    for gap in (r"\t+", r"\s{2,}", r"[,;]", r"\s++(?![(\[])"):
+        if len(parts := re.split(gap, line.strip())) == width:
+            return [part.strip() for part in parts]
+    return cells if len(cells) < width else []
+
+
+def _commented_cells(line: str, dialect: Dialect, width: int) -> list[str]:
+    """The names in a comment, as NumPy writes them; or none, if it is only a remark."""
+    cells = _cells(line.lstrip(COMMENT_MARKS + " "), dialect, width)
+    is_remark = len(cells) != width or (width == 1 and " " in without_unit(cells[0]))
+    return [] if is_remark or "number" in dialect.kinds(cells) else cells
 
 
 def _naming(cells: Sequence[str], dialect: Dialect, used: Sequence[int]) -> float:
     """How much the row looks like names: distinct words that are not units."""
-    words = {cells[c] for c in used if dialect.kinds([cells[c]]) == ["text"]}
+    words = {cells[column] for column in used if dialect.kinds([cells[column]]) == ["text"]}
     return sum(0.25 if is_unit(word) else 1 for word in words)

@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from gmcc_cli.io.source import check_width
-from gmcc_cli.io.tables.cells import Kind
-from gmcc_cli.io.tables.dialect import guess_dialect, settle_decimal
+from gmcc_cli.io.source import MAX_COLUMNS, check_width
+from gmcc_cli.io.tables.cells import SPREADSHEET_ERROR, Kind
+from gmcc_cli.io.tables.dialect import guess_dialect, later_part, settle_decimal
 from gmcc_cli.io.tables.header import header_rows
 
 _MOST_PREAMBLE_ROWS = 8
@@ -45,9 +45,10 @@ class Layout:
         numeric = [row for row in rows if "number" in row.kinds or "missing" in row.kinds]
         if not numeric:
             return
-        body = numeric[len(numeric) // 2 :]
+        body = later_part(numeric, lambda row: row.kinds[0] == "text")
         self.cell_count = Counter(len(row.cells) for row in body).most_common(1)[0][0]
         """The usual number of cells on a line, trailing empty ones included."""
+        check_width(self.cell_count - (not body[-1].cells[-1]), name)
         self.kinds = [_usual_kind(body, column) for column in range(self.cell_count)]
         self._used = [c for c, kind in enumerate(self.kinds) if kind in ("number", "clock")]
         self._numbers = [c for c in self._used if self.kinds[c] == "number"]
@@ -57,21 +58,25 @@ class Layout:
         self.rows = rows[first:]
         self.start = self.rows[0].index
         self._admit_sparse_columns()
+        if self.blanks_are_gaps and self.start and not lines[self.start - 1].strip():
+            self.doubt = (
+                f"has a blank line {self.start} before its first number, which is skipped. If it "
+                "stands for a missing sample, write `nan` there."
+            )
 
     def _split_rows(self) -> list[Row]:
         dialect = self.dialect
         split = []
         for index, line in enumerate(self.lines):
-            if not dialect.is_comment(line) and (
-                line.strip() or dialect.separator in line.strip(" ")
-            ):
-                cells = dialect.split(line)
-                check_width(len(cells) - (not cells[-1]), self.name)
-                split.append((index, cells))
-        later = [cells for _, cells in split[len(split) // 2 :]]
+            is_blank = not line.strip() and dialect.separator not in line.strip(" ")
+            if not (is_blank or dialect.is_comment(line)):
+                split.append((index, dialect.split(line)))
+        later = [cells for _, cells in later_part(split, lambda row: row[1][0][:1].isalpha())]
         if doubt := settle_decimal(dialect, later):
             self.warnings.append(f"{self.name} {doubt}")
-        return [Row(index, cells, dialect.kinds(cells)) for index, cells in split]
+        return [
+            Row(index, cells, dialect.kinds(cells[: MAX_COLUMNS + 1])) for index, cells in split
+        ]
 
     def _fits(self, row: Row) -> bool:
         """Whether the row has what the data has, in every column that holds data."""
@@ -100,9 +105,8 @@ class Layout:
             if self._fits(row):
                 first = position if first is None else first
                 # `Samples,100,100` fits too, but has a label where the data has nothing.
-                if not any(
-                    self.kinds[c] == "empty" and row.kind(c) == "text" for c in range(self._used[0])
-                ):
+                margin = (c for c in range(self._used[0]) if self.kinds[c] == "empty")
+                if "text" not in map(row.kind, margin):
                     plain.append(row)
                 if len(plain) > _MOST_PREAMBLE_ROWS:
                     break
@@ -127,55 +131,61 @@ class Layout:
                     "taken as their names. If it is data, add a header above it."
                 )
             return first + 1
-        leading = self._numbers[0] + (
-            len(self._numbers) > 1 and _counts_up(rows[first:], self._numbers[0])
-        )
-        found = header_rows(self.lines[: rows[first].index], self.dialect, self._used, leading)
         lead = self._used[0]
-        while first and self._may_be_data(above := rows[first - 1]):
-            if (
-                found
-                and found[0][0] == above.index
-                and above.kind(lead) == "text"
-                and _counts_up(rows[first:], lead)
-            ):
-                break  # Channels with numbers for names.
-            is_under_names = bool(found) and found[0][0] < above.index
-            if not is_under_names and not any(above.cells):
+        is_timed = self.kinds[lead] == "clock" or _counts_up(rows[first:], lead)
+        leading = max(self._numbers[0], lead + is_timed) if len(self._used) > 1 else lead
+        while True:
+            lines = self.lines[: rows[first].index]
+            found = header_rows(lines, self.dialect, self._used, leading)
+            if not first or not self._may_be_data(above := rows[first - 1]):
                 break
-            is_whole = len(above.cells) > self._used[-1]
-            if above.kind(lead) == "text":
-                is_data = (
-                    is_under_names
-                    and is_whole
-                    and self.kinds[lead] == "number"
-                    and not _counts_up(rows[first:], lead)
-                )
-            else:
-                is_data = is_under_names or (is_whole and len(above.cells) <= self.cell_count)
-            found = [row for row in found if row[0] != above.index]
-            if not is_data:
-                if not is_under_names and (is_whole or above.kind(0) != "text"):
-                    self._warn_skipped(above)
-                    found = []
+            is_mostly_text = above.kinds.count("text") > above.kinds.count("number")
+            is_best = bool(found) and found[0][0] == above.index
+            if is_best and self._is_labelled(above) and (is_timed or is_mostly_text):
+                break  # Channels with numbers for names.
+            found = header_rows(lines[: above.index], self.dialect, self._used, leading)
+            if not self._admits(rows[:first], under_names=bool(found), is_timed=is_timed):
                 break
             first -= 1
         self.headers = [cells for _, cells in found]
         return first
 
+    def _admits(self, preamble: Sequence[Row], *, under_names: bool, is_timed: bool) -> bool:
+        """Whether the preamble's last row is data after all. If it only might be, warns."""
+        row = preamble[-1]
+        if not any(row.cells):
+            return under_names or not any(any(other.cells) for other in preamble)
+        is_whole = self._used[-1] < len(row.cells) <= self.cell_count
+        if self._is_labelled(row):
+            if not is_whole:
+                return False
+            is_data = under_names and not is_timed  # A word in the time column names a setting.
+        else:
+            is_data = under_names or is_whole
+        if not is_data:
+            self._warn_skipped(row)
+        return is_data
+
+    def _is_labelled(self, row: Row) -> bool:
+        return row.kind(self._used[0]) == "text" and not _is_damaged(row.cell(self._used[0]))
+
     def _may_be_data(self, row: Row) -> bool:
-        return not any(row.cells) or any(row.kind(c) == self.kinds[c] for c in self._used)
+        return not any(row.cells) or any(
+            row.kind(c) == self.kinds[c] or (row.kind(c) == "text" and _is_damaged(row.cell(c)))
+            for c in self._used
+        )
 
     def _is_numbered_header(self, rows: Sequence[Row]) -> bool:
         """pandas calls unnamed columns 0, 1 and so on, and its index nothing."""
         names = rows[0].cells
+        counted = [str(k) for k in range(len(names) + 1)]
         if len(rows) < 3 or rows[0].index:
             return False
-        if not names[0] and names[1:] == [str(k) for k in range(len(names) - 1)]:
+        if not names[0] and names[1:] == counted[:-2]:
             return _counts_up(rows[1:], 0)
         return (
             len(names) > 1
-            and names == [str(k) for k in range(len(names))]
+            and (names == counted[:-1] or sorted(names) == sorted(counted[1:]))
             and not any(cell.lstrip("+-").isdigit() for row in rows[1:] for cell in row.cells)
         )
 
@@ -191,7 +201,7 @@ class Layout:
     def _warn_skipped(self, row: Row) -> None:
         self.warnings.append(
             f"Line {row.index + 1} of {self.name} holds numbers, but stands above the table and "
-            f"is skipped: {self.lines[row.index].strip()[:60]!r}."
+            f"is skipped with all before it: {self.lines[row.index].strip()[:60]!r}."
         )
 
     @property
@@ -200,7 +210,8 @@ class Layout:
         later = self.rows[len(self.rows) // 2 :]
         if not later or self.kinds[0] != "text":
             return False
-        return len({re.sub(r"\d", "", row.cell(0)) for row in later}) > len(later) / 2
+        labels = {re.sub(r"\d", "", row.cell(0)) for row in later}
+        return len(labels) > len(later) / 2 or later[-1].kind(0) == "number"
 
     @property
     def blanks_are_gaps(self) -> bool:
@@ -218,6 +229,12 @@ def _usual_kind(rows: Sequence[Row], column: int) -> Kind:
     if counts["text"] > numbers or (counts["text"] and not counts["number"]):
         return "text"
     return "number" if numbers else "empty"
+
+
+def _is_damaged(text: str) -> bool:
+    """Whether this text is a spoiled number rather than a name or a unit."""
+    misspelled, after_a_word = r"[-+(<>]?\d[-+.,\d]*\)?", r"\D* [-+]?\d*[.,]\d+"
+    return bool(re.fullmatch(f"{SPREADSHEET_ERROR}|{misspelled}|{after_a_word}", text[:100]))
 
 
 def _counts_up(rows: Sequence[Row], column: int) -> bool:

@@ -1,6 +1,7 @@
 """Text as blocks of whole lines, each ending in LF, whatever the encoding and the line ends."""
 
 import codecs
+import re
 from collections.abc import Iterator
 
 from gmcc_cli.core.errors import DataError
@@ -8,11 +9,13 @@ from gmcc_cli.io.encodings import decode, wide_encoding
 from gmcc_cli.io.streams import ByteStream
 
 MAX_LINE_BYTES = 1 << 24
+_MOST_LINES_IN_A_CELL = 32
+_ALL_BUT_QUOTES = bytes(byte for byte in range(256) if byte not in b'"\n')
 
 
 class Lines:
     def __init__(self, stream: ByteStream) -> None:
-        self._blocks = _line_blocks(stream)
+        self._blocks = _cells_unbroken(_line_blocks(stream))
         self._ahead = b""
 
     def head(self, count: int) -> tuple[list[str], bool]:
@@ -40,12 +43,14 @@ def text_of(line: bytes) -> str:
 
 
 def _line_blocks(stream: ByteStream) -> Iterator[bytes]:
+    if stream.peek(3) == codecs.BOM_UTF8:
+        stream.skip(3)
     chunks = stream.chunks()
     if encoding := wide_encoding(stream.peek(4)):
         chunks = (text.encode() for text in codecs.iterdecode(chunks, encoding, "replace"))
     partial = bytearray()
     after_cr = False
-    for chunk in chunks:
+    for chunk in filter(None, chunks):
         ends_in_cr = chunk.endswith(b"\r")
         if after_cr:
             chunk = chunk.removeprefix(b"\n")
@@ -64,3 +69,34 @@ def _line_blocks(stream: ByteStream) -> Iterator[bytes]:
         partial += chunk[end:]
     if partial:
         yield bytes(partial) + b"\n"
+
+
+def _cells_unbroken(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """Joins the lines of a quoted cell. Comments take their place, so that line numbers hold."""
+    held: list[bytes] = []
+    for block in blocks:
+        if not held and (
+            b'"' not in block
+            or b'"' not in block.translate(None, _ALL_BUT_QUOTES).replace(b'""', b"")
+        ):
+            yield block
+            continue
+        done: list[bytes] = []
+        for line in block.split(b"\n")[:-1]:
+            # A stray quote must not swallow the rows of numbers after it.
+            if len(held) == _MOST_LINES_IN_A_CELL or re.match(
+                rb"\s*[-+]?\d[-+.:/\deET ]*[,;\t]", line
+            ):
+                done += held
+                held = []
+            if not held and not (line.count(b'"') % 2 and re.search(rb'(^|[,;\t])"[^"]*$', line)):
+                done.append(line)
+                continue
+            held.append(line)
+            if sum(part.count(b'"') for part in held) % 2 == 0:
+                done += [b" ".join(held), *[b"#"] * (len(held) - 1)]
+                held = []
+        if done:
+            yield b"\n".join([*done, b""])
+    if held:
+        yield b"\n".join([*held, b""])

@@ -150,10 +150,10 @@ def _survey(stream: ByteStream) -> tuple[Layout, Iterator[bytes], bool]:
             break
         count *= 2
     if not layout.rows:
-        shown = next((line.strip() for line in reversed(head) if line.strip()), "")
+        last = next((line.strip() for line in reversed(head) if line.strip()), "")
+        where = "" if is_all else f" in its first {len(head):,} lines"
         raise DataError(
-            f"{stream.name} has no rows of numbers{'' if is_all else f' in its first {len(head):,} lines'}"
-            f"{f': it has lines such as {shown[:60]!r}' if shown else ''}. "
+            f"{stream.name} has no rows of numbers{where}; the last line is {last[:60]!r}. "
             "Save it with plain numbers in columns, one row for each sample."
         )
     return layout, lines.blocks(layout.start), False
@@ -161,7 +161,7 @@ def _survey(stream: ByteStream) -> tuple[Layout, Iterator[bytes], bool]:
 
 def _transposed(lines: Sequence[str]) -> list[str] | None:
     """A line for each sample, if the file holds its few signals as long rows."""
-    filled = [line for line in lines if line.strip()]
+    filled = [line.strip(" []").rstrip(",;\t") for line in lines if line.strip(" [],;\t")]
     if not filled or len(filled) > 4 * _MOST_LONG_ROWS:
         return None
     dialect, _ = guess_dialect(filled)
@@ -173,6 +173,7 @@ def _transposed(lines: Sequence[str]) -> list[str] | None:
     least = 3 if len(rows) == 1 else max(16, 8 * len(signals))
     if longest < least or len(signals) > _MOST_LONG_ROWS:
         return None
-    if not all("number" in dialect.kinds(row[:64]) for row in signals):
+    if not all("number" in dialect.kinds(row[:64]) and len(row) > 2 for row in signals):
         return None
-    return [";".join(cells) or '""' for cells in zip_longest(*signals, fillvalue="")]
+    columns = ([f'"{cell}"' if "," in cell else cell or "nan" for cell in row] for row in signals)
+    return list(map(";".join, zip_longest(*columns, fillvalue="nan")))

@@ -8,7 +8,7 @@ import numpy as np
 from gmcc_cli.core.arrays import Array
 from gmcc_cli.core.errors import DataError
 from gmcc_cli.io.tables import bulk
-from gmcc_cli.io.tables.cells import MISSING, is_moment
+from gmcc_cli.io.tables.cells import are_moments
 from gmcc_cli.io.tables.dialect import SPACES, Dialect
 from gmcc_cli.io.tables.layout import Layout
 from gmcc_cli.io.tables.lines import text_of
@@ -39,6 +39,11 @@ class RowParser:
         self._type = complex if complex_columns else float
         self._is_transposed = is_transposed
         self._count = layout.cell_count
+        self._data_columns = sorted(
+            {*numeric, *(c for c, kind in enumerate(layout.kinds) if kind in ("number", "clock"))}
+        )
+        self._last_number = max(c for c, kind in enumerate(layout.kinds) if kind == "number")
+        self._has_rows = False
         self._width = max([self._count, *map(len, layout.headers)])
         self._blanks_are_gaps = layout.blanks_are_gaps
         self._line = layout.start
@@ -47,10 +52,14 @@ class RowParser:
         self._footer: list[tuple[int, DataError]] = []
 
     def parse(self, block: bytes) -> Parsed:
-        if not (self._empty_rows or self._footer) and (parsed := self._parse_in_bulk(block)):
-            self._line += len(parsed[0])
-            return parsed
-        rows: list[list[float | complex]] = []
+        parsed = None if self._empty_rows or self._footer else self._parse_in_bulk(block)
+        values, times, lines = parsed or self._parse_by_line(block)
+        self._has_rows |= len(values) > 0
+        # Adding zero turns -0 into 0, which the two ways would otherwise read differently.
+        return values + 0.0, times, lines
+
+    def _parse_by_line(self, block: bytes) -> Parsed:
+        rows: list[Sequence[float | complex]] = []
         times: list[list[str]] = []
         lines: list[int] = []
         for line in block.split(b"\n")[:-1]:
@@ -59,8 +68,9 @@ class RowParser:
                 if self._footer:
                     raise self._footer[0][1]
                 gaps, self._empty_rows = self._empty_rows, 0
-                rows += [[math.nan] * len(self._numeric)] * gaps + [row[0]]
-                times += [[""] * len(self._timed)] * gaps + [row[1]]
+                rows += [[math.nan] * len(self._numeric)] * gaps
+                rows.append(row[0])
+                times.append(row[1])
                 lines += [self._line] * (gaps + 1)
         values = np.array(rows, self._type).reshape(len(rows), len(self._numeric))
         return values, [list(cells) for cells in zip(*times, strict=True)], lines
@@ -70,7 +80,10 @@ class RowParser:
         name = self._layout.name
         warnings = []
         if self._footer:
-            warnings.append(f"The text from line {self._footer[0][0]} of {name} on is ignored.")
+            if not self._has_rows:
+                raise self._footer[0][1]
+            line = self._footer[0][0]
+            warnings.append(f"{name} is ignored from line {line} on, where no whole row follows.")
         if self._empty_rows and self._count > 1:
             warnings.append(f"{name} ends in {self._empty_rows:,} empty row(s), which are ignored.")
         return warnings
@@ -103,54 +116,69 @@ class RowParser:
             if any(column is None for column in columns):
                 return None
             values = np.column_stack([column for column in columns if column is not None])
-        times = [list(map(str.strip, cells[column::count])) for column in self._timed]
-        for column, moments in zip(self._timed, times, strict=True):
-            if column in self._clocks and not all(map(is_moment, moments)):
+            if np.isnan(values).all(axis=1).any():  # Perhaps a blank row.
                 return None
-        return values, times, range(self._line + 1, self._line + 1 + len(values))
+        times = [cells[column::count] for column in self._timed]
+        if times and (b" " in text or b"\t" in text):
+            times = [list(map(str.strip, column)) for column in times]
+        if not all(are_moments(times[self._timed.index(column)]) for column in self._clocks):
+            return None
+        first, self._line = self._line + 1, self._line + len(values)
+        return values, times, range(first, self._line + 1)
 
     def _parse_line(self, line: str) -> tuple[list[float | complex], list[str]] | None:
         dialect = self._dialect
         if dialect.is_comment(line):
             return None
         cells = self._cells(line)
-        if not any(cells):
-            is_gap = len(cells) > 1 or '"' in line or self._blanks_are_gaps
-            if is_gap and not self._timed:
-                self._empty_rows = min(self._empty_rows + 1, _MOST_EMPTY_ROWS + 1)
-            return None
-        if self._empty_rows > _MOST_EMPTY_ROWS:
-            raise self._fault(
-                None, f"over {_MOST_EMPTY_ROWS:,} empty rows come before it. Remove them"
-            )
         found = len(cells)
         cells += [""] * (self._width - found)
+        if not any(cells[column] for column in self._data_columns):
+            if any(cells) and found < self._count:
+                self._defer(self._fault(None, f"{line[:40]!r} is not a row of numbers. Remove it"))
+                return None
+            if self._timed or not (any(cells) or '"' in line):
+                self._empty_rows += not self._timed and (found > 1 or self._blanks_are_gaps)
+                return None
+        if self._empty_rows > _MOST_EMPTY_ROWS:
+            raise self._fault(None, f"over {_MOST_EMPTY_ROWS:,} empty rows precede it. Remove them")
+
         values = [dialect.number(cells[column]) for column in self._numeric]
-        wrong = [c for c, value in zip(self._numeric, values, strict=True) if value is None]
-        wrong += [
-            c for c in self._clocks if not is_moment(cells[c]) and cells[c].lower() not in MISSING
-        ]
-        if wrong:
-            what = "a time" if wrong[0] in self._clocks else "a number"
-            fault = self._fault(
-                wrong[0],
-                f"{cells[wrong[0]][:40]!r} is not {what}. Correct it, or leave the cell empty to "
-                "mark a missing sample",
-            )
-            has_numbers = any(value is not None and value == value for value in values)
-            if has_numbers or len(self._footer) >= _MOST_FOOTER_LINES:
-                raise self._footer[0][1] if self._footer else fault
-            self._footer.append((self._line, fault))
-            return None
-        self._check_shape(cells, found)
         numbers = [value for value in values if value is not None]
-        for column, value in zip(self._numeric, numbers, strict=True):
-            if isinstance(value, complex) and column not in self._complex:
-                raise self._fault(
-                    column,
-                    "a complex number, in a column that began as real. Write its first value as `a+0j`",
-                )
+        if fault := self._text_fault(cells, values):
+            if any(value == value for value in numbers):
+                raise self._footer[0][1] if self._footer else fault
+            self._defer(fault)
+            return None
+        if dialect.separator == SPACES and found <= self._last_number:
+            problem = (
+                f"it has {found} of {self._count} cells, and spaces do not show which is missing"
+            )
+            self._defer(self._fault(None, f"{problem}. Write `nan` in its place"))
+            return None
+        self._check_surplus(cells, found)
         return numbers, [self._time_text(cells[column], column) for column in self._timed]
+
+    def _defer(self, fault: DataError) -> None:
+        """Keep the fault for the next row of data; if none comes, the line was a footer."""
+        self._footer.append((self._line, fault))
+        if len(self._footer) > _MOST_FOOTER_LINES:
+            raise self._footer[0][1]
+
+    def _text_fault(
+        self, cells: Sequence[str], values: Sequence[float | complex | None]
+    ) -> DataError | None:
+        remedy = "Correct it, or leave the cell empty to mark a missing sample"
+        for column, value in zip(self._numeric, values, strict=True):
+            if value is None:
+                return self._fault(column, f"{cells[column][:40]!r} is not a number. {remedy}")
+            if isinstance(value, complex) and column not in self._complex:
+                problem = "a complex number, in a column that began as real"
+                raise self._fault(column, f"{problem}. Write its first value as `a+0j`")
+        for column in self._clocks:
+            if self._dialect.kinds([cells[column]])[0] in ("text", "number"):
+                return self._fault(column, f"{cells[column][:40]!r} is not a time. Correct it")
+        return None
 
     def _cells(self, line: str) -> list[str]:
         """Tabs and spaces may be mixed: the one that gives the usual count of cells wins."""
@@ -162,37 +190,26 @@ class RowParser:
                 return other
         return cells
 
-    def _check_shape(self, cells: Sequence[str], found: int) -> None:
-        is_spaced = self._dialect.separator == SPACES
-        last_number = max(c for c, kind in enumerate(self._layout.kinds) if kind == "number")
-        if is_spaced and found <= last_number:
+    def _check_surplus(self, cells: Sequence[str], found: int) -> None:
+        """Text beyond the last column is a remark, but a number there means the row is garbled."""
+        end = self._count if self._dialect.separator == SPACES else self._width
+        has_remarks = self._layout.kinds[-1] == "text"
+        if found > end and not has_remarks and "number" in self._dialect.kinds(cells[end:]):
             raise self._fault(
                 None,
-                f"it has {found} of {self._count} cells, and spaces do not show which is missing. Write `nan` in its place",
-            )
-        spare = self._count if is_spaced else self._width
-        if (
-            found > spare
-            and self._layout.kinds[-1] != "text"
-            and "number" in self._dialect.kinds(cells[spare:])
-        ):
-            raise self._fault(
-                None,
-                f"it has {found} cells where the table has {self._count}. Check for a lost line break or a stray separator",
+                f"it has {found} cells where the table has {self._count}. "
+                "Look for a lost line break or a stray separator",
             )
 
     def _time_text(self, cell: str, column: int) -> str:
         """The time as it was written, but fit for a comma-separated file."""
         if column in self._clocks:
             return cell.replace(", ", " ").replace(",", ".")
-        if (
-            not cell.strip("0123456789.,eE+-")
-            and not self._dialect.grouped
-            and cell.count(",") + cell.count(".") < 2
-        ):
+        is_plain = not cell.strip("0123456789.,eE+-") and cell.count(",") + cell.count(".") < 2
+        other = "." if self._dialect.decimal == "," else ","
+        if cell.isalpha() or (is_plain and not (self._dialect.grouped and other in cell)):
             return cell.replace(",", ".")
-        value = self._dialect.number(cell)
-        return cell if cell.isalpha() else repr(value)
+        return repr(self._dialect.number(cell))
 
     def _fault(self, column: int | None, problem: str) -> DataError:
         place = f"{'cell' if self._is_transposed else 'line'} {self._line}"

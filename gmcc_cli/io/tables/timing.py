@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 
@@ -39,6 +40,8 @@ _INDEX_WORDS = frozenset(
         "sequence",
         "seq",
         "frame",
+        "record",
+        "point",
         "row",
         "scan",
         "no",
@@ -83,17 +86,20 @@ def role_of(values: Array, labels: Sequence[str], may_be_ramp: bool) -> Role:
     if not len(steps):
         return "time" if is_named else "signal"
     rising, falling = (np.count_nonzero(s) / len(steps) for s in (steps > 0, steps < 0))
-    if is_named and (falling < 0.1 or rising < 0.1) and (rising or falling or may_be_ramp):
+    if is_named and (falling <= 0.1 * rising or not rising) and (rising or falling or may_be_ramp):
         return "time"
     is_hinted = any(word in _INDEX_WORDS or word in _SECONDS for word in words)
     if rising > 0.9 and (is_hinted or "".join(words) in _LETTERS):
         return "time"
     if not may_be_ramp or not rising:
-        return "signal"
+        return "ramp" if len(steps) > 30 and (steps == 1).all() else "signal"
     usual = _middle(steps)
     is_even = len(steps) > 1 and usual > 0 and np.mean(abs(steps - usual) < 0.01 * usual) > 0.9
     is_straight = not falling and _wander(steps) < 0.02 * steps.sum()
-    return "ramp" if is_even or (len(steps) > 30 and (rising == 1 or is_straight)) else "signal"
+    is_long = len(steps) > 30
+    if is_even and is_long and not any(labels):
+        return "time"
+    return "ramp" if is_even or (is_long and (rising == 1 or is_straight)) else "signal"
 
 
 def _middle(values: Array) -> float:
@@ -108,6 +114,14 @@ def _wander(steps: Array) -> float:
 
 def clock_seconds(cell: str) -> float:
     """A date or clock time in seconds. A date counts only if the year comes first."""
+    minute, _, seconds = cell.rpartition(":")
+    if minute.count(":") == 1 and cell[0] != "-" and seconds.replace(".", "", 1).isdecimal():
+        return _parsed_clock(minute + ":0") + float(seconds)  # Many rows share a minute.
+    return _parsed_clock(cell)
+
+
+@lru_cache(maxsize=16)
+def _parsed_clock(cell: str) -> float:
     seconds = math.nan
     if day := re.match(r"\[?(\d{4})[-/.](\d\d?)[-/.](\d\d?)", cell):
         with suppress(ValueError):
@@ -192,7 +206,8 @@ def _unit(cells: Sequence[str], values: Array, labels: Sequence[str], is_clock: 
         if 9e8 < values[0] * unit < 4e9:  # Unix time.
             return unit
     present = values[np.isfinite(values)]
-    return 0.0 if (present == np.rint(present)).all() else 1.0
+    # A spreadsheet counts dates in days.
+    return 0.0 if "date" in words or (present == np.rint(present)).all() else 1.0
 
 
 def _last_digit(cell: str, is_clock: bool) -> float:

@@ -32,8 +32,8 @@ class TableWriter:
     def write(self, values: Array, time: Array | None = None) -> None:
         text = _lines(values.view(float) if self._iq else values)
         if time is not None:
-            rows = zip(time.tolist(), text.decode().splitlines(keepends=True), strict=True)
-            text = "".join(map(",".join, rows)).encode()
+            template = "%s," + text.decode().replace("\n", "\n%s,")[:-3]
+            text = (template % tuple(time.tolist())).encode()
         self._put(text if self._separator == "," else text.replace(b",", self._separator.encode()))
 
     def finish(self) -> None:
