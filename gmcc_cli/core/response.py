@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gmcc_cli.core.arrays import Array
+from gmcc_cli.core.arrays import Array, padded_slice, spans
+from gmcc_cli.core.signals import as_inputs
 
 
 class Window(NamedTuple):
@@ -40,3 +42,13 @@ class Response:
     def lags(self) -> Array:
         """The lag of each tap, in samples."""
         return np.arange(self.delay, self.delay + self.taps)
+
+    def apply(self, x: ArrayLike, rows: int | None = None) -> Array:
+        """The output for `x`, which is (rows,) or (rows, inputs); by default as long as `x`."""
+        from gmcc_cli.core.stream.filter import StreamFilter
+
+        inputs, stream = as_inputs(x), StreamFilter(model=self)
+        rows = len(inputs) if rows is None else rows
+        blocks = (padded_slice(inputs, span.start, span.stop) for span in spans(rows))
+        outputs = [stream.process(block, np.zeros(len(block))) for block in blocks]
+        return np.concatenate([*outputs, stream.finish(inputs[rows:])])

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from gmcc_cli.core.algorithms import ALGORITHMS, Update
 from gmcc_cli.core.errors import SettingError
+from gmcc_cli.core.kernel import Kernel
 
 MOST_TAPS = 1 << 20
 """For each desired signal, over all its inputs."""
@@ -75,6 +76,12 @@ class Settings:
             alpha=named.alpha or self.alpha,
             lam=self.lam if named.lam is None else named.lam,
         )
+
+    def given_kernel(self, alpha: float) -> Kernel | None:
+        """The kernel with this alpha, if its width is given."""
+        if self.lam is not None:
+            return Kernel(alpha, self.lam)
+        return None if self.beta is None else Kernel.from_width(alpha, self.beta)
 
     def bare(self) -> "Settings":
         """The same settings, with no delay or drift but those given."""

@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gmcc_cli.core.arrays import Array
+from gmcc_cli.core.arrays import Array, spans
 from gmcc_cli.core.errors import DataError
 
 LARGEST = 1e140
 """Sums of squares must stay within floating point. A larger sample counts as missing."""
+_LEAST_ROWS = 3
 
 
 def as_inputs(x: ArrayLike) -> Array:
@@ -25,6 +26,15 @@ def as_signals(x: ArrayLike, d: ArrayLike) -> tuple[Array, Array]:
         raise DataError(f"d must have the shape (rows,), not {desired.shape}: one at a time.")
     dtype = np.result_type(inputs, desired)
     return np.ascontiguousarray(inputs, dtype), np.ascontiguousarray(desired, dtype)
+
+
+def why_unlearnable(x: Array, d: Array) -> str | None:
+    """Why no filter can be found between these signals, if none can."""
+    if np.count_nonzero(~np.isnan(d[: len(x)])) < _LEAST_ROWS:
+        return f"The signals share fewer than {_LEAST_ROWS} samples"
+    if not any(np.any(np.abs(x[span]) > 0) for span in spans(len(x))):
+        return "The input is all zeros"
+    return None
 
 
 def _numbers(values: ArrayLike, name: str) -> Array:

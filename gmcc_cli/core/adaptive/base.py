@@ -33,11 +33,11 @@ class Filter(ABC):
     def start_from(self, weights: Array) -> None:
         """Begin with these weights instead of zeros."""
 
-    def rehearse(self, x: Array, d: Array) -> None:
-        """Learn from these rows, then clear the history so that they can be run again."""
-        self.process(x, d)
-        rest = 2 * self.weights.shape[1] + 64
-        self.process(np.zeros((rest, x.shape[1]), x.dtype), np.full(rest, np.nan, d.dtype))
+    def rest(self) -> None:
+        """Let the history run out, so that the same rows can be run again."""
+        weights = self.weights
+        silence = np.zeros((2 * weights.shape[1] + 64, len(weights)), weights.dtype)
+        self.process(silence, silence[:, 0] + np.nan)
 
     @property
     def memory(self) -> dict[str, Array]:
@@ -49,11 +49,9 @@ class AdaptiveFilter(Filter):
 
     def __init__(self, settings: Settings) -> None:
         alpha = settings.alpha or (1.5 if settings.lam == 0 else 2.0)
-        self._follows = settings.lam is None and settings.beta is None
-        if settings.lam is not None:
-            self._kernel = Kernel(alpha, settings.lam)
-        else:
-            self._kernel = Kernel.from_width(alpha, settings.beta or _following_width(alpha))
+        given = settings.given_kernel(alpha)
+        self._follows = given is None
+        self._kernel = given or Kernel.from_width(alpha, _following_width(alpha))
 
     @property
     @abstractmethod

@@ -41,6 +41,7 @@ class BlockFilter(AdaptiveFilter):
         self.desired, self.output = np.zeros((2, hop), dtype)
         self.filled = np.zeros(())
         self.energies = np.zeros(1 + inputs)
+        self.prior = np.zeros((inputs, 1))
         self.evidence = np.zeros(3, complex)
         self.trust, self.error_level = np.zeros(()), np.zeros(())
 
@@ -89,7 +90,7 @@ class BlockFilter(AdaptiveFilter):
         self.spectra[1:] = self.spectra[:-1]
         self.spectra[0] = bins[2:]
         if errors.any():
-            self._doubt(bins[0], bins[1], frames[0] + frames[1])
+            self._doubt(bins[0], bins[1], self._follow_gain(frames[0] + frames[1]))
             self._update(bins[0], weights.mean())
         self.recent[:-hop] = self.recent[hop:]
         echoes = (self.responses[1:] * self.spectra[:-1]).sum((0, 1))
@@ -112,26 +113,36 @@ class BlockFilter(AdaptiveFilter):
             pulls *= np.vdot(pulls, errors).real / (np.vdot(pulls, pulls).real + _TINY)
         return pulls * (level if self._follows else 1), believed
 
-    def _doubt(self, error: Array, output: Array, desired: Array) -> None:
-        """Reopen the weights as far as the output shows in the error, as when the room changes."""
+    def _follow_gain(self, desired: Array) -> Array:
+        """Keeps the variances in proportion to the gain that would explain all of d so far."""
         self.energies += [np.vdot(desired, desired).real, *power(self.recent[-self._hop :]).sum(0)]
+        inputs = self.energies[1:, None] * len(self.partitions) * len(self.prior)
+        prior: Array = 4 * self.energies[0] / np.where(inputs, inputs, np.inf)
+        if self.prior.all() and abs(prior / self.prior - 1).max() > 0.05:
+            self.variances *= prior / self.prior
+            self.prior = prior
+        return prior
+
+    def _doubt(self, error: Array, output: Array, prior: Array) -> None:
+        """Reopens the weights as far as the output shows in the error, as when a room changes."""
         error_power, output_power = power(error), power(output)
         whitening = 1 / (error_power + output_power + _TINY)
-        pulls = error * output.conj() * whitening
+        products = error * output.conj()
+        pulls = products * whitening
         self.evidence *= (_EVIDENCE_MEMORY, _EVIDENCE_MEMORY**2, _EVIDENCE_MEMORY)
         self.evidence += (pulls.sum(), np.vdot(pulls, pulls), output_power @ whitening)
         pull, variance, firmness = np.abs(self.evidence)
-        wrong = (pull / firmness) ** 2 if pull**2 > _SURPRISE**2 * variance else 0
 
-        before, after, made = power(error + output).sum(), error_power.sum(), output_power.sum()
-        self.trust *= 1 - (1 - _TRUST_MEMORY) * made / (made + after + _TINY)
-        self.trust += before - after - made / 4
+        left, made = error_power.sum(), output_power.sum()
+        removed = made + 2 * products.sum().real
+        self.trust *= 1 - (1 - _TRUST_MEMORY) * made / (made + left + _TINY)
+        self.trust += removed - made / 4
         if not self.trust > 0:
-            self.partitions *= min(before / (after + _TINY), 1)
-            inputs = self.energies[1:, None] * len(self.partitions) * len(self.energies[1:])
-            self.variances[:] = self.energies[0] / np.where(inputs, inputs, np.inf)
-        elif wrong:
-            np.maximum(self.variances, wrong * self._typical_power(), out=self.variances)
+            self.partitions *= min(1 + removed / (left + _TINY), 1)
+            self.variances[:] = self.prior = prior
+        elif pull**2 > _SURPRISE**2 * variance:
+            wrong = (pull / firmness) ** 1.5 * self._typical_power()
+            np.maximum(self.variances, wrong, out=self.variances)
 
     def _typical_power(self) -> Array:
         sizes = power(self.responses)
@@ -149,5 +160,5 @@ class BlockFilter(AdaptiveFilter):
         self.partitions += waveform(steps, 2 * hop, 2)[..., :hop]
         self.partitions[-1, :, (self._taps - 1) % hop + 1 :] = 0
         self.responses = spectrum(self.partitions, 2 * hop, 2)
-        self.variances *= 1 - expected * (inverse * (believed / 2))
+        self.variances *= 1 - expected * (inverse * (believed / 3))
         self.variances += _WANDER * hop * power(self.responses)

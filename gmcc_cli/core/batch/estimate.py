@@ -1,19 +1,19 @@
 """From two signals to a fitted filter, with everything not given chosen from the data."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
-from gmcc_cli.core.arrays import Array
+import numpy as np
+
+from gmcc_cli.core.arrays import Array, power
 from gmcc_cli.core.batch.drift import refine_drift
 from gmcc_cli.core.batch.explore import explore
 from gmcc_cli.core.batch.fit import Fit
 from gmcc_cli.core.batch.lags import Survey, survey
 from gmcc_cli.core.batch.record import Record
+from gmcc_cli.core.progress import Progress
 from gmcc_cli.core.response import Response
 from gmcc_cli.core.settings import Settings, check_size
 
-Progress = Callable[[str, float | None], None]
-"""Told what is being done, and the share of the whole that is done."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,25 @@ class Estimate:
         weights = self.fit.weights
         offset = self.fit.coefficients[0] - weights.sum(1) @ self.fit.record.level
         return Response(weights, self.fit.window.delay, self.drift_ppm, offset.item())
+
+    def warnings(self) -> list[str]:
+        """What the user should know about the lags and the input."""
+        earned, window, found = self.survey.earned, self.fit.window, []
+        if earned is None:
+            return []
+        peak = window.delay + int(np.argmax(power(self.fit.weights).sum(0)))
+        if peak < 0 and earned.lost(0, max(window.stop, 1)) > 0.5 + earned.lost(*window):
+            found.append(
+                f"The desired signal leads the input by {-peak} sample{'s' * (peak < -1)}, so the "
+                "delay is negative. Are the two files or columns swapped?"
+            )
+        found += self.survey.warnings(window)
+        if self.glitches:
+            found.append(
+                f"The input has {self.glitches:,} spike{'s' * (self.glitches > 1)} with no echo in "
+                "the desired signal, taken for glitches and left out."
+            )
+        return found
 
 
 def estimate(x: Array, d: Array, settings: Settings, progress: Progress) -> Estimate:

@@ -65,6 +65,25 @@ class Survey:
             delay = self.earned.window.delay if taps is None else self.earned.best_delay(taps)
         return Window(delay, taps or max(self.earned.window.stop - delay, 1))
 
+    def warnings(self, window: Window) -> list[str]:
+        """Whether these lags miss a part of the response that stands above the noise."""
+        if self.earned is None:
+            return []
+        needed = self.earned.window
+        if self.earned.lost(*window) > max(0.5, 1e-6 * self.earned.late[0]):
+            return [
+                f"The response outlasts the taps: it spans lags {needed.delay} to "
+                f"{needed.stop - 1}, and they cover {window.delay} to {window.stop - 1}. "
+                f"Try --delay {needed.delay} --taps {needed.taps}."
+            ]
+        last = Window(needed.delay, needed.taps * 5 // 6)
+        if self.ran_out and self.earned.lost(*last) > 0.1 and window.stop <= needed.stop:
+            return [
+                f"The response seems to outlast the taps, and goes on past lag {needed.stop - 1}. "
+                "Record for longer, or give more --taps."
+            ]
+        return []
+
 
 def survey(record: Record, *, taps: int | None, delay: int | None) -> Survey:
     """Widen the fit for as long as the response reaches its edges or shows up beyond them."""

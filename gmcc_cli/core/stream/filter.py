@@ -1,22 +1,26 @@
 """A filter that takes a stream block by block and decides for itself how to clean it."""
 
+import operator
+from dataclasses import asdict
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gmcc_cli.core.adaptive.base import Filter
-from gmcc_cli.core.adaptive.choose import adaptive_filter
+from gmcc_cli.core.adaptive.choose import adaptive_filter, tracking_algorithm
 from gmcc_cli.core.adaptive.fixed import FixedFilter
 from gmcc_cli.core.arrays import Array
 from gmcc_cli.core.errors import DataError, SettingError
 from gmcc_cli.core.response import Response, Window
 from gmcc_cli.core.settings import Settings
 from gmcc_cli.core.signals import as_signals
-from gmcc_cli.core.stream.stage import Plan, Stage, bare_plan
+from gmcc_cli.core.stream.stage import FALLBACK_TAPS, Plan, Stage, bare_plan
 
 LOOK_AHEAD = 256
 LONGEST_LOOK = 1 << 16
 """The most rows that a plan is made from, and so the most that are kept."""
-_FALLBACK_TAPS = 32
+_COUNTS = ("x_origin", "received", "answered", "look_start", "next_look")
 
 
 class StreamFilter:
@@ -42,6 +46,7 @@ class StreamFilter:
         if self._settings.update == "batch" or self._settings.passes not in (None, 1):
             raise SettingError("A stream allows one pass only: no batch fit and no more passes.")
         self._stage: Stage | None = None
+        self._is_fixed = model is not None
         self._x, self._d = np.empty((0, 0)), np.empty(0)
         self._x_origin = self._received = self._answered = self._look_start = 0
         is_known = model is not None or (self._settings.is_adaptive and self._settings.taps)
@@ -71,13 +76,69 @@ class StreamFilter:
         return self._answer(self._received, is_last=True)
 
     @property
+    def settings(self) -> Settings:
+        return self._settings
+
+    @property
+    def algorithm(self) -> str:
+        """What is doing the work: an algorithm's name, "model" or "none"."""
+        if self._stage is None or self._is_fixed:
+            return "model" if self._is_fixed else "none"
+        return tracking_algorithm(self._settings, self._stage.filter.weights.size)
+
+    @property
     def response(self) -> Response | None:
         """The filter as it stands, or None while the input has explained nothing."""
-        if self._stage is None:
-            return None
-        plan, weights = self._stage.plan, self._stage.filter.weights
-        offset = plan.offset - weights.sum(1) @ plan.level
-        return Response(weights, plan.window.delay, plan.drift_ppm, offset.item())
+        return self._stage and self._stage.plan.response(self._stage.filter.weights)
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that `restored` needs to go on exactly, as plain values and arrays.
+
+        Rows still held count as answered, because `finish` is about to answer them.
+        """
+        stage = self._stage
+        counts = {name: getattr(self, f"_{name}") for name in _COUNTS}
+        return {
+            "settings": asdict(self._settings),
+            "counts": counts | {"answered": self._received},
+            "is_fixed": self._is_fixed,
+            "has_looked": self._has_looked,
+            "noise": self._noise,
+            "x": self._x,
+            "d": self._d,
+            "stage": stage and stage.snapshot(),
+        }
+
+    @classmethod
+    def restored(cls, saved: dict[str, Any]) -> "StreamFilter":
+        """Raises ValueError, TypeError or KeyError if `saved` is not a snapshot."""
+        stream = cls(Settings(**saved["settings"]))
+        for name in _COUNTS:
+            setattr(stream, f"_{name}", operator.index(saved["counts"][name]))
+        stream._is_fixed, stream._has_looked = bool(saved["is_fixed"]), bool(saved["has_looked"])
+        stream._noise = float(saved["noise"])
+        stream._x, stream._d = as_signals(saved["x"], saved["d"])
+        if kept := saved["stage"]:
+            window = Window(*map(operator.index, kept["window"]))
+            Settings(delay=window.delay, taps=window.taps, drift_ppm=kept["drift_ppm"])
+            level = kept["level"].reshape(stream._x.shape[1])
+            stage = stream._enter(Plan(window, kept["drift_ppm"], level, kept["offset"].item()))
+            stage.restore(kept)
+        stream._check_counts()
+        return stream
+
+    def _check_counts(self) -> None:
+        first_d, stage = self._received - len(self._d), self._stage
+        holds = (
+            self._x_origin + len(self._x) == self._received == self._answered,
+            min(self._x_origin, first_d, self._look_start) >= 0,
+            stage is None or first_d <= stage.row <= self._received,
+            self._next_look == 0 or self._x_origin == first_d == self._look_start,
+            self._next_look == 0 or self._received < self._next_look <= first_d + LONGEST_LOOK,
+            self._next_look > 0 or (stage is not None and self._has_looked),
+        )
+        if not all(holds):
+            raise ValueError("its row counts contradict each other")
 
     def _append(self, x: Array, d: Array) -> None:
         if len(x) != len(d):
@@ -103,13 +164,13 @@ class StreamFilter:
             window, level = Window(model.delay, model.taps), np.zeros(inputs, dtype)
             self._enter(Plan(window, model.drift_ppm, level, model.offset), model.weights)
         elif settings.is_adaptive:
-            self._enter(bare_plan(settings, settings.taps or _FALLBACK_TAPS, inputs, dtype))
+            self._enter(bare_plan(settings, settings.taps or FALLBACK_TAPS, inputs, dtype))
 
     def _enter(self, plan: Plan, weights: Array | None = None) -> Stage:
         """Switch to a new filter, which first catches up on the rows that were kept."""
         shape = plan.window.taps, self._x.shape[1], self._x.dtype
         filter: Filter
-        filter = FixedFilter(*shape) if self._model else adaptive_filter(self._settings, *shape)
+        filter = FixedFilter(*shape) if self._is_fixed else adaptive_filter(self._settings, *shape)
         if weights is not None:
             filter.start_from(weights)
         self._stage = Stage(plan, filter, self._look_start)
@@ -146,8 +207,9 @@ class StreamFilter:
             stage = self._enter(self._from_stream_start(found.plan), found.weights)
             if found.weights is not None:
                 self._noise = found.noise
-                if not self._has_looked:
-                    stage.filter.rehearse(*stage.lined_up(x, start, d))
+                if not self._has_looked:  # so that the very first rows meet a settled filter
+                    Stage(stage.plan, stage.filter, start).run(x, start, d)
+                    stage.filter.rest()
         self._has_looked, rows = True, stop - start
         if rows < LONGEST_LOOK:
             self._next_look = start + min(rows * (2 if rows < 4096 else 4), LONGEST_LOOK)

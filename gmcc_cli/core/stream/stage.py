@@ -1,6 +1,7 @@
 """One filter at work on a stream, behind the delay and the drift that line its input up."""
 
-from typing import NamedTuple
+import operator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,9 +9,11 @@ from gmcc_cli.core.adaptive.base import Filter
 from gmcc_cli.core.arrays import Array
 from gmcc_cli.core.gaps import shadow
 from gmcc_cli.core.resample import REACH, resample, source_time
-from gmcc_cli.core.response import Window
+from gmcc_cli.core.response import Response, Window
 from gmcc_cli.core.settings import Settings
 
+FALLBACK_TAPS = 32
+"""For a named algorithm, while the input has explained nothing."""
 _LONGEST_SHADOW = 256
 """A missing input stops learning while it is among the taps, but for no longer than this."""
 
@@ -22,6 +25,10 @@ class Plan(NamedTuple):
     drift_ppm: float
     level: Array
     offset: complex
+
+    def response(self, weights: Array) -> Response:
+        offset = self.offset - weights.sum(1) @ self.level
+        return Response(weights, self.window.delay, self.drift_ppm, offset.item())
 
 
 def bare_plan(settings: Settings, taps: int, inputs: int, dtype: np.dtype) -> Plan:
@@ -49,11 +56,11 @@ class Stage:
 
     def run(self, x: Array, origin: int, d: Array) -> Array:
         """The output for the next rows, `d`. `x` holds the input from row `origin` on."""
-        output = self.filter.process(*self.lined_up(x, origin, d))
+        output = self.filter.process(*self._lined_up(x, origin, d))
         self.row += len(d)
         return output + self.plan.offset if self.plan.offset else output
 
-    def lined_up(self, x: Array, origin: int, d: Array) -> tuple[Array, Array]:
+    def _lined_up(self, x: Array, origin: int, d: Array) -> tuple[Array, Array]:
         """The next rows as the filter is to see them."""
         plan, start, stop = self.plan, self.row, self.row + len(d)
         first, delay = max(self.oldest_input(), origin), plan.window.delay
@@ -68,6 +75,18 @@ class Stage:
             d = np.where(shadow(rows, delay, self._shadow, len(d)), np.nan, d)
         aligned = resample(x, plan.drift_ppm, start - delay, stop - delay, first)
         return aligned, d - plan.offset if plan.offset else d
+
+    def snapshot(self) -> dict[str, Any]:
+        plan = self.plan._asdict() | {"offset": np.asarray(self.plan.offset)}
+        return plan | {"row": self.row, "memory": self.filter.memory}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.row = operator.index(saved["row"])
+        for name, array in self.filter.memory.items():
+            kept = saved["memory"][name]
+            if (kept.shape, kept.dtype) != (array.shape, array.dtype):
+                raise ValueError(f"{name} does not fit the filter")
+            array[...] = kept
 
     def _source(self, row: int) -> int:
         return int(source_time(row - self.plan.window.delay, self.plan.drift_ppm))

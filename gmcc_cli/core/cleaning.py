@@ -1,0 +1,128 @@
+"""Removes from a whole recording what its input explains."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gmcc_cli.core.adaptive.choose import tracking_algorithm
+from gmcc_cli.core.arrays import Array, padded_slice
+from gmcc_cli.core.batch.estimate import Estimate, estimate
+from gmcc_cli.core.passes import adapt, plan_bare
+from gmcc_cli.core.progress import Progress, unwatched
+from gmcc_cli.core.response import Response, Window
+from gmcc_cli.core.scale import cauchy_loss, centre
+from gmcc_cli.core.settings import Settings
+from gmcc_cli.core.signals import as_signals, why_unlearnable
+from gmcc_cli.core.tracking import blend, track
+from gmcc_cli.core.validation import held_back, refitted_output
+
+_TRACKING_MUST_REACH = 0.95
+"""Of the loss without it: a gain of about a third of a decibel."""
+_LEAST_TRACKED_ROWS, _TRACKED_ROWS_A_TAP = 2000, 16
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Cleaning:
+    """A cleaned signal, and how it was made."""
+
+    cleaned: Array
+    """The desired signal less `output`; NaN where the desired or the input is missing."""
+    output: Array
+    algorithm: str
+    """"batch" for a static filter, an adaptive algorithm's name, or "none"."""
+    response: Response | None
+    """The static filter, or a named adaptive one as it ended. None if nothing was removed."""
+    warnings: list[str]
+
+
+@np.errstate(all="ignore")
+def clean(
+    x: ArrayLike, d: ArrayLike, settings: Settings | None = None, *, progress: Progress = unwatched
+) -> Cleaning:
+    """`d` without the part that `x` explains, row for row. It takes signals as `identify` does.
+
+    Left to choose, it uses a static filter, a tracking one or none at all: whichever does best on
+    samples that were held back.
+
+    >>> x = np.random.default_rng(0).normal(size=500)
+    >>> d = np.convolve(x, [1, 0.5, -0.2])[:500]
+    >>> d[100] += 7
+    >>> clean(x, d).cleaned[99:102].round(4) + 0
+    array([0., 7., 0.])
+    """
+    settings = settings or Settings()
+    x, d = as_signals(x, d)
+    if why_unlearnable(x, d):
+        result = _untouched(d)
+    elif settings.is_adaptive:
+        plan, survey = plan_bare(x, d, settings)
+        output, filter = adapt(x, d, settings, plan, progress)
+        response, warnings = plan.response(filter.weights), survey.warnings(plan.window)
+        result = _removed(d, output, settings.resolved_name, response, warnings)
+    else:
+        found = estimate(x, d, replace(settings, passes=None), progress)
+        if settings.update == "batch":
+            result = _removed(d, found.fit.output(), "batch", found.response, found.warnings())
+        else:
+            result = _best(d, found, settings, progress) if found.survey.earned else _untouched(d)
+    if result.response is not None:
+        missing = padded_slice(np.isnan(x).any(1), 0, len(d))
+        result.cleaned[missing] = result.output[missing] = np.nan
+    return result
+
+
+def _untouched(d: Array) -> Cleaning:
+    return _removed(d, np.zeros_like(d), "none", None, [])
+
+
+def _removed(
+    d: Array, output: Array, algorithm: str, response: Response | None, warnings: list[str]
+) -> Cleaning:
+    return Cleaning(
+        cleaned=d - output, output=output, algorithm=algorithm, response=response, warnings=warnings
+    )
+
+
+def _best(d: Array, found: Estimate, settings: Settings, progress: Progress) -> Cleaning:
+    """Tries no filter, the static one, then trackers with more taps for as long as they gain."""
+    fit, x, offset = found.fit, found.fit.record.x, found.fit.coefficients[0].item()
+    hidden = held_back(len(d), fit.window.taps)
+    judged = hidden & fit.usable
+
+    def tracked(d: Array, static: Array, window: Window) -> Array:
+        return blend(d, [static, np.full_like(d, offset), *track(x, d, window, offset, settings)])
+
+    def loss(output: Array | complex) -> float:
+        return float(cauchy_loss((d - output)[judged], 2 * fit.scale).sum())
+
+    progress("Checking on held-back samples", 0.7)
+    static = refitted_output(fit, slice(0, len(d)), hidden)
+    static_loss, idle_loss = loss(static), loss(centre(d))
+    best, to_beat = None, min(static_loss, idle_loss)
+    for window in _tracking_windows(fit.window, settings, len(d) // x.shape[1]):
+        progress("Trying a tracking filter", 0.8)
+        trial = loss(tracked(np.where(hidden, np.nan, d), static, window))
+        if not trial < _TRACKING_MUST_REACH * to_beat:
+            break
+        best, to_beat = window, trial
+
+    if best is not None:
+        progress("Tracking", 0.9)
+        output = tracked(d, fit.output(), best)
+        algorithm = tracking_algorithm(settings, best.taps * x.shape[1])
+        response = Response(fit.weights_over(best), best.delay, found.drift_ppm, found.response.offset)
+        return _removed(d, output, algorithm, response, found.warnings())
+    if idle_loss < static_loss:
+        return _untouched(d)
+    return _removed(d, fit.output(), "batch", found.response, found.warnings())
+
+
+def _tracking_windows(static: Window, settings: Settings, rows: int) -> list[Window]:
+    """Ever longer, because a static fit averages away the edges of a response that moves."""
+    windows = [static]
+    if settings.taps is None:
+        early = static.taps // 32 + 2 if settings.delay is None else 0
+        lengths = (int(share * static.taps) + 2 + early for share in (1.03, 1.6, 2.5, 4))
+        windows = [Window(static.delay - early, taps) for taps in lengths]
+    return [w for w in windows if rows >= max(_LEAST_TRACKED_ROWS, _TRACKED_ROWS_A_TAP * w.taps)]
