@@ -1,5 +1,6 @@
 """Line charts in plain characters. Each line has its own mark, so none depends on colour."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,10 +27,11 @@ def chart(
     if not len(all_y):
         return Text("  Nothing to draw.")
     top, bottom = all_y.max(), all_y.min()
-    if top == bottom:
+    if top - bottom < 1e-9:
         top += 1
     levels = np.linspace(top, bottom, _HEIGHT)
-    labels = [f"{level:.3g}" if row % 3 == 0 else "" for row, level in enumerate(levels)]
+    decimals = max(2 - math.floor(math.log10(top - bottom)), 0)
+    labels = [f"{level:z.{decimals}f}" if row % 3 == 0 else "" for row, level in enumerate(levels)]
     margin = max(map(len, labels)) + 1
     columns = max(min(width, _MOST_WIDTH) - margin - 3, 10)
     places = (np.geomspace if log_x else np.linspace)(all_x.min(), all_x.max(), columns)

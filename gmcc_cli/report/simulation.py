@@ -12,6 +12,9 @@ from gmcc_cli.report.charts import chart, mark
 from gmcc_cli.report.simulation_axes import Y_LABELS, fixed_parameters, shown, wants_log_x
 from gmcc_cli.report.terminal import printable
 
+_LINES_A_TABLE = 4
+"""More would not fit in 80 columns."""
+
 
 def print_results(console: Console, results: Results) -> None:
     console.print(printable(results.title), style="bold")
@@ -39,7 +42,8 @@ def print_results(console: Console, results: Results) -> None:
         elif results.measure == "learning-curve":
             console.print(_curve_table(lines, experiment))
         else:
-            console.print(_sweep_table(lines, panel, experiment))
+            for first in range(0, len(lines), _LINES_A_TABLE):
+                console.print(_sweep_table(lines, first, panel, experiment))
 
 
 def _size(experiment: Experiment) -> str:
@@ -85,8 +89,9 @@ def _curve_table(lines: list[Series], experiment: Experiment) -> Table:
     return table
 
 
-def _sweep_table(lines: list[Series], panel: Panel, experiment: Experiment) -> Table:
-    table = _table(panel.x_label, *(_labelled(n, line.name) for n, line in enumerate(lines)))
+def _sweep_table(lines: list[Series], first: int, panel: Panel, experiment: Experiment) -> Table:
+    lines = lines[first : first + _LINES_A_TABLE]
+    table = _table(panel.x_label, *(_labelled(n, line.name) for n, line in enumerate(lines, first)))
     for point, x in enumerate(lines[0].x):
         cells = []
         for line in lines:

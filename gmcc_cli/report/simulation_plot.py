@@ -72,17 +72,18 @@ def _draw_panel(axes: "Axes", panel: Panel, results: Results) -> None:
 
 
 def _label(line: Series, runs: int, with_divergence: bool) -> str:
-    name, details = printable(line.name), []
+    parts = [printable(line.name)]
+    is_classical = line.name.split()[0] in ("SA", "LMS", "LMF")
     for word, value in fixed_parameters(line).items():
-        is_implied = word != "eta" and (value == "0" or name in ("SA", "LMS", "LMF"))
-        if f" {word}=" in name:
-            name = name.replace(f" {word}=", f" {_SYMBOLS[word]}=")
-        elif not is_implied:
-            details.append(f"{_SYMBOLS[word]}={value}")
+        if f" {word}=" not in line.name and (word == "eta" or not is_classical):
+            parts.append(f"{word}={value}")
     diverged = sum(outcome.diverged for outcome in line.outcomes)
     if diverged and with_divergence:
-        details.append(f"{diverged} of {runs * len(line.outcomes)} runs diverged")
-    return ", ".join([name, *details])
+        parts.append(f"{diverged} of {runs * len(line.outcomes)} runs diverged")
+    label = ", ".join(parts)
+    for word, symbol in _SYMBOLS.items():
+        label = label.replace(f" {word}=", f" {symbol}=")
+    return label
 
 
 def _draw_surface(drawing: "Figure", lines: list[Series]) -> None:

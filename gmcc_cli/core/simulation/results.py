@@ -1,6 +1,5 @@
 """Turns an experiment into lines to draw: simulated, and predicted where that is asked for."""
 
-import math
 from collections.abc import Callable, Iterator
 from itertools import groupby
 
@@ -12,6 +11,7 @@ from gmcc_cli.core.native.backend import slow_warnings
 from gmcc_cli.core.simulation.experiment import (
     Case,
     Experiment,
+    Measure,
     Outcome,
     Panel,
     Results,
@@ -62,7 +62,7 @@ def simulate(
         for line in lines:
             if panel.with_theory:
                 name = "theory" if len(lines) == 1 else f"{line.name} theory"
-                y = _predicted(line, warnings)
+                y = _predicted(line, plan.measure, warnings)
                 series.append(Series(panel.name, name, line.x, y, predicts=line.name))
             series.append(line)
     return Results(
@@ -70,7 +70,7 @@ def simulate(
         measure=plan.measure,
         panels=plan.panels,
         series=series,
-        warnings=list(dict.fromkeys(warnings)),
+        warnings=warnings,
         experiment=plan,
     )
 
@@ -103,19 +103,21 @@ def _sweeps(plan: Experiment, outcomes: list[Outcome]) -> Iterator[Series]:
         yield Series(panel, name, x, np.array(y), tuple(points))
 
 
-def _predicted(line: Series, warnings: list[str]) -> Array:
-    """Equation 56 along a sweep, or the learning curve of equation 40."""
-    values = []
-    for outcome in line.outcomes:
-        setting, is_curve = _setting(outcome.case), line.x.dtype.kind == "i"
+def _predicted(line: Series, measure: Measure, warnings: list[str]) -> Array:
+    """The learning curve of equation 40, or equation 56 along a sweep."""
+    values = np.full(len(line.x), np.nan)
+    lacking: dict[str, list[Case]] = {}
+    for point, outcome in enumerate(line.outcomes):
+        setting = _setting(outcome.case)
         try:
-            if is_curve:
-                return transient(setting).at(line.x) / setting.input_var
-            values.append(setting.emse())
+            if measure == "learning-curve":
+                values = transient(setting).at(line.x) / setting.input_var
+            else:
+                values[point] = setting.emse()
         except Undefined as reason:
-            warnings.append(f"No theory for {_place([outcome.case])}: {reason}.")
-            values += [math.nan] * (len(line.x) if is_curve else 1)
-    return np.array(values)
+            lacking.setdefault(str(reason), []).append(outcome.case)
+    warnings += [f"No theory for {_place(cases)}: {why}." for why, cases in lacking.items()]
+    return values
 
 
 def _setting(case: Case) -> Setting:

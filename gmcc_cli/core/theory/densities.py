@@ -135,6 +135,6 @@ def _bell(z: Array) -> Array:
 
 def _around(centres: Array, widths: Array) -> Array:
     """Sizes that cover each Gaussian, on lattices that its neighbours share."""
-    step = 2 ** np.ceil(np.log2(widths))[:, None]
-    sizes = (np.round(centres[:, None] / step) + np.arange(-REACH, REACH + 1)) * step
+    step = 2 ** np.ceil(np.log2(2 * widths))[:, None]
+    sizes = (np.round(centres[:, None] / step) + np.arange(-REACH // 2, REACH // 2 + 1)) * step
     return np.unique(sizes[sizes > 0])
