@@ -48,7 +48,10 @@ def open_source(stream: ByteStream, stack: ExitStack) -> Source:
 
 def _is_text(head: bytes) -> bool:
     if encoding := wide_encoding(head):
-        text = head.decode(encoding, errors="replace")
-        head = text.encode().replace("\ufffd".encode(), b"\0")
+        if encoding in ("utf-16", "utf-32"):  # It has a byte-order mark.
+            return True
+        head = head.decode(encoding, errors="replace").replace("\ufffd", "\0").encode()
     controls = len(head) - len(head.translate(None, _CONTROL_BYTES))
-    return controls < 3 and not head.startswith(_AUDIO_WITH_TEXT_HEADER)
+    # A serial capture may start with a burst of noise.
+    turns_to_numbers = b"\n" in head[-24:] and not head[-24:].strip(b"0123456789+-.eE,; \t\r\n")
+    return (controls < 3 or turns_to_numbers) and not head.startswith(_AUDIO_WITH_TEXT_HEADER)

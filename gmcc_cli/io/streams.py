@@ -55,7 +55,9 @@ class ByteStream:
         ahead, self._ahead = self._ahead, b""
         if ahead:
             yield ahead
-        yield from self._chunks
+        # `yield from` would close the stream when a reader stops early.
+        while chunk := next(self._chunks, b""):
+            yield chunk
 
     def records(self, size: int, limit: int | None) -> Iterator[memoryview]:
         """The rest in whole records of `size` bytes, up to the `limit` that a header promised."""

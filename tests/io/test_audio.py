@@ -73,7 +73,7 @@ def test_what_follows_the_samples(save):
     data = save("a.wav", SOUND).read_bytes()
     tagged = read_text(data + b"LIST\x20\0\0\0INFO" + b"a" * 28)
     assert (len(tagged.d), tagged.warnings) == (len(SOUND), "")
-    assert "goes on after the 100 samples" in read_text(with_data_size(data, 1600)).warnings
+    assert "goes on after the 100 samples" in read_text(with_data_size(data, 1600), 8).warnings
 
 
 def test_audio_without_samples(save):

@@ -66,6 +66,8 @@ NAMED = {
     "Fortran": "x d\n" + rows("{x:.3E} {d:.3E}").replace("E", "D"),
     "typographic minus": "x,d\n" + PLAIN.replace("-", "\u2212"),
     "end-of-file mark": "x,d\n" + PLAIN + "\x1a",
+    "noise first": "\1\0\3\5\2\nx,d\n" + PLAIN,
+    "spaced names over tabs": "x    d\n------\n" + rows("{x}\t{d}"),
     "no last line end": "x,d\n" + PLAIN.rstrip(),
 }
 
@@ -186,6 +188,7 @@ def test_what_cannot_be_read_is_refused(text, message):
         ("Rate,1000\n" + PLAIN, "Line 1 .* skipped"),
         ("rate,gain\n1000,2\n\nx,d\n" + PLAIN, "Line 2 .* skipped"),
         ("t,x,d\nOffset,0.1,0.2\n" + TIMED, "Line 2 .* skipped"),
+        (",x,d\nOffset,0.1,0.2\n" + rows(",{x},{d}"), "Line 2 .* skipped"),
         ("0,1\n" + PLAIN, "taken as their names"),
         (PLAIN + "End of data\n", "ignored from line 7"),
         (rows("{x} {d}") + "1.2", "ignored from line 7"),

@@ -58,6 +58,12 @@ def test_a_lost_row_is_pointed_out_and_does_not_bend_the_rate(times, lost):
     assert result.pair.rate == 10
 
 
+def test_a_first_row_without_a_time_is_a_setting():
+    result = read_text(table("time", [n / 10 for n in N]).replace("\n", "\n,600,600\n", 1))
+    assert np.array_equal(result.both, NOISE)
+    assert "Line 2" in result.warnings
+
+
 def test_time_that_runs_backwards_is_pointed_out():
     assert "backwards" in read_text(table("time", [-n / 10 for n in N])).warnings
 

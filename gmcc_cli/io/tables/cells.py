@@ -35,7 +35,7 @@ def number(cell: str, decimal: str = "", grouped: bool = False) -> float | compl
     if len(cell) > _LONGEST or "_" in cell:
         return None
     if decimal != "," or "." not in cell:
-        with_point = cell if decimal == "." or cell.endswith(",") else cell.replace(",", ".")
+        with_point = cell if decimal == "." else cell.replace(",", ".")
         try:
             return float(with_point)
         except ValueError:
@@ -43,7 +43,7 @@ def number(cell: str, decimal: str = "", grouped: bool = False) -> float | compl
     text = cell.translate(_LOOKALIKES).strip().lower()
     if text in _MISSING:
         return math.nan
-    if not (text[0].isdigit() or text[0] in "+-.,(") or text.endswith(","):
+    if not (text[0].isdigit() or text[0] in "+-.,("):
         return None
     point = decimal or ("," if text.rfind(",") > text.rfind(".") else ".")
     other = "." if point == "," else ","

@@ -116,7 +116,7 @@ def _sense(dialect: Dialect, lines: Sequence[str]) -> float:
     total, widths = 0.0, Counter[int]()
     for line in lines:
         cells = dialect.split(line)
-        kinds = [kind_of(cell, grouped=False) for cell in cells]
+        kinds = ["text" if c.endswith(",") else kind_of(c, grouped=False) for c in cells]
         texts = [cell for cell, kind in zip(cells, kinds, strict=True) if kind == "text"]
         # Cutting `1.5 V,2.5 V` at its spaces finds a number, but not the columns.
         if dialect.separator != SPACES or not any(re.search(r"[,;|][-+.]?\d", t) for t in texts):

@@ -40,12 +40,12 @@ def header_rows(
     """
     width = used[-1] + 1
     rows: list[tuple[int, list[str]]] = []
-    filled = [(index, line) for index, line in enumerate(lines) if line.strip(' \t,;"')]
+    filled = [(index, line) for index, line in enumerate(lines) if line.strip(' \t,;"#%-=')]
     for index, line in reversed(filled[-_MOST_ROWS:]):
-        if not dialect.is_comment(line):
+        if not (dialect.is_comment(line) or line.startswith(("* ", "@ "))):
             cells = _cells(line, dialect, width)
         else:
-            cells = [] if rows else _commented_cells(line, dialect, width)
+            cells = _commented_cells(line, dialect, width) if index == filled[-1][0] else []
         if len(cells) > 1 and 0 < width - len(cells) <= leading:
             cells = [""] * (width - len(cells)) + cells
         # A title that a spreadsheet has padded with empty cells fills only the first.
@@ -62,11 +62,13 @@ def header_rows(
 def _cells(line: str, dialect: Dialect, width: int) -> list[str]:
     """Where spaces separate the columns, names may hold spaces too."""
     cells = dialect.split(line)
-    if dialect.separator != SPACES or len(cells) == width or len(line) > _LONGEST_LINE:
+    is_spaced = dialect.separator == SPACES or (dialect.separator == "\t" and len(cells) == 1)
+    if not is_spaced or len(cells) == width or len(line) > _LONGEST_LINE:
         return cells
     if width == 1:
         return Dialect("\t").split(line.strip())[:1]
-    for gap in (r"\t+", r"\s{2,}", r"[,;]", r"\s++(?![(\[])"):
+    gaps = (r"\s{2,}", r"\t+", r"[,;]", r"\s++(?![(\[])")
+    for gap in gaps if dialect.separator == SPACES else gaps[:1]:
         if len(parts := re.split(gap, line.strip())) == width:
             return [part.strip() for part in parts]
     return cells if len(cells) < width else []
@@ -74,7 +76,7 @@ def _cells(line: str, dialect: Dialect, width: int) -> list[str]:
 
 def _commented_cells(line: str, dialect: Dialect, width: int) -> list[str]:
     """The names in a comment, as NumPy writes them; or none, if it is only a remark."""
-    cells = _cells(line.lstrip(COMMENT_MARKS + " "), dialect, width)
+    cells = _cells(line.lstrip(COMMENT_MARKS + "*@ "), dialect, width)
     is_remark = len(cells) != width or (width == 1 and " " in without_unit(cells[0]))
     return [] if is_remark or "number" in dialect.kinds(cells) else cells
 

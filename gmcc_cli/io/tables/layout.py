@@ -9,6 +9,7 @@ from gmcc_cli.io.tables.cells import SPREADSHEET_ERROR, Kind
 from gmcc_cli.io.tables.dialect import guess_dialect, later_part, settle_decimal
 from gmcc_cli.io.tables.header import header_rows
 
+_RISING_ROWS = 16
 _MOST_PREAMBLE_ROWS = 8
 """How many rows of numbers above a header can pass for settings rather than data."""
 
@@ -55,6 +56,9 @@ class Layout:
         if not self._numbers or not any(map(self._fits, rows)):
             return
         first = self._find_header(rows, self._first_data_row(rows))
+        if settings := self._count_settings(rows[first:]):
+            first += settings
+            self._warn_skipped(rows[first - 1])
         self.rows = rows[first:]
         self.start = self.rows[0].index
         self._admit_sparse_columns()
@@ -95,6 +99,20 @@ class Layout:
         kinds = [row.kind(column) for column in self._numbers]
         return "number" not in kinds and kinds[-1] == "text" and len(row.cells) > self._used[-1]
 
+    def _has_margin_note(self, row: Row) -> bool:
+        """`Samples,100,100` may fit, but has a label where the data has nothing."""
+        return any(self.kinds[c] == "empty" and row.kind(c) == "text" for c in range(self._used[0]))
+
+    def _count_settings(self, rows: Sequence[Row]) -> int:
+        """How many leading rows fit, but are set apart from the data by a label or by no time."""
+        lead = self._used[0]
+        if _counts_up(rows[1:], lead):
+            is_timeless = not rows[0].cell(lead) and len(self._used) > 1
+            return int(is_timeless and len(rows) > _RISING_ROWS)
+        noted = [self._has_margin_note(row) for row in rows]
+        count = noted.index(False) if False in noted else 0
+        return 0 if any(noted[count:]) else count
+
     def _first_data_row(self, rows: Sequence[Row]) -> int:
         """The first row that fits, unless it is only a setting and a header follows."""
         first: int | None = None
@@ -104,9 +122,7 @@ class Layout:
         for position, row in enumerate(rows[: last_fit + 1]):
             if self._fits(row):
                 first = position if first is None else first
-                # `Samples,100,100` fits too, but has a label where the data has nothing.
-                margin = (c for c in range(self._used[0]) if self.kinds[c] == "empty")
-                if "text" not in map(row.kind, margin):
+                if not self._has_margin_note(row):
                     plain.append(row)
                 if len(plain) > _MOST_PREAMBLE_ROWS:
                     break
@@ -233,13 +249,12 @@ def _usual_kind(rows: Sequence[Row], column: int) -> Kind:
 
 def _is_damaged(text: str) -> bool:
     """Whether this text is a spoiled number rather than a name or a unit."""
-    misspelled, after_a_word = r"[-+(<>]?\d[-+.,\d]*\)?", r"\D* [-+]?\d*[.,]\d+"
-    return bool(re.fullmatch(f"{SPREADSHEET_ERROR}|{misspelled}|{after_a_word}", text[:100]))
+    return bool(re.fullmatch(rf"{SPREADSHEET_ERROR}|[-+(<>]?\d[-+.,\d]*\)?", text[:100]))
 
 
 def _counts_up(rows: Sequence[Row], column: int) -> bool:
     try:
-        values = [float(row.cell(column).replace(",", ".")) for row in rows[:16]]
+        values = [float(row.cell(column).replace(",", ".")) for row in rows[:_RISING_ROWS]]
     except ValueError:
         return False
     return len(values) > 1 and values == sorted(set(values))

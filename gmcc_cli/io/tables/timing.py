@@ -91,14 +91,14 @@ def role_of(values: Array, labels: Sequence[str], may_be_ramp: bool) -> Role:
     is_hinted = any(word in _INDEX_WORDS or word in _SECONDS for word in words)
     if rising > 0.9 and (is_hinted or "".join(words) in _LETTERS):
         return "time"
-    if not may_be_ramp or not rising:
-        return "ramp" if len(steps) > 30 and (steps == 1).all() else "signal"
     usual = _middle(steps)
     is_even = len(steps) > 1 and usual > 0 and np.mean(abs(steps - usual) < 0.01 * usual) > 0.9
-    is_straight = not falling and _wander(steps) < 0.02 * steps.sum()
     is_long = len(steps) > 30
     if is_even and is_long and not any(labels):
         return "time"
+    if not may_be_ramp or not rising:
+        return "ramp" if is_long and (steps == 1).all() else "signal"
+    is_straight = not falling and _wander(steps) < 0.02 * steps.sum()
     return "ramp" if is_even or (is_long and (rising == 1 or is_straight)) else "signal"
 
 
