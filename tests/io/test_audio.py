@@ -50,6 +50,12 @@ def test_a_truncated_file_is_used_as_far_as_it_goes(save, name):
     assert "truncated" in result.warnings
 
 
+def test_ogg_is_called_truncated_only_if_it_is(save):
+    assert not read(save("short.ogg", SOUND[:480], subtype="VORBIS")).warnings
+    data = save("a.ogg", SOUND, subtype="VORBIS").read_bytes()
+    assert "truncated" in read(save("a.ogg", data[:-3000])).warnings
+
+
 def with_data_size(data, size):
     start = data.index(b"data") + 4
     riff_size = min(start - 4 + size, 0xFFFFFFFF)

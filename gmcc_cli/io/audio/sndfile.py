@@ -87,7 +87,7 @@ class SndfileSource(Source):
         log = self._sound.extra_info
         sizes = re.findall(r"(?im)^\s*(?:data|ssnd|riff)[ a-z]*: (\d+) \(should be (\d+)", log)
         overstated = any(int(real) + 1 < int(stated) < 0x7FFF0000 for stated, real in sizes)
-        return overstated or "end-of-stream" in log.lower()
+        return overstated or "lacks an end-of-stream" in log
 
 
 def format_of(extension: str) -> str | None:

@@ -8,6 +8,7 @@ import orjson
 
 from gmcc_cli.core.arrays import Array
 from gmcc_cli.io.tables.dialect import COMMENT_MARKS, SPACES, Dialect
+from gmcc_cli.io.tables.lines import only
 
 _NUMERALS = b"0123456789.eE+-"
 _BLANKS = bytes.maketrans(b"\t", b" ")
@@ -21,13 +22,14 @@ def regular(block: bytes, dialect: Dialect, count: int) -> tuple[bytes, bool] | 
     if dialect.separator == SPACES:
         block = _single_spaced(block)
     separator = dialect.separator.encode()
+    if b'"' in block and _quotes_are_idle(block, separator):
+        block = block.replace(b'"', b"")
     skeleton = block.translate(None, _NUMERALS)
     is_plain = True
     if not _repeats(skeleton, separator, count):
         if not skeleton.isascii() or any(mark in skeleton for mark in b"\"'\0\x1a"):
             return None
-        others = bytes(set(range(128)) - {separator[0], ord("\n")})
-        if not _repeats(skeleton.translate(None, others), separator, count):
+        if not _repeats(only(skeleton, separator + b"\n"), separator, count):
             return None
         starts = b"\n" + block.translate(None, b" \t")
         marks = COMMENT_MARKS.encode().replace(separator, b"")
@@ -41,6 +43,14 @@ def regular(block: bytes, dialect: Dialect, count: int) -> tuple[bytes, bool] | 
             return None
         block = block.translate(bytes.maketrans(b"," + separator, b".,"))
     return block.replace(b"\n", b","), is_plain
+
+
+def _quotes_are_idle(block: bytes, separator: bytes) -> bool:
+    """Whether each pair of quotes wraps a whole cell that holds no separator."""
+    if b'"' in only(block, separator + b'\n"').replace(b'""', b""):
+        return False
+    flat = separator + block.replace(b"\n", separator)
+    return flat.count(separator + b'"') + flat.count(b'"' + separator) == block.count(b'"')
 
 
 def _repeats(skeleton: bytes, separator: bytes, count: int) -> bool:

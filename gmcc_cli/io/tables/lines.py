@@ -10,7 +10,6 @@ from gmcc_cli.io.streams import ByteStream
 
 MAX_LINE_BYTES = 1 << 24
 _MOST_LINES_IN_A_CELL = 32
-_ALL_BUT_QUOTES = bytes(byte for byte in range(256) if byte not in b'"\n')
 
 
 class Lines:
@@ -40,6 +39,11 @@ class Lines:
 def text_of(line: bytes) -> str:
     """The line without the byte-order mark or the padding that some loggers leave."""
     return line.decode().strip("\0\x1a") if line.isascii() else decode(line)
+
+
+def only(block: bytes, kept: bytes) -> bytes:
+    """The block without any byte that is not in `kept`."""
+    return block.translate(None, bytes(range(256)).translate(None, kept))
 
 
 def _line_blocks(stream: ByteStream) -> Iterator[bytes]:
@@ -75,10 +79,7 @@ def _cells_unbroken(blocks: Iterator[bytes]) -> Iterator[bytes]:
     """Joins the lines of a quoted cell. Comments take their place, so that line numbers hold."""
     held: list[bytes] = []
     for block in blocks:
-        if not held and (
-            b'"' not in block
-            or b'"' not in block.translate(None, _ALL_BUT_QUOTES).replace(b'""', b"")
-        ):
+        if not held and (b'"' not in block or b'"' not in only(block, b'"\n').replace(b'""', b"")):
             yield block
             continue
         done: list[bytes] = []

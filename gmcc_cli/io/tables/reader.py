@@ -18,6 +18,7 @@ from gmcc_cli.io.tables.timing import Timeline, clock_seconds, role_of
 
 LOOK_AHEAD_LINES = 256
 MAX_PREAMBLE_LINES = 4096
+_MAX_PREAMBLE_LETTERS = 1 << 20
 _ENOUGH_ROWS = 64
 _MOST_LONG_ROWS = 16
 
@@ -146,7 +147,8 @@ def _survey(stream: ByteStream) -> tuple[Layout, Iterator[bytes], bool]:
                 return layout, ("\n".join([*data[s], ""]).encode() for s in spans(len(data))), True
         layout = Layout(head, stream.name)
         is_settled = len(layout.rows) >= _ENOUGH_ROWS and not layout.looks_like_settings
-        if is_settled or len(head) < count or count >= MAX_PREAMBLE_LINES:
+        is_enough = count >= MAX_PREAMBLE_LINES or sum(map(len, head)) > _MAX_PREAMBLE_LETTERS
+        if is_settled or is_enough or len(head) < count:
             break
         count *= 2
     if not layout.rows:
