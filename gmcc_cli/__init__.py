@@ -1,1 +1,75 @@
-"""Robust signal filtering with the generalized maximum correntropy criterion."""
+"""Robust filtering with the generalized maximum correntropy criterion.
+
+The names here are the library's public interface; every submodule is private. Each loads on first
+use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gmcc_cli.core.cleaning import Cleaning, clean
+    from gmcc_cli.core.errors import DataError, DivergenceError, SettingError
+    from gmcc_cli.core.identification import Identification, identify
+    from gmcc_cli.core.kernel import Kernel
+    from gmcc_cli.core.measures import (
+        correntropy,
+        gc_loss,
+        gcim,
+        ggd_kernel,
+        gmcc_location,
+        l_alpha_beta,
+    )
+    from gmcc_cli.core.noise import Noise
+    from gmcc_cli.core.response import Response
+    from gmcc_cli.core.settings import Settings
+    from gmcc_cli.core.stream.filter import StreamFilter
+    from gmcc_cli.core.theory.prediction import Prediction, predict
+
+__all__ = [
+    "Cleaning",
+    "DataError",
+    "DivergenceError",
+    "Identification",
+    "Kernel",
+    "Noise",
+    "Prediction",
+    "Response",
+    "SettingError",
+    "Settings",
+    "StreamFilter",
+    "clean",
+    "correntropy",
+    "gc_loss",
+    "gcim",
+    "ggd_kernel",
+    "gmcc_location",
+    "identify",
+    "l_alpha_beta",
+    "predict",
+]
+
+_HOMES = (
+    "errors",
+    "kernel",
+    "settings",
+    "measures",
+    "response",
+    "stream.filter",
+    "identification",
+    "cleaning",
+    "noise",
+    "theory.prediction",
+)
+
+
+def __getattr__(name: str) -> Any:
+    for home in _HOMES if name in __all__ else ():
+        module = import_module(f"gmcc_cli.core.{home}")
+        if hasattr(module, name):
+            return getattr(module, name)
+    raise AttributeError(f"module 'gmcc_cli' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -51,7 +51,7 @@ class Gmcc(click.Group):
 def _discard_stdout() -> None:
     """Keep Python's last flush from reporting a closed pipe or a full disk a second time."""
     if sys.stdout is sys.__stdout__:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
 
 
 def _show_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:

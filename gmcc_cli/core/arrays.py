@@ -1,5 +1,6 @@
 """Array types and the small operations that every module needs."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -63,3 +64,8 @@ def decibels(numerator: float, denominator: float) -> float:
         return 0.0
     with np.errstate(divide="ignore", over="ignore"):
         return float(np.clip(10 * np.log10(np.float64(numerator) / denominator), -320, 320))
+
+
+def columns(values: Array, picks: Sequence[int]) -> Array:
+    """Some columns, without a copy if that is all of them."""
+    return values if list(picks) == list(range(values.shape[1])) else values[:, list(picks)]

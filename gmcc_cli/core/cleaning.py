@@ -66,9 +66,8 @@ def clean(
             result = _removed(d, found.fit.output(), "batch", found.response, found.warnings())
         else:
             result = _best(d, found, settings, progress) if found.survey.earned else _untouched(d)
-    if result.response is not None:
-        missing = padded_slice(np.isnan(x).any(1), 0, len(d))
-        result.cleaned[missing] = result.output[missing] = np.nan
+    missing = padded_slice(np.isnan(x), 0, len(d)).any(1)
+    result.cleaned[missing] = result.output[missing] = np.nan
     return result
 
 
@@ -111,7 +110,9 @@ def _best(d: Array, found: Estimate, settings: Settings, progress: Progress) -> 
         progress("Tracking", 0.9)
         output = tracked(d, fit.output(), best)
         algorithm = tracking_algorithm(settings, best.taps * x.shape[1])
-        response = Response(fit.weights_over(best), best.delay, found.drift_ppm, found.response.offset)
+        response = Response(
+            fit.weights_over(best), best.delay, found.drift_ppm, found.response.offset
+        )
         return _removed(d, output, algorithm, response, found.warnings())
     if idle_loss < static_loss:
         return _untouched(d)

@@ -5,10 +5,21 @@ import numpy as np
 from gmcc_cli.core.adaptive.gradient import relative_step
 from gmcc_cli.core.arrays import Array, frequencies, padded_slice, power, power_of_two, spectrum
 from gmcc_cli.core.kernel import Kernel
+from gmcc_cli.core.response import Response
 from gmcc_cli.core.scale import centre, clipped, deviation, scattered
 from gmcc_cli.core.settings import Settings
 
 EXPLAINS_NOTHING = "The input explains nothing of the desired signal"
+
+
+def swap_warnings(response: Response) -> list[str]:
+    lead = -response.peak_lag
+    if lead <= 0:
+        return []
+    return [
+        f"The desired signal leads the input by {lead} sample{'s' * (lead > 1)}, so the delay is "
+        "negative. Are the two files or columns swapped?"
+    ]
 
 
 def size_warnings(taps: int, d: Array) -> list[str]:

@@ -66,7 +66,7 @@ class Identification:
     def _mean(self, measure: Callable[[Array], Array]) -> float:
         parts = (self.residual[span] for span in spans(len(self.residual)))
         total = sum(measure(part[~np.isnan(part)]).sum() for part in parts)
-        return float(total / max(np.count_nonzero(~np.isnan(self.residual)), 1))
+        return float(total / (np.count_nonzero(~np.isnan(self.residual)) or 1))
 
 
 @np.errstate(all="ignore")

@@ -43,6 +43,11 @@ class Response:
         """The lag of each tap, in samples."""
         return np.arange(self.delay, self.delay + self.taps)
 
+    @property
+    def peak_lag(self) -> int:
+        """The lag of the strongest tap."""
+        return self.delay + int(np.argmax(np.abs(self.weights).max(0)))
+
     def apply(self, x: ArrayLike, rows: int | None = None) -> Array:
         """The output for `x`, which is (rows,) or (rows, inputs); by default as long as `x`."""
         from gmcc_cli.core.stream.filter import StreamFilter

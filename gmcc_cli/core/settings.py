@@ -108,7 +108,11 @@ class Settings:
                 lower = "above 0" if least == tiny else f"at least {least}"
                 upper = "finite" if most == huge else f"at most {most}"
                 raise SettingError(f"{option} must be {lower} and {upper}, not {value}.")
-        for option, count in ("--taps", self.taps), ("--delay", self.delay), ("--passes", self.passes):
+        for option, count in (
+            ("--taps", self.taps),
+            ("--delay", self.delay),
+            ("--passes", self.passes),
+        ):
             if count is not None and not hasattr(count, "__index__"):
                 raise SettingError(f"{option} must be a whole number, not {count}.")
 

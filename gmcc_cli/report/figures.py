@@ -10,9 +10,14 @@ from typing import IO, TYPE_CHECKING, Any
 from gmcc_cli.core.errors import SettingError
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from gmcc_cli.core.arrays import Array
+
 FORMATS = ("png", "svg", "pdf")
+MOST_PANELS = 8
+"""Signals beyond this many are left out of a plot."""
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
@@ -36,7 +41,7 @@ def figure(file: IO[bytes], path: str, *, size: tuple[float, float]) -> Iterator
 
     style: dict[Any, Any] = {
         "text.parse_math": False,  # a column may be named $a_b$
-        "axes.prop_cycle": matplotlib.rcsetup.cycler(color=PALETTE),
+        "axes.prop_cycle": f"cycler(color={PALETTE})",
         "axes.grid": True,
         "axes.spines.top": False,
         "axes.spines.right": False,
@@ -54,3 +59,9 @@ def figure(file: IO[bytes], path: str, *, size: tuple[float, float]) -> Iterator
         image = BytesIO()
         drawing.savefig(image, format=plot_format(path), dpi=150)
     file.write(image.getvalue())
+
+
+def time_axis(axes: "Axes", samples: "Array", rate: float | None, name: str = "Time") -> "Array":
+    """Labels the x axis, and returns the samples in its unit."""
+    axes.set_xlabel(f"{name} ({'s' if rate else 'samples'})")
+    return samples / (rate or 1)

@@ -20,7 +20,34 @@ def printable(text: str) -> str:
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        print(f"Warning: {printable(warning)}", file=sys.stderr)
+        note(f"Warning: {warning}")
+
+
+def note(text: str) -> None:
+    """A line on stderr, which a terminal gets broken between words."""
+    text = printable(text)
+    if sys.stderr.isatty():
+        import shutil
+        import textwrap
+
+        width = shutil.get_terminal_size().columns
+        text = textwrap.fill(text, width, subsequent_indent="  ", break_on_hyphens=False)
+    print(text, file=sys.stderr)
+
+
+@contextmanager
+def gathered_warnings() -> Iterator[list[str]]:
+    """Yields a list whose warnings are shown at the end. They may explain an error, too."""
+    warnings: list[str] = []
+    try:
+        yield warnings
+    finally:
+        warn(warnings)
+
+
+def labelled(lines: list[str], name: str, names: list[str]) -> list[str]:
+    """The lines, saying which signal they are about if there are several."""
+    return [f"{name}: {line}" for line in lines] if len(names) > 1 else lines
 
 
 def console(*, stderr: bool = False) -> "Console":

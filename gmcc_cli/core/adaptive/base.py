@@ -71,7 +71,7 @@ class AdaptiveFilter(Filter):
         return None
 
     def _mean_weight(self) -> float:
-        """E[f'] over Gaussian errors in units of their median: how much the kernel speeds up LMS."""
+        """E[f'] over Gaussian errors whose median size is 1: the kernel's speed over LMS's."""
         alpha = self._kernel.alpha
         kernel = Kernel.from_width(alpha, _following_width(alpha) if self._kernel.lam else np.inf)
         errors = np.linspace(0.01, 8, 200)

@@ -23,7 +23,8 @@ class BlockFilter(AdaptiveFilter):
     """Learns once a block. The first partition is applied in time, so no row waits for its block.
 
     The output is held at zero while `trust`, the energy lately removed, is not positive: weights
-    learned from a near-silent input would roar when it starts. Spectra are (partitions, inputs, bins), newest partition first.
+    learned from a near-silent input would roar when it starts.
+    Spectra are (partitions, inputs, bins), newest partition first.
     """
 
     def __init__(self, settings: Settings, taps: int, inputs: int, dtype: np.dtype) -> None:

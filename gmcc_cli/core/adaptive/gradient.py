@@ -47,7 +47,7 @@ class GradientFilter(LoopedFilter):
             if len(wild) and not (self._loop.eta_is_relative and np.isfinite(y).all()):
                 raise DivergenceError(
                     f"The filter diverged at sample {int(self.rows_seen) + wild[0] + 1}: the step "
-                    f"is too large. Try --eta {self._safe_step(joined, peak):.1g}, or leave out --eta."
+                    f"is too large. Try --eta {self._safe_step(joined, peak):.1g} or smaller."
                 )
         self.desired_peak[...] = peak
         self.rows_seen += len(d)

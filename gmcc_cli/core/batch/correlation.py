@@ -26,7 +26,7 @@ def declicked(signal: Array) -> Array:
 
 
 class Correlator:
-    """Correlates signals of `rows` samples with the inputs, at up to half their length either way."""
+    """Correlates signals of `rows` samples with the inputs, up to half their length each way."""
 
     def __init__(self, x: Array, rows: int) -> None:
         self._reach = max(len(x), rows) // 2
@@ -62,7 +62,7 @@ class Correlator:
         return _whitened(self._spectra)
 
     def _energies(self, signal: Array, *, whiten: bool) -> Array:
-        """The squared correlation at each lag over its mean, for the input where that is largest."""
+        """The squared correlation at each lag over its mean, for the input that gives most."""
         bins = spectrum(signal / (np.abs(signal).max() or 1), self._size)
         bins, inputs = (_whitened(bins), self._white_spectra) if whiten else (bins, self._spectra)
         best = np.zeros(2 * self._reach + 1)

@@ -2,18 +2,16 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from gmcc_cli.core.arrays import Array, power
+from gmcc_cli.core.arrays import Array
 from gmcc_cli.core.batch.drift import refine_drift
 from gmcc_cli.core.batch.explore import explore
 from gmcc_cli.core.batch.fit import Fit
 from gmcc_cli.core.batch.lags import Survey, survey
 from gmcc_cli.core.batch.record import Record
+from gmcc_cli.core.diagnosis import swap_warnings
 from gmcc_cli.core.progress import Progress
 from gmcc_cli.core.response import Response
 from gmcc_cli.core.settings import Settings, check_size
-
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +34,8 @@ class Estimate:
         earned, window, found = self.survey.earned, self.fit.window, []
         if earned is None:
             return []
-        peak = window.delay + int(np.argmax(power(self.fit.weights).sum(0)))
-        if peak < 0 and earned.lost(0, max(window.stop, 1)) > 0.5 + earned.lost(*window):
-            found.append(
-                f"The desired signal leads the input by {-peak} sample{'s' * (peak < -1)}, so the "
-                "delay is negative. Are the two files or columns swapped?"
-            )
+        if earned.lost(0, max(window.stop, 1)) > 0.5 + earned.lost(*window):
+            found += swap_warnings(self.response)
         found += self.survey.warnings(window)
         if self.glitches:
             found.append(
@@ -69,7 +63,9 @@ def estimate(x: Array, d: Array, settings: Settings, progress: Progress) -> Esti
         before = fit.scale
         fit, drift = refine_drift(record, fit, drift)
         if fit.scale < 0.9 * before:
-            found = survey(fit.record.excerpt(record.liveliest()), taps=settings.taps, delay=settings.delay)
+            found = survey(
+                fit.record.excerpt(record.liveliest()), taps=settings.taps, delay=settings.delay
+            )
             window = found.window(settings.taps, settings.delay)
             fit = Fit(fit.record, window, start=fit, exact=exact).settle()
 

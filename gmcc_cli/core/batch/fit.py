@@ -12,7 +12,14 @@ from gmcc_cli.core.batch.tuning import ErrorProfile, mean_slope
 from gmcc_cli.core.errors import DataError
 from gmcc_cli.core.kernel import Kernel
 from gmcc_cli.core.response import Window
-from gmcc_cli.core.scale import MEDIAN_TO_DEVIATION, cauchy_loss, centre, deviation, median, scattered
+from gmcc_cli.core.scale import (
+    MEDIAN_TO_DEVIATION,
+    cauchy_loss,
+    centre,
+    deviation,
+    median,
+    scattered,
+)
 
 SETTLING_KERNEL = Kernel.from_width(2, 4.0)
 LEAST_SQUARES = Kernel(2, 0)
@@ -117,7 +124,9 @@ class Fit:
     def converge(self, kernel_in_units: Kernel | None = None) -> "Fit":
         """Step until the taps stop moving."""
         if kernel_in_units is not None:
-            self.kernel = Kernel.from_width(kernel_in_units.alpha, kernel_in_units.beta / self.scale)
+            self.kernel = Kernel.from_width(
+                kernel_in_units.alpha, kernel_in_units.beta / self.scale
+            )
         small = is_small(self.regressors)
         tolerance = 1e-14 if self.exact else 1e-4 if small else 5e-3
         for _ in range(200 if self.exact and small else 30):
@@ -177,7 +186,7 @@ class Fit:
         return float(sum(loss.sum() for loss in losses) + penalty)
 
     def _step(self, tolerance: float) -> float:
-        """Move toward Theorem 4's fixed point. Returns the gain over the taps' statistical error."""
+        """Move toward Theorem 4's fixed point. Returns the gain over the taps' own error."""
         regressors = self.regressors
         weights = self.row_weights()
         gradient, temperature = np.zeros_like(self.coefficients), 0.0
@@ -193,7 +202,7 @@ class Fit:
         step = solve(regressors, weights, ridge, gradient, tolerance * uncertainty)
         del weights
 
-        descent = np.vdot(gradient, step).real
+        descent = float(np.vdot(gradient, step).real)
         if self.kernel is SETTLING_KERNEL or self.kernel == LEAST_SQUARES:
             self._move_to(self.coefficients + self.scale * step)  # which cannot raise the loss
             return float(descent / uncertainty)

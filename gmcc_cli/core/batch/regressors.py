@@ -31,8 +31,8 @@ class Regressors:
 
     def __init__(self, x: Array, rows: int, window: Window) -> None:
         self.x, self.rows, self.window = x, rows, window
-        self.inputs = x.shape[1]
-        self.size = 1 + window.taps * self.inputs
+        self.inputs: int = x.shape[1]
+        self.size: int = 1 + window.taps * self.inputs
         squares = sum(power(x[span]).sum(0) for span in spans(len(x)))
         self.gains = np.where(squares, squares / max(len(x), 1), np.ones(self.inputs)) ** -0.5
         self._frame = power_of_two(min(max(4 * window.taps, 1024), rows + window.taps + 2))
@@ -90,7 +90,9 @@ class Regressors:
         for span in self.spans:
             inside = slice(*np.searchsorted(rows, [span.start, span.stop]))
             squares = power(self._inputs(span.start, span.stop)).sum(1)
-            energies[inside] = moving_sum(squares, 0, self.window.taps - 1)[rows[inside] - span.start]
+            energies[inside] = moving_sum(squares, 0, self.window.taps - 1)[
+                rows[inside] - span.start
+            ]
         return np.maximum(energies, 0)
 
     @cached_property

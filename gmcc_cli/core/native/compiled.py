@@ -11,7 +11,7 @@ path = len(PATHS) - 1
 """The vector path in use: the widest that this processor has."""
 
 _CONVOLVE, _GRADIENT, _RECURSIVE = range(3)
-_NOTHING = np.empty(0)
+_NOTHING: Array = np.empty(0)
 _BUFFERS = ("d", "truth", "settings", "w", "y", "deviation", "covariance", "input_power", "state")
 
 

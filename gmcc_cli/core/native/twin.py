@@ -6,6 +6,7 @@ Each loop returns the filter's output and updates its other arrays in place.
 """
 
 import math
+from itertools import pairwise
 from types import SimpleNamespace
 from typing import Any
 
@@ -42,7 +43,7 @@ def gradient(
     now = _unpack(state)
     weights, y = w.reshape(-1), np.empty_like(d)
     rows = _regressors(x, w, len(d) + 1)
-    for n, (before, row) in enumerate(zip(rows, rows[1:], strict=False)):
+    for n, (before, row) in enumerate(pairwise(rows)):
         weights += now.pending * before
         if truth is not None and deviation is not None:
             deviation[n] = np.sum((truth - w) ** 2)

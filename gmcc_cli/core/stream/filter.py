@@ -17,7 +17,7 @@ from gmcc_cli.core.settings import Settings
 from gmcc_cli.core.signals import as_signals
 from gmcc_cli.core.stream.stage import FALLBACK_TAPS, Plan, Stage, bare_plan
 
-LOOK_AHEAD = 256
+LOOK_AHEAD, AUDIO_LOOK_AHEAD = 256, 4096
 LONGEST_LOOK = 1 << 16
 """The most rows that a plan is made from, and so the most that are kept."""
 _COUNTS = ("x_origin", "received", "answered", "look_start", "next_look")
@@ -89,7 +89,8 @@ class StreamFilter:
     @property
     def response(self) -> Response | None:
         """The filter as it stands, or None while the input has explained nothing."""
-        return self._stage and self._stage.plan.response(self._stage.filter.weights)
+        stage = self._stage
+        return stage.plan.response(stage.filter.weights) if stage else None
 
     def snapshot(self) -> dict[str, Any]:
         """All that `restored` needs to go on exactly, as plain values and arrays.

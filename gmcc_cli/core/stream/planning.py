@@ -53,7 +53,7 @@ def propose(x: Array, d: Array, settings: Settings, current: Window | None) -> P
 def _may_explain(x: Array, d: Array, settings: Settings) -> bool:
     """A quick look, which spares a long stream of unrelated signals one survey after another."""
     shared = len(d) - abs(settings.delay or 0)
-    if min(np.count_nonzero(~np.isnan(d)), shared) < _LEAST_ROWS or not deviation(x.ravel()):
+    if min(int(np.sum(~np.isnan(d))), shared) < _LEAST_ROWS or not deviation(x.ravel()):
         return False
     if len(d) < _QUICK_LOOK_FROM or settings.drift_ppm:
         return True

@@ -1,0 +1,116 @@
+"""Runs `gmcc filter`'s signals through, whole or in one pass, and writes what was asked for."""
+
+import sys
+from contextlib import ExitStack
+from typing import IO
+
+import numpy as np
+
+from gmcc_cli.core.arrays import Array, columns, spans
+from gmcc_cli.core.diagnosis import swap_warnings
+from gmcc_cli.core.errors import SettingError
+from gmcc_cli.core.native.backend import slow_warnings
+from gmcc_cli.core.outcome import Outcome
+from gmcc_cli.core.progress import Progress
+from gmcc_cli.core.settings import Settings
+from gmcc_cli.core.stream.bank import Bank
+from gmcc_cli.core.tally import Tally
+from gmcc_cli.io.outputs import output_file
+from gmcc_cli.io.pairing import Pair
+from gmcc_cli.io.sinks import check_sink, open_sink, writes_audio
+from gmcc_cli.report import terminal
+
+
+class Run:
+    def __init__(self, pair: Pair, bank: Bank | None, warnings: list[str]) -> None:
+        self._pair, self._warnings = pair, warnings
+        self._groups = bank.groups if bank else pair.groups
+        self._names = pair.desired_names or [str(k + 1) for k in range(len(self._groups))]
+        self._tallies = [Tally() for _ in self._groups]
+        warnings += slow_warnings()
+
+    def open_output(
+        self, stack: ExitStack, path: str | None, subtype: str | None, emit: list[str] | None
+    ) -> None:
+        pair = self._pair
+        self._emit = emit or ["error" if pair.desired_names else "output"]
+        if not pair.desired_names and {"error", "desired"} & set(self._emit):
+            raise SettingError("There is no desired signal, so --emit takes only output and input.")
+        if path in (None, "-") and sys.stdout.isatty() and writes_audio(path, pair):
+            raise SettingError("Audio would garble the terminal. Add -o clean.wav, or pipe it.")
+        headings = []
+        for kind in self._emit:
+            names = pair.input_names if kind == "input" else self._names
+            headings += [f"{name}_{kind}" for name in names] if len(names) > 1 else [kind]
+        check_sink(path, subtype, pair, len(headings))
+        file = stack.enter_context(output_file(path))
+        sink = open_sink(file, path, pair, headings, subtype=subtype, warnings=self._warnings)
+        self._sink = stack.enter_context(sink)
+
+    def whole(self, settings: Settings, progress: Progress) -> list[Outcome]:
+        from gmcc_cli.core.cleaning import clean
+
+        rows = self._pair.read_all()
+        x, later = rows.x[: rows.overlap], self._pair.surplus_input
+        x = np.concatenate([x, later]) if len(later) else x
+        outputs, outcomes = [], []
+        for name, group, d, tally in zip(
+            self._names, self._groups, rows.d.T, self._tallies, strict=True
+        ):
+            done = clean(columns(x, group), d, settings, progress=progress)
+            outputs.append(done.output)
+            outcomes.append(
+                Outcome(name, settings, done.algorithm, done.response, tally, done.warnings)
+            )
+        arrays = [*outputs, rows.x, rows.d, *([] if rows.time is None else [rows.time])]
+        for span in spans(len(rows.d)):
+            self._write([array[span] for array in arrays])
+        return outcomes
+
+    def one_pass(
+        self, bank: Bank, state_file: IO[bytes] | None, progress: Progress
+    ) -> list[Outcome]:
+        pair = self._pair
+        for x, d, time, _ in pair.blocks():
+            if not pair.desired_names:
+                d = np.zeros((len(x), len(self._groups)), x.dtype)
+            self._write(bank.process(x, d, [x, d] if time is None else [x, d, time]))
+            progress("Filtering", pair.share_read)
+            terminal.warn(self._warnings)  # A stream may never end.
+            self._warnings.clear()
+        if state_file is not None:
+            from gmcc_cli.io.states import write_state
+
+            write_state(state_file, bank)
+            if bank.rows_waiting:
+                self._warnings.append(
+                    f"The last {bank.rows_waiting:,} rows were waiting for later input, and were "
+                    "cleaned without it. All rows after --resume match an unbroken run."
+                )
+        if bank.rows_waiting:
+            self._write(bank.finish(pair.surplus_input))
+        outcomes = []
+        for name, stream, tally in zip(self._names, bank.streams, self._tallies, strict=True):
+            response, settings = stream.response, stream.settings
+            is_chosen = stream.algorithm != "model" and settings.delay is None
+            doubts = swap_warnings(response) if response and is_chosen else []
+            outcomes.append(Outcome(name, settings, stream.algorithm, response, tally, doubts))
+        return outcomes
+
+    def _write(self, arrays: list[Array]) -> None:
+        """Takes each output, then x, d, and the time if there is one."""
+        count = len(self._groups)
+        outputs, (x, d, *time) = arrays[:count], arrays[count:]
+        if not len(x):
+            return
+        errors = []
+        for k, (group, tally) in enumerate(zip(self._groups, self._tallies, strict=True)):
+            inputs = columns(x, group)
+            if np.isnan(inputs).any():
+                outputs[k] = np.where(np.isnan(inputs).any(1), np.nan, outputs[k])
+            errors.append(d[:, k] - outputs[k])
+            tally.add(inputs, d[:, k], errors[k])
+        kinds = {"error": errors, "output": outputs, "input": list(x.T), "desired": list(d.T)}
+        chosen = [signal for kind in self._emit for signal in kinds[kind]]
+        values = np.column_stack(chosen) if len(chosen) > 1 else chosen[0][:, None]
+        self._sink.write(values, time[0] if time else None)

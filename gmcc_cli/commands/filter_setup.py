@@ -1,0 +1,111 @@
+"""Opens `gmcc filter`'s signals, and builds the streams if it is to make one pass."""
+
+import math
+from contextlib import ExitStack, suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from gmcc_cli.core.errors import DataError, SettingError
+from gmcc_cli.core.settings import Settings
+from gmcc_cli.core.stream.bank import Bank
+from gmcc_cli.core.stream.filter import AUDIO_LOOK_AHEAD, LOOK_AHEAD, StreamFilter
+from gmcc_cli.io.pairing import Pair, open_pair
+
+Paths = tuple[str, str | None]
+
+
+def set_up(
+    stack: ExitStack,
+    paths: Paths,
+    reading: dict[str, Any],
+    settings: Settings,
+    warnings: list[str],
+    *,
+    model: str | None,
+    resume: str | None,
+    saves_state: bool,
+) -> tuple[Pair, Bank | None]:
+    """There is no bank if the recording is to be studied whole."""
+    needs_whole = settings.update == "batch" or settings.passes not in (None, 1)
+    if needs_whole and (resume or saves_state):
+        raise SettingError("A state belongs to one pass: leave out --passes and --algorithm batch.")
+    if model and (given := _given(settings)):
+        raise SettingError(f"--model fixes the filter, so leave out {_flags(given)}.")
+    if resume:
+        return _resumed(stack, paths, reading, settings, warnings, resume, model)
+    if model:
+        return _with_model(stack, paths, reading, warnings, model)
+
+    pair = stack.enter_context(open_pair(*paths, warnings=warnings, **reading))
+    is_known = settings.is_adaptive and settings.taps is not None
+    if needs_whole or not (pair.is_stream or saves_state or settings.passes or is_known):
+        return pair, None
+    look_ahead = AUDIO_LOOK_AHEAD if pair.is_audio else LOOK_AHEAD
+    streams = [StreamFilter(settings, look_ahead=look_ahead) for _ in pair.groups]
+    return pair, Bank(pair.rate, list(pair.groups), streams)
+
+
+def _with_model(
+    stack: ExitStack, paths: Paths, reading: dict[str, Any], warnings: list[str], path: str
+) -> tuple[Pair, Bank]:
+    from gmcc_cli.io.saved_models import load_model
+
+    model, pair = load_model(path), None
+    is_unnamed = reading["input_columns"] is None and reading["desired_columns"] is None
+    if is_unnamed and paths[1] is None and Path(paths[0]).is_file():
+        names = {"input_columns": model.input_names, "desired_columns": model.desired}
+        by_name = dict(reading, **{option: ",".join(listed) for option, listed in names.items()})
+        with suppress(DataError, SettingError):  # The file need not have the model's columns.
+            pair = stack.enter_context(open_pair(*paths, warnings=warnings, **by_name))
+    if pair is None:
+        warnings.clear()
+        reading = reading | {"input_only_count": len(model.input_names)}
+        pair = stack.enter_context(open_pair(*paths, warnings=warnings, **reading))
+    streams = [StreamFilter(model=response) for response in model.responses]
+    return pair, Bank(pair.rate, model.groups(pair, warnings), streams)
+
+
+def _resumed(
+    stack: ExitStack,
+    paths: Paths,
+    reading: dict[str, Any],
+    settings: Settings,
+    warnings: list[str],
+    path: str,
+    model: str | None,
+) -> tuple[Pair, Bank]:
+    from gmcc_cli.io.states import load_state
+
+    bank = load_state(path)
+    saved, is_fixed = (
+        asdict(bank.streams[0].settings.resolved()),
+        bank.streams[0].algorithm == "model",
+    )
+    changed = {name: value for name, value in _given(settings).items() if value != saved[name]}
+    if changed or (model and not is_fixed):
+        flags = _flags(changed) or "--model"
+        raise SettingError(f"{path} was saved with other settings. To go on, leave out {flags}.")
+    inputs = 1 + max(max(group, default=0) for group in bank.groups)
+    reading = reading | {"input_only_count": inputs if is_fixed else None}
+    pair = stack.enter_context(open_pair(*paths, warnings=warnings, **reading))
+    if len(pair.input_names) != inputs or len(pair.desired_names) not in (0, len(bank.streams)):
+        raise DataError(
+            f"{path} has {inputs} input(s) and {len(bank.streams)} desired signal(s), but the data "
+            f"has {len(pair.input_names)} and {len(pair.desired_names)}. Check -x and -d."
+        )
+    if bank.rate and pair.rate and not math.isclose(bank.rate, pair.rate, rel_tol=1e-3):
+        raise DataError(f"{path} is for {bank.rate:g} Hz, but the data is at {pair.rate:g} Hz.")
+    return pair, bank
+
+
+def _given(settings: Settings) -> dict[str, Any]:
+    """What was set, but for a single pass, which goes without saying."""
+    unset = asdict(Settings())
+    given = {name: value for name, value in asdict(settings).items() if value != unset[name]}
+    return {name: value for name, value in given.items() if (name, value) != ("passes", 1)}
+
+
+def _flags(names: dict[str, Any]) -> str:
+    spelled = {"lam": "lambda", "drift_ppm": "drift"}
+    return " and ".join(f"--{spelled.get(name, name)}" for name in names)

@@ -1,0 +1,108 @@
+"""`gmcc identify`: finds the filter between two signals."""
+
+import sys
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from gmcc_cli.commands.options import FILE, quiet_option
+from gmcc_cli.commands.signal_options import READING, settings_from, signal_options
+
+if TYPE_CHECKING:
+    from gmcc_cli.core.model import Model
+    from gmcc_cli.core.settings import Settings
+    from gmcc_cli.io.pairing import Pair
+
+
+@click.command("identify", short_help="Find the filter that turns one signal into another.")
+@click.argument("input_path", metavar="INPUT", type=FILE)
+@click.argument("desired_path", metavar="[DESIRED]", type=FILE, required=False)
+@click.option(
+    "-o",
+    "--output",
+    type=FILE,
+    help="Save the model (.json), the taps (.csv) or an impulse response (.wav).",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the model as JSON.")
+@click.option("--plot", type=FILE, help="Draw the response and the residual: .png, .svg or .pdf.")
+@signal_options
+@quiet_option
+def command(
+    input_path: str,
+    desired_path: str | None,
+    output: str | None,
+    as_json: bool,
+    plot: str | None,
+    config: str | None,
+    quiet: bool,
+    **options: Any,
+) -> None:
+    """Find the filter that turns INPUT into DESIRED, even through clicks and spikes.
+
+    INPUT is what went into a system and DESIRED is what came out: audio files or tables, or one
+    file that holds both. Whatever you leave out is chosen from the data. A terminal gets a report;
+    a pipe gets the taps as CSV.
+
+    \b
+    Examples:
+      gmcc identify played.wav recorded.wav --plot room.png
+      gmcc identify log.csv -x heater -d temperature -o model.json
+    """
+    from gmcc_cli.io import models
+    from gmcc_cli.io.outputs import check_outputs, output_file
+    from gmcc_cli.io.pairing import open_pair
+    from gmcc_cli.report import terminal
+    from gmcc_cli.report.figures import plot_format
+
+    settings = settings_from(options)
+    check_outputs([output, plot, "-" if as_json else None], [input_path, desired_path, config])
+    if plot is not None:
+        plot_format(plot)
+    reading = {name: options[name] for name in READING}
+    with terminal.gathered_warnings() as warnings:
+        with open_pair(input_path, desired_path, warnings=warnings, **reading) as pair:
+            models.check_destination(output, pair.rate)
+            source = " and ".join(filter(None, [input_path, desired_path]))
+            model = _fit(pair, settings, source, warnings, quiet)
+
+        is_piped = as_json or output == "-" or not sys.stdout.isatty()
+        with ExitStack() as stack:
+            if plot is not None:
+                from gmcc_cli.report.identification_plot import plot_model
+
+                plot_model(stack.enter_context(output_file(plot)), plot, model)
+            if output is not None:
+                models.write(stack.enter_context(output_file(output)), output, model, warnings)
+        if as_json or (is_piped and output is None):
+            with output_file(None) as file:
+                models.write(file, ".json" if as_json else ".csv", model, warnings)
+        if not (is_piped and (quiet or sys.stdout.isatty())):
+            from gmcc_cli.report.identification import print_model
+
+            print_model(terminal.console(stderr=is_piped), model, settings)
+
+
+def _fit(
+    pair: "Pair", settings: "Settings", source: str, warnings: list[str], quiet: bool
+) -> "Model":
+    from gmcc_cli.core.arrays import columns
+    from gmcc_cli.core.errors import DataError
+    from gmcc_cli.core.identification import identify
+    from gmcc_cli.core.model import Model, Output
+    from gmcc_cli.core.native.backend import slow_warnings
+    from gmcc_cli.report import terminal
+
+    warnings += slow_warnings()
+    outputs = []
+    with terminal.progress(quiet=quiet) as progress:
+        rows = pair.read_all()
+        for k, (name, group) in enumerate(zip(pair.desired_names, pair.groups, strict=True)):
+            x, d = columns(rows.x[: rows.overlap], group), rows.d[: rows.overlap, k]
+            try:
+                found = identify(x, d, settings, progress=progress)
+            except DataError as error:
+                raise DataError(f"{source}: {error}") from error
+            outputs.append(Output(name, [pair.input_names[i] for i in group], found))
+            warnings += terminal.labelled(found.warnings, name, pair.desired_names)
+    return Model(pair.rate, outputs)

@@ -1,0 +1,119 @@
+"""The options that `identify` and `filter` share, and the config file that sets their defaults."""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.core import ParameterSource
+
+from gmcc_cli.commands.options import FILE, POSITIVE, Command, Number, combine, kernel_options
+from gmcc_cli.core.algorithms import ALGORITHMS
+from gmcc_cli.core.errors import SettingError
+
+if TYPE_CHECKING:
+    from gmcc_cli.core.settings import Settings
+
+CONFIG_FORMAT = 1
+READING = ("input_columns", "desired_columns", "iq", "rate")
+"""The options that say how to read the signals; `open_pair` takes them by these names."""
+
+
+def signal_options(command: Command) -> Command:
+    return combine(
+        click.option(
+            "-x",
+            "--input-column",
+            "input_columns",
+            metavar="COLUMNS",
+            help="The input, by name or position from 1; commas for several.",
+        ),
+        click.option(
+            "-d",
+            "--desired-column",
+            "desired_columns",
+            metavar="COLUMNS",
+            help="The desired signal, in the same way.",
+        ),
+        click.option("--iq", is_flag=True, help="Adjacent columns or channels are I and Q."),
+        click.option("--rate", type=POSITIVE, metavar="HZ", help="A table's sample rate."),
+        click.option("--taps", type=int, metavar="N", help="The filter's length, in samples."),
+        click.option(
+            "--delay", type=int, metavar="N", help="The first tap's lag; it may be negative."
+        ),
+        click.option(
+            "--drift",
+            "drift_ppm",
+            type=Number(),
+            metavar="PPM",
+            help="Clock drift; positive if the delay grows.",
+        ),
+        click.option(
+            "--algorithm",
+            type=click.Choice(list(ALGORITHMS), case_sensitive=False),
+            default="auto",
+            metavar="NAME",
+            help=f"One of {', '.join(ALGORITHMS)}. The default is auto.",
+        ),
+        kernel_options,
+        click.option("--eta", type=POSITIVE, help="Step size. Alone, it implies --algorithm gmcc."),
+        click.option(
+            "--forgetting",
+            type=POSITIVE,
+            help="For recursive and rls: the share of the past kept at each sample.",
+        ),
+        click.option(
+            "--passes", type=int, metavar="N", help="Times that an adaptive filter sees the data."
+        ),
+        click.option(
+            "--config",
+            type=FILE,
+            is_eager=True,
+            callback=_load_config,
+            help="A YAML file of defaults for these options.",
+        ),
+    )(command)
+
+
+def settings_from(options: dict[str, Any]) -> "Settings":
+    from gmcc_cli.core.settings import Settings
+
+    chosen = {name: value for name, value in options.items() if name not in READING}
+    source = click.get_current_context().get_parameter_source
+    for typed, other in ("lam", "beta"), ("beta", "lam"):
+        if (source(typed), source(other)) == (
+            ParameterSource.COMMANDLINE,
+            ParameterSource.DEFAULT_MAP,
+        ):
+            chosen[other] = None
+    return Settings(**chosen)
+
+
+def _load_config(ctx: click.Context, _: click.Parameter, path: str | None) -> str | None:
+    """One file may serve both commands: each passes over the keys that only the other takes."""
+    if path is None or ctx.resilient_parsing:
+        return path
+    from gmcc_cli.commands import filter, identify
+    from gmcc_cli.io.yaml_files import load_yaml
+
+    config = load_yaml(path)
+    if config.pop("format", CONFIG_FORMAT) != CONFIG_FORMAT:
+        raise SettingError(f"{path} is not in config format {CONFIG_FORMAT}. Upgrade gmcc.")
+    own = _by_key(ctx.command)
+    known = _by_key(filter.command) | _by_key(identify.command)
+    ctx.default_map = {}
+    for written, value in config.items():
+        key = str(written).replace("_", "-")
+        if key not in known:
+            keys = ", ".join(name for name in own if len(name) > 1)
+            raise SettingError(f"{path}: there is no option {written!r}. The keys are {keys}.")
+        if key in own and value is not None:
+            text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+            try:
+                ctx.default_map[str(own[key].name)] = own[key].type.convert(text, None, ctx)
+            except click.BadParameter as error:
+                raise SettingError(f"{path}: {written}: {error.message}") from error
+    return path
+
+
+def _by_key(command: click.Command) -> dict[str, click.Parameter]:
+    options = (p for p in command.params if isinstance(p, click.Option) and p.name != "config")
+    return {flag.lstrip("-"): option for option in options for flag in option.opts}

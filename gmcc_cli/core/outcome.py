@@ -1,0 +1,35 @@
+"""How the cleaning of one desired signal went."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from gmcc_cli.core.diagnosis import EXPLAINS_NOTHING, setting_warnings
+from gmcc_cli.core.response import Response
+from gmcc_cli.core.settings import Settings
+from gmcc_cli.core.tally import Tally
+
+_WORTH_REMOVING_DB = 0.1
+
+
+class Outcome(NamedTuple):
+    name: str
+    settings: Settings
+    algorithm: str
+    response: Response | None
+    tally: Tally
+    warnings: list[str]
+
+    def all_warnings(self) -> list[str]:
+        """`warnings`, and those that only the cleaned signal can give."""
+        if self.response is None:
+            return [f"{EXPLAINS_NOTHING}, which is left as it was. Check the files and columns."]
+        settings, tally = replace(self.settings, taps=self.response.taps), self.tally
+        warnings = setting_warnings(settings, *tally.sample, tally.rows) + self.warnings
+        if warnings or not (settings.is_adaptive or self.algorithm == "model"):
+            return warnings
+        if tally.removed_db < _WORTH_REMOVING_DB > tally.removed_between_spikes_db:
+            return [
+                "This filter removed nothing: the input explains nothing at its lags. "
+                "gmcc identify can look for the delay."
+            ]
+        return []

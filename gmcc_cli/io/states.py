@@ -1,0 +1,76 @@
+"""The file that lets a one-pass run go on where it stopped."""
+
+import base64
+import json
+import zlib
+from typing import IO, Any
+
+import numpy as np
+
+from gmcc_cli.core.errors import DataError
+from gmcc_cli.core.stream.bank import Bank
+from gmcc_cli.core.stream.filter import StreamFilter
+from gmcc_cli.io.documents import load_document
+
+FORMAT = 1
+_TYPES = {"real": "<f8", "complex": "<c16"}
+_REMEDY = "Make one with gmcc filter --save-state, or start afresh without --resume."
+
+
+def write_state(file: IO[bytes], state: Bank) -> None:
+    streams = [stream.snapshot() for stream in state.streams]
+    body = {"sample_rate": state.rate, "groups": state.groups, "streams": streams}
+    body = json.loads(json.dumps(body, default=_encoded, allow_nan=False))
+    document = {"format": FORMAT, "checksum": _checksum(body), "state": body}
+    file.write(json.dumps(document, indent=1).encode() + b"\n")
+
+
+def load_state(path: str) -> Bank:
+    document = load_document(path, "state", FORMAT, _REMEDY)
+    if "state" not in document:
+        raise DataError(f"{path} is not a state file; a model goes with --model. {_REMEDY}")
+    try:
+        if document.get("checksum") != _checksum(document["state"]):
+            raise ValueError("its checksum is wrong")
+        body = _decoded(document["state"])
+        pairs = list(zip(body["groups"], body["streams"], strict=True))
+        if not pairs or not all(type(i) is int and i >= 0 for group, _ in pairs for i in group):
+            raise ValueError("it lists no inputs")
+        return Bank(
+            body["sample_rate"] and float(body["sample_rate"]),
+            [tuple(group) for group, _ in pairs],
+            [StreamFilter.restored(saved) for _, saved in pairs],
+        )
+    except (
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        ArithmeticError,
+        RecursionError,
+    ) as e:
+        raise DataError(f"{path} is damaged ({str(e).rstrip('.')}). {_REMEDY}") from e
+
+
+def _checksum(body: Any) -> int:
+    return zlib.crc32(json.dumps(body, sort_keys=True).encode())
+
+
+def _encoded(value: Any) -> Any:
+    """An array as its bytes, which keeps every bit and NaN too."""
+    if isinstance(value, np.generic):
+        return value.item()
+    kind = "complex" if np.iscomplexobj(value) else "real"
+    content = base64.b64encode(value.astype(_TYPES[kind]).tobytes()).decode()
+    return {"array": kind, "shape": value.shape, "base64": content}
+
+
+def _decoded(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_decoded(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "array" not in value:
+        return {key: _decoded(item) for key, item in value.items()}
+    array = np.frombuffer(base64.b64decode(value["base64"]), _TYPES[value["array"]])
+    return array.astype(array.dtype.newbyteorder("=")).reshape(value["shape"])

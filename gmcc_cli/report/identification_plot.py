@@ -1,0 +1,92 @@
+"""A fitted filter's impulse and frequency responses, its residual and its learning curve."""
+
+from typing import IO, TYPE_CHECKING
+
+import numpy as np
+
+from gmcc_cli.core.arrays import Array, frequencies, power, power_of_two, spectrum
+from gmcc_cli.core.identification import Identification
+from gmcc_cli.core.model import Model, Output
+from gmcc_cli.core.scale import scattered
+from gmcc_cli.report.figures import BLUE, MOST_PANELS, VERMILION, figure, time_axis
+from gmcc_cli.report.terminal import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_POINTS = 20_000
+
+
+def plot_model(file: IO[bytes], path: str, model: Model) -> None:
+    outputs = model.outputs[:MOST_PANELS]
+    with figure(file, path, size=(10, 6 * len(outputs))) as drawing:
+        parts = drawing.subfigures(len(outputs), squeeze=False).ravel()
+        for output, part in zip(outputs, parts, strict=True):
+            learned = output.found.learning_errors
+            panels = part.subplot_mosaic("IF\nRR" if learned is None else "IF\nRL")
+            part.suptitle(printable(f"{', '.join(output.inputs)} → {output.desired}"))
+            _draw_impulse(panels["I"], output)
+            _draw_frequency(panels["F"], output, model.rate)
+            _draw_residual(panels["R"], output.found, model.rate)
+            if learned is not None:
+                _draw_learning(panels["L"], learned, model.rate)
+
+
+def _draw_impulse(axes: "Axes", output: Output) -> None:
+    response, errors = output.found.response, output.found.standard_errors
+    marker = "o" if response.taps <= 64 else ""
+    lines, labels = [], []
+    for i, (name, weights) in enumerate(zip(output.inputs, response.weights, strict=True)):
+        (line,) = axes.plot(response.lags, weights.real, marker=marker, markersize=3, linewidth=0.9)
+        lines.append(line)
+        labels.append(printable(name))
+        if np.iscomplexobj(weights):
+            lines += axes.plot(response.lags, weights.imag, "--", color=line.get_color())
+            labels.append(f"{printable(name)}, imaginary")
+        elif errors is not None and marker:
+            low, high = weights - 2 * errors[i], weights + 2 * errors[i]
+            axes.fill_between(response.lags, low, high, color=line.get_color(), alpha=0.2, lw=0)
+    if 1 < len(lines) <= MOST_PANELS:
+        axes.legend(lines, labels)
+    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    axes.set(title="Impulse response", xlabel="Lag (samples)", ylabel="Weight")
+
+
+def _draw_frequency(axes: "Axes", output: Output, rate: float | None) -> None:
+    weights = output.found.response.weights
+    size = power_of_two(max(2 * weights.shape[1], 1024))
+    gains = power(spectrum(weights, size, 1))
+    places = frequencies(gains.shape[1], size) * (rate or 1)
+    order = np.argsort(places)
+    floor = 1e-10 * gains.max() or 1e-300
+    axes.plot(places[order], 10 * np.log10(np.maximum(gains[:, order].T, floor)), linewidth=0.9)
+    unit = "Hz" if rate else "cycles a sample"
+    axes.set(
+        title="Frequency response", xlabel=f"Frequency ({unit})", ylabel="Gain (dB)", xmargin=0
+    )
+
+
+def _draw_residual(axes: "Axes", found: Identification, rate: float | None) -> None:
+    """Large errors are drawn on a log scale, or the outliers would flatten the rest."""
+    rows = scattered(len(found.residual), _MOST_POINTS)
+    errors, time = found.residual[rows], time_axis(axes, rows, rate)
+    is_outlier = found.kernel.is_outlier(errors)
+    axes.plot(time[~is_outlier], errors.real[~is_outlier], color=BLUE, linewidth=0.5)
+    if is_outlier.any():
+        label = f"outliers ({100 * found.outlier_share:.3g}%)"
+        marked = time[is_outlier], errors.real[is_outlier]
+        axes.plot(*marked, ".", color=VERMILION, markersize=3, label=label)
+        axes.legend(loc="upper right")
+        if np.abs(marked[1]).max() > 10 * found.kernel.beta:
+            axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(found.kernel.beta)))
+            axes.yaxis.set_major_formatter("{x:g}")
+    axes.set(title="Residual", ylabel="Error", xmargin=0)
+
+
+def _draw_learning(axes: "Axes", errors: Array, rate: float | None) -> None:
+    length = max(len(errors) // 200, min(8, len(errors)))
+    squares = power(errors[: len(errors) // length * length]).reshape(-1, length)
+    known = np.flatnonzero((squares > 0).any(1))
+    medians = np.nanmedian(np.where(squares > 0, squares, np.nan)[known], axis=1)
+    axes.plot(time_axis(axes, (known + 0.5) * length, rate), 10 * np.log10(medians))
+    axes.set(title="Learning curve", ylabel="Median squared error (dB)", xmargin=0)
