@@ -9,7 +9,7 @@ from typing import Any
 from gmcc_cli.core.errors import DataError, SettingError
 from gmcc_cli.core.settings import Settings
 from gmcc_cli.core.stream.bank import Bank
-from gmcc_cli.core.stream.filter import AUDIO_LOOK_AHEAD, LOOK_AHEAD, StreamFilter
+from gmcc_cli.core.stream.filter import StreamFilter
 from gmcc_cli.io.pairing import Pair, open_pair
 
 Paths = tuple[str, str | None]
@@ -41,8 +41,8 @@ def set_up(
     is_known = settings.is_adaptive and settings.taps is not None
     if needs_whole or not (pair.is_stream or saves_state or settings.passes or is_known):
         return pair, None
-    look_ahead = AUDIO_LOOK_AHEAD if pair.is_audio else LOOK_AHEAD
-    streams = [StreamFilter(settings, look_ahead=look_ahead) for _ in pair.groups]
+    rate = pair.rate if pair.is_audio else None
+    streams = [StreamFilter(settings, audio_rate=rate) for _ in pair.groups]
     return pair, Bank(pair.rate, list(pair.groups), streams)
 
 

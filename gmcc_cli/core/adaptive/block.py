@@ -27,11 +27,13 @@ class BlockFilter(AdaptiveFilter):
     Spectra are (partitions, inputs, bins), newest partition first.
     """
 
-    def __init__(self, settings: Settings, taps: int, inputs: int, dtype: np.dtype) -> None:
+    def __init__(
+        self, settings: Settings, taps: int, inputs: int, dtype: np.dtype, rate: float | None
+    ) -> None:
         super().__init__(settings)
         self._taps = taps
-        # Short blocks track better, but a long filter can afford only a few partitions.
-        hop = self._hop = power_of_two(min(max(taps**1.5 / 400, 32), max(taps / 16, 1024)))
+        # Short blocks track better and long ones cost less. Little moves in 1/32 of a second.
+        hop = self._hop = power_of_two(max(taps / 12, min(taps / 2, (rate or 0) / 32), 32))
         self.partitions = np.zeros((-(-taps // hop), inputs, hop), dtype)
         self.responses = spectrum(self.partitions, 2 * hop, 2)
         self.spectra = np.zeros_like(self.responses)

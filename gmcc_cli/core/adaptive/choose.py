@@ -20,10 +20,12 @@ def tracking_algorithm(settings: Settings, size: int) -> str:
     return "recursive" if size <= MOST_CHOSEN_RECURSIVE_TAPS else "block"
 
 
-def adaptive_filter(settings: Settings, taps: int, inputs: int, dtype: np.dtype) -> AdaptiveFilter:
+def adaptive_filter(
+    settings: Settings, taps: int, inputs: int, dtype: np.dtype, rate: float | None = None
+) -> AdaptiveFilter:
     check_size(taps, inputs)
     named = replace(settings, algorithm=tracking_algorithm(settings, taps * inputs)).resolved()
-    if named.update == "recursive":
-        return RecursiveFilter(named, taps, inputs, dtype)
-    kind = BlockFilter if named.update == "block" else GradientFilter
+    if named.update == "block":
+        return BlockFilter(named, taps, inputs, dtype, rate)
+    kind = RecursiveFilter if named.update == "recursive" else GradientFilter
     return kind(named, taps, inputs, dtype)

@@ -9,7 +9,7 @@ typedef double NAME(vector);
 #define Vector NAME(vector)
 #define AT(pointer) (*(Vector *)(pointer))
 
-TARGET INLINE double NAME(total)(Vector v)
+TARGET INLINE double NAME(across)(Vector v)
 {
 #if LANES == 8
     return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
@@ -22,6 +22,12 @@ TARGET INLINE double NAME(total)(Vector v)
 #endif
 }
 
+/* Four running sums keep the adder busy. */
+TARGET INLINE double NAME(total)(const Vector sums[4])
+{
+    return NAME(across)((sums[0] + sums[1]) + (sums[2] + sums[3]));
+}
+
 TARGET INLINE double NAME(dot)(const double *a, const double *b, Py_ssize_t size)
 {
     Vector sums[4] = {0};
@@ -29,7 +35,7 @@ TARGET INLINE double NAME(dot)(const double *a, const double *b, Py_ssize_t size
     for (; k + 4 * LANES <= size; k += 4 * LANES)
         for (int i = 0; i < 4; i++) sums[i] += AT(a + k + i * LANES) * AT(b + k + i * LANES);
     for (; k + LANES <= size; k += LANES) sums[0] += AT(a + k) * AT(b + k);
-    double sum = NAME(total)((sums[0] + sums[1]) + (sums[2] + sums[3]));
+    double sum = NAME(total)(sums);
     for (; k < size; k++) sum += a[k] * b[k];
     return sum;
 }
@@ -42,60 +48,122 @@ TARGET INLINE void NAME(add)(double *a, double gain, const double *b, double sca
     for (; k < size; k++) a[k] = (a[k] + gain * b[k]) * scale;
 }
 
+/* A regressor slides by one sample, so plain vector loads would straddle cache lines. Instead each
+ * lane takes its own run of consecutive taps. Vector t then holds sample t of every run, and a
+ * regressor is `depth` whole, aligned vectors. The first `pad` runs are one short: their first
+ * place repeats a neighbour and must be masked. */
+typedef struct {
+    Py_ssize_t depth, pad, start[LANES];
+    Vector live;
+} NAME(Lanes);
+#define Lanes NAME(Lanes)
+#define LANE(vector, l) ((double *)&(vector))[l]
+
+TARGET INLINE Lanes NAME(lanes_for)(Py_ssize_t size)
+{
+    Lanes lanes = {.depth = (size + LANES - 1) / LANES, .pad = -size & (LANES - 1)};
+    for (Py_ssize_t l = 0; l < LANES; l++) {
+        lanes.start[l] = l * lanes.depth - (l < lanes.pad ? l + 1 : lanes.pad);
+        LANE(lanes.live, l) = l >= lanes.pad;
+    }
+    return lanes;
+}
+
+TARGET INLINE void NAME(deal)(const Lanes *lanes, const double *from, Vector *to, Py_ssize_t count)
+{
+    for (Py_ssize_t t = 0; t < count; t++)
+        for (int l = 0; l < LANES; l++) LANE(to[t], l) = from[lanes->start[l] + t];
+}
+
+/* Copies weights into their lanes, or back out of them. */
+TARGET INLINE void NAME(move)(const Lanes *lanes, double *flat, Vector *dealt, int back)
+{
+    for (int l = 0; l < LANES; l++)
+        for (Py_ssize_t t = l < lanes->pad; t < lanes->depth; t++)
+            if (back) flat[lanes->start[l] + t] = LANE(dealt[t], l);
+            else LANE(dealt[t], l) = flat[lanes->start[l] + t];
+}
+
+/* Sample n's regressor, with the one before it in reach. Deals a batch of samples at a time. */
+TARGET INLINE Vector *NAME(regressor)(const Run *run, const Lanes *lanes, const double *x, Py_ssize_t n)
+{
+    Vector *dealt = (Vector *)run->scratch + 2 * lanes->depth;
+    Py_ssize_t place = n & (BATCH - 1), count = run->samples - n < BATCH ? run->samples - n : BATCH;
+    if (place == 0) {
+        Py_ssize_t kept = n ? lanes->depth : 0;
+        memmove(dealt, dealt + BATCH * run->stride, kept * sizeof *dealt);
+        NAME(deal)(lanes, x + (n - 1) * run->stride + kept, dealt + kept,
+                   lanes->depth + count * run->stride - kept);
+    }
+    return dealt + (place + 1) * run->stride;
+}
+
+TARGET INLINE void NAME(slide)(Run *run, const Py_ssize_t stride)
+{
+    const Lanes lanes = NAME(lanes_for)(run->size);
+    Vector *w = (Vector *)run->scratch;
+    NAME(move)(&lanes, run->w, w, 0);
+    for (int part = 0, parts = run->x_imag ? 2 : 1; part < parts; part++)
+        for (Py_ssize_t n = 0; n < run->samples; n += 8) {
+            const Vector *x = NAME(regressor)(run, &lanes, part ? run->x_imag : run->x, n);
+            Vector sums[8] = {0}; /* eight samples share each load of the weights */
+            for (Py_ssize_t k = 0; k < lanes.depth; k++)
+                for (int i = 0; i < 8; i++) sums[i] += w[k] * x[k + i * stride];
+            for (int i = 0; i < 8 && n + i < run->samples; i++)
+                run->y[(n + i) * parts + part] = NAME(across)(sums[i]);
+        }
+}
+
 TARGET static void NAME(convolve)(Run *run)
 {
-    for (Py_ssize_t n = 0, parts = run->x_imag ? 2 : 1; n < run->samples; n++)
-        for (int part = 0; part < parts; part++) {
-            const double *x = (part ? run->x_imag : run->x) + n * run->stride;
-            run->y[n * parts + part] = NAME(dot)(run->w, x, run->size);
-        }
+    if (run->stride == 1) NAME(slide)(run, 1);
+    else NAME(slide)(run, run->stride);
 }
 
 /* Equation 31 and its step rules on real signals. The previous sample's update is still pending:
  *     y(n) = W . X(n) + g(n-1) X(n-1) . X(n)
  * so one sweep both applies it and takes the dot products, and no sweep waits for exp(). */
-TARGET INLINE void NAME(fused)(Run *run, const int with_energy, const int with_deviation)
+TARGET INLINE void NAME(fused)(Run *run, const int one_input, const int with_energy, const int with_deviation)
 {
     const Settings settings = run->settings;
+    const Lanes lanes = NAME(lanes_for)(run->size);
     State state = run->state;
-    Py_ssize_t pad = -run->size & (LANES - 1), size = run->size + pad, stride = run->stride;
-    double *w = run->scratch, *truth = w + size, live[LANES];
-    for (int i = 0; i < LANES; i++) live[i] = i >= pad;
-    memcpy(w + pad, run->w, run->size * sizeof *w);
-    if (with_deviation) memcpy(truth + pad, run->truth, run->size * sizeof *w);
+    Vector *w = (Vector *)run->scratch, *truth = w + lanes.depth;
+    NAME(move)(&lanes, run->w, w, 0);
+    if (with_deviation) NAME(move)(&lanes, (double *)run->truth, truth, 0);
 
     for (Py_ssize_t n = 0; n < run->samples; n++) {
-        const double *x = run->x + n * stride - pad;
-        Vector outputs[2] = {0}, overlaps[2] = {0}, energies[2] = {0}, deviations = {0};
-#define SWEEP(i, k, mask)                                                       \
-    {                                                                           \
-        Vector now = AT(x + k) mask, before = AT(x + k - stride) mask;          \
-        outputs[i] += AT(w + k) * now;                                          \
-        overlaps[i] += before * now;                                            \
-        if (with_energy) energies[i] += now * now;                              \
-        Vector updated = AT(w + k) += state.pending * before;                   \
-        if (with_deviation) deviations += (updated - AT(truth + k)) * (updated - AT(truth + k)); \
+        const Vector *x = NAME(regressor)(run, &lanes, run->x, n), *last = x - run->stride;
+        Vector outputs[4] = {0}, overlaps[4] = {0}, energies[4] = {0}, deviations = {0};
+        Vector older = last[0];
+#define SWEEP(i, k, mask)                                                                  \
+    {                                                                                      \
+        Vector now = x[k] mask, before = (one_input ? older : last[k]) mask, weights = w[k]; \
+        older = x[k];                                                                      \
+        outputs[i] += weights * now;                                                       \
+        overlaps[i] += before * now;                                                       \
+        if (with_energy) energies[i] += now * now;                                         \
+        w[k] = weights += state.pending * before;                                          \
+        if (with_deviation) deviations += (weights - truth[k]) * (weights - truth[k]);     \
     }
-        SWEEP(0, 0, *AT(live))
-        Py_ssize_t k = LANES;
-        for (; k + LANES < size; k += 2 * LANES) {
-            SWEEP(1, k, )
-            SWEEP(0, k + LANES, )
-        }
-        if (k < size) SWEEP(1, k, )
+        SWEEP(0, 0, *lanes.live)
+        Py_ssize_t k = 1;
+        for (; k + 4 <= lanes.depth; k += 4)
+            for (int i = 0; i < 4; i++) SWEEP(i, k + i, )
+        for (int i = 1; i < 4; i++, k++)
+            if (k < lanes.depth) SWEEP(i, k, )
 #undef SWEEP
-        double output = NAME(total)(outputs[0] + outputs[1]);
-        double overlap = NAME(total)(overlaps[0] + overlaps[1]);
-        double energy = with_energy ? NAME(total)(energies[0] + energies[1]) : 0;
+        double output = NAME(total)(outputs), overlap = NAME(total)(overlaps);
+        double energy = with_energy ? NAME(total)(energies) : 0;
         double e = (run->d[n] - output) - state.pending * overlap;
         double y = run->y[n] = output + state.pending * overlap;
-        if (with_deviation) run->deviation[n] = NAME(total)(deviations);
+        if (with_deviation) run->deviation[n] = NAME(across)(deviations);
 
         double gain = step_gain(&settings, &state, weigh(&settings, &state, e * e, y * y), energy);
         state.pending = gain > 0 ? gain * e : 0;
         if (settings.rule == VARIABLE_STEP && gain > 0) vary_step(&state, e, 0, overlap / energy, 0);
     }
-    memcpy(run->w, w + pad, run->size * sizeof *w);
+    NAME(move)(&lanes, run->w, w, 1);
     run->state = state;
 }
 
@@ -122,9 +190,10 @@ TARGET static void NAME(complex_gradient)(Run *run)
 TARGET static void NAME(gradient)(Run *run)
 {
     if (run->x_imag) NAME(complex_gradient)(run);
-    else if (run->truth) NAME(fused)(run, 0, 1);
-    else if (run->settings.rule == PLAIN && !run->settings.eta_is_relative) NAME(fused)(run, 0, 0);
-    else NAME(fused)(run, 1, 0);
+    else if (run->stride > 1) NAME(fused)(run, 0, 1, 0);
+    else if (run->truth) NAME(fused)(run, 1, 0, 1);
+    else if (run->settings.rule == PLAIN && !run->settings.eta_is_relative) NAME(fused)(run, 1, 0, 0);
+    else NAME(fused)(run, 1, 1, 0);
 }
 
 /* P = (P - k k' / divisor) growth, written so that P stays symmetric to the bit. */
@@ -180,6 +249,8 @@ TARGET static void NAME(recursive)(Run *run)
 }
 
 #undef AT
+#undef LANE
+#undef Lanes
 #undef Vector
 #undef NAME
 #undef TARGET

@@ -95,7 +95,7 @@ static PyObject *run_loop(PyObject *Py_UNUSED(module), PyObject *arguments)
     double *memory = NULL;
     if (path < 0 || path >= usable_paths() || loop < 0 || loop >= LOOPS || !lay_out(&run, loop, stride, v))
         PyErr_SetString(PyExc_ValueError, "the arrays do not fit together");
-    else if (!(memory = PyMem_Calloc(2 * run.size + 3 * MOST_LANES, sizeof(double))))
+    else if (!(memory = PyMem_Calloc(3 * run.size + (4 + BATCH * stride) * MOST_LANES, sizeof(double))))
         PyErr_NoMemory();
     else {
         run.scratch = memory + (-(uintptr_t)memory & 63) / sizeof(double); /* on a cache line */

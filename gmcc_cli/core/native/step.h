@@ -9,6 +9,7 @@
 #define INLINE static inline
 #endif
 
+enum { BATCH = 64 };
 enum { PLAIN, NORMALIZED, VARIABLE_STEP };
 
 typedef struct {

@@ -27,8 +27,11 @@ class StreamFilter:
     """Estimates the part of `d` that `x` explains, in one pass and constant memory.
 
     A named algorithm with given taps, or a fixed `model`, answers each row at once. Otherwise the
-    first `look_ahead` rows are held while the delay and taps are chosen, and that choice is
-    reviewed as more rows arrive. How the stream is cut into blocks never changes the result.
+    first 256 rows are held while the delay and taps are chosen, and that choice is reviewed as
+    more rows arrive. How the stream is cut into blocks never changes the result.
+
+    An `audio_rate` in Hz makes that 4096 rows, and lets a long filter save time by learning only
+    some 30 times a second.
 
     >>> stream = StreamFilter(Settings(algorithm="lms", taps=1, eta=0.5))
     >>> stream.process([1.0, 1.0, 1.0], [2.0, 2.0, 2.0])
@@ -40,17 +43,18 @@ class StreamFilter:
         settings: Settings | None = None,
         *,
         model: Response | None = None,
-        look_ahead: int = LOOK_AHEAD,
+        audio_rate: float | None = None,
     ) -> None:
         self._settings, self._model = settings or Settings(), model
         if self._settings.update == "batch" or self._settings.passes not in (None, 1):
             raise SettingError("A stream allows one pass only: no batch fit and no more passes.")
+        self._audio_rate = audio_rate
         self._stage: Stage | None = None
         self._is_fixed = model is not None
         self._x, self._d = np.empty((0, 0)), np.empty(0)
         self._x_origin = self._received = self._answered = self._look_start = 0
         is_known = model is not None or (self._settings.is_adaptive and self._settings.taps)
-        self._next_look = 0 if is_known else min(max(look_ahead, 1), LONGEST_LOOK)
+        self._next_look = 0 if is_known else AUDIO_LOOK_AHEAD if audio_rate else LOOK_AHEAD
         self._has_looked, self._noise = bool(is_known), 0.0
 
     def process(self, x: ArrayLike, d: ArrayLike) -> Array:
@@ -102,6 +106,7 @@ class StreamFilter:
         return {
             "settings": asdict(self._settings),
             "counts": counts | {"answered": self._received},
+            "audio_rate": self._audio_rate,
             "is_fixed": self._is_fixed,
             "has_looked": self._has_looked,
             "noise": self._noise,
@@ -113,7 +118,7 @@ class StreamFilter:
     @classmethod
     def restored(cls, saved: dict[str, Any]) -> "StreamFilter":
         """Raises ValueError, TypeError or KeyError if `saved` is not a snapshot."""
-        stream = cls(Settings(**saved["settings"]))
+        stream = cls(Settings(**saved["settings"]), audio_rate=saved["audio_rate"])
         for name in _COUNTS:
             setattr(stream, f"_{name}", operator.index(saved["counts"][name]))
         stream._is_fixed, stream._has_looked = bool(saved["is_fixed"]), bool(saved["has_looked"])
@@ -171,7 +176,10 @@ class StreamFilter:
         """Switch to a new filter, which first catches up on the rows that were kept."""
         shape = plan.window.taps, self._x.shape[1], self._x.dtype
         filter: Filter
-        filter = FixedFilter(*shape) if self._is_fixed else adaptive_filter(self._settings, *shape)
+        if self._is_fixed:
+            filter = FixedFilter(*shape)
+        else:
+            filter = adaptive_filter(self._settings, *shape, self._audio_rate)
         if weights is not None:
             filter.start_from(weights)
         self._stage = Stage(plan, filter, self._look_start)
