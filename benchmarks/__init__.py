@@ -1,0 +1,1 @@
+"""Measures gmcc beside its peers. Run it with `make bench`."""

@@ -1,0 +1,106 @@
+"""How many times faster than each peer gmcc is."""
+
+import json
+import sys
+
+import numpy as np
+import soundfile
+
+from benchmarks import peers
+from benchmarks.timing import GMCC, best_seconds, run, signals, wav_pair
+from gmcc_cli import Settings, StreamFilter
+from tests import scenes
+
+
+def _row(work, ours, peer, theirs, target=None):
+    ratio = theirs / ours
+    verdict = "" if target is None else f"{target:.3g}{'' if ratio >= target else ' (missed)'}"
+    return work, _time(ours), peer, _time(theirs), f"{ratio:.3g}", verdict
+
+
+def _time(seconds):
+    units = ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"))
+    size, unit = next((pair for pair in units if seconds >= pair[0]), units[-1])
+    return f"{seconds / size:.3g} {unit}"
+
+
+def equation_31(folder):
+    x, d = signals(1_000_000, 9)
+    for taps in (9, 32, 256):
+        settings = Settings(taps=taps, alpha=4, lam=0.1, eta=0.01 / taps)
+        ours = best_seconds(lambda s=settings: StreamFilter(s).process(x, d), repeats=9) / len(d)
+        theirs = peers.padasip_seconds_a_sample(taps)
+        yield _row(f"Equation 31, {taps} taps, a sample", ours, "padasip", theirs, 150)
+
+
+def audio(folder):
+    x, d = wav_pair(folder, 120, 48000, 200)
+    output = folder / "out.wav"
+    for flags, taps, target in (
+        ("--algorithm gmcc", 256, 2),
+        ("--algorithm gmcc", 1024, 4),
+        ("--passes 1", 4096, 8),
+    ):
+        command = f"{GMCC} filter {x} {d} -o {output} {flags} --taps {taps}"
+        ours, theirs = best_seconds(command, peers.anlms_command(x, d, output, taps), repeats=3)
+        work = f"`filter {flags} --taps {taps}`, 120 s at 48 kHz"
+        yield _row(work, ours, "ffmpeg anlms", theirs, target)
+    samples = [soundfile.read(path)[0] for path in (x, d)]
+    theirs = best_seconds(lambda: peers.speexdsp(*samples, 48000, 4096))
+    yield _row("The same", ours, "speexdsp, in process", theirs)
+
+
+def table(folder):
+    path = folder / "rows.csv"
+    np.savetxt(path, np.column_stack(signals(2_000_000, 32)), "%.17g", ",")
+    ours, theirs = best_seconds(
+        f"cat {path} | {GMCC} filter --taps 32 --alpha 4 --lambda 0.1 --eta 0.01 > /dev/null",
+        f"""cat {path} | {peers.program("awk")} -F, '{{printf "%.17g\\n", $1-$2}}' > /dev/null""",
+    )
+    yield _row("2 million CSV rows through a pipe, 32 taps", ours, "awk", theirs, 1 / 1.25)
+
+
+def start(folder):
+    x, d = wav_pair(folder, 0.125, 8000, 8)
+    path = folder / "tiny.csv"
+    np.savetxt(path, np.column_stack(signals(1000, 8)), delimiter=",")
+    audio, table, help_text, theirs = best_seconds(
+        f"{GMCC} filter {x} {d} -o {folder / 'out.wav'}",
+        f"{GMCC} filter {path} -o {folder / 'out.csv'}",
+        f"{GMCC} --help",
+        f"{sys.executable} -c 'import numpy, click, soundfile'",
+        repeats=15,
+    )
+    peer = "importing NumPy, click and soundfile"
+    yield _row("`filter`, 1,000 samples of WAV", audio, peer, theirs, 1 / 1.5)
+    yield _row("`filter`, 1,000 rows of CSV", table, "the same", theirs, 1 / 1.5)
+    yield _row("`--help`", help_text, "the same", theirs, 1)
+
+
+def room(folder):
+    scene = scenes.room(peers.shared_data(), 100)
+    x, d = folder / "room_x.wav", folder / "room_d.wav"
+    for path, signal in (x, scene.x), (d, scene.d):
+        soundfile.write(path, signal, scenes.RATE, "FLOAT")
+    ours = best_seconds(f"{GMCC} identify {x} {d} --json")
+    theirs = peers.padasip_seconds_a_sample(2816, 4000) * len(scene.d)
+    yield _row("`identify`, 19 s of a room", ours, "one padasip pass, 2816 taps", theirs, 5)
+
+
+def figures(folder):
+    for number, taps in (2, 9), (3, 20), (4, 9), (5, 9):
+        command = f"{GMCC} simulate --fig {number}"
+        updates = json.loads(run(f"{command} --json"))["updates"]
+        least = f"{command} --runs 1 --iterations 1"
+        whole, start_up = best_seconds(command, least, repeats=5)
+        theirs = peers.padasip_seconds_a_sample(taps)
+        work = f"`simulate --fig {number}`, an update"
+        yield _row(work, (whole - start_up) / updates, "padasip", theirs, 200)
+
+
+TABLES = [
+    (
+        ("Work", "gmcc", "Peer", "Its time", "Times faster", "Target"),
+        [equation_31, audio, table, start, room, figures],
+    )
+]
