@@ -40,8 +40,10 @@ class GradientFilter(LoopedFilter):
     def process(self, x: Array, d: Array) -> Array:
         joined = self._with_history(x)
         y = loops.gradient(joined, d, self.oldest_first, self._loop, self.loop_state)
-        peak = np.fmax.reduce(np.abs(d), initial=self.desired_peak)
-        if not np.abs(y).max(initial=0) <= _RUNAWAY * self.desired_peak:
+        peak = np.abs(d).max(initial=self.desired_peak)
+        if np.isnan(peak):
+            peak = np.nanmax(np.abs(d), initial=self.desired_peak)
+        if not np.vdot(y, y).real ** 0.5 <= _RUNAWAY * self.desired_peak:
             peaks = np.fmax(np.fmax.accumulate(np.abs(d)), self.desired_peak)
             wild = np.flatnonzero(~(np.abs(y) <= _RUNAWAY * peaks))
             if len(wild) and not (self._loop.eta_is_relative and np.isfinite(y).all()):
@@ -55,8 +57,9 @@ class GradientFilter(LoopedFilter):
 
     @property
     def weights(self) -> Array:
-        latest = self.history[SPARE_HISTORY:]
-        return np.asarray(super().weights + self._state.pending * latest[::-1].T)
+        state, history = self._state, self.history[::-1].T
+        late = state.pending * history[:, :-2] + state.overdue * history[:, 1:-1]
+        return np.asarray(super().weights + late)
 
     @property
     def eta(self) -> float:
@@ -88,9 +91,9 @@ def learning_curve(
     """
     taps = len(truth)
     history = np.empty(0) if history is None else history
-    # One sample more, with nothing to learn from, lets the last update be measured.
-    padded = np.concatenate([np.zeros(taps + SPARE_HISTORY), history, x, [0.0]])
-    desired = np.append(d, np.nan)
+    # Two samples more, with nothing to learn from, let the last updates be measured.
+    padded = np.concatenate([np.zeros(taps + SPARE_HISTORY), history, x, np.zeros(2)])
+    desired = np.concatenate([d, (np.nan, np.nan)])
     deviation = np.empty(len(desired))
     y = loops.gradient(
         padded[:, None],
@@ -102,4 +105,4 @@ def learning_curve(
         deviation,
     )
     with np.errstate(invalid="ignore"):
-        return d - y[:-1], deviation[1:]
+        return d - y[:-2], deviation[:-2]

@@ -1,5 +1,6 @@
 /* The loops over samples and taps. module.c includes this once for each vector width, with LANES,
- * TARGET and NAME set. No sum's order depends on where a call starts, so neither do the results. */
+ * TARGET, NAME and HALF, which names the next narrower width's functions.
+ * No sum's order depends on where a call starts, so neither do the results. */
 
 #if LANES > 1
 typedef double NAME(vector) __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
@@ -11,10 +12,10 @@ typedef double NAME(vector);
 
 TARGET INLINE double NAME(across)(Vector v)
 {
-#if LANES == 8
-    return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7]));
-#elif LANES == 4
-    return (v[0] + v[2]) + (v[1] + v[3]);
+#ifdef HALF
+    HALF(vector) halves[2];
+    memcpy(halves, &v, sizeof v);
+    return HALF(across)(halves[0] + halves[1]);
 #elif LANES == 2
     return v[0] + v[1];
 #else
@@ -23,9 +24,9 @@ TARGET INLINE double NAME(across)(Vector v)
 }
 
 /* Four running sums keep the adder busy. */
-TARGET INLINE double NAME(total)(const Vector sums[4])
+TARGET INLINE Vector NAME(fold)(const Vector sums[4])
 {
-    return NAME(across)((sums[0] + sums[1]) + (sums[2] + sums[3]));
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
 TARGET INLINE double NAME(dot)(const double *a, const double *b, Py_ssize_t size)
@@ -35,7 +36,7 @@ TARGET INLINE double NAME(dot)(const double *a, const double *b, Py_ssize_t size
     for (; k + 4 * LANES <= size; k += 4 * LANES)
         for (int i = 0; i < 4; i++) sums[i] += AT(a + k + i * LANES) * AT(b + k + i * LANES);
     for (; k + LANES <= size; k += LANES) sums[0] += AT(a + k) * AT(b + k);
-    double sum = NAME(total)(sums);
+    double sum = NAME(across)(NAME(fold)(sums));
     for (; k < size; k++) sum += a[k] * b[k];
     return sum;
 }
@@ -84,21 +85,21 @@ TARGET INLINE void NAME(move)(const Lanes *lanes, double *flat, Vector *dealt, i
             else LANE(dealt[t], l) = flat[lanes->start[l] + t];
 }
 
-/* Sample n's regressor, with the one before it in reach. Deals a batch of samples at a time. */
+/* Sample n's regressor, with the two before it in reach. Deals a batch of samples at a time. */
 TARGET INLINE Vector *NAME(regressor)(const Run *run, const Lanes *lanes, const double *x, Py_ssize_t n)
 {
     Vector *dealt = (Vector *)run->scratch + 2 * lanes->depth;
-    Py_ssize_t place = n & (BATCH - 1), count = run->samples - n < BATCH ? run->samples - n : BATCH;
+    Py_ssize_t place = n & (BATCH - 1), stride = run->stride;
     if (place == 0) {
-        Py_ssize_t kept = n ? lanes->depth : 0;
-        memmove(dealt, dealt + BATCH * run->stride, kept * sizeof *dealt);
-        NAME(deal)(lanes, x + (n - 1) * run->stride + kept, dealt + kept,
-                   lanes->depth + count * run->stride - kept);
+        Py_ssize_t count = run->samples - n < BATCH ? run->samples - n : BATCH;
+        Py_ssize_t shared = lanes->depth + stride, kept = n ? shared : 0;
+        memmove(dealt, dealt + BATCH * stride, kept * sizeof *dealt);
+        NAME(deal)(lanes, x + (n - 2) * stride + kept, dealt + kept, shared - kept + count * stride);
     }
-    return dealt + (place + 1) * run->stride;
+    return dealt + (place + 2) * stride;
 }
 
-TARGET INLINE void NAME(slide)(Run *run, const Py_ssize_t stride)
+TARGET INLINE void NAME(fixed)(Run *run, const Py_ssize_t stride)
 {
     const Lanes lanes = NAME(lanes_for)(run->size);
     Vector *w = (Vector *)run->scratch;
@@ -116,54 +117,69 @@ TARGET INLINE void NAME(slide)(Run *run, const Py_ssize_t stride)
 
 TARGET static void NAME(convolve)(Run *run)
 {
-    if (run->stride == 1) NAME(slide)(run, 1);
-    else NAME(slide)(run, run->stride);
+    if (run->stride == 1) NAME(fixed)(run, 1);
+    else NAME(fixed)(run, run->stride);
 }
 
-/* Equation 31 and its step rules on real signals. The previous sample's update is still pending:
- *     y(n) = W . X(n) + g(n-1) X(n-1) . X(n)
- * so one sweep both applies it and takes the dot products, and no sweep waits for exp(). */
-TARGET INLINE void NAME(fused)(Run *run, const int one_input, const int with_energy, const int with_deviation)
+/* Moves X(n) . X(n) and X(n-1) . X(n) on by one sample. They are summed afresh now and then, and
+ * whenever so loud a sample leaves that its rounding would swamp the rest. */
+TARGET INLINE void NAME(slide_sums)(State *state, const double *x, Py_ssize_t size, Py_ssize_t stride)
 {
-    const Settings settings = run->settings;
-    const Lanes lanes = NAME(lanes_for)(run->size);
-    State state = run->state;
-    Vector *w = (Vector *)run->scratch, *truth = w + lanes.depth;
-    NAME(move)(&lanes, run->w, w, 0);
-    if (with_deviation) NAME(move)(&lanes, (double *)run->truth, truth, 0);
+    double loudness = 0;
+    for (Py_ssize_t i = -stride; i < 0; i++) {
+        state->energy += x[size + i] * x[size + i] - x[i] * x[i];
+        state->overlap += x[size + i] * x[size + i - stride] - x[i] * x[i - stride];
+        loudness += x[i] * x[i] + x[i - stride] * x[i - stride];
+    }
+    if (--state->turn < 0 || !(loudness <= 1e3 * state->energy)) {
+        state->energy = NAME(dot)(x, x, size);
+        state->overlap = NAME(dot)(x, x - stride, size);
+        state->turn = 255;
+    }
+}
 
-    for (Py_ssize_t n = 0; n < run->samples; n++) {
-        const Vector *x = NAME(regressor)(run, &lanes, run->x, n), *last = x - run->stride;
-        Vector outputs[4] = {0}, overlaps[4] = {0}, energies[4] = {0}, deviations = {0};
-        Vector older = last[0];
-#define SWEEP(i, k, mask)                                                                  \
-    {                                                                                      \
-        Vector now = x[k] mask, before = (one_input ? older : last[k]) mask, weights = w[k]; \
-        older = x[k];                                                                      \
-        outputs[i] += weights * now;                                                       \
-        overlaps[i] += before * now;                                                       \
-        if (with_energy) energies[i] += now * now;                                         \
-        w[k] = weights += state.pending * before;                                          \
-        if (with_deviation) deviations += (weights - truth[k]) * (weights - truth[k]);     \
+/* Equation 31 and its step rules on real signals. With W += g(n) X(n) running two samples late,
+ *     y(n) = (W + g(n-2) X(n-2)) . X(n) + g(n-1) X(n-1) . X(n)
+ * so one sweep both updates and filters, and it need not wait for the last sample's kernel. */
+TARGET INLINE void NAME(fused)(Run *run, const int one_input, const int with_truth)
+{
+    const Run in = *run;
+    const Lanes lanes = NAME(lanes_for)(in.size);
+    const Py_ssize_t stride = one_input ? 1 : in.stride, whole = (lanes.depth - 1) & ~3;
+    State state = in.state;
+    Vector *w = (Vector *)in.scratch, *truth = w + lanes.depth;
+    NAME(move)(&lanes, in.w, w, 0);
+    if (with_truth) NAME(move)(&lanes, (double *)in.truth, truth, 0);
+
+    for (Py_ssize_t n = 0; n < in.samples; n++) {
+        const Vector *x = NAME(regressor)(&in, &lanes, in.x, n);
+        Vector sums[4] = {0}, deviations = {0}, last = x[-1], older = x[-2];
+#define SWEEP(i, k, mask)                                                                   \
+    {                                                                                       \
+        Vector now = x[k], weights = w[k];                                                  \
+        w[k] = weights += state.overdue * ((one_input ? older : x[k - 2 * stride]) mask);   \
+        sums[i] += weights * now;                                                           \
+        if (with_truth) deviations += (weights - truth[k]) * (weights - truth[k]);          \
+        older = last, last = now;                                                           \
     }
         SWEEP(0, 0, *lanes.live)
         Py_ssize_t k = 1;
-        for (; k + 4 <= lanes.depth; k += 4)
+        for (; k < lanes.depth - whole; k++) SWEEP(0, k, )
+        for (; k < lanes.depth; k += 4)
             for (int i = 0; i < 4; i++) SWEEP(i, k + i, )
-        for (int i = 1; i < 4; i++, k++)
-            if (k < lanes.depth) SWEEP(i, k, )
 #undef SWEEP
-        double output = NAME(total)(outputs), overlap = NAME(total)(overlaps);
-        double energy = with_energy ? NAME(total)(energies) : 0;
-        double e = (run->d[n] - output) - state.pending * overlap;
-        double y = run->y[n] = output + state.pending * overlap;
-        if (with_deviation) run->deviation[n] = NAME(across)(deviations);
+        NAME(slide_sums)(&state, in.x + n * stride, in.size, stride);
+        double output = NAME(across)(whole ? NAME(fold)(sums) : sums[0]);
+        double e = (in.d[n] - output) - state.pending * state.overlap;
+        double y = in.y[n] = output + state.pending * state.overlap;
+        if (with_truth && n >= 2) in.deviation[n - 2] = NAME(across)(deviations);
 
-        double gain = step_gain(&settings, &state, weigh(&settings, &state, e * e, y * y), energy);
-        state.pending = gain > 0 ? gain * e : 0;
-        if (settings.rule == VARIABLE_STEP && gain > 0) vary_step(&state, e, 0, overlap / energy, 0);
+        state.overdue = state.pending;
+        state.pending = step(&in.settings, &state, e * e, y * y, state.energy, e);
+        if (in.settings.rule == VARIABLE_STEP && state.pending != 0)
+            vary_step(&state, e, 0, state.overlap / state.energy, 0);
     }
-    NAME(move)(&lanes, run->w, w, 1);
+    NAME(move)(&lanes, in.w, w, 1);
     run->state = state;
 }
 
@@ -175,9 +191,8 @@ TARGET static void NAME(complex_gradient)(Run *run)
         double y_re = run->y[2 * n] = NAME(dot)(run->w, x, size);
         double y_im = run->y[2 * n + 1] = NAME(dot)(run->w, x_imag, size);
         double re = run->d[2 * n] - y_re, im = run->d[2 * n + 1] - y_im;
-        double energy = NAME(dot)(x, x, size);
-        double h = weigh(&run->settings, &run->state, re * re + im * im, y_re * y_re + y_im * y_im);
-        double gain = step_gain(&run->settings, &run->state, h, energy);
+        double energy = NAME(dot)(x, x, size), output_square = y_re * y_re + y_im * y_im;
+        double gain = step(&run->settings, &run->state, re * re + im * im, output_square, energy, 1);
         if (!(gain > 0)) continue;
         NAME(add)(run->w, gain * re, x, 1, size);
         NAME(add)(run->w, gain * im, x_imag, 1, size);
@@ -190,10 +205,9 @@ TARGET static void NAME(complex_gradient)(Run *run)
 TARGET static void NAME(gradient)(Run *run)
 {
     if (run->x_imag) NAME(complex_gradient)(run);
-    else if (run->stride > 1) NAME(fused)(run, 0, 1, 0);
-    else if (run->truth) NAME(fused)(run, 1, 0, 1);
-    else if (run->settings.rule == PLAIN && !run->settings.eta_is_relative) NAME(fused)(run, 1, 0, 0);
-    else NAME(fused)(run, 1, 1, 0);
+    else if (run->stride > 1) NAME(fused)(run, 0, 0);
+    else if (run->truth) NAME(fused)(run, 1, 1);
+    else NAME(fused)(run, 1, 0);
 }
 
 /* P = (P - k k' / divisor) growth, written so that P stays symmetric to the bit. */
@@ -221,7 +235,7 @@ TARGET static void NAME(recursive)(Run *run)
             square += (d[part] - y) * (d[part] - y);
             output_square += y * y;
         }
-        double weight = settings->eta * weigh(settings, state, square, output_square);
+        double weight = weigh(settings, state, square, output_square, settings->eta);
         if (!(weight > 1e-12)) continue;
 
         double share = 1 / ++state->inputs_seen;
@@ -253,5 +267,6 @@ TARGET static void NAME(recursive)(Run *run)
 #undef Lanes
 #undef Vector
 #undef NAME
+#undef HALF
 #undef TARGET
 #undef LANES

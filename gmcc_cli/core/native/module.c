@@ -2,8 +2,6 @@
 
 #define Py_LIMITED_API 0x030B0000
 #include <Python.h>
-#include <stdint.h>
-#include <string.h>
 
 #include "step.h"
 
@@ -19,10 +17,12 @@
 #if defined(__GNUC__) && defined(__x86_64__)
 #define HAS_WIDE_PATHS
 #define NAME(name) name##_avx2
+#define HALF(name) name##_portable
 #define TARGET __attribute__((target("avx2,fma")))
 #define LANES 4
 #include "loops.h"
 #define NAME(name) name##_avx512
+#define HALF(name) name##_avx2
 #define TARGET __attribute__((target("avx512f,avx2,fma")))
 #define LANES 8
 #include "loops.h"
@@ -65,7 +65,7 @@ static int lay_out(Run *run, int loop, Py_ssize_t stride, const Py_buffer *views
     Py_ssize_t size = length[W], samples = length[Y] / (data[X_IMAG] ? 2 : 1);
     if (size < 1 || stride < 1 || stride > length[X] / (samples + 1)) return 0;
     Py_ssize_t first = length[X] - (samples - 1) * stride - size;
-    if (first < stride + MOST_LANES || (data[X_IMAG] && length[X_IMAG] != length[X])) return 0;
+    if (first <= 2 * stride || (data[X_IMAG] && length[X_IMAG] != length[X])) return 0;
     *run = (Run){.x = data[X] + first, .x_imag = data[X_IMAG] ? data[X_IMAG] + first : NULL,
                  .d = data[D], .truth = data[TRUTH], .w = data[W], .y = data[Y],
                  .deviation = data[DEVIATION], .covariance = data[COVARIANCE],
@@ -95,7 +95,7 @@ static PyObject *run_loop(PyObject *Py_UNUSED(module), PyObject *arguments)
     double *memory = NULL;
     if (path < 0 || path >= usable_paths() || loop < 0 || loop >= LOOPS || !lay_out(&run, loop, stride, v))
         PyErr_SetString(PyExc_ValueError, "the arrays do not fit together");
-    else if (!(memory = PyMem_Calloc(3 * run.size + (4 + BATCH * stride) * MOST_LANES, sizeof(double))))
+    else if (!(memory = PyMem_Calloc(3 * run.size + (4 + (BATCH + 1) * stride) * MOST_LANES, sizeof(double))))
         PyErr_NoMemory();
     else {
         run.scratch = memory + (-(uintptr_t)memory & 63) / sizeof(double); /* on a cache line */
@@ -126,4 +126,8 @@ static PyMethodDef METHODS[] = {
 };
 static PyModuleDef MODULE = {PyModuleDef_HEAD_INIT, .m_name = "_loops", .m_methods = METHODS};
 
-PyMODINIT_FUNC PyInit__loops(void) { return PyModuleDef_Init(&MODULE); }
+PyMODINIT_FUNC PyInit__loops(void)
+{
+    for (int i = 0; i < OCTAVE; i++) OCTAVE_POWERS[i] = exp2((double)i / OCTAVE);
+    return PyModuleDef_Init(&MODULE);
+}

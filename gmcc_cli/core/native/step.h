@@ -2,6 +2,8 @@
  * twin.py says the same in Python, name for name; records.py documents the two structs. */
 
 #include <math.h>
+#include <stdint.h>
+#include <string.h>
 
 #if defined(__GNUC__)
 #define INLINE static inline __attribute__((always_inline))
@@ -17,7 +19,8 @@ typedef struct {
 } Settings;
 
 typedef struct {
-    double pending, precision, errors_seen, level, inputs_seen, step_share, last_re, last_im, turn;
+    double pending, overdue, energy, overlap, precision, errors_seen, level, inputs_seen;
+    double step_share, last_re, last_im, turn;
 } State;
 
 static const double SCALE_RATE = 1.0 / 128, SCALE_FLOOR = 1e-8, REGULARISATION = 1e-2;
@@ -38,41 +41,65 @@ INLINE double magnitude_to(double square, double order)
     return pow(square, order / 2);
 }
 
-/* h(e) = exp(-lambda |e|^alpha) |e|^(alpha - 2), so that f(e) = h(e) e. */
-INLINE double kernel_weight(double square, double alpha, double lam)
+enum { OCTAVE = 256 };
+static double OCTAVE_POWERS[OCTAVE]; /* 2^(i / OCTAVE), filled in when the module loads */
+
+/* factor exp(-rate size), for a product from 0 to 700. A short filter does little but wait for
+ * this, and the library's exp() cannot fold the two multiplications into its own. */
+INLINE double decayed(double factor, double rate, double size)
 {
-    double order = magnitude_to(square, alpha - 2);
-    if (lam == 0) return order;
-    double exponent = -lam * square * order;
-    return exponent > -700 ? exp(exponent) * order : 0;
+    const double rounder = 0x1.8p52, part = 0.6931471805599453 / OCTAVE;
+    double slope = rate * (-1 / part), rounded = slope * size + rounder;
+    double r = slope * size - (rounded - rounder), square = r * r, scale;
+    uint64_t parts, bits;
+    memcpy(&parts, &rounded, sizeof parts);
+    memcpy(&bits, &OCTAVE_POWERS[parts % OCTAVE], sizeof bits);
+    bits += parts / OCTAVE << 52;
+    memcpy(&scale, &bits, sizeof scale);
+    const double c2 = part * part / 2, c3 = c2 * part / 3, c4 = c3 * part / 4;
+    return (factor * scale) * ((1 + part * r) + square * ((c2 + c3 * r) + c4 * square));
 }
 
-/* h(e) under the settings, moving the running median of |e|^2 on by one sample. */
-INLINE double weigh(const Settings *settings, State *state, double square, double output_square)
+/* factor h(e), where h(e) = exp(-lambda |e|^alpha) |e|^(alpha - 2), so that f(e) = h(e) e. */
+INLINE double kernel_weight(double square, double alpha, double lam, double factor)
+{
+    double order = magnitude_to(square, alpha - 2);
+    if (lam == 0) return factor * order;
+    double size = alpha == 2 ? square : square * order;
+    return lam * size < 700 ? decayed(factor * order, lam, size) : 0;
+}
+
+/* factor h(e) under the settings, moving the running median of |e|^2 on by one sample. */
+INLINE double weigh(const Settings *settings, State *state, double square, double output_square,
+                    double factor)
 {
     if (!(square > 0)) return 0; /* a missing sample, or digital silence */
-    double alpha = settings->alpha, lam = settings->lam, unit = 1;
+    double alpha = settings->alpha, lam = settings->lam;
     if (settings->lam_is_relative || settings->eta_is_relative) {
         double size = square + SCALE_FLOOR * output_square, rate = 1 + SCALE_RATE;
         if (state->errors_seen == 0) state->precision = 1 / size;
         if (settings->lam_is_relative) lam *= magnitude_to(state->precision, alpha);
-        if (settings->eta_is_relative) unit = magnitude_to(state->precision, alpha - 2);
+        if (settings->eta_is_relative) factor *= magnitude_to(state->precision, alpha - 2);
         if (++state->errors_seen < 8 / SCALE_RATE) rate = 1 + 8 / state->errors_seen;
         double moves[2] = {rate, 1 / rate}; /* a branch here would be a coin toss */
         state->precision *= moves[size * state->precision > 1];
     }
-    return unit * kernel_weight(square, alpha, lam);
+    return kernel_weight(square, alpha, lam, factor);
 }
 
-/* The g of W += g e X, for a regressor of this energy. */
-INLINE double step_gain(const Settings *settings, State *state, double weight, double energy)
+/* factor g, for the update W += g e X of a regressor with this energy. */
+INLINE double step(const Settings *settings, State *state, double square, double output_square,
+                   double energy, double factor)
 {
-    if (settings->rule == PLAIN && !settings->eta_is_relative) return settings->eta * weight;
-    if (!(energy > 0)) return 0;
-    state->level += (energy - state->level) / ++state->inputs_seen;
-    double divisor = settings->rule == PLAIN ? state->level : energy + REGULARISATION * state->level;
-    double gain = settings->eta * state->step_share / divisor * weight;
-    return settings->eta_is_relative ? smaller(gain, 1 / energy) : gain;
+    double eta = settings->eta;
+    if (settings->rule != PLAIN || settings->eta_is_relative) {
+        if (!(energy > 0)) return 0;
+        state->level += (energy - state->level) * (1 / ++state->inputs_seen);
+        eta *= state->step_share;
+        eta /= settings->rule == PLAIN ? state->level : energy + REGULARISATION * state->level;
+    }
+    double product = weigh(settings, state, square, output_square, eta * factor);
+    return settings->eta_is_relative && fabs(product) * energy > fabs(factor) ? factor / energy : product;
 }
 
 /* Raise the step while successive updates point the same way, and lower it when they oppose.

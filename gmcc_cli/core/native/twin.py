@@ -5,7 +5,6 @@
 Each loop returns the filter's output and updates its other arrays in place.
 """
 
-import math
 from itertools import pairwise
 from types import SimpleNamespace
 from typing import Any
@@ -38,27 +37,23 @@ def gradient(
 ) -> Array:
     """W += g(n) e(n) conj(X(n)): equation 31 and its step rules.
 
-    With `truth`, `deviation` receives |truth - W|^2 as each sample finds it.
+    With `truth`, `deviation` receives |truth - W|^2 after each update but the last two.
     """
     now = _unpack(state)
     weights, y = w.reshape(-1), np.empty_like(d)
-    rows = _regressors(x, w, len(d) + 1)
-    for n, (before, row) in enumerate(pairwise(rows)):
-        weights += now.pending * before
-        if truth is not None and deviation is not None:
-            deviation[n] = np.sum((truth - w) ** 2)
+    rows = _regressors(x, w, len(d) + 2)
+    weights += now.overdue * rows[0] + now.pending * rows[1]  # which only the C leaves behind
+    now.overdue = now.pending = now.turn = 0.0
+    for n, (before, row) in enumerate(pairwise(rows[1:])):
         y[n] = weights @ row
         e, energy = d[n] - y[n], np.vdot(row, row).real
-        gain = _step_gain(settings, now, _weigh(settings, now, e, y[n]), energy)
-        now.pending = 0.0
-        if not gain > 0:
-            continue
-        if np.iscomplexobj(x):
+        gain = _step(settings, now, e, y[n], energy)
+        if gain > 0:
             weights += gain * e * row.conj()
-        else:
-            now.pending = gain * e
-        if settings.rule == VARIABLE_STEP:
-            _vary_step(now, e, np.vdot(before, row) / energy)
+            if settings.rule == VARIABLE_STEP:
+                _vary_step(now, e, np.vdot(before, row) / energy)
+        if truth is not None and deviation is not None and n < len(d) - 2:
+            deviation[n] = np.sum((truth - w) ** 2)
     state[:] = list(vars(now).values())
     return y
 
@@ -135,19 +130,20 @@ def _weigh(settings: LoopSettings, now: SimpleNamespace, e: Any, y: Any) -> floa
         now.errors_seen += 1
         rate = 1 + max(SCALE_RATE, 8 / now.errors_seen)
         now.precision *= 1 / rate if size * now.precision > 1 else rate
-    return unit * float(Kernel(alpha, lam).weight(e)) if math.isfinite(lam) else 0.0
+    is_within_reach = lam == 0 or lam * abs(e) ** alpha < 700
+    return unit * float(Kernel(alpha, lam).weight(e)) if is_within_reach else 0.0
 
 
-def _step_gain(settings: LoopSettings, now: SimpleNamespace, weight: float, energy: float) -> float:
+def _step(settings: LoopSettings, now: SimpleNamespace, e: Any, y: Any, energy: float) -> float:
     """The g of W += g e X, for a regressor of this energy."""
     if settings.rule == PLAIN and not settings.eta_is_relative:
-        return settings.eta * weight
+        return settings.eta * _weigh(settings, now, e, y)
     if not energy > 0:
         return 0.0
     now.inputs_seen += 1
     now.level += (energy - now.level) / now.inputs_seen
     divisor = now.level if settings.rule == PLAIN else energy + REGULARISATION * now.level
-    gain: float = settings.eta * now.step_share / divisor * weight
+    gain: float = settings.eta * now.step_share / divisor * _weigh(settings, now, e, y)
     return min(gain, 1 / energy) if settings.eta_is_relative else gain
 
 
