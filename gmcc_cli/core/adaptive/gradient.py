@@ -16,6 +16,7 @@ _RULES = {
     "normalized": records.NORMALIZED,
     "variable-step": records.VARIABLE_STEP,
 }
+_FRESH = np.array(LoopState())
 _RUNAWAY = 1e6
 """An output this many times the desired signal's peak has diverged."""
 
@@ -89,20 +90,16 @@ def learning_curve(
 
     `history` holds the input just before `x`, oldest first. A run that diverges is not stopped.
     """
-    taps = len(truth)
-    history = np.empty(0) if history is None else history
+    first = len(truth) + SPARE_HISTORY
     # Two samples more, with nothing to learn from, let the last updates be measured.
-    padded = np.concatenate([np.zeros(taps + SPARE_HISTORY), history, x, np.zeros(2)])
-    desired = np.concatenate([d, (np.nan, np.nan)])
-    deviation = np.empty(len(desired))
+    padded, (desired, deviation) = np.zeros((first + len(x) + 2, 1)), np.empty((2, len(d) + 2))
+    padded[first:-2, 0] = x
+    if history is not None:
+        padded[first - len(history) : first, 0] = history
+    desired[:-2], desired[-2:] = d, np.nan
+    settings, oldest_first = LoopSettings(kernel.alpha, kernel.lam, eta), truth[::-1, None]
+    weights, state = np.zeros(oldest_first.shape), _FRESH.copy()
     y = loops.gradient(
-        padded[:, None],
-        desired,
-        np.zeros((taps, 1)),
-        LoopSettings(kernel.alpha, kernel.lam, float(eta)),
-        np.array(LoopState()),
-        np.array(truth[::-1, None], float),
-        deviation,
+        padded, desired, weights, settings, state, oldest_first.astype(float), deviation
     )
-    with np.errstate(invalid="ignore"):
-        return d - y[:-2], deviation[:-2]
+    return np.subtract(desired, y, out=y)[:-2], deviation[:-2]

@@ -1,5 +1,7 @@
 """The C loops behind the interface of `twin`, which documents it."""
 
+import struct
+
 import numpy as np
 
 from gmcc_cli.core.arrays import Array
@@ -12,11 +14,11 @@ path = len(PATHS) - 1
 
 _CONVOLVE, _GRADIENT, _RECURSIVE = range(3)
 _NOTHING: Array = np.empty(0)
-_BUFFERS = ("d", "truth", "settings", "w", "y", "deviation", "covariance", "input_power", "state")
+_pack = struct.Struct(f"{len(LoopSettings._fields)}d").pack
 
 
 def convolve(x: Array, w: Array, samples: int) -> Array:
-    return _run(_CONVOLVE, x, samples, w=w)
+    return _run(_CONVOLVE, x, samples, w, _NOTHING, b"", _NOTHING, _NOTHING, _NOTHING)
 
 
 def gradient(
@@ -28,8 +30,7 @@ def gradient(
     truth: Array = _NOTHING,
     deviation: Array = _NOTHING,
 ) -> Array:
-    known = {"truth": truth, "deviation": deviation}
-    return _run(_GRADIENT, x, len(d), d=d, w=w, settings=np.array(settings), state=state, **known)
+    return _run(_GRADIENT, x, len(d), w, d, _pack(*settings), state, truth, deviation)
 
 
 def recursive(
@@ -41,17 +42,14 @@ def recursive(
     covariance: Array,
     input_power: Array,
 ) -> Array:
-    memory = {"state": state, "covariance": covariance, "input_power": input_power}
-    return _run(_RECURSIVE, x, len(d), d=d, w=w, settings=np.array(settings), **memory)
+    return _run(_RECURSIVE, x, len(d), w, d, _pack(*settings), state, covariance, input_power)
 
 
-def _run(loop: int, x: Array, samples: int, **buffers: Array) -> Array:
-    y = buffers["y"] = np.empty(samples, x.dtype)
-    x_imag = _NOTHING
-    if np.iscomplexobj(x):
+def _run(loop: int, x: Array, samples: int, *buffers: Array | bytes) -> Array:
+    y, x_imag = np.empty(samples, x.dtype), _NOTHING
+    if x.dtype.kind == "c":
         x = x.conj()
         x_imag = 1j * x
     if samples:
-        stride = x.shape[1] * x.itemsize // 8
-        _loops.run(path, loop, stride, x, x_imag, *(buffers.get(b, _NOTHING) for b in _BUFFERS))
+        _loops.run(path, loop, x.shape[1] * x.itemsize // 8, x, x_imag, y, *buffers)
     return y

@@ -29,7 +29,8 @@
 #endif
 
 enum { CONVOLVE, GRADIENT, RECURSIVE, LOOPS };
-enum { X, X_IMAG, D, TRUTH, SETTINGS, W, Y, DEVIATION, COVARIANCE, INPUT_POWER, STATE, BUFFERS };
+enum { X, X_IMAG, Y, W, D, SETTINGS, STATE, TRUTH, DEVIATION, BUFFERS };
+enum { COVARIANCE = TRUTH, INPUT_POWER = DEVIATION }; /* the recursive loop's last two */
 enum { MOST_LANES = 8 };
 
 #define PATH(name) {#name, {convolve_##name, gradient_##name, recursive_##name}}
@@ -87,8 +88,8 @@ static PyObject *run_loop(PyObject *Py_UNUSED(module), PyObject *arguments)
     int path, loop;
     Py_ssize_t stride;
     Py_buffer v[BUFFERS];
-    if (!PyArg_ParseTuple(arguments, "iiny*y*y*y*y*w*w*w*w*w*w*", &path, &loop, &stride, v, v + 1,
-                          v + 2, v + 3, v + 4, v + 5, v + 6, v + 7, v + 8, v + 9, v + 10))
+    if (!PyArg_ParseTuple(arguments, "iiny*y*w*w*y*y*w*w*w*", &path, &loop, &stride, v, v + 1, v + 2,
+                          v + 3, v + 4, v + 5, v + 6, v + 7, v + 8))
         return NULL;
 
     Run run;
