@@ -24,7 +24,7 @@ typedef struct {
 } State;
 
 static const double SCALE_RATE = 1.0 / 128, SCALE_FLOOR = 1e-8, REGULARISATION = 1e-2;
-static const double STEP_SHARE_RATE = 0.05, LEAST_STEP_SHARE = 0.01, MOST_VARIANCE = 1e3;
+static const double STEP_SHARE_RATE = 0.05, LEAST_STEP_SHARE = 0.05, MOST_VARIANCE = 1e3;
 
 INLINE double smaller(double a, double b) { return a < b ? a : b; }
 INLINE double larger(double a, double b) { return a > b ? a : b; }

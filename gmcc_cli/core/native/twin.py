@@ -17,7 +17,7 @@ from gmcc_cli.core.kernel import Kernel
 from gmcc_cli.core.native.records import PLAIN, VARIABLE_STEP, LoopSettings, LoopState
 
 SCALE_RATE, SCALE_FLOOR, REGULARISATION = 1 / 128, 1e-8, 1e-2
-STEP_SHARE_RATE, LEAST_STEP_SHARE, MOST_VARIANCE = 0.05, 0.01, 1e3
+STEP_SHARE_RATE, LEAST_STEP_SHARE, MOST_VARIANCE = 0.05, 0.05, 1e3
 
 
 def convolve(x: Array, w: Array, samples: int) -> Array:
