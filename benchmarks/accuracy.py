@@ -11,7 +11,7 @@ from tests import scenes
 from tests.scenes import RATE, db, misalignment_db, removed_db
 
 SEEDS = range(100, 108)
-STEPS = (0.003, 0.01, 0.03, 0.1, 0.3, 1.0)
+TUNINGS = [f"mu={mu}:eps={eps}" for mu in (0.01, 0.03, 0.1, 0.3, 1) for eps in (0.01, 1)]
 NOISES = {
     "Gaussian": {},
     "6% outliers": {"outliers": 0.06},
@@ -52,15 +52,13 @@ def _one_pass(x, d, settings, rate=None):
 
 
 def _contest(x, d, taps, score, folder):
-    """A peer's best over its step sizes, which only knowing the truth allows."""
-    nlms = (Settings(algorithm="nlms", taps=taps, eta=eta) for eta in STEPS)
+    """NLMS gets the best of its tunings, which only knowing the truth allows."""
     cells = [score(clean(x, d).cleaned), score(_one_pass(x, d, Settings(), RATE))]
-    cells.append(max(score(_one_pass(x, d, settings)) for settings in nlms))
     cells = [f"{cell:.1f}" for cell in cells] + ["missing"] * 2
     with suppress(peers.Missing):
-        cells[3] = f"{max(score(peers.anlms(x, d, RATE, taps, mu, folder)) for mu in STEPS):.1f}"
+        cells[2] = f"{max(score(peers.anlms(x, d, RATE, taps, t, folder)) for t in TUNINGS):.1f}"
     with suppress(peers.Missing):
-        cells[4] = f"{score(peers.speexdsp(x, d, RATE, taps), peers.as_speexdsp_hears):.1f}"
+        cells[3] = f"{score(peers.speexdsp(x, d, RATE, taps), peers.as_speexdsp_hears):.1f}"
     return cells
 
 
@@ -96,7 +94,7 @@ def changing_systems(folder):
 TABLES = [
     (("Tap error (dB)", "Least squares", "Oracle", "gmcc --taps 32", "gmcc"), [short_systems]),
     (
-        ("Removed (dB)", "gmcc", "gmcc, one pass", "Best NLMS", "Best anlms", "speexdsp"),
+        ("Removed (dB)", "gmcc", "gmcc, one pass", "Best NLMS (anlms)", "speexdsp"),
         [rooms, devices],
     ),
     (("Removed (dB)", "Before the change", "5,000 samples after", "Later"), [changing_systems]),

@@ -45,24 +45,25 @@ def padasip_seconds_a_sample(taps: int, samples: int = 10_000) -> float:
     return best_seconds(lambda: peer.run(x, rows), repeats=5) / samples
 
 
-def anlms_command(x: Path, d: Path, output: Path, taps: int, mu: float = 0.1) -> str:
+def anlms_command(x: Path, d: Path, output: Path, taps: int, tuning: str = "mu=0.1") -> str:
     """ffmpeg's normalised LMS. Its mode n writes the desired signal less the filter's output."""
     return (
         f"{program('ffmpeg')} -v error -y -i {x} -i {d} -filter_complex "
-        f"anlms=order={taps}:mu={mu}:eps=0.01:out_mode=n -c:a pcm_f32le {output}"
+        f"anlms=order={taps}:{tuning}:out_mode=n -c:a pcm_f32le {output}"
     )
 
 
-def anlms(x, d, rate: int, taps: int, mu: float, folder: Path):
+def anlms(x, d, rate: int, taps: int, tuning: str, folder: Path):
     paths = [folder / f"anlms_{name}.wav" for name in ("x", "d", "out")]
     for path, signal in zip(paths, (x, d), strict=False):
         soundfile.write(path, signal, rate, "FLOAT")
-    subprocess.run(anlms_command(*paths, taps, mu), shell=True, check=True)
+    subprocess.run(anlms_command(*paths, taps, tuning), shell=True, check=True)
     return soundfile.read(paths[2])[0]
 
 
-def speexdsp(x, d, rate: int, taps: int, frame: int = 256):
-    """Speex's echo canceller, on 16-bit samples."""
+def speexdsp(x, d, rate: int, taps: int):
+    """Speex's echo canceller, on 16-bit samples in frames of 10 ms."""
+    frame = rate // 100
     name = ctypes.util.find_library("speexdsp")
     if name is None:
         raise Missing("libspeexdsp1")
