@@ -4,6 +4,7 @@ import numpy as np
 
 from gmcc_cli.core.adaptive.gradient import relative_step
 from gmcc_cli.core.arrays import Array, frequencies, padded_slice, power, power_of_two, spectrum
+from gmcc_cli.core.gaps import has_few_edges
 from gmcc_cli.core.kernel import Kernel
 from gmcc_cli.core.response import Response
 from gmcc_cli.core.scale import centre, clipped, deviation, scattered
@@ -24,15 +25,28 @@ def swap_warnings(response: Response) -> list[str]:
 
 def size_warnings(taps: int, d: Array) -> list[str]:
     samples = np.count_nonzero(~np.isnan(d))
-    if samples >= 2 * taps:
+    if samples >= max(2 * taps, 8):
         return []
-    return [f"{samples} samples are too few to settle {taps} taps. Give fewer --taps or more data."]
+    remedy = "Give fewer --taps or more data." if taps > 1 else "Record for longer."
+    return [f"{samples} samples are too few to settle {taps} tap{'s' * (taps > 1)}. {remedy}"]
+
+
+def offset_warnings(errors: Array) -> list[str]:
+    """Whether what a bare recursion leaves is mostly a constant."""
+    errors = errors[len(errors) // 2 :]
+    level = centre(errors)
+    if not abs(level) > 2 * deviation(errors - level) > 0:
+        return []
+    return [
+        f"An offset of about {level:.2g} is left, because a named algorithm fits none. "
+        "Leave out --algorithm and --eta to have it removed."
+    ]
 
 
 def band_warnings(x: Array, taps: int) -> list[str]:
     """Whether the input leaves most frequencies unmeasured."""
     size = min(512, power_of_two(len(x) / 16))
-    if size < 64 or taps < 2:
+    if size < 64 or taps < 2 or has_few_edges(x):
         return []
     starts = size * scattered(len(x) // size, 512)
     densities = []
@@ -50,6 +64,7 @@ def band_warnings(x: Array, taps: int) -> list[str]:
     ]
 
 
+@np.errstate(all="ignore")
 def setting_warnings(settings: Settings, x: Array, d: Array, errors: Array, rows: int) -> list[str]:
     """Whether a given kernel or step is at odds with the signals' scale, judging by some rows."""
     known = ~np.isnan(errors) & (errors != 0)

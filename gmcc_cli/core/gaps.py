@@ -1,16 +1,43 @@
-"""Input samples that cannot be believed: missing ones, and spikes that may be glitches."""
+"""Samples that cannot be believed: missing ones, dropouts, and spikes that may be glitches."""
 
 import numpy as np
 
-from gmcc_cli.core.arrays import Array, padded_slice, spans
+from gmcc_cli.core.arrays import Array, padded_slice, power, spans
 from gmcc_cli.core.scale import centre, clipped, deviation, scattered
 
 _FRAME = 64
 _SPIKE_OVER_QUARTILE = 4.5
+_FEW_EDGES = 32
+
+
+def has_few_edges(x: Array) -> bool:
+    """Whether some input does nearly all its changing at a few rows, as a step or an impulse does.
+
+    Each tap then shows in too few rows for a majority of them to outvote an outlier.
+    """
+    for column in x.T:
+        total = squares = 0.0
+        unit = deviation(column) or 1
+        for span in spans(len(column)):
+            changes = power(np.diff(column[span.start : span.stop + 1]) / unit)
+            total, squares = total + changes.sum(), squares + changes @ changes
+        if total**2 < squares * min(_FEW_EDGES, len(column) / 16):
+            return True
+    return False
+
+
+def find_dropouts(signal: Array) -> Array:
+    """Marks long runs of exact zeros, as a muted or padded recording has."""
+    silent = signal == 0
+    starts, stops = np.flatnonzero(np.diff(silent, prepend=False, append=False)).reshape(-1, 2).T
+    dropouts, is_long = np.zeros(len(signal), bool), stops - starts >= _FRAME
+    for start, stop in zip(starts[is_long], stops[is_long], strict=True):
+        dropouts[start:stop] = True
+    return dropouts
 
 
 def find_spikes(signal: Array) -> Array:
-    """Marks samples that tower over their surroundings, or that their neighbours contradict."""
+    """Marks samples that tower over their surroundings, or that both neighbours contradict."""
     middle = centre(signal)
     pairs = scattered(max(len(signal) - 1, 0))
     now, then = signal[pairs + 1] - middle, signal[pairs] - middle
@@ -24,7 +51,9 @@ def find_spikes(signal: Array) -> Array:
         values = np.pad(signal[span] - middle, 1, mode="edge")
         surprise = values[1:-1] - share * values[:-2] - np.conj(share) * values[2:]
         surprise[[0, -1]] = 0
-        spikes[span] = _towers(values[1:-1]) | _towers(surprise)
+        jumps = np.abs(np.diff(values))
+        is_edge = np.minimum(jumps[:-1], jumps[1:]) < np.maximum(jumps[:-1], jumps[1:]) / 4
+        spikes[span] = _towers(values[1:-1]) | (_towers(surprise) & ~is_edge)
     return spikes
 
 

@@ -11,7 +11,13 @@ from gmcc_cli.core.batch.estimate import estimate
 from gmcc_cli.core.batch.fit import LEAST_SQUARES, Fit
 from gmcc_cli.core.batch.record import EXCERPT_ROWS, Record
 from gmcc_cli.core.batch.uncertainty import standard_errors
-from gmcc_cli.core.diagnosis import EXPLAINS_NOTHING, band_warnings, setting_warnings, size_warnings
+from gmcc_cli.core.diagnosis import (
+    EXPLAINS_NOTHING,
+    band_warnings,
+    offset_warnings,
+    setting_warnings,
+    size_warnings,
+)
 from gmcc_cli.core.errors import DataError
 from gmcc_cli.core.kernel import Kernel
 from gmcc_cli.core.measures import ggd_kernel
@@ -94,7 +100,10 @@ def identify(
     rows, taps = scattered(min(len(x), len(d))), found.response.taps
     errors = found.residual if found.learning_errors is None else found.learning_errors
     at_odds = setting_warnings(replace(settings, taps=taps), x[rows], d[rows], errors[rows], len(d))
-    doubts = found.warnings + size_warnings(found.response.weights.size, d) + band_warnings(x, taps)
+    doubts = found.warnings + size_warnings(found.response.weights.size, found.residual)
+    doubts += band_warnings(x, taps)
+    if settings.is_adaptive and not at_odds:
+        at_odds = offset_warnings(errors[rows])
     return replace(found, warnings=at_odds + doubts)
 
 

@@ -47,6 +47,14 @@ def deviation(values: Array) -> float:
     return MEDIAN_TO_DEVIATION * median(sizes[sizes > 0])
 
 
+def quantum(values: Array) -> float:
+    """The step between the levels of a coarsely rounded signal; 0 if its values seldom repeat."""
+    sample = values[scattered(len(values), 4096)].real
+    steps = np.diff(np.sort(sample))
+    steps = steps[steps > 0]
+    return float(steps.min()) if 0 < len(steps) < len(sample) / 16 else 0.0
+
+
 def clipped(values: Array, limit: float | Array) -> Array:
     """The values, with magnitudes above the limit brought down to it."""
     sizes = np.abs(values)

@@ -33,7 +33,7 @@ def why_unlearnable(x: Array, d: Array) -> str | None:
     if np.count_nonzero(~np.isnan(d[: len(x)])) < _LEAST_ROWS:
         return f"The signals share fewer than {_LEAST_ROWS} samples"
     if not any(np.any(np.abs(x[span]) > 0) for span in spans(len(x))):
-        return "The input is all zeros"
+        return "The input is all zeros or missing"
     return None
 
 

@@ -19,7 +19,8 @@ class Score(NamedTuple):
 def held_back(rows: int, taps: int) -> Array:
     """Marks a fifth of the rows, in stretches too long for coloured noise to carry across."""
     stretch = max(min(max(taps // 4, 64), 512, rows // 25), 1)
-    pattern = np.repeat(np.arange(5) == 3, stretch)
+    # Uneven gaps, or a periodic signal could show the same phase in every stretch.
+    pattern = np.repeat([place in (3, 6, 12, 19, 22) for place in range(25)], stretch)
     return np.resize(pattern, rows)
 
 

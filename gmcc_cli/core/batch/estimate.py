@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from gmcc_cli.core.arrays import Array
 from gmcc_cli.core.batch.drift import refine_drift
 from gmcc_cli.core.batch.explore import explore
@@ -11,6 +13,7 @@ from gmcc_cli.core.batch.record import Record
 from gmcc_cli.core.diagnosis import swap_warnings
 from gmcc_cli.core.progress import Progress
 from gmcc_cli.core.response import Response
+from gmcc_cli.core.scale import cauchy_loss
 from gmcc_cli.core.settings import Settings, check_size
 
 
@@ -28,6 +31,24 @@ class Estimate:
         weights = self.fit.weights
         offset = self.fit.coefficients[0] - weights.sum(1) @ self.fit.record.level
         return Response(weights, self.fit.window.delay, self.drift_ppm, offset.item())
+
+    def output(self) -> Array:
+        """The fitted signal.
+
+        Before its first row, an input with a standing level may have been at that level, at zero,
+        or held at its first value. Whichever fits best is taken.
+        """
+        fit, output = self.fit, self.fit.output()
+        level, rows = fit.record.level, np.arange(min(max(fit.window.stop - 1, 0), len(output)))
+        if level.any():
+            first_unseen = np.maximum(rows + 1 - fit.window.delay, 0)
+            starts = [
+                output[rows] + np.cumsum((past @ fit.weights)[::-1])[::-1][first_unseen]
+                for past in (0 * level, -level, np.where(level, fit.record.x[0], 0))
+            ]
+            losses = [np.nansum(cauchy_loss(fit.record.d[rows] - y, fit.scale)) for y in starts]
+            output[rows] = starts[np.argmin(losses)]
+        return output
 
     def warnings(self) -> list[str]:
         """What the user should know about the lags and the input."""

@@ -9,12 +9,13 @@ from gmcc_cli.core.batch.drift import scan_drift
 from gmcc_cli.core.batch.fit import Fit
 from gmcc_cli.core.batch.lags import Survey, survey
 from gmcc_cli.core.batch.record import Record
+from gmcc_cli.core.errors import DataError
 from gmcc_cli.core.gaps import find_spikes
 from gmcc_cli.core.settings import Settings
 
 
 class Exploration(NamedTuple):
-    """`record` is whole and not yet resampled, with `glitches` of its input samples mended."""
+    """`record` is whole and not yet resampled, with `glitches` spikes of its input mended."""
 
     record: Record
     drift_ppm: float
@@ -27,6 +28,11 @@ def explore(x: Array, d: Array, settings: Settings) -> Exploration:
 
     The spikes go back in unless the desired signal is clearly better explained without them.
     """
+    if settings.delay is not None and not -len(x) < settings.delay < len(d):
+        raise DataError(
+            f"At a delay of {settings.delay} samples the signals do not overlap: the input has "
+            f"{len(x):,} and the desired {len(d):,}. Check --delay."
+        )
     whole = Record.of(x, d, centred=True)
     spikes = np.stack([find_spikes(column) for column in whole.x.T], axis=1)
     share = max(
@@ -40,10 +46,15 @@ def explore(x: Array, d: Array, settings: Settings) -> Exploration:
         fit, rows = mended.survey.fit, mended.record.liveliest()
         spiky = Fit(whole.drifted(mended.drift_ppm).excerpt(rows), fit.window, start=fit).settle()
         if spiky.misfit(fit.scale) - fit.misfit(fit.scale) > 2 * np.count_nonzero(spikes[rows]):
-            return mended._replace(glitches=int(np.count_nonzero(spikes)))
-        if share < 0.05:
+            return mended._replace(glitches=_count_runs(spikes))
+        if share < 0.05 and not whole.has_few_edges:
             return Exploration(whole, mended.drift_ppm, Survey(spiky, mended.survey.earned))
     return _look(whole, settings)
+
+
+def _count_runs(marks: Array) -> int:
+    """One spike also makes its neighbours suspect."""
+    return int(np.count_nonzero(marks[0]) + np.count_nonzero(marks[1:] > marks[:-1]))
 
 
 def _look(record: Record, settings: Settings) -> Exploration:

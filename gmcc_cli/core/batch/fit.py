@@ -18,6 +18,7 @@ from gmcc_cli.core.scale import (
     centre,
     deviation,
     median,
+    quantum,
     scattered,
 )
 
@@ -59,13 +60,17 @@ class Fit:
         self._sample = sample[self.usable[sample]]
         if len(self._sample) < min(self.count, 256):
             self._sample = np.flatnonzero(self.usable)[scattered(self.count)]
-        energies = self.regressors.energies(self._sample)
-        self.leverage = energies + (1e-6 * energies.mean() or 1)
+        self.leverage = np.ones(len(self._sample))
+        if not record.has_few_edges:  # whose loud rows are fitted exactly, noise and all
+            energies = self.regressors.energies(self._sample)
+            self.leverage = energies + (1e-6 * energies.mean() or 1)
 
         self.coefficients = np.zeros(self.regressors.size, record.x.dtype)
         self.coefficients[0] = centre(record.d[self._sample])
         varying = record.d[self._sample] - self.coefficients[0]
         self._spread = max(self._spread_of(varying), deviation(varying)) or 1.0
+        # Most of a coarsely rounded signal can be matched exactly by taps that are wrong.
+        self._least_scale = 0.0 if record.has_few_edges else quantum(varying) / 2
         self.kernel = SETTLING_KERNEL
         if start is not None:
             self.coefficients[1:] = (start.weights_over(window).T / self.regressors.gains).ravel()
@@ -96,6 +101,8 @@ class Fit:
 
     def settle(self) -> "Fit":
         """Reweight with a Gaussian kernel that narrows as the residual shrinks."""
+        if self.record.has_few_edges:
+            self._narrow_gently()
         self.kernel = SETTLING_KERNEL
         for _ in range(40):
             before = self.scale
@@ -113,7 +120,7 @@ class Fit:
         for _ in range(2):
             before = self.kernel
             width = None if beta is None else beta / self.scale
-            self.kernel = self.profile().best_kernel(alpha, width)
+            self.kernel = self.profile().best_kernel(alpha, width, self.scale)
             if self.is_noiseless and alpha is None and beta is None:
                 self.kernel = Kernel.from_width(2, 12)
             if self.kernel == before and before is not SETTLING_KERNEL:
@@ -157,7 +164,7 @@ class Fit:
 
     def ridge(self, temperature: float) -> float:
         """The taps' prior: together they have a few times the gain that would explain d."""
-        if self.exact:
+        if self.exact or self.record.has_few_edges:  # whose few telling rows a prior would outweigh
             return 0.0
         return temperature * self.window.taps * (self.scale / self._spread) ** 2 / 16
 
@@ -172,7 +179,19 @@ class Fit:
 
     def _robust_scale(self) -> float:
         spread = self._spread_of(self.residual[self._sample]) * self._overfit**0.5
-        return float(max(spread, _RESOLUTION * self._spread))
+        return float(max(spread, self._least_scale, _RESOLUTION * self._spread))
+
+    def _narrow_gently(self) -> None:
+        """From least squares on, or the few rows that show the taps would pass for outliers."""
+        self.kernel = LEAST_SQUARES
+        self._step(tolerance=0.02)
+        self.kernel, self.scale = SETTLING_KERNEL, float(np.abs(self.residual).max())
+        for _ in range(40):
+            self.scale /= 3
+            if self.scale <= self._robust_scale():
+                break
+            self._step(tolerance=0.02)
+        self.scale = self._robust_scale()
 
     def _move_to(self, coefficients: Array) -> None:
         self.coefficients = coefficients

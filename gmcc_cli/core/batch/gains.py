@@ -8,7 +8,7 @@ import numpy as np
 from gmcc_cli.core.arrays import Array, power, spectrum, waveform
 from gmcc_cli.core.batch.fit import Fit
 from gmcc_cli.core.batch.regressors import Regressors
-from gmcc_cli.core.batch.solver import normal_matrix
+from gmcc_cli.core.batch.solver import LOADING, normal_matrix
 
 _WILSON_STEPS = 12
 
@@ -20,8 +20,10 @@ class ExactGains:
         weights = fit.row_weights()
         target = weights * np.where(weights, fit.record.d - fit.coefficients[0], 0) / fit.scale
         moments = [regressors.correlate(target[span], span) for span in regressors.spans]
-        self._moments = np.sum(moments, axis=0) / fit.noise() ** 0.5
         self._matrix = normal_matrix(regressors, weights, 0)
+        # Without noise, idle lags would seem to gain by sharing out the matrix's loading.
+        loading = LOADING * fit.count * power(fit.coefficients[1:] / fit.scale).sum()
+        self._moments = np.sum(moments, axis=0) / max(fit.noise(), loading / 8) ** 0.5
         self._columns = np.arange(1, regressors.size).reshape(-1, regressors.inputs)
 
     def over_earlier(self) -> Array:

@@ -14,6 +14,7 @@ from gmcc_cli.core.batch.solver import is_small
 from gmcc_cli.core.response import Window
 
 MOST_CHOSEN_TAPS = 32768
+_SHORT_LENGTHS = (32, 256)
 _COST_OF_A_TAP = 2.0
 """Akaike's: a tap must explain twice what it would explain of pure noise."""
 _BENEFIT_OF_THE_DOUBT = 16.0
@@ -57,6 +58,12 @@ class Survey:
         tried = self.fit.window
         return self.earned is not None and self.earned.window.stop > tried.stop - tried.taps // 6
 
+    @property
+    def starts_early(self) -> bool:
+        """Whether the response seems to begin with the first lags that were tried."""
+        tried = self.fit.window
+        return self.earned is not None and self.earned.window.delay < tried.delay + tried.taps // 16
+
     def window(self, taps: int | None, delay: int | None) -> Window:
         """The lags to use, given what the user fixed."""
         if self.earned is None:
@@ -87,24 +94,59 @@ class Survey:
 
 def survey(record: Record, *, taps: int | None, delay: int | None) -> Survey:
     """Widen the fit for as long as the response reaches its edges or shows up beyond them."""
-    rows, inputs = min(len(record.d), len(record.x)), record.x.shape[1]
+    rows, inputs = int(np.sum(~np.isnan(record.d[: len(record.x)]))), record.x.shape[1]
+    rows = min(rows, len(record.d) - (delay or 0), len(record.x) + (delay or 0))
     most = max(min(rows // (3 * inputs), MOST_CHOSEN_TAPS), 1)
     length = min(max(min(rows // (64 * inputs), 4096), 32, 5 * (taps or 0) // 4), most)
     correlator = Correlator(record.x, len(record.d))
-    peak = correlator.strongest_lag(record.d) or 0
+    if record.has_few_edges:  # a step lines up with itself at every lag, and its edge at only one
+        edges = np.diff(record.x, axis=0, prepend=0), np.diff(record.d, prepend=record.d[0])
+        peak = Correlator(edges[0], len(record.d)).strongest_lag(edges[1]) or 0
+    else:
+        peak = correlator.strongest_lag(record.d) or 0
     if delay is None:
         window = Window(peak - length // 8, length)
     else:
         window = Window(delay, length + (peak - delay if 0 < peak - delay <= most - length else 0))
 
-    fit = None
+    fit = _first_fit(record, window) if delay is None else Fit(record, window).settle()
+    found = Survey(fit, _earned(fit))
+    is_spread = found.ran_out or (found.starts_early and delay is None)
+    if is_spread and (short := _as_good_but_short(fit, delay or 0)):
+        return Survey(short, _earned(short))
     while True:
-        fit = Fit(record, window, start=fit).settle()
-        found = Survey(fit, _earned(fit))
-        wanted = _widened(found, correlator.missed_lag(fit.residual, window), delay, most)
-        if wanted == window:
+        missed = None if fit.is_noiseless else correlator.missed_lag(fit.residual, fit.window)
+        wanted = _widened(found, missed, delay, most)
+        if wanted == fit.window:
             return found
-        window = wanted
+        fit = Fit(record, wanted, start=fit).settle()
+        found = Survey(fit, _earned(fit))
+
+
+def _as_good_but_short(fit: Fit, delay: int) -> Fit | None:
+    """A fit to hum spreads over all its taps, however many it has, though a few would do."""
+    # A tap that fits only noise takes about a third off the misfit.
+    to_beat = fit.misfit(fit.scale) + fit.regressors.size / 3
+    for taps in _SHORT_LENGTHS:
+        window = Window(delay, taps)
+        if 4 * taps <= fit.window.taps and fit.record.usable(window).any():
+            short = Fit(fit.record, window).settle()
+            if short.misfit(fit.scale) < to_beat:
+                return short
+    return None
+
+
+def _first_fit(record: Record, window: Window) -> Fit:
+    """At these lags, unless those around 0 do as well: a periodic input lines up at many."""
+    near = Window(-(window.taps // 8), window.taps)
+    if not record.usable(window).any():
+        return Fit(record, near).settle()
+    fit = Fit(record, window).settle()
+    if window.delay <= 0 < window.stop - window.taps // 2 or not record.usable(near).any():
+        return fit
+    rival = Fit(record, near).settle()
+    scale = min(fit.scale, rival.scale)
+    return rival if rival.misfit(scale) <= fit.misfit(scale) else fit
 
 
 def _widened(found: Survey, missed: int | None, delay: int | None, most: int) -> Window:
@@ -133,12 +175,24 @@ def _earned(fit: Fit) -> Earned | None:
         regressors = Regressors(fit.record.x, len(fit.record.d), window)
         if not is_small(regressors, 1e10):
             return rough
-    return _trimmed(fit, regressors.window, ExactGains(fit, regressors))
+    window, gains = regressors.window, ExactGains(fit, regressors)
+    earned = _trimmed(fit, window, gains)
+    if earned and earned.window.delay < 0 < window.stop:
+        # With a periodic input any lags will do, and those from 0 on are the likeliest.
+        cost, doubt = _prices(fit)
+        if _worth_keeping(gains.over_later(window.taps)[window.stop :] - cost, doubt) == 0:
+            causal = Regressors(fit.record.x, len(fit.record.d), Window(0, window.stop))
+            return _trimmed(fit, causal.window, ExactGains(fit, causal)) or earned
+    return earned
+
+
+def _prices(fit: Fit) -> tuple[float, float]:
+    """What each lag must earn, and what a run of them must earn on top."""
+    return _COST_OF_A_TAP * fit.regressors.inputs, _BENEFIT_OF_THE_DOUBT * _correlation_length(fit)
 
 
 def _trimmed(fit: Fit, window: Window, gains: ExactGains | SpectralGains) -> Earned | None:
-    cost = _COST_OF_A_TAP * fit.regressors.inputs
-    doubt = _BENEFIT_OF_THE_DOUBT * _correlation_length(fit)
+    cost, doubt = _prices(fit)
     late = gains.over_earlier()
     stop = _worth_keeping(late - cost, doubt)
     if stop == 0:
@@ -163,7 +217,9 @@ def _worth_keeping(profits: Array, doubt: float) -> int:
     start = int(np.argmax(best_run))
     if best_run[start] <= doubt * (1 + np.log(len(profits)) / 8):
         return 0
-    return start + int(np.argmax(forgone[start:] <= forgone[start:].min() + doubt))
+    # Not `doubt`: coloured noise can mimic a whole response, but cutting a real one costs more.
+    near = forgone[start:].min() + _BENEFIT_OF_THE_DOUBT
+    return start + int(np.argmax(forgone[start:] <= near))
 
 
 def _sums_onward(values: Array) -> Array:

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gmcc_cli.core.arrays import Array, moving_sum, power, spans
-from gmcc_cli.core.gaps import bridge, shadow
+from gmcc_cli.core.gaps import bridge, find_dropouts, has_few_edges, shadow
 from gmcc_cli.core.resample import resample, source_time
 from gmcc_cli.core.response import Window
 from gmcc_cli.core.scale import centre, scattered
 
 EXCERPT_ROWS = 1 << 19
 """The delay, the taps and the held-back fit are worked out on at most this many samples."""
+_LEAST_SOUND_ROWS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,22 +25,31 @@ class Record:
     """The rows of x that were filled in."""
     level: Array
     """What was subtracted from each input."""
+    has_few_edges: bool
 
     @classmethod
     def of(cls, x: Array, d: Array, *, centred: bool, glitches: Array | None = None) -> "Record":
         """Fills the gaps in x. `centred` takes out a standing level, as of a sensor.
 
-        A zero history would put a large false step at the start of such an input.
+        A zero history would put a large false step at the start of such an input. It also
+        counts the desired signal's dropouts as missing, or enough of them would outvote the rest.
         """
         doubtful = np.isnan(x) if glitches is None else np.isnan(x) | glitches
         x = bridge(x, doubtful)
-        level = np.zeros(x.shape[1], x.dtype)
-        if centred:
+        level, is_sparse = np.zeros(x.shape[1], x.dtype), has_few_edges(x)
+        if centred and is_sparse:
+            resting = x[np.abs(x[:8]).argmin(0), np.arange(x.shape[1])]
+            level = np.where(np.abs(resting) > x.std(0) / 4, resting, 0)
+        elif centred:
             sample = x[scattered(len(x))]
             typical = np.abs([centre(column) for column in sample.T])
             standing = np.minimum(typical, np.abs(sample.mean(0))) > sample.std(0) / 4
             level[standing] = sample.mean(0)[standing]
-        return cls(x - level if level.any() else x, d, np.flatnonzero(doubtful.any(1)), level)
+            muted = find_dropouts(d)
+            if muted.any() and np.count_nonzero(np.abs(d[: len(x)]) > 0) >= _LEAST_SOUND_ROWS:
+                d = np.where(muted, np.nan, d)
+        x = x - level if level.any() else x
+        return cls(x, d, np.flatnonzero(doubtful.any(1)), level, is_sparse)
 
     def usable(self, window: Window) -> Array:
         """Marks the desired samples that a filter with these lags can learn from."""

@@ -5,6 +5,8 @@ import numpy as np
 from gmcc_cli.core.arrays import Array
 from gmcc_cli.core.batch.regressors import Regressors
 
+LOADING = 1e-12
+"""The share of its largest entry that is added to the normal matrix's diagonal."""
 _MOST_ITERATIONS = 200
 _PATIENCE = 6
 """The first few iterations go to the window's edges, and may gain little."""
@@ -19,7 +21,7 @@ def normal_matrix(regressors: Regressors, weights: Array, ridge: float) -> Array
     """The left-hand side, kept positive definite however poor the input."""
     matrix = regressors.gram(weights)
     diagonal = matrix.diagonal().real
-    extra = np.full(len(matrix), ridge + 1e-12 * diagonal.max() + 1e-300)
+    extra = np.full(len(matrix), ridge + LOADING * diagonal.max() + 1e-300)
     extra[0] -= ridge
     return np.asarray(matrix + np.diag(extra))
 

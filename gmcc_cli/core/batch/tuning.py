@@ -46,14 +46,16 @@ class ErrorProfile:
             return np.inf
         return float(self._shares @ power(kernel.influence(self._sizes)) / slope**2)
 
-    def best_kernel(self, alpha: float | None, width: float | None) -> Kernel:
+    def best_kernel(self, alpha: float | None, width: float | None, scale: float) -> Kernel:
         """The kernel of least variance, among those with this alpha or width if one is given.
 
         Without caution, chance would pick a narrow kernel; and alpha leaves 2 only for a real gain.
+        Lambda has to stay within floating point in the signal's units, of which `scale` make one.
         """
+        shapes = [shape for shape in ALPHAS if shape * (abs(np.log10(scale)) + 2) < 300] or [2.0]
         candidates = [
             Kernel.from_width(shape, beta)
-            for shape in (ALPHAS if alpha is None else [alpha])
+            for shape in (shapes if alpha is None else [alpha])
             for beta in (WIDTHS if width is None else [width])
         ]
         return min(
