@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from gmcc_cli.core.adaptive.choose import tracking_algorithm
 from gmcc_cli.core.arrays import Array, padded_slice
 from gmcc_cli.core.batch.estimate import Estimate, estimate
+from gmcc_cli.core.diagnosis import size_warnings
 from gmcc_cli.core.passes import adapt, plan_bare
 from gmcc_cli.core.progress import Progress, unwatched
 from gmcc_cli.core.response import Response, Window
@@ -19,6 +20,7 @@ from gmcc_cli.core.validation import held_back, refitted_output
 
 _TRACKING_MUST_REACH = 0.95
 """Of the loss without it: a gain of about a third of a decibel."""
+_MORE_TAPS_MUST_REACH = 0.99
 _LEAST_TRACKED_ROWS, _TRACKED_ROWS_A_TAP = 2000, 16
 
 
@@ -63,9 +65,13 @@ def clean(
     else:
         found = estimate(x, d, replace(settings, passes=None), progress)
         if settings.update == "batch":
-            result = _removed(d, found.fit.output(), "batch", found.response, found.warnings())
+            result = _removed(d, found.output(), "batch", found.response, found.warnings())
         else:
             result = _best(d, found, settings, progress) if found.survey.earned else _untouched(d)
+            muted = np.isnan(found.fit.record.d) & (d == 0)
+            result.cleaned[muted] = result.output[muted] = 0
+    if result.algorithm == "batch" and result.response:
+        result.warnings.extend(size_warnings(result.response.weights.size, d))
     missing = padded_slice(np.isnan(x), 0, len(d)).any(1)
     result.cleaned[missing] = result.output[missing] = np.nan
     return result
@@ -86,6 +92,8 @@ def _removed(
 def _best(d: Array, found: Estimate, settings: Settings, progress: Progress) -> Cleaning:
     """Tries no filter, the static one, then trackers with more taps for as long as they gain."""
     fit, x, offset = found.fit, found.fit.record.x, found.fit.coefficients[0].item()
+    if fit.record.has_few_edges:  # Held-back rows would either miss the edges or hide them.
+        return _removed(d, found.output(), "batch", found.response, found.warnings())
     hidden = held_back(len(d), fit.window.taps)
     judged = hidden & fit.usable
 
@@ -102,13 +110,13 @@ def _best(d: Array, found: Estimate, settings: Settings, progress: Progress) -> 
     for window in _tracking_windows(fit.window, settings, len(d) // x.shape[1]):
         progress("Trying a tracking filter", 0.8)
         trial = loss(tracked(np.where(hidden, np.nan, d), static, window))
-        if not trial < _TRACKING_MUST_REACH * to_beat:
+        if not trial < (_TRACKING_MUST_REACH if best is None else _MORE_TAPS_MUST_REACH) * to_beat:
             break
         best, to_beat = window, trial
 
     if best is not None:
         progress("Tracking", 0.9)
-        output = tracked(d, fit.output(), best)
+        output = tracked(d, found.output(), best)
         algorithm = tracking_algorithm(settings, best.taps * x.shape[1])
         response = Response(
             fit.weights_over(best), best.delay, found.drift_ppm, found.response.offset
@@ -116,7 +124,7 @@ def _best(d: Array, found: Estimate, settings: Settings, progress: Progress) -> 
         return _removed(d, output, algorithm, response, found.warnings())
     if idle_loss < static_loss:
         return _untouched(d)
-    return _removed(d, fit.output(), "batch", found.response, found.warnings())
+    return _removed(d, found.output(), "batch", found.response, found.warnings())
 
 
 def _tracking_windows(static: Window, settings: Settings, rows: int) -> list[Window]:

@@ -9,6 +9,10 @@ from gmcc_cli.core.settings import Settings
 from gmcc_cli.core.tally import Tally
 
 _WORTH_REMOVING_DB = 0.1
+_POOR_START = (
+    "The tracking filter removed nothing overall: the first rows may be a poor guide to the rest. "
+    "A whole file, without --passes 1, is checked before anything is removed."
+)
 
 
 class Outcome(NamedTuple):
@@ -25,11 +29,11 @@ class Outcome(NamedTuple):
             return [f"{EXPLAINS_NOTHING}, which is left as it was. Check the files and columns."]
         settings, tally = replace(self.settings, taps=self.response.taps), self.tally
         warnings = setting_warnings(settings, *tally.sample, tally.rows) + self.warnings
-        if warnings or not (settings.is_adaptive or self.algorithm == "model"):
+        if warnings or max(tally.removed_db, tally.removed_between_spikes_db) >= _WORTH_REMOVING_DB:
             return warnings
-        if tally.removed_db < _WORTH_REMOVING_DB > tally.removed_between_spikes_db:
+        if settings.is_adaptive or self.algorithm == "model":
             return [
                 "This filter removed nothing: the input explains nothing at its lags. "
                 "gmcc identify can look for the delay."
             ]
-        return []
+        return [] if self.algorithm == "batch" else [_POOR_START]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from numbers import Real
 
 from gmcc_cli.core.algorithms import ALGORITHMS, Update
 from gmcc_cli.core.errors import SettingError
@@ -104,7 +105,7 @@ class Settings:
             ("--passes", self.passes, 1, MOST_PASSES),
         )
         for option, value, least, most in ranges:
-            if value is not None and not least <= value <= most:
+            if value is not None and not _is_within(value, least, most):
                 lower = "above 0" if least == tiny else f"at least {least}"
                 upper = "finite" if most == huge else f"at most {most}"
                 raise SettingError(f"{option} must be {lower} and {upper}, not {value}.")
@@ -115,6 +116,10 @@ class Settings:
         ):
             if count is not None and not hasattr(count, "__index__"):
                 raise SettingError(f"{option} must be a whole number, not {count}.")
+
+
+def _is_within(value: float, least: float, most: float) -> bool:
+    return isinstance(value, int | float | Real) and least <= value <= most
 
 
 def check_size(taps: int, inputs: int) -> None:

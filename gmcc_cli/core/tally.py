@@ -4,8 +4,11 @@ import numpy as np
 
 from gmcc_cli.core.arrays import Array, decibels, power, spans
 from gmcc_cli.core.gaps import find_spikes
+from gmcc_cli.core.scale import centre
+from gmcc_cli.core.signals import LARGEST
 
 _MOST_KEPT = 1 << 15
+_LEAST_CALM = 32
 
 
 class Tally:
@@ -15,6 +18,7 @@ class Tally:
         self.rows, self.stride = 0, 1
         self._kept: list[Array] = []
         self._sums = np.zeros((2, 3), complex)
+        self._levels: list[complex] = []
 
     def add(self, x: Array, d: Array, errors: Array) -> None:
         for span in spans(len(d)):
@@ -39,9 +43,14 @@ class Tally:
         _, d, errors = self.sample
         d, errors = d[~np.isnan(errors)], errors[~np.isnan(errors)]
         calm = ~find_spikes(errors)
-        return decibels(d[calm].var(), errors[calm].var()) if calm.any() else 0.0
+        if np.count_nonzero(calm) < _LEAST_CALM:
+            return self.removed_db
+        return decibels(d[calm].var(), errors[calm].var())
 
     def _add(self, x: Array, d: Array, errors: Array) -> None:
+        has_gaps = not np.vdot(errors, errors).real < LARGEST**2
+        if has_gaps:
+            errors = np.where(np.abs(errors) < LARGEST, errors, np.nan)
         while (self.rows + len(d)) // self.stride > _MOST_KEPT:
             self._kept = [np.concatenate(self._kept)[::2]] if self._kept else []
             self.stride *= 2
@@ -49,6 +58,12 @@ class Tally:
         if len(d[picks]):
             self._kept.append(np.column_stack([d[picks], errors[picks], x[picks]]))
         self.rows += len(d)
-        if np.isnan(errors.sum()):
+        if has_gaps:
             d, errors = d[~np.isnan(errors)], errors[~np.isnan(errors)]
-        self._sums += [(len(v), v.sum(), np.vdot(v, v)) for v in (d, errors)]
+        if len(d) and not self._levels:
+            # A large level would round the variance away.
+            firsts = d[:64], errors[:64]
+            self._levels = [centre(v) if abs(centre(v)) > 1e3 * v.std() else 0 for v in firsts]
+        for sums, values, level in zip(self._sums, (d, errors), self._levels, strict=False):
+            values = values - level if level else values
+            sums += len(values), values.sum(), np.vdot(values, values)

@@ -13,6 +13,7 @@ from gmcc_cli.core.passes import adapt
 from gmcc_cli.core.response import Window
 from gmcc_cli.core.scale import cauchy_loss
 from gmcc_cli.core.settings import Settings
+from gmcc_cli.core.stream.guard import Guard
 from gmcc_cli.core.stream.stage import Plan
 
 _FRAME = 64
@@ -30,6 +31,8 @@ def track(x: Array, d: Array, window: Window, offset: complex, settings: Setting
     settings = replace(settings, passes=None)
     forward = adapt(x, d, settings, plan).output[:rows]
     backward = adapt(x[::-1], d[::-1].copy(), settings, mirrored).output[::-1][:rows]
+    guard = Guard.of(d)
+    forward, backward = (guard.checked(output, d[:rows]) for output in (forward, backward))
     return [forward, backward, (forward + backward) / 2]
 
 

@@ -68,6 +68,8 @@ def _encoded(value: Any) -> Any:
 def _decoded(value: Any) -> Any:
     if isinstance(value, list):
         return [_decoded(item) for item in value]
+    if isinstance(value, float) and not np.isfinite(value):
+        raise ValueError(f"it holds {value}")
     if not isinstance(value, dict):
         return value
     if "array" not in value:

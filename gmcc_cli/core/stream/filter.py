@@ -1,8 +1,9 @@
 """A filter that takes a stream block by block and decides for itself how to clean it."""
 
 import operator
+from copy import deepcopy
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,9 @@ from gmcc_cli.core.response import Response, Window
 from gmcc_cli.core.settings import Settings
 from gmcc_cli.core.signals import as_signals
 from gmcc_cli.core.stream.stage import FALLBACK_TAPS, Plan, Stage, bare_plan
+
+if TYPE_CHECKING:
+    from gmcc_cli.core.stream.guard import Guard
 
 LOOK_AHEAD, AUDIO_LOOK_AHEAD = 256, 4096
 LONGEST_LOOK = 1 << 16
@@ -50,6 +54,7 @@ class StreamFilter:
             raise SettingError("A stream allows one pass only: no batch fit and no more passes.")
         self._audio_rate = audio_rate
         self._stage: Stage | None = None
+        self._guard: Guard | None = None
         self._is_fixed = model is not None
         self._x, self._d = np.empty((0, 0)), np.empty(0)
         self._x_origin = self._received = self._answered = self._look_start = 0
@@ -57,6 +62,7 @@ class StreamFilter:
         self._next_look = 0 if is_known else AUDIO_LOOK_AHEAD if audio_rate else LOOK_AHEAD
         self._has_looked, self._noise = bool(is_known), 0.0
 
+    @np.errstate(all="ignore")
     def process(self, x: ArrayLike, d: ArrayLike) -> Array:
         """Takes the next rows, and returns the output for the rows that are now ready.
 
@@ -71,6 +77,7 @@ class StreamFilter:
         self._forget()
         return np.concatenate(outputs) if len(outputs) > 1 else outputs[0]
 
+    @np.errstate(all="ignore")
     def finish(self, later_input: ArrayLike | None = None) -> Array:
         """The output for the rows still held. The input is taken as zero after `later_input`."""
         if not self._has_looked and self._received:
@@ -101,7 +108,7 @@ class StreamFilter:
 
         Rows still held count as answered, because `finish` is about to answer them.
         """
-        stage = self._stage
+        stage, guard = self._stage, self._guard
         counts = {name: getattr(self, f"_{name}") for name in _COUNTS}
         return {
             "settings": asdict(self._settings),
@@ -113,24 +120,36 @@ class StreamFilter:
             "x": self._x,
             "d": self._d,
             "stage": stage and stage.snapshot(),
+            "guard": guard and {"middle": np.asarray(guard.middle), "reach": guard.reach},
         }
 
     @classmethod
     def restored(cls, saved: dict[str, Any]) -> "StreamFilter":
         """Raises ValueError, TypeError or KeyError if `saved` is not a snapshot."""
-        stream = cls(Settings(**saved["settings"]), audio_rate=saved["audio_rate"])
+        from gmcc_cli.core.stream.guard import Guard
+
+        rate = saved["audio_rate"]
+        stream = cls(Settings(**saved["settings"]), audio_rate=rate and float(rate))
         for name in _COUNTS:
             setattr(stream, f"_{name}", operator.index(saved["counts"][name]))
         stream._is_fixed, stream._has_looked = bool(saved["is_fixed"]), bool(saved["has_looked"])
         stream._noise = float(saved["noise"])
         stream._x, stream._d = as_signals(saved["x"], saved["d"])
+        inputs = stream._x.shape[1]
+
+        def like_d(values: Array) -> Array:
+            return values.astype(stream._d.dtype, casting="safe")
+
         if kept := saved["stage"]:
             window = Window(*map(operator.index, kept["window"]))
-            Settings(delay=window.delay, taps=window.taps, drift_ppm=kept["drift_ppm"])
-            level = kept["level"].reshape(stream._x.shape[1])
-            stage = stream._enter(Plan(window, kept["drift_ppm"], level, kept["offset"].item()))
-            stage.restore(kept)
+            drift, level = float(kept["drift_ppm"]), like_d(kept["level"])
+            Settings(delay=window.delay, taps=window.taps, drift_ppm=drift)
+            offset = like_d(kept["offset"]).item()
+            stream._enter(Plan(window, drift, level.reshape(inputs), offset)).restore(kept)
+        if kept := saved["guard"]:
+            stream._guard = Guard(like_d(kept["middle"]).item(), float(kept["reach"]))
         stream._check_counts()
+        deepcopy(stream).process(np.ones((1, inputs)), np.ones(1))  # Each filter checks its own.
         return stream
 
     def _check_counts(self) -> None:
@@ -198,12 +217,16 @@ class StreamFilter:
             self._answered = max(received, answered)
             return np.zeros(self._answered - answered, self._d.dtype)
         start, stop = stage.row, received if is_last else stage.ready(received)
-        output = stage.run(self._x, self._x_origin, self._desired(start, stop))
+        d = self._desired(start, stop)
+        output = stage.run(self._x, self._x_origin, d)
+        if self._guard:
+            output = self._guard.checked(output, d)
         self._answered = max(stop, answered)
         return output[answered - start :]
 
     def _look(self, stop: int) -> None:
         """Review the plan on the rows up to `stop`, and decide when to do so next."""
+        from gmcc_cli.core.stream.guard import Guard
         from gmcc_cli.core.stream.planning import propose
 
         start, stage = self._look_start, self._stage
@@ -216,12 +239,16 @@ class StreamFilter:
             stage = self._enter(self._from_stream_start(found.plan), found.weights)
             if found.weights is not None:
                 self._noise = found.noise
+                self._guard = Guard.of(d)
                 if not self._has_looked:  # so that the very first rows meet a settled filter
                     Stage(stage.plan, stage.filter, start).run(x, start, d)
                     stage.filter.rest()
+        was_idle = self._stage is None or (current is None and self._has_looked)
         self._has_looked, rows = True, stop - start
         if rows < LONGEST_LOOK:
-            self._next_look = start + min(rows * (2 if rows < 4096 else 4), LONGEST_LOOK)
+            # While nothing is being removed, every row until the next look goes out uncleaned.
+            later = rows + rows // 4 + 1 if was_idle else rows * (2 if rows < 4096 else 4)
+            self._next_look = start + min(later, LONGEST_LOOK)
         elif self._stage is None:
             self._look_start, self._next_look = start + rows // 2, stop + rows // 2
         else:

@@ -26,6 +26,7 @@ class Plan(NamedTuple):
     level: Array
     offset: complex
 
+    @np.errstate(all="ignore")
     def response(self, weights: Array) -> Response:
         offset = self.offset - weights.sum(1) @ self.level
         return Response(weights, self.window.delay, self.drift_ppm, offset.item())
@@ -52,11 +53,16 @@ class Stage:
 
     def oldest_input(self) -> int:
         """The first row of input that may still be needed."""
-        return self._source(self.row - self._shadow) - self._reach
+        return self._source(self.row - self._shadow) - self._reach if self.row > 0 else 0
 
     def run(self, x: Array, origin: int, d: Array) -> Array:
         """The output for the next rows, `d`. `x` holds the input from row `origin` on."""
-        output = self.filter.process(*self._lined_up(x, origin, d))
+        # With a negative delay, the first row's older taps already reach into the input.
+        delay, taps = self.plan.window
+        lead = min(max(-delay, 0), taps - 1) if self.row == 0 and len(d) else 0
+        if lead:
+            self.row, d = -lead, np.concatenate([np.full(lead, np.nan), d])
+        output = self.filter.process(*self._lined_up(x, origin, d))[lead:]
         self.row += len(d)
         return output + self.plan.offset if self.plan.offset else output
 
