@@ -8,7 +8,7 @@ import numpy as np
 
 from gmcc_cli.core.arrays import Array, columns, spans
 from gmcc_cli.core.diagnosis import swap_warnings
-from gmcc_cli.core.errors import SettingError
+from gmcc_cli.core.errors import DataError, SettingError
 from gmcc_cli.core.native.backend import slow_warnings
 from gmcc_cli.core.outcome import Outcome
 from gmcc_cli.core.progress import Progress
@@ -57,7 +57,10 @@ class Run:
         for name, group, d, tally in zip(
             self._names, self._groups, rows.d.T, self._tallies, strict=True
         ):
-            done = clean(columns(x, group), d, settings, progress=progress)
+            try:
+                done = clean(columns(x, group), d, settings, progress=progress)
+            except DataError as error:
+                raise DataError(f"{self._pair.name}: {error}") from error
             outputs.append(done.output)
             outcomes.append(
                 Outcome(name, settings, done.algorithm, done.response, tally, done.warnings)

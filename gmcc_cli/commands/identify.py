@@ -63,8 +63,7 @@ def command(
     with terminal.gathered_warnings() as warnings:
         with open_pair(input_path, desired_path, warnings=warnings, **reading) as pair:
             models.check_destination(output, pair.rate)
-            source = " and ".join(filter(None, [input_path, desired_path]))
-            model = _fit(pair, settings, source, warnings, quiet)
+            model = _fit(pair, settings, warnings, quiet)
 
         is_piped = as_json or output == "-" or not sys.stdout.isatty()
         with ExitStack() as stack:
@@ -83,9 +82,7 @@ def command(
             print_model(terminal.console(stderr=is_piped), model, settings)
 
 
-def _fit(
-    pair: "Pair", settings: "Settings", source: str, warnings: list[str], quiet: bool
-) -> "Model":
+def _fit(pair: "Pair", settings: "Settings", warnings: list[str], quiet: bool) -> "Model":
     from gmcc_cli.core.arrays import columns
     from gmcc_cli.core.errors import DataError
     from gmcc_cli.core.identification import identify
@@ -102,7 +99,7 @@ def _fit(
             try:
                 found = identify(x, d, settings, progress=progress)
             except DataError as error:
-                raise DataError(f"{source}: {error}") from error
+                raise DataError(f"{pair.name}: {error}") from error
             outputs.append(Output(name, [pair.input_names[i] for i in group], found))
             warnings += terminal.labelled(found.warnings, name, pair.desired_names)
     return Model(pair.rate, outputs)

@@ -105,6 +105,8 @@ def _load_config(ctx: click.Context, _: click.Parameter, path: str | None) -> st
         if key not in known:
             keys = ", ".join(name for name in own if len(name) > 1)
             raise SettingError(f"{path}: there is no option {written!r}. The keys are {keys}.")
+        if isinstance(value, dict):
+            raise SettingError(f"{path}: {written} takes a value or a list, not further keys.")
         if key in own and value is not None:
             text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
             try:

@@ -83,8 +83,6 @@ def _write_impulse_responses(file: IO[bytes], path: str, model: Model, warnings:
     first = min(0, *(response.delay for response in responses))
     stop = max(response.delay + response.taps for response in responses)
     if first < 0:
-        warnings.append(
-            f"{path} starts at lag {first}, so a convolver will play it late."
-        )
+        warnings.append(f"{path} starts at lag {first}, so a convolver will play it late.")
     channels = [padded_slice(r.weights.T, first - r.delay, stop - r.delay) for r in responses]
     write_audio(file, path, np.hstack(channels), model.rate, warnings)

@@ -74,6 +74,7 @@ class Pair:
                 "will only copy it and leave nothing. Check the arguments."
             )
 
+        self.name = " and ".join(source.name for source in sources)
         self.is_audio = last.is_audio
         self.is_complex = any(file.is_complex for file in self._files)
         self.is_stream = any(source.stream.is_pipe for source in sources)

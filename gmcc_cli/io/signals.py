@@ -12,6 +12,9 @@ from gmcc_cli.io.selection import Signal, choose
 from gmcc_cli.io.source import Block, Source
 from gmcc_cli.io.streams import open_stream
 
+_MARKERS = (9.9e37, 9.91e37)
+"""What SCPI instruments write for an overload, and for no reading."""
+
 
 class Signals:
     def __init__(self, source: Source, signals: Sequence[Signal]) -> None:
@@ -34,7 +37,7 @@ class Signals:
                 values = np.column_stack([_joined(values, place) for place in places])
             if as_complex:
                 values = values.astype(complex, copy=False)
-            if not (present := np.isfinite(values)).all():
+            if (present := _present(values)) is not None and not present.all():
                 values[~present] = np.nan
                 if not self._missing:
                     self._first_missing = rows + int(present.all(axis=1).argmin()) + 1
@@ -48,9 +51,19 @@ class Signals:
         if self._missing:
             count = f"{self._missing:,} missing sample{'s' * (self._missing > 1)}"
             self.source.stream.warnings.append(
-                f"{self.source.name} has {count} (empty, NaN or infinite), first at sample "
-                f"{self._first_missing:,}. A gap keeps its place in time and is not learned from."
+                f"{self.source.name} has {count} (empty, NaN or out of range), first at "
+                f"sample {self._first_missing:,}. A gap keeps its place in time and is not learned "
+                "from."
             )
+
+
+def _present(values: Array) -> Array | None:
+    """Marks the samples that are measurements, or is None if plainly all are."""
+    if np.vdot(values, values).real < 1e70:
+        return None
+    sizes = np.abs(values)
+    is_marker = np.any([np.abs(sizes - marker) < 1e-6 * marker for marker in _MARKERS], axis=0)
+    return np.asarray(np.isfinite(values) & ~is_marker)
 
 
 def _joined(values: Array, place: list[int]) -> Array:

@@ -1,5 +1,6 @@
 """Warnings, progress and tables. Rich is slow to import, so it loads only to draw."""
 
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -54,7 +55,15 @@ def console(*, stderr: bool = False) -> "Console":
     """A console that takes no text as markup."""
     from rich.console import Console
 
-    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    return Console(
+        stderr=stderr,
+        color_system=None
+        if os.environ.get("NO_COLOR")
+        else "auto",  # Rich would keep bold and dim.
+        markup=False,
+        emoji=False,
+        highlight=False,
+    )
 
 
 @contextmanager

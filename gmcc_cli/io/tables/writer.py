@@ -25,9 +25,10 @@ class TableWriter:
         self._separator = separator
         self._iq = iq
         self._zipper = zlib.compressobj(level=1, wbits=31) if zipped else None
+        self._unsent = b""  # The header waits for a row, so that an early error prints nothing.
         if header:
             line = separator.join(text_cell(name, separator) for name in header)
-            self._put(line.encode(errors="replace") + b"\n")
+            self._unsent = line.encode(errors="replace") + b"\n"
 
     def write(self, values: Array, time: Array | None = None) -> None:
         text = _lines(values.view(float) if self._iq else values)
@@ -37,11 +38,14 @@ class TableWriter:
         self._put(text if self._separator == "," else text.replace(b",", self._separator.encode()))
 
     def finish(self) -> None:
+        self._put(b"")
         if self._zipper:
             self._file.write(self._zipper.flush())
 
     def _put(self, text: bytes | bytearray) -> None:
-        self._file.write(self._zipper.compress(text) if self._zipper else text)
+        for part in self._unsent, text:
+            self._file.write(self._zipper.compress(part) if self._zipper else part)
+        self._unsent = b""
 
 
 def _lines(values: Array) -> bytes | bytearray:
