@@ -22,7 +22,9 @@ def fences(page, language):
 
 
 def examples(language):
-    found = [(page.stem, n, code) for page in PAGES for n, code in enumerate(fences(page, language))]
+    found = [
+        (page.stem, n, code) for page in PAGES for n, code in enumerate(fences(page, language))
+    ]
     return [pytest.param(code, id=f"{name}-{n}") for name, n, code in found]
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from gmcc_cli.core.errors import DataError, SettingError
 from gmcc_cli.core.settings import Settings
 from gmcc_cli.core.stream.bank import Bank
-from gmcc_cli.core.stream.filter import StreamFilter
+from gmcc_cli.core.stream.engine import Stream
 from gmcc_cli.io.pairing import Pair, open_pair
 
 Paths = tuple[str, str | None]
@@ -42,7 +42,7 @@ def set_up(
     if needs_whole or not (pair.is_stream or saves_state or settings.passes or is_known):
         return pair, None
     rate = pair.rate if pair.is_audio else None
-    streams = [StreamFilter(settings, audio_rate=rate) for _ in pair.groups]
+    streams = [Stream(settings, audio_rate=rate) for _ in pair.groups]
     return pair, Bank(pair.rate, list(pair.groups), streams)
 
 
@@ -62,7 +62,7 @@ def _with_model(
         warnings.clear()
         reading = reading | {"input_only_count": len(model.input_names)}
         pair = stack.enter_context(open_pair(*paths, warnings=warnings, **reading))
-    streams = [StreamFilter(model=response) for response in model.responses]
+    streams = [Stream(model=response) for response in model.responses]
     return pair, Bank(pair.rate, model.groups(pair, warnings), streams)
 
 

@@ -1,6 +1,7 @@
 """The `gmcc` command: finds the subcommand, and turns faults into messages and exit statuses."""
 
 import errno
+import gc
 import os
 import signal
 import sys
@@ -93,4 +94,9 @@ def run() -> None:
     # The matrices are small: BLAS threads would only slow the start and fight parallel jobs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, _terminate)
-    gmcc(prog_name="gmcc")
+    # Imports make many objects and little garbage; sweeping them would slow a short run by a sixth.
+    gc.set_threshold(100_000)
+    try:
+        gmcc(prog_name="gmcc")
+    finally:
+        gc.freeze()

@@ -9,20 +9,28 @@ import click
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 
-class Number(click.FloatRange):
-    """A finite float in a range. Click's own range lets NaN through."""
+class Number(click.types.FloatParamType):
+    """A finite float in a range. Click's own range lets NaN through, and clutters the help."""
 
     name = "number"
+
+    def __init__(self, least: float = -math.inf, most: float = math.inf) -> None:
+        self._least, self._most = least, most
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         number = super().convert(value, param, ctx)
         if not math.isfinite(number):
             self.fail(f"{value} is not a finite number.", param, ctx)
+        if number < self._least:
+            lower = "above 0" if self._least == math.ulp(0) else f"at least {self._least:g}"
+            self.fail(f"it must be {lower}, not {value}.", param, ctx)
+        if number > self._most:
+            self.fail(f"it must be at most {self._most:g}, not {value}.", param, ctx)
         return number
 
 
-POSITIVE = Number(min=0, min_open=True)
-NOT_NEGATIVE = Number(min=0)
+POSITIVE = Number(math.ulp(0))
+NOT_NEGATIVE = Number(0)
 FILE = click.Path(readable=False, allow_dash=True)
 """Completes as a path. The readers and writers do the checking, so that it exits 1, not 2."""
 

@@ -15,18 +15,8 @@ from gmcc_cli.commands.options import (
 if TYPE_CHECKING:
     from gmcc_cli.core.theory.distribution import Distribution
 
-
-class _Scale(Number):
-    """A positive number whose products and squares stay within floating point."""
-
-    def __init__(self) -> None:
-        super().__init__(min=1e-100, max=1e100)
-
-    def _describe_range(self) -> str:
-        return "1e-100 to 1e100"
-
-
-SCALE = _Scale()
+SCALE = Number(1e-100, 1e100)
+"""A positive number whose products and squares stay within floating point."""
 
 
 @click.command("theory", short_help="Predict a filter's error, speed and safe step sizes.")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gmcc_cli.core.adaptive.gradient import relative_step
-from gmcc_cli.core.arrays import Array, frequencies, padded_slice, power, power_of_two, spectrum
+from gmcc_cli.core.arrays import Array, frequencies, power, power_of_two, spectrum
 from gmcc_cli.core.gaps import has_few_edges
 from gmcc_cli.core.kernel import Kernel
 from gmcc_cli.core.response import Response
@@ -51,7 +51,7 @@ def band_warnings(x: Array, taps: int) -> list[str]:
     starts = size * scattered(len(x) // size, 512)
     densities = []
     for column in x.T:
-        frames = np.nan_to_num([padded_slice(column, s, s + size) - centre(column) for s in starts])
+        frames = np.nan_to_num(column[starts[:, None] + np.arange(size)] - centre(column))
         densities.append(power(spectrum(frames * np.blackman(size), size, 1)).sum(0))
     live = [density / density.max() for density in densities if density.any()]
     narrowest = min(live, key=lambda density: np.mean(density > 1e-3), default=np.ones(1))

@@ -51,6 +51,8 @@ class Identification:
     """An adaptive algorithm's error at each sample of its last pass."""
     fit: Score
     least_squares_fit: Score
+    least_squares_weights: Array | None
+    """At the same lags, fitted to the samples that were not held back."""
     warnings: list[str]
 
     @property
@@ -116,7 +118,7 @@ def _in_batch(x: Array, d: Array, settings: Settings, progress: Progress) -> Ide
     rows = fit.record.liveliest()
     hidden = held_back(rows.stop - rows.start, response.taps)
     output = refitted_output(fit, rows, hidden)
-    own, plain = _scores(x, d, rows, hidden, output, response, kernel)
+    own, plain, plain_weights = _compared(x, d, rows, hidden, output, response, kernel)
     fit.residual[~fit.usable] = np.nan
     return Identification(
         response=response,
@@ -127,6 +129,7 @@ def _in_batch(x: Array, d: Array, settings: Settings, progress: Progress) -> Ide
         residual=fit.residual,
         fit=own,
         least_squares_fit=plain,
+        least_squares_weights=plain_weights,
         warnings=found.warnings() if found.survey.earned else [_MEANINGLESS],
     )
 
@@ -144,7 +147,7 @@ def _by_adapting(x: Array, d: Array, settings: Settings, progress: Progress) -> 
     hidden = held_back(rows.stop, response.taps)
     blind = adapt(x[rows], np.where(hidden, np.nan, d[rows]), settings, plan).filter
     output = plan.response(blind.weights).apply(x[rows], rows.stop)
-    own, plain = _scores(x, d, rows, hidden, output, response, filter.kernel)
+    own, plain, plain_weights = _compared(x, d, rows, hidden, output, response, filter.kernel)
     residual = response.apply(x, len(d))
     return Identification(
         response=response,
@@ -155,19 +158,21 @@ def _by_adapting(x: Array, d: Array, settings: Settings, progress: Progress) -> 
         learning_errors=errors,
         fit=own,
         least_squares_fit=plain,
+        least_squares_weights=plain_weights,
         warnings=survey.warnings(plan.window) if survey.earned else [_MEANINGLESS],
     )
 
 
-def _scores(
+def _compared(
     x: Array, d: Array, rows: slice, hidden: Array, output: Array, like: Response, kernel: Kernel
-) -> list[Score]:
+) -> tuple[Score, Score, Array | None]:
     """Scores `output` on the hidden rows, then least squares with the same lags and drift."""
     window = Window(like.delay + round(rows.start * like.drift_ppm * 1e-6), like.taps)
     record = Record.of(x[rows], d[rows], centred=True).drifted(like.drift_ppm)
     usable = record.usable(window)
     judged = hidden & usable
     if not judged.any() or not (usable & ~hidden).any():
-        return [Score(np.nan, np.nan)] * 2
-    plain = Fit(record, window, held_back=hidden).converge(LEAST_SQUARES).output()
-    return scores(record.d[judged], [output[judged], plain[judged]], kernel)
+        return Score(np.nan, np.nan), Score(np.nan, np.nan), None
+    plain = Fit(record, window, held_back=hidden).converge(LEAST_SQUARES)
+    own, theirs = scores(record.d[judged], [output[judged], plain.output()[judged]], kernel)
+    return own, theirs, plain.weights

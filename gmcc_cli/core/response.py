@@ -50,9 +50,9 @@ class Response:
 
     def apply(self, x: ArrayLike, rows: int | None = None) -> Array:
         """The output for `x`, which is (rows,) or (rows, inputs); by default as long as `x`."""
-        from gmcc_cli.core.stream.filter import StreamFilter
+        from gmcc_cli.core.stream.engine import Stream
 
-        inputs, stream = as_inputs(x), StreamFilter(model=self)
+        inputs, stream = as_inputs(x), Stream(model=self)
         rows = len(inputs) if rows is None else rows
         blocks = (padded_slice(inputs, span.start, span.stop) for span in spans(rows))
         outputs = [stream.process(block, np.zeros(len(block))) for block in blocks]

@@ -9,7 +9,7 @@ import numpy as np
 
 from gmcc_cli.core.errors import DataError
 from gmcc_cli.core.stream.bank import Bank
-from gmcc_cli.core.stream.filter import StreamFilter
+from gmcc_cli.core.stream.snapshot import restored, snapshot
 from gmcc_cli.io.documents import load_document
 
 FORMAT = 1
@@ -18,7 +18,7 @@ _REMEDY = "Make one with gmcc filter --save-state, or start afresh without --res
 
 
 def write_state(file: IO[bytes], state: Bank) -> None:
-    streams = [stream.snapshot() for stream in state.streams]
+    streams = [snapshot(stream) for stream in state.streams]
     body = {"sample_rate": state.rate, "groups": state.groups, "streams": streams}
     body = json.loads(json.dumps(body, default=_encoded, allow_nan=False))
     document = {"format": FORMAT, "checksum": _checksum(body), "state": body}
@@ -39,7 +39,7 @@ def load_state(path: str) -> Bank:
         return Bank(
             body["sample_rate"] and float(body["sample_rate"]),
             [tuple(group) for group, _ in pairs],
-            [StreamFilter.restored(saved) for _, saved in pairs],
+            [restored(saved) for _, saved in pairs],
         )
     except (
         ValueError,

@@ -1,6 +1,6 @@
 """A fitted filter's impulse and frequency responses, its residual and its learning curve."""
 
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -8,13 +8,14 @@ from gmcc_cli.core.arrays import Array, frequencies, power, power_of_two, spectr
 from gmcc_cli.core.identification import Identification
 from gmcc_cli.core.model import Model, Output
 from gmcc_cli.core.scale import scattered
-from gmcc_cli.report.figures import BLUE, MOST_PANELS, VERMILION, figure, time_axis
+from gmcc_cli.report.figures import BLUE, GREY, MOST_PANELS, VERMILION, figure, time_axis
 from gmcc_cli.report.terminal import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_POINTS = 20_000
+_RIVAL_STYLE: dict[str, Any] = {"color": GREY, "linewidth": 0.8}
 
 
 def plot_model(file: IO[bytes], path: str, model: Model) -> None:
@@ -32,14 +33,23 @@ def plot_model(file: IO[bytes], path: str, model: Model) -> None:
                 _draw_learning(panels["L"], learned, model.rate)
 
 
+def _rival(output: Output) -> Array | None:
+    """Least squares' weights, where a single real response leaves room to draw them."""
+    is_simple = len(output.inputs) == 1 and np.isrealobj(output.found.response.weights)
+    return output.found.least_squares_weights if is_simple else None
+
+
 def _draw_impulse(axes: "Axes", output: Output) -> None:
     response, errors = output.found.response, output.found.standard_errors
     marker = "o" if response.taps <= 64 else ""
-    lines, labels = [], []
+    lines, labels, plain = [], [], _rival(output)
+    if plain is not None:
+        lines += axes.plot(response.lags, plain[0], marker=marker, markersize=2, **_RIVAL_STYLE)
+        labels.append("least squares")
     for i, (name, weights) in enumerate(zip(output.inputs, response.weights, strict=True)):
         (line,) = axes.plot(response.lags, weights.real, marker=marker, markersize=3, linewidth=0.9)
         lines.append(line)
-        labels.append(printable(name))
+        labels.append(printable(name) if plain is None else "gmcc")
         if np.iscomplexobj(weights):
             lines += axes.plot(response.lags, weights.imag, "--", color=line.get_color())
             labels.append(f"{printable(name)}, imaginary")
@@ -53,13 +63,13 @@ def _draw_impulse(axes: "Axes", output: Output) -> None:
 
 
 def _draw_frequency(axes: "Axes", output: Output, rate: float | None) -> None:
-    weights = output.found.response.weights
-    size = power_of_two(max(2 * weights.shape[1], 1024))
-    gains = power(spectrum(weights, size, 1))
-    places = frequencies(gains.shape[1], size) * (rate or 1)
-    order = np.argsort(places)
-    floor = 1e-10 * gains.max() or 1e-300
-    axes.plot(places[order], 10 * np.log10(np.maximum(gains[:, order].T, floor)), linewidth=0.9)
+    size = power_of_two(max(2 * output.found.response.taps, 1024))
+    for weights, style in (_rival(output), _RIVAL_STYLE), (output.found.response.weights, {}):
+        if weights is not None:
+            gains = power(spectrum(weights, size, 1))
+            places = frequencies(gains.shape[1], size) * (rate or 1)
+            order, floor = np.argsort(places), 1e-10 * gains.max() or 1e-300
+            axes.plot(places[order], 10 * np.log10(np.maximum(gains[:, order].T, floor)), **style)
     unit = "Hz" if rate else "cycles a sample"
     axes.set(
         title="Frequency response", xlabel=f"Frequency ({unit})", ylabel="Gain (dB)", xmargin=0
@@ -76,7 +86,7 @@ def _draw_residual(axes: "Axes", found: Identification, rate: float | None) -> N
         label = f"outliers ({100 * found.outlier_share:.3g}%)"
         marked = time[is_outlier], errors.real[is_outlier]
         axes.plot(*marked, ".", color=VERMILION, markersize=3, label=label)
-        axes.legend(loc="upper right")
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
         if np.abs(marked[1]).max() > 10 * found.kernel.beta:
             axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(found.kernel.beta)))
             axes.yaxis.set_major_formatter("{x:g}")

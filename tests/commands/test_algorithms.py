@@ -70,6 +70,4 @@ def test_every_alpha_finds_the_taps_through_clicks(identify, x, d, algorithm, al
     d[25::50] += 20
     found = identify(x, d, "--algorithm", algorithm, "--alpha", alpha, "--taps", 3)
     assert found.output["alpha"] == alpha
-    # A recursive filter's memory holds on to its first, large errors when alpha is above 2.
-    within = 0.6 if algorithm == "recursive" and alpha > 2 else 0.02
-    assert found.is_close_to(TAPS, within=within)
+    assert found.is_close_to(TAPS, within=0.02)

@@ -118,7 +118,9 @@ class BlockFilter(AdaptiveFilter):
 
     def _follow_gain(self, desired: Array) -> Array:
         """Keeps the variances in proportion to the gain that would explain all of d so far."""
-        self.energies += [np.vdot(desired, desired).real, *power(self.recent[-self._hop :]).sum(0)]
+        squares = power(self.recent[-self._hop :])
+        unglitched = np.maximum(squares.sum(0) - squares.max(0), 0)
+        self.energies += [np.vdot(desired, desired).real, *unglitched]
         inputs = self.energies[1:, None] * len(self.partitions) * len(self.prior)
         prior: Array = 4 * self.energies[0] / np.where(inputs, inputs, np.inf)
         if self.prior.all() and abs(prior / self.prior - 1).max() > 0.05:

@@ -41,9 +41,9 @@ class GradientFilter(LoopedFilter):
     def process(self, x: Array, d: Array) -> Array:
         joined = self._with_history(x)
         y = loops.gradient(joined, d, self.oldest_first, self._loop, self.loop_state)
-        peak = np.abs(d).max(initial=self.desired_peak)
+        peak = np.abs(d).max(initial=float(self.desired_peak))
         if np.isnan(peak):
-            peak = np.nanmax(np.abs(d), initial=self.desired_peak)
+            peak = np.nanmax(np.abs(d), initial=float(self.desired_peak))
         if not np.vdot(y, y).real ** 0.5 <= _RUNAWAY * self.desired_peak:
             peaks = np.fmax(np.fmax.accumulate(np.abs(d)), self.desired_peak)
             wild = np.flatnonzero(~(np.abs(y) <= _RUNAWAY * peaks))

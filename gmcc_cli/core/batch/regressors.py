@@ -106,9 +106,8 @@ class Regressors:
         taper = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 0.5
         hop = max(length // 2, 1)
         starts = hop * scattered(max(len(self.x) // hop, 1), max((1 << 19) // hop, 32)) - hop // 2
-        picks = starts[:, None] + np.arange(length)
-        inside = (picks >= 0) & (picks < len(self.x))
-        frames = self.x[np.where(inside, picks, 0)] * self.gains * (taper * inside)[..., None]
+        frames = np.array([padded_slice(self.x, s, s + length) for s in starts])
+        frames *= self.gains * taper[:, None]
         bins = spectrum(frames, size, 1).transpose(1, 0, 2)
         matrix = bins.conj().transpose(0, 2, 1) @ bins / (len(starts) * np.sum(taper**2))
         values, vectors = np.linalg.eigh(matrix)

@@ -17,9 +17,11 @@ _WORTHWHILE = 0.95
 _BINS_AN_OCTAVE = 64
 
 
-def mean_slope(kernel: Kernel, errors: Array, *, is_complex: bool) -> Array:
+def mean_slope(
+    kernel: Kernel, errors: Array, *, is_complex: bool, unit: float | Array = 1
+) -> Array:
     """f'(e), averaged over the directions in which a complex error can move."""
-    sizes = np.maximum(np.abs(errors), 1e-2 if kernel.alpha < 2 else 0)
+    sizes = np.maximum(np.abs(errors), 1e-2 * unit if kernel.alpha < 2 else 0)
     return (kernel.slope(sizes) + kernel.weight(sizes)) / 2 if is_complex else kernel.slope(sizes)
 
 
@@ -37,14 +39,18 @@ class ErrorProfile:
         self._shares = np.bincount(bins, shares)[filled]
         self._squared_shares = np.bincount(bins, shares**2)[filled]
 
-    def variance(self, kernel: Kernel, caution: float = 0) -> float:
-        """E[f^2] / E[f']^2, with E[f'] taken `caution` standard errors low."""
-        slopes = mean_slope(kernel, self._sizes, is_complex=self._is_complex)
-        slope = self._shares @ slopes
-        slope -= caution * np.sqrt(self._squared_shares @ (slopes - slope) ** 2)
-        if not slope > 0:
-            return np.inf
-        return float(self._shares @ power(kernel.influence(self._sizes)) / slope**2)
+    def variance(self, kernel: Kernel) -> float:
+        """E[f^2] / E[f']^2."""
+        return float(self._variances(kernel, np.ones(1), caution=0)[0])
+
+    def _variances(self, kernel: Kernel, stretches: Array, caution: float) -> Array:
+        """With the kernel stretched by each factor, and E[f'] `caution` standard errors low."""
+        sizes = self._sizes / stretches[:, None]
+        slopes = mean_slope(kernel, sizes, is_complex=self._is_complex, unit=1 / stretches[:, None])
+        slope = slopes @ self._shares
+        slope -= caution * np.sqrt((slopes - slope[:, None]) ** 2 @ self._squared_shares)
+        squares = power(kernel.influence(sizes)) @ self._shares * stretches**2
+        return np.where(slope > 0, squares / np.where(slope > 0, slope, 1) ** 2, np.inf)
 
     def best_kernel(self, alpha: float | None, width: float | None, scale: float) -> Kernel:
         """The kernel of least variance, among those with this alpha or width if one is given.
@@ -53,12 +59,13 @@ class ErrorProfile:
         Lambda has to stay within floating point in the signal's units, of which `scale` make one.
         """
         shapes = [shape for shape in ALPHAS if shape * (abs(np.log10(scale)) + 2) < 300] or [2.0]
-        candidates = [
-            Kernel.from_width(shape, beta)
-            for shape in (shapes if alpha is None else [alpha])
-            for beta in (WIDTHS if width is None else [width])
+        shapes = shapes if alpha is None else [alpha]
+        widths = WIDTHS if width is None else [width]
+        stretches = np.divide(WIDTHS, WIDTHS[0])[: len(widths)]
+        variances = [
+            self._variances(Kernel.from_width(shape, widths[0]), stretches, caution=2)
+            * (_WORTHWHILE if shape == 2 else 1)
+            for shape in shapes
         ]
-        return min(
-            candidates,
-            key=lambda kernel: self.variance(kernel, 2) * (_WORTHWHILE if kernel.alpha == 2 else 1),
-        )
+        best_shape, best_width = np.unravel_index(np.argmin(variances), np.shape(variances))
+        return Kernel.from_width(shapes[best_shape], widths[best_width])

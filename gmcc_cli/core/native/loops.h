@@ -246,9 +246,9 @@ TARGET static void NAME(recursive)(Run *run)
         }
         for (int part = 0; part < parts; part++) {
             for (Py_ssize_t i = 0; i < size; i++) k[i] = NAME(dot)(p + i * size, rows[part], size);
-            double divisor = 1 / weight + larger(NAME(dot)(k, rows[part], size), 0);
+            double divisor = 1 / smaller(weight, MOST_RISE) + larger(NAME(dot)(k, rows[part], size), 0);
             double e = d[part] - NAME(dot)(run->w, rows[part], size);
-            NAME(add)(run->w, e / (divisor * larger(settings->alpha - 1, 1)), k, 1, size);
+            NAME(add)(run->w, e / divisor, k, 1, size);
             NAME(shrink)(p, k, divisor, part ? 1 : 1 / settings->forgetting, size);
         }
         /* Forgetting inflates P without end in directions that the input never excites. Taking the

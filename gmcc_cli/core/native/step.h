@@ -11,7 +11,7 @@
 #define INLINE static inline
 #endif
 
-enum { BATCH = 64 };
+enum { BATCH = 64, FIRST_ERRORS = 4 };
 enum { PLAIN, NORMALIZED, VARIABLE_STEP };
 
 typedef struct {
@@ -25,6 +25,7 @@ typedef struct {
 
 static const double SCALE_RATE = 1.0 / 128, SCALE_FLOOR = 1e-8, REGULARISATION = 1e-2;
 static const double STEP_SHARE_RATE = 0.05, LEAST_STEP_SHARE = 0.05, MOST_VARIANCE = 1e3;
+static const double MOST_RISE = 100; /* so that no one sample rules a mean */
 
 INLINE double smaller(double a, double b) { return a < b ? a : b; }
 INLINE double larger(double a, double b) { return a > b ? a : b; }
@@ -77,7 +78,10 @@ INLINE double weigh(const Settings *settings, State *state, double square, doubl
     double alpha = settings->alpha, lam = settings->lam;
     if (settings->lam_is_relative || settings->eta_is_relative) {
         double size = square + SCALE_FLOOR * output_square, rate = 1 + SCALE_RATE;
-        if (state->errors_seen == 0) state->precision = 1 / size;
+        if (state->errors_seen < FIRST_ERRORS) { /* any of which may be an outlier */
+            state->precision = larger(state->precision, 0.5 / size);
+            if (settings->lam_is_relative) factor = 0;
+        }
         if (settings->lam_is_relative) lam *= magnitude_to(state->precision, alpha);
         if (settings->eta_is_relative) factor *= magnitude_to(state->precision, alpha - 2);
         if (++state->errors_seen < 8 / SCALE_RATE) rate = 1 + 8 / state->errors_seen;
@@ -94,7 +98,8 @@ INLINE double step(const Settings *settings, State *state, double square, double
     double eta = settings->eta;
     if (settings->rule != PLAIN || settings->eta_is_relative) {
         if (!(energy > 0)) return 0;
-        state->level += (energy - state->level) * (1 / ++state->inputs_seen);
+        double believed = state->level > 0 ? smaller(energy, MOST_RISE * state->level) : energy;
+        state->level += (believed - state->level) * (1 / ++state->inputs_seen);
         eta *= state->step_share;
         eta /= settings->rule == PLAIN ? state->level : energy + REGULARISATION * state->level;
     }

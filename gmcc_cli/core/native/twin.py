@@ -18,6 +18,7 @@ from gmcc_cli.core.native.records import PLAIN, VARIABLE_STEP, LoopSettings, Loo
 
 SCALE_RATE, SCALE_FLOOR, REGULARISATION = 1 / 128, 1e-8, 1e-2
 STEP_SHARE_RATE, LEAST_STEP_SHARE, MOST_VARIANCE = 0.05, 0.05, 1e3
+FIRST_ERRORS, MOST_RISE = 4, 100
 
 
 def convolve(x: Array, w: Array, samples: int) -> Array:
@@ -90,8 +91,8 @@ def recursive(
 
         for (regressor, wanted), kept in zip(parts, (settings.forgetting, 1), strict=False):
             k = covariance @ regressor
-            divisor = 1 / weight + max(k @ regressor, 0)
-            weights += k * (wanted - weights @ regressor) / (divisor * max(settings.alpha - 1, 1))
+            divisor = 1 / min(weight, MOST_RISE) + max(k @ regressor, 0)
+            weights += k * (wanted - weights @ regressor) / divisor
             covariance[:] = (covariance - np.outer(k, k) / divisor) / kept
 
         i = int(now.turn)
@@ -121,8 +122,9 @@ def _weigh(settings: LoopSettings, now: SimpleNamespace, e: Any, y: Any) -> floa
     alpha, lam, unit = settings.alpha, settings.lam, 1.0
     if settings.lam_is_relative or settings.eta_is_relative:
         size = abs(e) ** 2 + SCALE_FLOOR * abs(y) ** 2
-        if now.errors_seen == 0:
-            now.precision = 1 / size
+        is_first = now.errors_seen < FIRST_ERRORS
+        if is_first:
+            now.precision = max(now.precision, 0.5 / size)
         if settings.lam_is_relative:
             lam *= now.precision ** (alpha / 2)
         if settings.eta_is_relative:
@@ -130,6 +132,8 @@ def _weigh(settings: LoopSettings, now: SimpleNamespace, e: Any, y: Any) -> floa
         now.errors_seen += 1
         rate = 1 + max(SCALE_RATE, 8 / now.errors_seen)
         now.precision *= 1 / rate if size * now.precision > 1 else rate
+        if is_first and settings.lam_is_relative:
+            return 0.0
     is_within_reach = lam == 0 or lam * abs(e) ** alpha < 700
     return unit * float(Kernel(alpha, lam).weight(e)) if is_within_reach else 0.0
 
@@ -141,7 +145,7 @@ def _step(settings: LoopSettings, now: SimpleNamespace, e: Any, y: Any, energy: 
     if not energy > 0:
         return 0.0
     now.inputs_seen += 1
-    now.level += (energy - now.level) / now.inputs_seen
+    now.level += (min(energy, MOST_RISE * now.level or energy) - now.level) / now.inputs_seen
     divisor = now.level if settings.rule == PLAIN else energy + REGULARISATION * now.level
     gain: float = settings.eta * now.step_share / divisor * _weigh(settings, now, e, y)
     return min(gain, 1 / energy) if settings.eta_is_relative else gain

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gmcc_cli.core.arrays import Array, columns
-from gmcc_cli.core.stream.filter import StreamFilter
+from gmcc_cli.core.stream.engine import Stream
 
 
 class Bank:
@@ -13,7 +13,7 @@ class Bank:
     """
 
     def __init__(
-        self, rate: float | None, groups: list[tuple[int, ...]], streams: list[StreamFilter]
+        self, rate: float | None, groups: list[tuple[int, ...]], streams: list[Stream]
     ) -> None:
         self.rate, self.groups, self.streams = rate, groups, streams
         self._waiting: list[Array] = []
