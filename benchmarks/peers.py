@@ -5,12 +5,12 @@ import ctypes.util
 import importlib.util
 import shutil
 import subprocess
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import soundfile
 
-from benchmarks.timing import best_seconds
 from tests.scenes import tap_matrix
 
 _SPEEX_SET_SAMPLING_RATE = 24
@@ -33,16 +33,15 @@ def shared_data() -> Path:
     return folder
 
 
-def padasip_seconds_a_sample(taps: int, samples: int = 10_000) -> float:
-    """Equation 31 with alpha 4. Building its matrix of regressors is not counted."""
+def padasip_pass(taps: int, samples: int) -> Callable:
+    """Equation 31 with alpha 4, to be timed. Its matrix of regressors is built beforehand."""
     if importlib.util.find_spec("padasip") is None:
         raise Missing("padasip")
     from padasip.filters import FilterGMCC
 
     x = np.random.default_rng(0).normal(size=samples)
     rows = np.ascontiguousarray(tap_matrix(x, taps))
-    peer = FilterGMCC(taps, mu=0.01 / taps, lambd=0.1, alpha=4, w="zeros")
-    return best_seconds(lambda: peer.run(x, rows), repeats=5) / samples
+    return lambda: FilterGMCC(taps, mu=0.01 / taps, lambd=0.1, alpha=4, w="zeros").run(x, rows)
 
 
 def anlms_command(x: Path, d: Path, output: Path, taps: int, tuning: str = "mu=0.1") -> str:

@@ -11,6 +11,9 @@ from benchmarks.timing import GMCC, best_seconds, run, signals, wav_pair
 from gmcc_cli import Settings, StreamFilter
 from tests import scenes
 
+SLICE = 20_000
+"""The samples on which padasip is timed."""
+
 
 def _row(work, ours, peer, theirs, target=None):
     ratio = theirs / ours
@@ -28,8 +31,8 @@ def equation_31(folder):
     x, d = signals(1_000_000, 9)
     for taps in (9, 32, 256):
         settings = Settings(taps=taps, alpha=4, lam=0.1, eta=0.01 / taps)
-        ours = best_seconds(lambda s=settings: StreamFilter(s).process(x, d), repeats=9) / len(d)
-        theirs = peers.padasip_seconds_a_sample(taps)
+        works = lambda s=settings: StreamFilter(s).process(x, d), peers.padasip_pass(taps, SLICE)
+        ours, theirs = best_seconds(*works, repeats=15) / (len(d), SLICE)
         yield _row(f"Equation 31, {taps} taps, a sample", ours, "padasip", theirs, 150)
 
 
@@ -82,8 +85,8 @@ def room(folder):
     x, d = folder / "room_x.wav", folder / "room_d.wav"
     for path, signal in (x, scene.x), (d, scene.d):
         soundfile.write(path, signal, scenes.RATE, "FLOAT")
-    ours = best_seconds(f"{GMCC} identify {x} {d} --json")
-    theirs = peers.padasip_seconds_a_sample(2816, 4000) * len(scene.d)
+    works = f"{GMCC} identify {x} {d} --json", peers.padasip_pass(2816, SLICE)
+    ours, theirs = best_seconds(*works, repeats=5) * (1, len(scene.d) / SLICE)
     yield _row("`identify`, 19 s of a room", ours, "one padasip pass, 2816 taps", theirs, 5)
 
 
@@ -92,10 +95,11 @@ def figures(folder):
         command = f"{GMCC} simulate --fig {number}"
         updates = json.loads(run(f"{command} --json"))["updates"]
         least = f"{command} --runs 1 --iterations 1"
-        whole, start_up = best_seconds(command, least, repeats=5)
-        theirs = peers.padasip_seconds_a_sample(taps)
+        whole, start_up, theirs = best_seconds(
+            command, least, peers.padasip_pass(taps, SLICE), repeats=9
+        )
         work = f"`simulate --fig {number}`, an update"
-        yield _row(work, (whole - start_up) / updates, "padasip", theirs, 200)
+        yield _row(work, (whole - start_up) / updates, "padasip", theirs / SLICE, 200)
 
 
 TABLES = [

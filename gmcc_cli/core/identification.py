@@ -118,7 +118,7 @@ def _in_batch(x: Array, d: Array, settings: Settings, progress: Progress) -> Ide
     rows = fit.record.liveliest()
     hidden = held_back(rows.stop - rows.start, response.taps)
     output = refitted_output(fit, rows, hidden)
-    own, plain, plain_weights = _compared(x, d, rows, hidden, output, response, kernel)
+    own, plain, plain_weights = _compared(x, d, rows, hidden, output, response, kernel, fit)
     fit.residual[~fit.usable] = np.nan
     return Identification(
         response=response,
@@ -164,7 +164,14 @@ def _by_adapting(x: Array, d: Array, settings: Settings, progress: Progress) -> 
 
 
 def _compared(
-    x: Array, d: Array, rows: slice, hidden: Array, output: Array, like: Response, kernel: Kernel
+    x: Array,
+    d: Array,
+    rows: slice,
+    hidden: Array,
+    output: Array,
+    like: Response,
+    kernel: Kernel,
+    start: Fit | None = None,
 ) -> tuple[Score, Score, Array | None]:
     """Scores `output` on the hidden rows, then least squares with the same lags and drift."""
     window = Window(like.delay + round(rows.start * like.drift_ppm * 1e-6), like.taps)
@@ -173,6 +180,6 @@ def _compared(
     judged = hidden & usable
     if not judged.any() or not (usable & ~hidden).any():
         return Score(np.nan, np.nan), Score(np.nan, np.nan), None
-    plain = Fit(record, window, held_back=hidden).converge(LEAST_SQUARES)
+    plain = Fit(record, window, start=start, held_back=hidden).converge(LEAST_SQUARES)
     own, theirs = scores(record.d[judged], [output[judged], plain.output()[judged]], kernel)
     return own, theirs, plain.weights

@@ -46,7 +46,11 @@ class Fit:
         held_back: Array | None = None,
     ) -> None:
         self.record, self.window, self.exact = record, window, exact
-        self.regressors = Regressors(record.x, len(record.d), window)
+        self.regressors: Regressors
+        if start and start.regressors.is_for(record.x, len(record.d), window):
+            self.regressors = start.regressors  # with all the spectra that it has worked out
+        else:
+            self.regressors = Regressors(record.x, len(record.d), window)
         self.usable = record.usable(window)
         if held_back is not None:
             self.usable &= ~held_back
@@ -135,9 +139,9 @@ class Fit:
                 kernel_in_units.alpha, kernel_in_units.beta / self.scale
             )
         small = is_small(self.regressors)
-        tolerance = 1e-14 if self.exact else 1e-4 if small else 5e-3
+        tolerance = 1e-14 if self.exact else 1e-4 if small else 0.02
         for _ in range(200 if self.exact and small else 30):
-            if self._step(tolerance) < 4 * tolerance:
+            if self._step(tolerance) < 10 * tolerance:
                 break
         return self
 

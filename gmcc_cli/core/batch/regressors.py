@@ -40,6 +40,9 @@ class Regressors:
         self.spans = spans(rows, self._hop * max(_SPAN_ROWS // (self._hop * self.inputs), 1))
         self._cache: dict[int, Array] = {}
 
+    def is_for(self, x: Array, rows: int, window: Window) -> bool:
+        return (rows, window) == (self.rows, self.window) and np.array_equal(x, self.x)
+
     def weights(self, coefficients: Array) -> Array:
         """The taps in the signals' own units, as (inputs, taps)."""
         return np.ascontiguousarray((self.taps_of(coefficients) * self.gains).T)
@@ -67,7 +70,7 @@ class Regressors:
         """X^H v, over the span."""
         spectra = self._spectra(span)
         frames = padded_slice(values, 0, spectra.shape[1] * self._hop).reshape(-1, self._hop)
-        bins = (spectra * spectrum(frames, self._frame, 1).conj()).sum(1)
+        bins = np.einsum("ifk,fk->ik", spectra, spectrum(frames, self._frame, 1).conj())
         lags = waveform(bins, self._frame, 1)[:, self.window.taps - 1 :: -1].conj()
         return np.concatenate([[values.sum()], lags.T.ravel()])
 
@@ -105,11 +108,11 @@ class Regressors:
         length = size // 2
         taper = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 0.5
         hop = max(length // 2, 1)
-        starts = hop * scattered(max(len(self.x) // hop, 1), max((1 << 19) // hop, 32)) - hop // 2
+        starts = hop * scattered(max(len(self.x) // hop, 1), max((1 << 18) // hop, 32)) - hop // 2
         frames = np.array([padded_slice(self.x, s, s + length) for s in starts])
         frames *= self.gains * taper[:, None]
         bins = spectrum(frames, size, 1).transpose(1, 0, 2)
-        matrix = bins.conj().transpose(0, 2, 1) @ bins / (len(starts) * np.sum(taper**2))
+        matrix = bins.conj().mT @ bins / (len(starts) * np.sum(taper**2))
         values, vectors = np.linalg.eigh(matrix)
         return size, np.maximum(values, 0), vectors
 

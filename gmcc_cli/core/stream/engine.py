@@ -52,16 +52,17 @@ class Stream:
     def process(self, x: ArrayLike, d: ArrayLike) -> Array:
         x, d = as_signals(x, d)
         self._check(x, d)
-        outputs = []
+        first = self.answered
+        output = np.empty(self.received + len(d) - first, self.d.dtype)
         for span in spans(len(d), _ROWS_AT_A_TIME):
             self.x, self.d = np.concatenate([self.x, x[span]]), np.concatenate([self.d, d[span]])
             self.received += span.stop - span.start
             while 0 < self.next_look <= self.received:
-                outputs.append(self._answer(self.next_look))
+                self._answer(self.next_look, output[self.answered - first :])
                 self._look(self.next_look)
-            outputs.append(self._answer(self.received))
+            self._answer(self.received, output[self.answered - first :])
             self._forget()
-        return np.concatenate([self.d[:0], *outputs])
+        return output[: self.answered - first]
 
     @np.errstate(all="ignore")
     def finish(self, later_input: ArrayLike | None = None) -> Array:
@@ -69,7 +70,9 @@ class Stream:
             self._look(self.received)
         if later_input is not None and self.received:
             self.x = np.concatenate([self.x, np.reshape(later_input, (-1, self.x.shape[1]))])
-        return self._answer(self.received, is_last=True)
+        output = np.empty(self.received - self.answered, self.d.dtype)
+        self._answer(self.received, output, is_last=True)
+        return output
 
     @property
     def algorithm(self) -> str:
@@ -123,21 +126,22 @@ class Stream:
         origin = self.received - len(self.d)
         return self.d[start - origin : stop - origin]
 
-    def _answer(self, received: int, *, is_last: bool = False) -> Array:
-        """The output for rows not yet answered, as far as this many rows of input allow."""
+    def _answer(self, received: int, into: Array, *, is_last: bool = False) -> None:
+        """Writes the output for rows not yet answered, as far as this many rows of input allow."""
         stage, answered = self.stage, self.answered
         if not self.has_looked:
-            return self.d[:0]
+            return
         if stage is None:
             self.answered = max(received, answered)
-            return np.zeros(self.answered - answered, self.d.dtype)
+            into[: self.answered - answered] = 0
+            return
         start, stop = stage.row, received if is_last else stage.ready(received)
         d = self._desired(start, stop)
         output = stage.run(self.x, self.x_origin, d)
         if self.guard:
             output = self.guard.checked(output, d)
         self.answered = max(stop, answered)
-        return output[answered - start :]
+        into[: self.answered - answered] = output[answered - start :]
 
     def _look(self, stop: int) -> None:
         """Review the plan on the rows up to `stop`, and decide when to do so next."""
