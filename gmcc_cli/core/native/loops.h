@@ -145,7 +145,7 @@ TARGET INLINE void NAME(fused)(Run *run, const int one_input, const int with_tru
 {
     const Run in = *run;
     const Lanes lanes = NAME(lanes_for)(in.size);
-    const Py_ssize_t stride = one_input ? 1 : in.stride, whole = (lanes.depth - 1) & ~3;
+    const Py_ssize_t stride = one_input ? 1 : in.stride;
     State state = in.state;
     Vector *w = (Vector *)in.scratch, *truth = w + lanes.depth;
     NAME(move)(&lanes, in.w, w, 0);
@@ -164,12 +164,13 @@ TARGET INLINE void NAME(fused)(Run *run, const int one_input, const int with_tru
     }
         SWEEP(0, 0, *lanes.live)
         Py_ssize_t k = 1;
-        for (; k < lanes.depth - whole; k++) SWEEP(0, k, )
-        for (; k < lanes.depth; k += 4)
+        for (; k + 4 <= lanes.depth; k += 4)
             for (int i = 0; i < 4; i++) SWEEP(i, k + i, )
+        for (int i = 1; i < 4; i++, k++)
+            if (k < lanes.depth) SWEEP(i, k, )
 #undef SWEEP
         NAME(slide_sums)(&state, in.x + n * stride, in.size, stride);
-        double output = NAME(across)(whole ? NAME(fold)(sums) : sums[0]);
+        double output = NAME(across)(NAME(fold)(sums));
         double e = (in.d[n] - output) - state.pending * state.overlap;
         double y = in.y[n] = output + state.pending * state.overlap;
         if (with_truth && n >= 2) in.deviation[n - 2] = NAME(across)(deviations);
