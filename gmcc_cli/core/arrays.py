@@ -43,9 +43,21 @@ def power_of_two(least: float) -> int:
     return 1 << max(int(np.ceil(least)) - 1, 0).bit_length()
 
 
+def single(values: Array) -> Array:
+    """In single precision, in which an FFT takes about half the time."""
+    return values.astype(np.complex64 if np.iscomplexobj(values) else np.float32)
+
+
 def spectrum(values: Array, size: int, axis: int = 0) -> Array:
     """The FFT; of a real signal, only its non-negative frequencies."""
-    return (np.fft.fft if np.iscomplexobj(values) else np.fft.rfft)(values, size, axis)
+    transform = np.fft.fft if np.iscomplexobj(values) else np.fft.rfft
+    if values.shape[axis] < min(size, values.size):  # NumPy vectorises only what it need not pad
+        padded = np.zeros((*values.shape[:axis], size, *values.shape[axis + 1 :]), values.dtype)
+        padded[tuple(map(slice, values.shape))] = values
+        values = padded
+    if values.real.dtype == np.float32:  # which NumPy would widen, unless it is asked to scale
+        return transform(values, size, axis, "forward") * size
+    return transform(values, size, axis)
 
 
 def waveform(bins: Array, size: int, axis: int = 0) -> Array:

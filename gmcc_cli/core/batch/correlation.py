@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gmcc_cli.core.arrays import Array, moving_sum, power, power_of_two, spectrum, waveform
+from gmcc_cli.core.arrays import Array, moving_sum, power, power_of_two, single, spectrum, waveform
 from gmcc_cli.core.response import Window
 from gmcc_cli.core.scale import centre, clipped, deviation
 
@@ -12,7 +12,7 @@ from gmcc_cli.core.scale import centre, clipped, deviation
 def _whitened(bins: Array) -> Array:
     """Every frequency at one level, but for those with next to nothing in them."""
     sizes = np.abs(bins)
-    return np.asarray(bins / (sizes + 0.03 * np.sqrt(np.mean(sizes**2, axis=0)) + 1e-300))
+    return np.asarray(bins / (sizes + 0.03 * np.sqrt(np.mean(sizes**2, axis=0)) + 1e-30))
 
 
 def centred(signal: Array) -> Array:
@@ -55,7 +55,7 @@ class Correlator:
     @cached_property
     def _spectra(self) -> Array:
         x = self._x - self._x.mean(0)
-        return spectrum(x / (np.abs(x).max(0) + 1e-300), self._size).conj()
+        return spectrum(single(x / (np.abs(x).max(0) + 1e-300)), self._size).conj()
 
     @cached_property
     def _white_spectra(self) -> Array:
@@ -63,7 +63,7 @@ class Correlator:
 
     def _energies(self, signal: Array, *, whiten: bool) -> Array:
         """The squared correlation at each lag over its mean, for the input that gives most."""
-        bins = spectrum(signal / (np.abs(signal).max() or 1), self._size)
+        bins = spectrum(single(signal / (np.abs(signal).max() or 1)), self._size)
         bins, inputs = (_whitened(bins), self._white_spectra) if whiten else (bins, self._spectra)
         best = np.zeros(2 * self._reach + 1)
         for column in inputs.T:

@@ -139,7 +139,7 @@ class Fit:
                 kernel_in_units.alpha, kernel_in_units.beta / self.scale
             )
         small = is_small(self.regressors)
-        tolerance = 1e-14 if self.exact else 1e-4 if small else 0.02
+        tolerance = 1e-17 if self.exact else 1e-4 if small else 0.02
         for _ in range(200 if self.exact and small else 30):
             if self._step(tolerance) < 10 * tolerance:
                 break

@@ -109,18 +109,19 @@ def survey(record: Record, *, taps: int | None, delay: int | None) -> Survey:
     else:
         window = Window(delay, length + (peak - delay if 0 < peak - delay <= most - length else 0))
 
+    given = Window(delay or 0, taps) if taps else None
     fit = _first_fit(record, window) if delay is None else Fit(record, window).settle()
-    found = Survey(fit, _earned(fit))
+    found = Survey(fit, _earned(fit, given))
     is_spread = found.ran_out or (found.starts_early and delay is None)
     if is_spread and (short := _as_good_but_short(fit, delay or 0)):
-        return Survey(short, _earned(short))
+        return Survey(short, _earned(short, given))
     while True:
         missed = None if fit.is_noiseless else correlator.missed_lag(fit.residual, fit.window)
         wanted = _widened(found, missed, delay, most)
         if wanted == fit.window:
             return found
         fit = Fit(record, wanted, start=fit).settle()
-        found = Survey(fit, _earned(fit))
+        found = Survey(fit, _earned(fit, given))
 
 
 def _as_good_but_short(fit: Fit, delay: int) -> Fit | None:
@@ -163,13 +164,16 @@ def _widened(found: Survey, missed: int | None, delay: int | None, most: int) ->
     return Window(first, stop - first)
 
 
-def _earned(fit: Fit) -> Earned | None:
-    """Trim a long fit roughly; then, if few enough taps are left, by exact comparison."""
+def _earned(fit: Fit, given: Window | None) -> Earned | None:
+    """Trim a long fit roughly; then, if few enough taps are left, by exact comparison.
+
+    Exact edges are of no use where half of the `given` lags would do.
+    """
     regressors = fit.regressors
     if not is_small(regressors):
         rough = _trimmed(fit, fit.window, SpectralGains(fit))
-        if rough is None:
-            return None
+        if rough is None or (given and rough.lost(given.delay, given.taps // 2) < 0.01):
+            return rough
         first = max(rough.window.delay - 4, fit.window.delay)
         window = Window(first, min(rough.window.stop + 4, fit.window.stop) - first)
         regressors = Regressors(fit.record.x, len(fit.record.d), window)

@@ -11,6 +11,7 @@ from gmcc_cli.core.arrays import (
     padded_slice,
     power,
     power_of_two,
+    single,
     spans,
     spectrum,
     waveform,
@@ -19,6 +20,8 @@ from gmcc_cli.core.response import Window
 from gmcc_cli.core.scale import scattered
 
 _SPAN_ROWS = 1 << 16
+_FFTS_AT_ONCE = 4
+"""NumPy transforms this many frames side by side, and any left over one by one."""
 _CACHED_SAMPLES = 1 << 21
 
 
@@ -37,8 +40,9 @@ class Regressors:
         self.gains = np.where(squares, squares / max(len(x), 1), np.ones(self.inputs)) ** -0.5
         self._frame = power_of_two(min(max(4 * window.taps, 1024), rows + window.taps + 2))
         self._hop = self._frame - window.taps + 1
-        self.spans = spans(rows, self._hop * max(_SPAN_ROWS // (self._hop * self.inputs), 1))
-        self._cache: dict[int, Array] = {}
+        frames = max(_SPAN_ROWS // (self._hop * self.inputs), 1)
+        self.spans = spans(rows, self._hop * (frames - frames % _FFTS_AT_ONCE or frames))
+        self._cache: dict[int, tuple[Array, Array]] = {}
 
     def is_for(self, x: Array, rows: int, window: Window) -> bool:
         return (rows, window) == (self.rows, self.window) and np.array_equal(x, self.x)
@@ -53,11 +57,7 @@ class Regressors:
 
     def times(self, coefficients: Array, span: slice) -> Array:
         """X c, over the span."""
-        response = spectrum(self.taps_of(coefficients).T, self._frame, 1)
-        bins = self._spectra(span) * response[:, None]
-        frames = waveform(bins[0] if self.inputs == 1 else bins.sum(0), self._frame, 1)
-        values = frames[:, self.window.taps - 1 :] + coefficients[0]
-        return np.asarray(values).ravel()[: span.stop - span.start]
+        return self._convolved(self._response(coefficients), coefficients[0], span)
 
     def output(self, coefficients: Array) -> Array:
         """X c, whole."""
@@ -68,11 +68,22 @@ class Regressors:
 
     def correlate(self, values: Array, span: slice) -> Array:
         """X^H v, over the span."""
-        spectra = self._spectra(span)
-        frames = padded_slice(values, 0, spectra.shape[1] * self._hop).reshape(-1, self._hop)
-        bins = np.einsum("ifk,fk->ik", spectra, spectrum(frames, self._frame, 1).conj())
-        lags = waveform(bins, self._frame, 1)[:, self.window.taps - 1 :: -1].conj()
-        return np.concatenate([[values.sum()], lags.T.ravel()])
+        return self._as_coefficients(values.sum(), self._cross_spectrum(values, span))
+
+    def gram_times(self, weights: Array, coefficients: Array) -> Array:
+        """X^H diag(weights) X c. Weights in single precision make the frames' FFTs so too.
+
+        The taps' own FFTs stay in double, so a weak frequency keeps its digits beside a strong one.
+        """
+        narrow = single if weights.dtype == np.float32 else np.asarray
+        size = np.abs(coefficients).max() or 1.0
+        response, offset = narrow(self._response(coefficients / size)), coefficients[0] / size
+        total, bins = np.zeros((), coefficients.dtype), np.zeros(response.shape, complex)
+        for span in self.spans:
+            values = weights[span] * self._convolved(response, offset.item(), span)
+            total += values.sum()
+            bins += self._cross_spectrum(values, span)
+        return np.asarray(size * self._as_coefficients(total, bins))
 
     def gram(self, weights: Array) -> Array:
         """X^H diag(weights) X, gathered from a few rows at a time."""
@@ -122,18 +133,40 @@ class Regressors:
         along = np.einsum("fij,fi->fj", vectors.conj(), spectrum(taps, size))
         return waveform(np.einsum("fij,fj->fi", vectors, along * factors), size)[: len(taps)]
 
+    def _response(self, coefficients: Array) -> Array:
+        return spectrum(self.taps_of(coefficients).T, self._frame, 1)
+
+    def _convolved(self, response: Array, offset: complex, span: slice) -> Array:
+        bins = self._spectra(span, response) * response[:, None]
+        frames = waveform(bins[0] if self.inputs == 1 else bins.sum(0), self._frame, 1)
+        values = frames[:, self.window.taps - 1 :] + offset
+        return np.asarray(values).ravel()[: span.stop - span.start]
+
+    def _cross_spectrum(self, values: Array, span: slice) -> Array:
+        spectra = self._spectra(span, values)
+        frames = padded_slice(values, 0, spectra.shape[1] * self._hop).reshape(-1, self._hop)
+        return np.asarray((spectra * spectrum(frames, self._frame, 1).conj()).sum(1))
+
+    def _as_coefficients(self, offset: Array, cross_spectrum: Array) -> Array:
+        lags = waveform(cross_spectrum, self._frame, 1)[:, self.window.taps - 1 :: -1].conj()
+        return np.concatenate([[offset], lags.T.ravel()])
+
     def _inputs(self, start: int, stop: int) -> Array:
         """The scaled input samples that rows `start` to `stop` hold."""
         delay, stop_lag = self.window.delay, self.window.stop
         return np.asarray(padded_slice(self.x, start - stop_lag + 1, stop - delay) * self.gains)
 
-    def _spectra(self, span: slice) -> Array:
-        """(inputs, frames, bins) for overlap-save. A long record keeps only the latest span's."""
+    def _spectra(self, span: slice, like: Array) -> Array:
+        """(inputs, frames, bins) for overlap-save, as precise as `like`.
+
+        A long record keeps only the latest span's.
+        """
         if span.start not in self._cache:
             if self.rows * self.inputs > _CACHED_SAMPLES:
                 self._cache.clear()
             count = -(-(span.stop - span.start) // self._hop)
             samples = self._inputs(span.start, span.start + count * self._hop).T
             frames = sliding_window_view(samples, self._frame, axis=1)[:, :: self._hop]
-            self._cache[span.start] = spectrum(frames, self._frame, 2)
-        return self._cache[span.start]
+            spectra = spectrum(frames, self._frame, 2)
+            self._cache[span.start] = spectra, single(spectra)
+        return self._cache[span.start][like.real.dtype == np.float32]

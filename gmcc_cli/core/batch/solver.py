@@ -49,9 +49,7 @@ def _conjugate_gradients(
     def multiply(vector: Array) -> Array:
         product = ridge * vector
         product[0] = 0
-        for span in regressors.spans:
-            product += regressors.correlate(weights[span] * regressors.times(vector, span), span)
-        return product
+        return np.asarray(product + regressors.gram_times(weights, vector))
 
     step, left = np.zeros_like(gradient), gradient.copy()
     direction = precondition(left)
