@@ -94,10 +94,8 @@ def figures(folder):
     for number, taps in (2, 9), (3, 20), (4, 9), (5, 9):
         command = f"{GMCC} simulate --fig {number}"
         updates = json.loads(run(f"{command} --json"))["updates"]
-        least = f"{command} --runs 1 --iterations 1"
-        whole, start_up, theirs = best_seconds(
-            command, least, peers.padasip_pass(taps, SLICE), repeats=9
-        )
+        works = (f"{command} {size} > /dev/null" for size in ("", "--runs 1 --iterations 1"))
+        whole, start_up, theirs = best_seconds(*works, peers.padasip_pass(taps, SLICE), repeats=15)
         work = f"`simulate --fig {number}`, an update"
         yield _row(work, (whole - start_up) / updates, "padasip", theirs / SLICE, 200)
 

@@ -140,10 +140,12 @@ TARGET INLINE void NAME(slide_sums)(State *state, const double *x, Py_ssize_t si
 
 /* Equation 31 and its step rules on real signals. With W += g(n) X(n) running two samples late,
  *     y(n) = (W + g(n-2) X(n-2)) . X(n) + g(n-1) X(n-1) . X(n)
- * so one sweep both updates and filters, and it need not wait for the last sample's kernel. */
-TARGET INLINE void NAME(fused)(Run *run, const int one_input, const int with_truth)
+ * so one sweep both updates and filters, and it need not wait for the last sample's kernel.
+ * The flags are constants, so that each caller gets a loop without the tests that it cannot need. */
+TARGET INLINE void NAME(fused)(Run *run, const int one_input, const int bare, const int with_truth)
 {
-    const Run in = *run;
+    Run in = *run;
+    if (bare) in.settings = (Settings){in.settings.alpha, in.settings.lam, in.settings.eta};
     const Lanes lanes = NAME(lanes_for)(in.size);
     const Py_ssize_t stride = one_input ? 1 : in.stride;
     State state = in.state;
@@ -206,9 +208,13 @@ TARGET static void NAME(complex_gradient)(Run *run)
 TARGET static void NAME(gradient)(Run *run)
 {
     if (run->x_imag) NAME(complex_gradient)(run);
-    else if (run->stride > 1) NAME(fused)(run, 0, 0);
-    else if (run->truth) NAME(fused)(run, 1, 1);
-    else NAME(fused)(run, 1, 0);
+#if LANES > 4
+    else if (run->size < 2 * LANES) HALF(gradient)(run); /* whose sums across take less time */
+#endif
+    else if (run->stride > 1) NAME(fused)(run, 0, 0, 0);
+    else if (!is_bare(&run->settings)) NAME(fused)(run, 1, 0, 0);
+    else if (run->truth) NAME(fused)(run, 1, 1, 1);
+    else NAME(fused)(run, 1, 1, 0);
 }
 
 /* P = (P - k k' / divisor) growth, written so that P stays symmetric to the bit. */

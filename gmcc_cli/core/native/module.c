@@ -78,7 +78,9 @@ static int lay_out(Run *run, int loop, Py_ssize_t stride, const Py_buffer *views
         return 0;
     memcpy(&run->settings, data[SETTINGS], sizeof(Settings));
     memcpy(&run->state, data[STATE], sizeof(State));
-    if (loop == GRADIENT) return !data[TRUTH] || (length[TRUTH] == size && length[DEVIATION] == samples);
+    if (loop == GRADIENT)
+        return !data[TRUTH] ||
+               (is_bare(&run->settings) && length[TRUTH] == size && length[DEVIATION] == samples);
     return length[COVARIANCE] / size == size && length[INPUT_POWER] == size &&
            run->state.turn >= 0 && run->state.turn < (double)size;
 }

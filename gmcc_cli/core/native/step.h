@@ -27,6 +27,12 @@ static const double SCALE_RATE = 1.0 / 128, SCALE_FLOOR = 1e-8, REGULARISATION =
 static const double STEP_SHARE_RATE = 0.05, LEAST_STEP_SHARE = 0.05, MOST_VARIANCE = 1e3;
 static const double MOST_RISE = 100; /* so that no one sample rules a mean */
 
+/* Whether this is equation 31 as it stands, with nothing that follows the signals. */
+INLINE int is_bare(const Settings *settings)
+{
+    return settings->rule == PLAIN && !settings->lam_is_relative && !settings->eta_is_relative;
+}
+
 INLINE double smaller(double a, double b) { return a < b ? a : b; }
 INLINE double larger(double a, double b) { return a > b ? a : b; }
 

@@ -38,7 +38,8 @@ def gradient(
 ) -> Array:
     """W += g(n) e(n) conj(X(n)): equation 31 and its step rules.
 
-    With `truth`, `deviation` receives |truth - W|^2 after each update but the last two.
+    With `truth`, `deviation` receives |truth - W|^2 after each update but the last two. The C
+    does that only for equation 31 as it stands.
     """
     now = _unpack(state)
     weights, y = w.reshape(-1), np.empty_like(d)
