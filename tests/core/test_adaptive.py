@@ -113,3 +113,26 @@ def test_a_long_block_filter_stays_quiet_when_a_silent_input_starts(rng):
     output, _ = run(x, coupled + 0.01 * rng.normal(size=40_000), algorithm="block", taps=512)
     assert np.abs(output).max() < 2 * np.abs(coupled).max()
     assert scenes.db(coupled[-5000:], (coupled - output)[-5000:]) > 40
+
+
+@pytest.mark.parametrize("algorithm", [*ROBUST, "auto"])
+@pytest.mark.parametrize("row", [0, 1, 3])
+def test_an_outlier_among_the_first_errors_does_not_set_the_scale(rng, algorithm, row):
+    x, d = pair(rng)
+    d[row] = 1e6
+    np.testing.assert_allclose(run(x, d, algorithm=algorithm, taps=3)[1].weights, [TAPS], atol=0.02)
+
+
+@pytest.mark.parametrize("algorithm", [*ROBUST, "auto"])
+def test_learning_goes_on_after_a_vast_glitch_in_the_input(rng, algorithm):
+    x, d = pair(rng, 12_000)
+    x[1000], d[3000:] = 1e6, -d[3000:]
+    _, response = run(x, d, algorithm=algorithm, taps=3)
+    np.testing.assert_allclose(response.weights, [-TAPS], atol=0.02)
+
+
+@pytest.mark.parametrize("alpha", [0.5, 1])
+def test_a_noiseless_stream_suits_a_kernel_with_a_cusp(rng, alpha):
+    x = rng.normal(size=3000)
+    d = lfilter(TAPS, 1, x)
+    np.testing.assert_allclose(run(x, d, alpha=alpha)[0], d, atol=1e-3)

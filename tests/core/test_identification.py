@@ -124,3 +124,12 @@ def test_the_mothers_beats_are_signal_not_glitches(shared):
     found = identify(*read(shared / "sensors/foetal_ecg.dat", x="7,8,9", d="3"))
     assert found.fit.percent > 70
     assert not any("glitch" in warning for warning in found.warnings)
+
+
+@pytest.mark.parametrize("unit", [1e-120, 1e120])
+def test_a_long_fit_to_a_steep_spectrum_loses_nothing_to_single_precision(rng, unit):
+    x = lfilter([1], [1, -1.8, 0.81], rng.normal(size=40_000))
+    taps = rng.normal(size=600) * np.exp(-np.arange(600) / 200)
+    d = lfilter(taps, 1, x) + 1e-3 * rng.normal(size=len(x))
+    found = identify(x * unit, d * unit, Settings(taps=600, delay=0))
+    assert np.abs(found.response.weights - taps).max() < 1e-4
