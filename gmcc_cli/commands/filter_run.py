@@ -25,7 +25,7 @@ class Run:
     def __init__(self, pair: Pair, bank: Bank | None, warnings: list[str]) -> None:
         self._pair, self._warnings = pair, warnings
         self._groups = bank.groups if bank else pair.groups
-        self._names = pair.desired_names or [str(k + 1) for k in range(len(self._groups))]
+        self._names = pair.desired_names or (bank.desired_names if bank else [])
         self._tallies = [Tally() for _ in self._groups]
         warnings += slow_warnings()
 

@@ -1,9 +1,8 @@
 """Opens `gmcc filter`'s signals, and builds the streams if it is to make one pass."""
 
 import math
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 from gmcc_cli.core.errors import DataError, SettingError
@@ -11,6 +10,7 @@ from gmcc_cli.core.settings import Settings
 from gmcc_cli.core.stream.bank import Bank
 from gmcc_cli.core.stream.engine import Stream
 from gmcc_cli.io.pairing import Pair, open_pair
+from gmcc_cli.io.selection import Expected
 
 Paths = tuple[str, str | None]
 
@@ -43,7 +43,7 @@ def set_up(
         return pair, None
     rate = pair.rate if pair.is_audio else None
     streams = [Stream(settings, audio_rate=rate) for _ in pair.groups]
-    return pair, Bank(pair.rate, list(pair.groups), streams)
+    return pair, Bank(pair.rate, list(pair.groups), streams, pair.input_names, pair.desired_names)
 
 
 def _with_model(
@@ -51,19 +51,12 @@ def _with_model(
 ) -> tuple[Pair, Bank]:
     from gmcc_cli.io.saved_models import load_model
 
-    model, pair = load_model(path), None
-    is_unnamed = reading["input_columns"] is None and reading["desired_columns"] is None
-    if is_unnamed and paths[1] is None and Path(paths[0]).is_file():
-        names = {"input_columns": model.input_names, "desired_columns": model.desired}
-        by_name = dict(reading, **{option: ",".join(listed) for option, listed in names.items()})
-        with suppress(DataError, SettingError):  # The file need not have the model's columns.
-            pair = stack.enter_context(open_pair(*paths, warnings=warnings, **by_name))
-    if pair is None:
-        warnings.clear()
-        reading = reading | {"input_only_count": len(model.input_names)}
-        pair = stack.enter_context(open_pair(*paths, warnings=warnings, **reading))
+    model = load_model(path)
+    expected = Expected(model.input_names, model.desired, may_lack_desired=True)
+    pair = stack.enter_context(open_pair(*paths, warnings=warnings, expected=expected, **reading))
     streams = [Stream(model=response) for response in model.responses]
-    return pair, Bank(pair.rate, model.groups(pair, warnings), streams)
+    names = pair.input_names, pair.desired_names or model.desired
+    return pair, Bank(pair.rate, model.groups(pair, warnings), streams, *names)
 
 
 def _resumed(
@@ -86,9 +79,11 @@ def _resumed(
     if changed or (model and not is_fixed):
         flags = _flags(changed) or "--model"
         raise SettingError(f"{path} was saved with other settings. To go on, leave out {flags}.")
-    inputs = 1 + max(max(group, default=0) for group in bank.groups)
-    reading = reading | {"input_only_count": inputs if is_fixed else None}
-    pair = stack.enter_context(open_pair(*paths, warnings=warnings, **reading))
+    expected, inputs = (
+        Expected(bank.input_names, bank.desired_names, is_fixed),
+        len(bank.input_names),
+    )
+    pair = stack.enter_context(open_pair(*paths, warnings=warnings, expected=expected, **reading))
     if len(pair.input_names) != inputs or len(pair.desired_names) not in (0, len(bank.streams)):
         raise DataError(
             f"{path} has {inputs} input(s) and {len(bank.streams)} desired signal(s), but the data "
@@ -96,6 +91,9 @@ def _resumed(
         )
     if bank.rate and pair.rate and not math.isclose(bank.rate, pair.rate, rel_tol=1e-3):
         raise DataError(f"{path} is for {bank.rate:g} Hz, but the data is at {pair.rate:g} Hz.")
+    before, now = bank.input_names + bank.desired_names, pair.input_names + pair.desired_names
+    if any(name != old and name in before for name, old in zip(now, before, strict=False)):
+        warnings.append(f"{path} had the signals in the order {', '.join(before)}. Swapped?")
     return pair, bank
 
 

@@ -24,6 +24,8 @@ def signal_options(command: Command) -> Command:
             "--input-column",
             "input_columns",
             metavar="COLUMNS",
+            multiple=True,
+            callback=_joined,
             help="The input, by name or position from 1; commas for several.",
         ),
         click.option(
@@ -31,6 +33,8 @@ def signal_options(command: Command) -> Command:
             "--desired-column",
             "desired_columns",
             metavar="COLUMNS",
+            multiple=True,
+            callback=_joined,
             help="The desired signal, in the same way.",
         ),
         click.option("--iq", is_flag=True, help="Adjacent columns or channels are I and Q."),
@@ -87,6 +91,11 @@ def settings_from(options: dict[str, Any]) -> "Settings":
     return Settings(**chosen)
 
 
+def _joined(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> str | None:
+    """`-x a -x b` is `-x a,b`."""
+    return ",".join(given) if given else None
+
+
 def _load_config(ctx: click.Context, _: click.Parameter, path: str | None) -> str | None:
     """One file may serve both commands: each passes over the keys that only the other takes."""
     if path is None or ctx.resilient_parsing:
@@ -110,9 +119,10 @@ def _load_config(ctx: click.Context, _: click.Parameter, path: str | None) -> st
         if key in own and value is not None:
             text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
             try:
-                ctx.default_map[str(own[key].name)] = own[key].type.convert(text, None, ctx)
+                setting = own[key].type.convert(text, None, ctx)
             except click.BadParameter as error:
                 raise SettingError(f"{path}: {written}: {error.message}") from error
+            ctx.default_map[str(own[key].name)] = [setting] if own[key].multiple else setting
     return path
 
 

@@ -16,6 +16,11 @@ def power(values: Array) -> Array:
     return squared
 
 
+def zero_filled(values: Array) -> Array:
+    """Zeros for missing samples. `nan_to_num` would keep the other part of a complex one."""
+    return np.where(np.isnan(values), 0, values)
+
+
 def padded_slice(values: Array, start: int, stop: int) -> Array:
     """Rows `start` to `stop`, with zeros wherever they lie outside the array."""
     if 0 <= start <= stop <= len(values):

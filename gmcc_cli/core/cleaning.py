@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from gmcc_cli.core.adaptive.choose import tracking_algorithm
 from gmcc_cli.core.arrays import Array, padded_slice
 from gmcc_cli.core.batch.estimate import Estimate, estimate
-from gmcc_cli.core.diagnosis import size_warnings
+from gmcc_cli.core.batch.second_look import Part
+from gmcc_cli.core.diagnosis import LEFT_AS_IT_WAS, size_warnings
 from gmcc_cli.core.passes import adapt, plan_bare
 from gmcc_cli.core.progress import Progress, unwatched
 from gmcc_cli.core.response import Response, Window
@@ -67,7 +68,8 @@ def clean(
         if settings.update == "batch":
             result = _removed(d, found.output(), "batch", found.response, found.warnings())
         else:
-            result = _best(d, found, settings, progress) if found.survey.earned else _untouched(d)
+            has_hope = found.survey.earned or found.better_part
+            result = _best(d, found, settings, progress) if has_hope else _untouched(d)
             muted = np.isnan(found.fit.record.d) & (d == 0)
             result.cleaned[muted] = result.output[muted] = 0
     if result.algorithm == "batch" and result.response:
@@ -77,8 +79,8 @@ def clean(
     return result
 
 
-def _untouched(d: Array) -> Cleaning:
-    return _removed(d, np.zeros_like(d), "none", None, [])
+def _untouched(d: Array, part: Part | None = None) -> Cleaning:
+    return _removed(d, np.zeros_like(d), "none", None, [part.warning() if part else LEFT_AS_IT_WAS])
 
 
 def _removed(
@@ -92,7 +94,10 @@ def _removed(
 def _best(d: Array, found: Estimate, settings: Settings, progress: Progress) -> Cleaning:
     """Tries no filter, the static one, then trackers with more taps for as long as they gain."""
     fit, x, offset = found.fit, found.fit.record.x, found.fit.coefficients[0].item()
-    if fit.record.has_few_edges:  # Held-back rows would either miss the edges or hide them.
+    guide, lags, part = fit, fit.window, found.better_part
+    if part and not found.survey.earned:
+        guide, lags = part.survey.fit, part.survey.window(settings.taps, settings.delay)
+    elif fit.record.has_few_edges:  # Held-back rows would either miss the edges or hide them.
         return _removed(d, found.output(), "batch", found.response, found.warnings())
     hidden = held_back(len(d), fit.window.taps)
     judged = hidden & fit.usable
@@ -101,13 +106,13 @@ def _best(d: Array, found: Estimate, settings: Settings, progress: Progress) -> 
         return blend(d, [static, np.full_like(d, offset), *track(x, d, window, offset, settings)])
 
     def loss(output: Array | complex) -> float:
-        return float(cauchy_loss((d - output)[judged], 2 * fit.scale).sum())
+        return float(cauchy_loss((d - output)[judged], 2 * max(fit.scale, guide.scale)).sum())
 
     progress("Checking on held-back samples", 0.7)
     static = refitted_output(fit, slice(0, len(d)), hidden)
     static_loss, idle_loss = loss(static), loss(centre(d))
     best, to_beat = None, min(static_loss, idle_loss)
-    for window in _tracking_windows(fit.window, settings, len(d) // x.shape[1]):
+    for window in _tracking_windows(lags, settings, len(d) // x.shape[1]):
         progress("Trying a tracking filter", 0.8)
         trial = loss(tracked(np.where(hidden, np.nan, d), static, window))
         if not trial < (_TRACKING_MUST_REACH if best is None else _MORE_TAPS_MUST_REACH) * to_beat:
@@ -119,11 +124,11 @@ def _best(d: Array, found: Estimate, settings: Settings, progress: Progress) -> 
         output = tracked(d, found.output(), best)
         algorithm = tracking_algorithm(settings, best.taps * x.shape[1])
         response = Response(
-            fit.weights_over(best), best.delay, found.drift_ppm, found.response.offset
+            guide.weights_over(best), best.delay, found.drift_ppm, found.response.offset
         )
-        return _removed(d, output, algorithm, response, found.warnings())
-    if idle_loss < static_loss:
-        return _untouched(d)
+        return _removed(d, output, algorithm, response, found.warnings(is_static=False))
+    if idle_loss < static_loss or not found.survey.earned:
+        return _untouched(d, part)
     return _removed(d, found.output(), "batch", found.response, found.warnings())
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gmcc_cli.core.adaptive.gradient import relative_step
-from gmcc_cli.core.arrays import Array, frequencies, power, power_of_two, spectrum
+from gmcc_cli.core.arrays import Array, frequencies, power, power_of_two, spectrum, zero_filled
 from gmcc_cli.core.gaps import has_few_edges
 from gmcc_cli.core.kernel import Kernel
 from gmcc_cli.core.response import Response
@@ -11,6 +11,7 @@ from gmcc_cli.core.scale import centre, clipped, deviation, scattered
 from gmcc_cli.core.settings import Settings
 
 EXPLAINS_NOTHING = "The input explains nothing of the desired signal"
+LEFT_AS_IT_WAS = f"{EXPLAINS_NOTHING}, which is left as it was. Check the files and columns."
 
 
 def swap_warnings(response: Response) -> list[str]:
@@ -51,7 +52,7 @@ def band_warnings(x: Array, taps: int) -> list[str]:
     starts = size * scattered(len(x) // size, 512)
     densities = []
     for column in x.T:
-        frames = np.nan_to_num(column[starts[:, None] + np.arange(size)] - centre(column))
+        frames = zero_filled(column[starts[:, None] + np.arange(size)] - centre(column))
         densities.append(power(spectrum(frames * np.blackman(size), size, 1)).sum(0))
     live = [density / density.max() for density in densities if density.any()]
     narrowest = min(live, key=lambda density: np.mean(density > 1e-3), default=np.ones(1))
@@ -70,7 +71,7 @@ def setting_warnings(settings: Settings, x: Array, d: Array, errors: Array, rows
     known = ~np.isnan(errors) & (errors != 0)
     if not known.any():
         return []
-    settings, x, d, errors = settings.resolved(), np.nan_to_num(x), d[known], errors[known]
+    settings, x, d, errors = settings.resolved(), zero_filled(x), d[known], errors[known]
     alpha, size = settings.alpha or 2.0, (settings.taps or 32) * x.shape[1]
     kernel = settings.given_kernel(alpha) or Kernel(alpha, 0)
     spread, late = deviation(d), errors[len(errors) // 2 :]

@@ -112,7 +112,7 @@ def identify(
 def _in_batch(x: Array, d: Array, settings: Settings, progress: Progress) -> Identification:
     found = estimate(x, d, settings, progress)
     fit, response, kernel = found.fit, found.response, found.fit.kernel_in_units
-    profile = fit.profile()
+    gain = decibels(*map(fit.profile().variance, (LEAST_SQUARES, fit.kernel)))
 
     progress("Checking on held-back samples", 0.8)
     rows = fit.record.liveliest()
@@ -125,12 +125,12 @@ def _in_batch(x: Array, d: Array, settings: Settings, progress: Progress) -> Ide
         algorithm="batch",
         kernel=kernel,
         standard_errors=standard_errors(fit),
-        kernel_gain_db=decibels(profile.variance(LEAST_SQUARES), profile.variance(fit.kernel)),
+        kernel_gain_db=gain if found.survey.earned else None,
         residual=fit.residual,
         fit=own,
         least_squares_fit=plain,
         least_squares_weights=plain_weights,
-        warnings=found.warnings() if found.survey.earned else [_MEANINGLESS],
+        warnings=found.warnings() or ([] if found.survey.earned else [_MEANINGLESS]),
     )
 
 

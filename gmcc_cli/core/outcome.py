@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from gmcc_cli.core.diagnosis import EXPLAINS_NOTHING, setting_warnings
+from gmcc_cli.core.diagnosis import LEFT_AS_IT_WAS, setting_warnings
 from gmcc_cli.core.response import Response
 from gmcc_cli.core.settings import Settings
 from gmcc_cli.core.tally import Tally
@@ -26,7 +26,7 @@ class Outcome(NamedTuple):
     def all_warnings(self) -> list[str]:
         """`warnings`, and those that only the cleaned signal can give."""
         if self.response is None:
-            return [f"{EXPLAINS_NOTHING}, which is left as it was. Check the files and columns."]
+            return self.warnings or [LEFT_AS_IT_WAS]
         settings, tally = replace(self.settings, taps=self.response.taps), self.tally
         warnings = setting_warnings(settings, *tally.sample, tally.rows) + self.warnings
         if warnings or max(tally.removed_db, tally.removed_between_spikes_db) >= _WORTH_REMOVING_DB:

@@ -34,6 +34,9 @@ class Response:
     drift_ppm: float = 0.0
     offset: complex = 0.0
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "weights", np.atleast_2d(self.weights))
+
     @property
     def taps(self) -> int:
         return int(self.weights.shape[1])

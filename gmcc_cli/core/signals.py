@@ -24,6 +24,10 @@ def as_signals(x: ArrayLike, d: ArrayLike) -> tuple[Array, Array]:
     inputs, desired = as_inputs(x), _numbers(d, "d")
     if desired.ndim != 1:
         raise DataError(f"d must have the shape (rows,), not {desired.shape}: one at a time.")
+    if inputs.shape[1] == len(desired) > max(len(inputs), _LEAST_ROWS):
+        raise DataError(
+            f"x has the shape {inputs.shape}, but time must run down its rows: use x.T."
+        )
     dtype = np.result_type(inputs, desired)
     return np.ascontiguousarray(inputs, dtype), np.ascontiguousarray(desired, dtype)
 
@@ -42,6 +46,8 @@ def _numbers(values: ArrayLike, name: str) -> Array:
     if array.dtype.kind not in "biufc":
         raise DataError(f"{name} must hold numbers, not {array.dtype}.")
     array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+    if isinstance(mask := getattr(values, "mask", None), np.ndarray):
+        array = np.where(mask, np.nan, array)
     if not np.vdot(array, array).real < LARGEST**2:
         array = np.where(np.abs(array) < LARGEST, array, np.nan)
     return array

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gmcc_cli.core.arrays import Array, padded_slice, spans
+from gmcc_cli.core.arrays import Array, padded_slice, spans, zero_filled
 from gmcc_cli.core.passes import adapt
 from gmcc_cli.core.response import Window
 from gmcc_cli.core.scale import cauchy_loss
@@ -50,7 +50,7 @@ def blend(d: Array, outputs: list[Array]) -> Array:
 
 def _losses(d: Array, outputs: list[Array], span: slice) -> Array:
     """(frames, outputs), each frame measured against the least of its median errors."""
-    errors = np.nan_to_num([d[span] - output[span] for output in outputs]).T
+    errors = zero_filled(np.array([d[span] - output[span] for output in outputs])).T
     frames = -(-len(errors) // _FRAME)
     sizes = np.abs(padded_slice(errors, 0, frames * _FRAME)).reshape(frames, _FRAME, -1)
     ranked = np.sort(sizes, axis=1)

@@ -9,7 +9,7 @@ import numpy as np
 from gmcc_cli.core.arrays import Array, padded_slice
 from gmcc_cli.core.errors import DataError, SettingError
 from gmcc_cli.io.formats import open_source
-from gmcc_cli.io.selection import choose, choose_both, signal_name
+from gmcc_cli.io.selection import Expected, choose, choose_both, signal_name
 from gmcc_cli.io.signals import Pile, Signals, read_signal
 from gmcc_cli.io.source import Source
 from gmcc_cli.io.streams import open_stream
@@ -45,7 +45,7 @@ class Pair:
         iq: bool,
         rate: float | None,
         warnings: list[str],
-        input_only_count: int | None,
+        expected: Expected | None,
     ) -> None:
         first, last = sources[0], sources[-1]
         two_files = first is not last
@@ -54,9 +54,7 @@ class Pair:
             desired = choose(last, desired_columns, "-d", iq)
             self._files = [Signals(first, inputs), Signals(last, desired)]
         else:
-            inputs, desired = choose_both(
-                first, input_columns, desired_columns, iq, input_only_count
-            )
+            inputs, desired = choose_both(first, input_columns, desired_columns, iq, expected)
             self._files = [Signals(first, inputs + desired)]
         if two_files or not desired:
             warnings.extend(source.doubt for source in sources if source.doubt)
@@ -78,7 +76,7 @@ class Pair:
         self.is_audio = last.is_audio
         self.is_complex = any(file.is_complex for file in self._files)
         self.is_stream = any(source.stream.is_pipe for source in sources)
-        self.is_iq = iq
+        self.is_iq = iq or any(len(signal) > 1 for signal in inputs + desired)
         self.has_header = last.has_header
         self.time_names = last.time_names
         self.rate, self._ratio = _settle_rates(first, last, rate, warnings)
@@ -190,11 +188,11 @@ def open_pair(
     iq: bool = False,
     rate: float | None = None,
     warnings: list[str],
-    input_only_count: int | None = None,
+    expected: Expected | None = None,
 ) -> Iterator[Pair]:
     """Open one file that holds both signals, or a file for each. "-" is standard input.
 
-    A lone file that holds just `input_only_count` signals is all input, with no desired.
+    From a lone file, the `expected` signals are taken where no columns are named.
     """
     if input_path == desired_path == "-":
         raise SettingError("Standard input can be only one of the two files. Give `-` once.")
@@ -209,5 +207,5 @@ def open_pair(
             iq=iq,
             rate=rate,
             warnings=warnings,
-            input_only_count=input_only_count,
+            expected=expected,
         )

@@ -36,6 +36,8 @@ class SavedModel(NamedTuple):
 
     def groups(self, pair: Pair, warnings: list[str]) -> list[tuple[int, ...]]:
         """For each output, which of the pair's inputs it takes. Refuses a pair that cannot fit."""
+        if not pair.is_complex and any(np.iscomplexobj(r.weights) for r in self.responses):
+            raise DataError(f"{self.path} is complex, and the data is not. Is --iq missing?")
         names, desired = self.input_names, len(pair.desired_names)
         if len(pair.input_names) != len(names) or desired not in (0, len(self.responses)):
             raise DataError(
@@ -47,8 +49,6 @@ class SavedModel(NamedTuple):
                 f"{self.path} is for {self.rate:g} Hz, and the data is at {pair.rate:g} Hz. "
                 "Resample the data, or identify at this rate."
             )
-        if not pair.is_complex and any(np.iscomplexobj(r.weights) for r in self.responses):
-            raise DataError(f"{self.path} is complex, and the data is not. Is --iq missing?")
         if (set(names) - set(pair.input_names)) & set(pair.desired_names):
             warnings.append(f"The desired signal is named like an input of {self.path}. Swapped?")
         order = list(range(len(names)))

@@ -1,6 +1,7 @@
 """Which columns or channels are the input, and which the desired."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from gmcc_cli.core.errors import DataError, SettingError
 from gmcc_cli.io.source import Source
@@ -9,6 +10,14 @@ Signal = tuple[int, ...]
 """The index of one column, or those of an I and a Q column."""
 
 _MOST_LISTED = 40
+
+
+class Expected(NamedTuple):
+    """The signals that a saved filter was made for. A fixed one `may_lack_desired`."""
+
+    inputs: Sequence[str]
+    desired: Sequence[str]
+    may_lack_desired: bool
 
 
 def signal_name(source: Source, signal: Signal, *, with_file: bool) -> str:
@@ -37,20 +46,24 @@ def choose_both(
     input_columns: str | None,
     desired_columns: str | None,
     iq: bool,
-    input_only_count: int | None,
+    expected: Expected | None,
 ) -> tuple[list[Signal], list[Signal]]:
     """The inputs and the desired signals of a lone file."""
     inputs = [] if input_columns is None else choose(source, input_columns, "-x", iq)
     desired = [] if desired_columns is None else choose(source, desired_columns, "-d", iq)
+    if expected:
+        inputs = inputs or _as_before(source, expected.inputs, desired)
+        desired = desired or _as_before(source, expected.desired, inputs)
     if inputs and desired:
         return inputs, desired
-    if len(inputs) == input_only_count:
-        return inputs, []
     taken = {index for signal in inputs + desired for index in signal}
     free = [index for index in _signal_columns(source) if index not in taken]
     rest = _as_signals(source, free, iq, complete=False)
-    if not taken and len(rest) == input_only_count:
-        return rest, []
+    if expected and expected.may_lack_desired and not desired:
+        if inputs and len(rest) != 1:
+            return inputs, []
+        if not inputs and len(rest) == len(expected.inputs):
+            return rest, []
     needed = 1 if taken else 2
     ramps = [i for i, column in enumerate(source.columns) if column.role == "ramp"]
     if len(rest) == needed - 1 and len(ramps) == 1 and ramps[0] not in taken and not iq:
@@ -72,6 +85,18 @@ def choose_both(
         f"{source.name} holds more than two signals. {_listing(source)} "
         f"Name the input and the desired, as in: -x {_quoted(x)} -d {_quoted(d)}"
     )
+
+
+def _as_before(source: Source, names: Sequence[str], taken: list[Signal]) -> list[Signal]:
+    """The signals that `signal_name` would call so, if the file has them all and they are free."""
+    signals = []
+    for name in names:
+        parts = [name] if _named(source, name) else name.split("+", 1)
+        matches = [_named(source, part) for part in parts]
+        if any(len(indexes) != 1 for indexes in matches):
+            return []
+        signals.append(tuple(indexes[0] for indexes in matches))
+    return [] if set(signals) & set(taken) else signals
 
 
 def _signal_columns(source: Source) -> list[int]:

@@ -16,7 +16,11 @@ from gmcc_cli.io.streams import widen_pipe
 
 _SEPARATORS = {"csv": ",", "txt": ",", "dat": ",", "tsv": "\t"}
 # Other programs would take a file with such a name for something it is not.
-_MISLEADING = ("aac", "bz2", "json", "m4a", "mat", "mp4", "npz", "ods", "xls", "xlsx", "xz", "zip")
+_MISLEADING = (
+    *("aac", "m4a", "mp4", "pcm", "raw"),
+    *("json", "mat", "npz", "ods", "xls", "xlsx"),
+    *("bz2", "xz", "zip"),
+)
 
 
 class _Writer(Protocol):

@@ -19,7 +19,8 @@ _REMEDY = "Make one with gmcc filter --save-state, or start afresh without --res
 
 def write_state(file: IO[bytes], state: Bank) -> None:
     streams = [snapshot(stream) for stream in state.streams]
-    body = {"sample_rate": state.rate, "groups": state.groups, "streams": streams}
+    names = {"inputs": state.input_names, "desired": state.desired_names}
+    body = {"sample_rate": state.rate, "groups": state.groups, "streams": streams, **names}
     body = json.loads(json.dumps(body, default=_encoded, allow_nan=False))
     document = {"format": FORMAT, "checksum": _checksum(body), "state": body}
     file.write(json.dumps(document, indent=1).encode() + b"\n")
@@ -33,13 +34,17 @@ def load_state(path: str) -> Bank:
         if document.get("checksum") != _checksum(document["state"]):
             raise ValueError("its checksum is wrong")
         body = _decoded(document["state"])
-        pairs = list(zip(body["groups"], body["streams"], strict=True))
-        if not pairs or not all(type(i) is int and i >= 0 for group, _ in pairs for i in group):
+        inputs, desired = ([str(name) for name in body[key]] for key in ("inputs", "desired"))
+        groups = [tuple(group) for group, _ in zip(body["groups"], desired, strict=True)]
+        places = [i for group in groups for i in group]
+        if not places or not all(type(i) is int and 0 <= i < len(inputs) for i in places):
             raise ValueError("it lists no inputs")
         return Bank(
             body["sample_rate"] and float(body["sample_rate"]),
-            [tuple(group) for group, _ in pairs],
-            [restored(saved) for _, saved in pairs],
+            groups,
+            [restored(saved) for saved, _ in zip(body["streams"], groups, strict=True)],
+            inputs,
+            desired,
         )
     except (
         ValueError,

@@ -90,7 +90,8 @@ def _draw_residual(axes: "Axes", found: Identification, rate: float | None) -> N
         if np.abs(marked[1]).max() > 10 * found.kernel.beta:
             axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(found.kernel.beta)))
             axes.yaxis.set_major_formatter("{x:g}")
-    axes.set(title="Residual", ylabel="Error", xmargin=0)
+    part = ", real part" if np.iscomplexobj(errors) else ""
+    axes.set(title="Residual", ylabel=f"Error{part}", xmargin=0)
 
 
 def _draw_learning(axes: "Axes", errors: Array, rate: float | None) -> None:

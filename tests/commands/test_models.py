@@ -94,3 +94,26 @@ def test_a_faulty_model_is_refused_by_its_key(gmcc, pair, fault):
 
 def test_a_model_takes_no_other_settings(gmcc, pair):
     assert "--taps" in gmcc("filter", pair, "--model", save_model(), "--taps", 3, status=2).stderr
+
+
+@pytest.mark.parametrize("named", [[], ["-x", "x"], ["-d", "d"]])
+def test_columns_left_out_are_found_by_their_names(feed, x, d, noise, named):
+    path, model = save_table(d=d, idle=x**2, x=x), save_model(inputs=["x"], desired="d")
+    np.testing.assert_allclose(
+        numbers(feed(path, "--model", model, *named).stdout), noise, atol=1e-12
+    )
+
+
+def test_naming_the_input_leaves_the_other_signal_as_the_desired(clean, x, d, noise):
+    np.testing.assert_allclose(
+        clean(x, d, "--model", save_model(), "-x", "x").values, noise, atol=1e-12
+    )
+
+
+def test_a_model_remembers_its_iq_pairs_and_the_names_of_its_outputs(gmcc, x):
+    q = x[::-1]
+    path = save_table(xi=x, xq=q, ai=-q, aq=x, bi=2 * x, bq=2 * q)
+    gmcc("identify", path, "--iq", "-x", "xi,xq", "-d", "ai,aq,bi,bq", "-o", "m.json")
+    result = gmcc("filter", save_table(xi=x, xq=q), "--model", "m.json")
+    assert result.stdout.startswith("ai+aq_output_i,")
+    np.testing.assert_allclose(numbers(result.stdout).T, [-q, x, 2 * x, 2 * q], atol=1e-5)

@@ -100,3 +100,10 @@ def test_a_faulty_config_exits_2_and_names_the_place(gmcc, pair, command, text, 
     message = gmcc(command, pair, "--config", "c.yaml", status=2).stderr
     assert "c.yaml" in message
     assert named in message
+
+
+def test_repeated_column_flags_add_up(gmcc, x, d):
+    path = save_table(a=x, b=x[::-1], p=d, q=d[::-1])
+    repeated = gmcc("filter", path, "-x", "a", "-x", "b", "-d", "p", "-d", "q")
+    assert repeated.stdout == gmcc("filter", path, "-x", "a,b", "-d", "p,q").stdout
+    assert repeated.stdout.startswith("p_error,q_error\n")

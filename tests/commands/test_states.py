@@ -103,3 +103,11 @@ def test_a_model_and_a_state_are_told_apart(gmcc, pair):
     gmcc("filter", pair, "--save-state", "s.json")
     assert "not a state file" in gmcc("filter", pair, "--resume", "m.json", status=1).stderr
     assert "not a model file" in gmcc("filter", pair, "--model", "s.json", status=1).stderr
+
+
+def test_a_state_finds_its_columns_by_name(gmcc, feed, pair, x, d):
+    gmcc("filter", pair, "--save-state", "s.json")
+    expected = gmcc("filter", pair, "--resume", "s.json").stdout
+    shuffled = save_table(d=d, idle=x**2, x=x)
+    assert feed(shuffled, "--resume", "s.json").stdout == expected
+    assert "Swapped?" in feed(shuffled, "--resume", "s.json", "-x", "d", "-d", "x").stderr

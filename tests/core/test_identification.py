@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from gmcc_cli import Kernel, Settings, identify
+from gmcc_cli import DataError, Kernel, Response, Settings, identify
 from gmcc_cli.io.pairing import open_pair
 from tests import scenes
 from tests.scenes import misalignment_db, tap_matrix
@@ -133,3 +133,16 @@ def test_a_long_fit_to_a_steep_spectrum_loses_nothing_to_single_precision(rng, u
     d = lfilter(taps, 1, x) + 1e-3 * rng.normal(size=len(x))
     found = identify(x * unit, d * unit, Settings(taps=600, delay=0))
     assert np.abs(found.response.weights - taps).max() < 1e-4
+
+
+def test_masked_samples_are_missing(rng):
+    x, mask = rng.normal(size=3000), np.arange(3000) % 3 > 0
+    d = np.ma.array(np.where(mask, -999, 2 * x), mask=mask)
+    np.testing.assert_allclose(identify(x, d).response.weights, [[2]], atol=1e-6)
+
+
+def test_inputs_in_rows_are_refused_and_plain_taps_accepted(rng):
+    x = rng.normal(size=(2, 100))
+    with pytest.raises(DataError, match=r"use x\.T"):
+        identify(x, x[0])
+    np.testing.assert_allclose(Response([1, 0.5]).apply(x[0]), lfilter([1, 0.5], 1, x[0]))

@@ -8,6 +8,7 @@ from unittest import mock
 import numpy as np
 
 from gmcc_cli.io.pairing import open_pair
+from gmcc_cli.io.selection import Expected
 from gmcc_cli.io.sinks import open_sink
 
 
@@ -32,8 +33,10 @@ def cut(data, size):
     return [data[start : start + size] for start in range(0, len(data), size)]
 
 
-def read(first, second=None, *, x=None, d=None, **options):
+def read(first, second=None, *, x=None, d=None, input_only_count=None, **options):
     """The pair with all its rows, and its warnings as one text."""
+    if input_only_count:
+        options["expected"] = Expected([""] * input_only_count, [], may_lack_desired=True)
     warnings = []
     paths = str(first), second and str(second)
     with open_pair(

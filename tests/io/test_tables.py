@@ -217,3 +217,12 @@ def test_gzip_in_several_members_or_cut_short(rng):
     assert_array_equal(short.both[:1500], values[:1500])
     with pytest.raises(DataError, match="damaged gzip"):
         read_text(data[:-8] + bytes(8))
+
+
+@pytest.mark.parametrize("mark", ",.")
+def test_whole_numbers_with_a_thousands_mark_get_a_warning(mark):
+    rows = "x;d\n" + "377;380\n-396;-206\n1,921;1,648\n" * 4
+    assert "thousands" in read_text(rows.replace(",", mark)).warnings
+    assert not read_text(
+        rows.replace("377", "3,7").replace("380", "0,380").replace(",", mark)
+    ).warnings

@@ -4,7 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
-from gmcc_cli.core.arrays import Array, moving_sum, power, power_of_two, single, spectrum, waveform
+from gmcc_cli.core.arrays import (
+    Array,
+    moving_sum,
+    power,
+    power_of_two,
+    single,
+    spectrum,
+    waveform,
+    zero_filled,
+)
 from gmcc_cli.core.response import Window
 from gmcc_cli.core.scale import centre, clipped, deviation
 
@@ -17,7 +26,7 @@ def _whitened(bins: Array) -> Array:
 
 def centred(signal: Array) -> Array:
     """About its median, with zeros for missing samples."""
-    return np.nan_to_num(signal - centre(signal))
+    return zero_filled(signal - centre(signal))
 
 
 def declicked(signal: Array) -> Array:

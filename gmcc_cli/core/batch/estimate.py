@@ -10,6 +10,7 @@ from gmcc_cli.core.batch.explore import explore
 from gmcc_cli.core.batch.fit import Fit
 from gmcc_cli.core.batch.lags import Survey, survey
 from gmcc_cli.core.batch.record import Record
+from gmcc_cli.core.batch.second_look import Part, better_part
 from gmcc_cli.core.diagnosis import swap_warnings
 from gmcc_cli.core.progress import Progress
 from gmcc_cli.core.response import Response
@@ -25,6 +26,7 @@ class Estimate:
     survey: Survey
     drift_ppm: float
     glitches: int
+    better_part: Part | None
 
     @property
     def response(self) -> Response:
@@ -50,11 +52,12 @@ class Estimate:
             output[rows] = starts[np.argmin(losses)]
         return output
 
-    def warnings(self) -> list[str]:
+    def warnings(self, *, is_static: bool = True) -> list[str]:
         """What the user should know about the lags and the input."""
-        earned, window, found = self.survey.earned, self.fit.window, []
+        earned, window = self.survey.earned, self.fit.window
+        found = [self.better_part.warning()] if self.better_part and is_static else []
         if earned is None:
-            return []
+            return found
         if earned.lost(0, max(window.stop, 1)) > 0.5 + earned.lost(*window):
             found += swap_warnings(self.response)
         found += self.survey.warnings(window)
@@ -91,4 +94,6 @@ def estimate(x: Array, d: Array, settings: Settings, progress: Progress) -> Esti
             fit = Fit(fit.record, window, start=fit, exact=exact).settle()
 
     progress("Tuning the kernel", 0.6)
-    return Estimate(fit.tune(settings.alpha, settings.lam, settings.beta), found, drift, glitches)
+    fit.tune(settings.alpha, settings.lam, settings.beta)
+    part = better_part(fit, settings) if not exact and (fit.is_poor or not found.earned) else None
+    return Estimate(fit, found, drift, glitches, part)

@@ -7,8 +7,9 @@ import numpy as np
 from gmcc_cli.core.arrays import Array, power
 from gmcc_cli.core.batch.drift import scan_drift
 from gmcc_cli.core.batch.fit import Fit
-from gmcc_cli.core.batch.lags import Survey, survey
+from gmcc_cli.core.batch.lags import Survey
 from gmcc_cli.core.batch.record import Record
+from gmcc_cli.core.batch.second_look import checked_survey
 from gmcc_cli.core.errors import DataError
 from gmcc_cli.core.gaps import find_spikes
 from gmcc_cli.core.settings import Settings
@@ -60,4 +61,5 @@ def _count_runs(marks: Array) -> int:
 def _look(record: Record, settings: Settings) -> Exploration:
     drift = scan_drift(record) if settings.drift_ppm is None else settings.drift_ppm
     excerpt = record.drifted(drift).excerpt(record.liveliest())
-    return Exploration(record, drift, survey(excerpt, taps=settings.taps, delay=settings.delay))
+    found = checked_survey(excerpt, taps=settings.taps, delay=settings.delay)
+    return Exploration(record, drift, found)

@@ -1,7 +1,5 @@
 """Maximises the generalized correntropy over a record, by Theorem 4 with a line search."""
 
-from functools import cached_property
-
 import numpy as np
 
 from gmcc_cli.core.arrays import Array, padded_slice, power
@@ -172,9 +170,19 @@ class Fit:
             return 0.0
         return temperature * self.window.taps * (self.scale / self._spread) ** 2 / 16
 
-    @cached_property
+    @property
+    def spare_rows(self) -> float:
+        """The rows left to measure one tap, once all the others have taken theirs."""
+        return max(self.count - self.regressors.size, self.count / 10)
+
+    @property
+    def is_poor(self) -> bool:
+        """Whether the residual is over a third of the desired signal's size."""
+        return self.scale > self._spread / 3
+
+    @property
     def _overfit(self) -> float:
-        return self.count / max(self.count - self.regressors.size, self.count / 10)
+        return self.count / self.spare_rows
 
     def _spread_of(self, errors: Array) -> float:
         """Silence would shrink a plain median, so loud rows count for more in a second one."""

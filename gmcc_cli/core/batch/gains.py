@@ -48,7 +48,9 @@ class SpectralGains:
         values = values + 1e-10
         self._density = (vectors * values[:, None]) @ vectors.conj().mT
         taps = fit.regressors.taps_of(fit.coefficients)
-        self._taps = taps / fit.scale * (fit.count / fit.noise()) ** 0.5
+        lags = np.arange(fit.window.delay, fit.window.stop)[:, None]
+        rows = fit.spare_rows * np.maximum(1 - np.abs(lags) / len(fit.residual), 0)
+        self._taps = taps / fit.scale * (rows / fit.noise()) ** 0.5
 
     def over_earlier(self) -> Array:
         gains = self._coloured(side=-1)
@@ -79,4 +81,5 @@ class SpectralGains:
         for _ in range(_WILSON_STEPS if len(identity) > 1 else 0):
             inverse = np.linalg.inv(root)
             root = one_sided(inverse.conj().mT @ self._density @ inverse + identity) @ root
-        return root
+        # A rough density leaves a little on the wrong side, where a strong tap would show as gain.
+        return spectrum((half > 0) * waveform(root, self._size), self._size)

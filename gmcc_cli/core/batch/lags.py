@@ -1,5 +1,6 @@
 """Chooses the delay and the number of taps: fit generously, then keep the lags that earn it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,6 +65,12 @@ class Survey:
         tried = self.fit.window
         return self.earned is not None and self.earned.window.delay < tried.delay + tried.taps // 16
 
+    @property
+    def is_short_and_far(self) -> bool:
+        """Whether a few lags explain it all, but not the first ones: any would do for hum."""
+        few, needed = _SHORT_LENGTHS[0], self.earned.window if self.earned else None
+        return needed is not None and needed.taps <= few and not 0 <= needed.delay < few
+
     def window(self, taps: int | None, delay: int | None) -> Window:
         """The lags to use, given what the user fixed."""
         if self.earned is None:
@@ -113,28 +120,36 @@ def survey(record: Record, *, taps: int | None, delay: int | None) -> Survey:
     fit = _first_fit(record, window) if delay is None else Fit(record, window).settle()
     found = Survey(fit, _earned(fit, given))
     is_spread = found.ran_out or (found.starts_early and delay is None)
-    if is_spread and (short := _as_good_but_short(fit, delay or 0)):
-        return Survey(short, _earned(short, given))
     while True:
+        is_in_doubt = is_spread or found.is_short_and_far
+        if is_in_doubt and (short := _as_good_but_short(fit, delay or 0)):
+            return Survey(short, _earned(short, given))
         missed = None if fit.is_noiseless else correlator.missed_lag(fit.residual, fit.window)
         wanted = _widened(found, missed, delay, most)
         if wanted == fit.window:
             return found
-        fit = Fit(record, wanted, start=fit).settle()
-        found = Survey(fit, _earned(fit, given))
+        narrow, fit = fit, Fit(record, wanted, start=fit).settle()
+        if _widened(found, None, delay, most) == narrow.window and _is_as_good(narrow, fit):
+            return found  # The missed lag was chance.
+        found, is_spread = Survey(fit, _earned(fit, given)), False
 
 
 def _as_good_but_short(fit: Fit, delay: int) -> Fit | None:
     """A fit to hum spreads over all its taps, however many it has, though a few would do."""
-    # A tap that fits only noise takes about a third off the misfit.
-    to_beat = fit.misfit(fit.scale) + fit.regressors.size / 3
     for taps in _SHORT_LENGTHS:
         window = Window(delay, taps)
         if 4 * taps <= fit.window.taps and fit.record.usable(window).any():
             short = Fit(fit.record, window).settle()
-            if short.misfit(fit.scale) < to_beat:
+            if _is_as_good(short, fit):
                 return short
     return None
+
+
+def _is_as_good(short: Fit, long: Fit) -> bool:
+    """A tap that fits only noise takes about a third off the misfit, give or take chance."""
+    extra = long.regressors.size - short.regressors.size
+    chance = extra + 3 * math.sqrt(2 * extra * correlation_length(long))
+    return short.misfit(long.scale) - long.misfit(long.scale) < chance / 3
 
 
 def _first_fit(record: Record, window: Window) -> Fit:
@@ -192,7 +207,7 @@ def _earned(fit: Fit, given: Window | None) -> Earned | None:
 
 def _prices(fit: Fit) -> tuple[float, float]:
     """What each lag must earn, and what a run of them must earn on top."""
-    return _COST_OF_A_TAP * fit.regressors.inputs, _BENEFIT_OF_THE_DOUBT * _correlation_length(fit)
+    return _COST_OF_A_TAP * fit.regressors.inputs, _BENEFIT_OF_THE_DOUBT * correlation_length(fit)
 
 
 def _trimmed(fit: Fit, window: Window, gains: ExactGains | SpectralGains) -> Earned | None:
@@ -231,7 +246,7 @@ def _sums_onward(values: Array) -> Array:
     return np.append(np.cumsum(values[::-1])[::-1], 0)
 
 
-def _correlation_length(fit: Fit) -> float:
+def correlation_length(fit: Fit) -> float:
     """Over how many lags the errors, and so the chance gains, run alike: 1 for white noise."""
     errors = fit.kernel.influence(fit.residual / fit.scale)
     size = min(256, power_of_two(max(len(errors) / 16, 4)))

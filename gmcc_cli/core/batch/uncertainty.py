@@ -19,7 +19,7 @@ def standard_errors(fit: Fit) -> Array:
         variances = np.linalg.inv(matrix).diagonal().real
     else:
         size, values, vectors = regressors.density
-        inverse = 1 / (fit.count * (values + 1e-12) + ridge)
+        inverse = 1 / (fit.spare_rows * (values + 1e-12) + ridge)
         each = waveform((power(vectors) * inverse[:, None]).sum(2), size)[0].real
         variances = np.append(0, np.tile(each, fit.window.taps))
     return regressors.weights(fit.scale * np.sqrt(noise * np.maximum(variances, 0)))

@@ -7,15 +7,21 @@ from gmcc_cli.core.stream.engine import Stream
 
 
 class Bank:
-    """`groups` says which of the inputs each stream takes.
+    """`groups` says which of the inputs each stream takes, and the names what the signals were.
 
     The streams answer at their own pace, so rows wait here until all of them have.
     """
 
     def __init__(
-        self, rate: float | None, groups: list[tuple[int, ...]], streams: list[Stream]
+        self,
+        rate: float | None,
+        groups: list[tuple[int, ...]],
+        streams: list[Stream],
+        input_names: list[str],
+        desired_names: list[str],
     ) -> None:
         self.rate, self.groups, self.streams = rate, groups, streams
+        self.input_names, self.desired_names = input_names, desired_names
         self._waiting: list[Array] = []
 
     @property

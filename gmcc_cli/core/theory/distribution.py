@@ -63,7 +63,7 @@ def _of_model(noise: Noise) -> Distribution:
 def _of_samples(samples: Array) -> Distribution:
     """Bins the sizes, keeping each bin's mean and variance, so that length costs nothing later."""
     if samples.ndim != 1 or samples.dtype.kind not in "iuf":
-        raise DataError("The theory needs the noise as one signal of real numbers.")
+        raise DataError("The theory needs a Noise, or the noise as one signal of real numbers.")
     sizes = np.abs(samples[~np.isnan(samples)].astype(float))
     if len(sizes) < FEWEST_SAMPLES:
         raise DataError(

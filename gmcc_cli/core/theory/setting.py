@@ -103,7 +103,7 @@ class Setting:
         if limit < 0:
             raise Undefined(
                 "at the start the kernel pushes the weights away from the true ones, whatever "
-                "the step; lower lambda or raise alpha"
+                "the step; raise alpha, or lower any lambda"
             )
         return checked(limit)
 
@@ -132,8 +132,8 @@ def checked(value: float) -> float:
     """The value, if it is a positive number that floating point holds in full."""
     if not 1e-300 < value < 1e300:
         raise Undefined(
-            "the value is beyond floating point; the kernel is far too narrow for the errors, "
-            "or alpha too large for their scale"
+            "the value is beyond floating point; the kernel hardly pulls on errors of this size, "
+            "or alpha is too large for their scale"
         )
     return float(value)
 
@@ -156,6 +156,6 @@ def _stable(rest: Moments) -> Moments:
     if _finite_power(rest).slope <= 0:
         raise Undefined(
             "E[f'] is not positive, so the true weights are not a stable point; "
-            "lower lambda or raise alpha"
+            "raise alpha, or lower any lambda"
         )
     return rest

@@ -14,6 +14,7 @@ _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _PROBE_LINES = 24
 _PROBE_LENGTH = 1000
 _ONE_NUMBER = r"\s*[+-]?\d+(,\d+)?([eE][+-]?\d+)?\s*"
+_MAY_BE_THOUSANDS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 
 Item = TypeVar("Item")
 
@@ -135,7 +136,7 @@ def settle_decimal(dialect: Dialect, rows: Sequence[Sequence[str]]) -> str:
         dialect.decimal = "." if points else ""
     else:
         sure_commas, sure_points = (
-            sum(not re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell) for cell in group)
+            sum(not re.fullmatch(_MAY_BE_THOUSANDS, cell) for cell in group)
             for group in (commas, points)
         )
         dialect.decimal = "," if (sure_commas, len(commas)) > (sure_points, len(points)) else "."
@@ -144,9 +145,24 @@ def settle_decimal(dialect: Dialect, rows: Sequence[Sequence[str]]) -> str:
         dialect.decimal in cell and (other in cell or len(cell.split()) > 1) and cell[-1].isdigit()
         for cell in (commas if dialect.decimal == "," else points)
     )
+    doubtful = _beside_whole_numbers(rows, dialect.decimal)
     if dialect.decimal == "," and not sure_commas and dialect.separator != ";":
-        return (
-            f"has numbers such as {commas[0]!r}, read with a decimal comma. If the comma marks "
-            "thousands, save the file without it."
-        )
+        doubtful = commas[0]
+    if not doubtful:
+        return ""
+    mark = "comma" if dialect.decimal == "," else "point"
+    return (
+        f"has numbers such as {doubtful!r}, read with a decimal {mark}. If the {mark} marks "
+        "thousands, save the file without it."
+    )
+
+
+def _beside_whole_numbers(rows: Sequence[Sequence[str]], decimal: str) -> str:
+    """A cell such as `1,921` from a column that otherwise holds only the like of `377`."""
+    for column in zip(*(row[:64] for row in rows), strict=False):
+        marked = decimal and next((cell for cell in column if decimal in cell), "")
+        if marked and re.fullmatch(_MAY_BE_THOUSANDS, marked):
+            others = [cell for cell in column if cell and not re.fullmatch(_MAY_BE_THOUSANDS, cell)]
+            if len(others) > 1 and all(re.fullmatch(r"[+-]?\d{1,3}", cell) for cell in others):
+                return marked
     return ""
