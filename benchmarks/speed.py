@@ -9,6 +9,7 @@ import soundfile
 from benchmarks import peers
 from benchmarks.timing import GMCC, best_seconds, run, signals, wav_pair
 from gmcc_cli import Settings, StreamFilter
+from gmcc_cli.report.wording import time_text
 from tests import scenes
 
 SLICE = 20_000
@@ -18,13 +19,7 @@ SLICE = 20_000
 def _row(work, ours, peer, theirs, target=None):
     ratio = theirs / ours
     verdict = "" if target is None else f"{target:.3g}{'' if ratio >= target else ' (missed)'}"
-    return work, _time(ours), peer, _time(theirs), f"{ratio:.3g}", verdict
-
-
-def _time(seconds):
-    units = ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"))
-    size, unit = next((pair for pair in units if seconds >= pair[0]), units[-1])
-    return f"{seconds / size:.3g} {unit}"
+    return work, time_text(ours), peer, time_text(theirs), f"{ratio:.3g}", verdict
 
 
 def equation_31(folder):

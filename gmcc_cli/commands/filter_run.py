@@ -1,6 +1,5 @@
 """Runs `gmcc filter`'s signals through, whole or in one pass, and writes what was asked for."""
 
-import sys
 from contextlib import ExitStack
 from typing import IO
 
@@ -17,7 +16,7 @@ from gmcc_cli.core.stream.bank import Bank
 from gmcc_cli.core.tally import Tally
 from gmcc_cli.io.outputs import output_file
 from gmcc_cli.io.pairing import Pair
-from gmcc_cli.io.sinks import check_sink, open_sink, writes_audio
+from gmcc_cli.io.sinks import check_sink, open_sink
 from gmcc_cli.report import terminal
 
 
@@ -36,8 +35,6 @@ class Run:
         self._emit = emit or ["error" if pair.desired_names else "output"]
         if not pair.desired_names and {"error", "desired"} & set(self._emit):
             raise SettingError("There is no desired signal, so --emit takes only output and input.")
-        if path in (None, "-") and sys.stdout.isatty() and writes_audio(path, pair):
-            raise SettingError("Audio would garble the terminal. Add -o clean.wav, or pipe it.")
         headings = []
         for kind in self._emit:
             names = pair.input_names if kind == "input" else self._names

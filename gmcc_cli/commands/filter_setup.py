@@ -1,11 +1,10 @@
 """Opens `gmcc filter`'s signals, and builds the streams if it is to make one pass."""
 
-import math
 from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
 
-from gmcc_cli.core.errors import DataError, SettingError
+from gmcc_cli.core.errors import SettingError
 from gmcc_cli.core.settings import Settings
 from gmcc_cli.core.stream.bank import Bank
 from gmcc_cli.core.stream.engine import Stream
@@ -71,26 +70,14 @@ def _resumed(
     from gmcc_cli.io.states import load_state
 
     bank = load_state(path)
-    saved, is_fixed = (
-        asdict(bank.streams[0].settings.resolved()),
-        bank.streams[0].algorithm == "model",
-    )
+    saved, is_fixed = asdict(bank.streams[0].settings.resolved()), bank.streams[0].is_fixed
     changed = {name: value for name, value in _given(settings).items() if value != saved[name]}
     if changed or (model and not is_fixed):
         flags = _flags(changed) or "--model"
         raise SettingError(f"{path} was saved with other settings. To go on, leave out {flags}.")
-    expected, inputs = (
-        Expected(bank.input_names, bank.desired_names, is_fixed),
-        len(bank.input_names),
-    )
+    expected = Expected(bank.input_names, bank.desired_names, is_fixed)
     pair = stack.enter_context(open_pair(*paths, warnings=warnings, expected=expected, **reading))
-    if len(pair.input_names) != inputs or len(pair.desired_names) not in (0, len(bank.streams)):
-        raise DataError(
-            f"{path} has {inputs} input(s) and {len(bank.streams)} desired signal(s), but the data "
-            f"has {len(pair.input_names)} and {len(pair.desired_names)}. Check -x and -d."
-        )
-    if bank.rate and pair.rate and not math.isclose(bank.rate, pair.rate, rel_tol=1e-3):
-        raise DataError(f"{path} is for {bank.rate:g} Hz, but the data is at {pair.rate:g} Hz.")
+    pair.check_fits(path, len(bank.input_names), len(bank.streams), bank.rate)
     before, now = bank.input_names + bank.desired_names, pair.input_names + pair.desired_names
     if any(name != old and name in before for name, old in zip(now, before, strict=False)):
         warnings.append(f"{path} had the signals in the order {', '.join(before)}. Swapped?")

@@ -66,7 +66,7 @@ def clean(
     else:
         found = estimate(x, d, replace(settings, passes=None), progress)
         if settings.update == "batch":
-            result = _removed(d, found.output(), "batch", found.response, found.warnings())
+            result = _static(d, found)
         else:
             has_hope = found.survey.earned or found.better_part
             result = _best(d, found, settings, progress) if has_hope else _untouched(d)
@@ -81,6 +81,10 @@ def clean(
 
 def _untouched(d: Array, part: Part | None = None) -> Cleaning:
     return _removed(d, np.zeros_like(d), "none", None, [part.warning() if part else LEFT_AS_IT_WAS])
+
+
+def _static(d: Array, found: Estimate) -> Cleaning:
+    return _removed(d, found.output(), "batch", found.response, found.warnings())
 
 
 def _removed(
@@ -98,7 +102,7 @@ def _best(d: Array, found: Estimate, settings: Settings, progress: Progress) -> 
     if part and not found.survey.earned:
         guide, lags = part.survey.fit, part.survey.window(settings.taps, settings.delay)
     elif fit.record.has_few_edges:  # Held-back rows would either miss the edges or hide them.
-        return _removed(d, found.output(), "batch", found.response, found.warnings())
+        return _static(d, found)
     hidden = held_back(len(d), fit.window.taps)
     judged = hidden & fit.usable
 
@@ -129,7 +133,7 @@ def _best(d: Array, found: Estimate, settings: Settings, progress: Progress) -> 
         return _removed(d, output, algorithm, response, found.warnings(is_static=False))
     if idle_loss < static_loss or not found.survey.earned:
         return _untouched(d, part)
-    return _removed(d, found.output(), "batch", found.response, found.warnings())
+    return _static(d, found)
 
 
 def _tracking_windows(static: Window, settings: Settings, rows: int) -> list[Window]:

@@ -1,5 +1,6 @@
 """An input and a desired signal, from one file or two, row beside row."""
 
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
@@ -89,6 +90,20 @@ class Pair:
     @property
     def share_read(self) -> float | None:
         return self._files[-1].source.share_read
+
+    def check_fits(self, path: str, inputs: int, outputs: int, rate: float | None) -> None:
+        """Refuse a saved filter that is for other numbers of signals, or for another rate."""
+        has_inputs, has_desired = len(self.input_names), len(self.desired_names)
+        if has_inputs != inputs or has_desired not in (0, outputs):
+            raise DataError(
+                f"{path} has {inputs} input(s) and {outputs} output(s), but the data has "
+                f"{has_inputs} and {has_desired}. Choose them with -x and -d."
+            )
+        if rate and self.rate and not math.isclose(rate, self.rate, rel_tol=1e-3):
+            raise DataError(
+                f"{path} is for {rate:g} Hz, and the data is at {self.rate:g} Hz. "
+                "Resample the data, or start afresh at this rate."
+            )
 
     def blocks(self) -> Iterator[Rows]:
         """One row for each of the desired's, as soon as it has arrived."""

@@ -1,6 +1,5 @@
 """Reads a model file, and matches its filters to the signals at hand."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,17 +37,8 @@ class SavedModel(NamedTuple):
         """For each output, which of the pair's inputs it takes. Refuses a pair that cannot fit."""
         if not pair.is_complex and any(np.iscomplexobj(r.weights) for r in self.responses):
             raise DataError(f"{self.path} is complex, and the data is not. Is --iq missing?")
-        names, desired = self.input_names, len(pair.desired_names)
-        if len(pair.input_names) != len(names) or desired not in (0, len(self.responses)):
-            raise DataError(
-                f"{self.path} has {len(names)} input(s) and {len(self.responses)} output(s), but "
-                f"the data has {len(pair.input_names)} and {desired}. Choose them with -x and -d."
-            )
-        if self.rate and pair.rate and not math.isclose(self.rate, pair.rate, rel_tol=1e-3):
-            raise DataError(
-                f"{self.path} is for {self.rate:g} Hz, and the data is at {pair.rate:g} Hz. "
-                "Resample the data, or identify at this rate."
-            )
+        names = self.input_names
+        pair.check_fits(self.path, len(names), len(self.responses), self.rate)
         if (set(names) - set(pair.input_names)) & set(pair.desired_names):
             warnings.append(f"The desired signal is named like an input of {self.path}. Swapped?")
         order = list(range(len(names)))

@@ -66,16 +66,12 @@ def _is_other_audio(extension: str) -> bool:
     return format_of(extension) is not None
 
 
-def writes_audio(path: str | None, pair: Pair) -> bool:
-    return _format(path, pair.is_audio)[0] not in (*_SEPARATORS, "npy")
-
-
 def check_sink(path: str | None, subtype: str | None, pair: Pair, count: int = 1) -> None:
     """Refuse, before the long work, an output of `count` signals that could not be written."""
-    if writes_audio(path, pair):
+    extension, _ = _format(path, pair.is_audio)
+    if extension not in (*_SEPARATORS, "npy"):
         if path in (None, "-") and sys.stdout.isatty():
-            raise SettingError("The output is audio. Name a file with -o, or pipe it to a program.")
-        extension, _ = _format(path, pair.is_audio)
+            raise SettingError("Audio would garble the terminal. Add -o clean.wav, or pipe it.")
         audio_settings(extension, subtype, pair.rate, count * (1 + pair.is_complex))
     elif subtype:
         raise SettingError("--subtype applies only to audio. Leave it out, or write a .wav file.")

@@ -61,7 +61,7 @@ def figure(file: IO[bytes], path: str, *, size: tuple[float, float]) -> Iterator
     file.write(image.getvalue())
 
 
-def time_axis(axes: "Axes", samples: "Array", rate: float | None, name: str = "Time") -> "Array":
+def time_axis(axes: "Axes", samples: "Array", rate: float | None) -> "Array":
     """Labels the x axis, and returns the samples in its unit."""
-    axes.set_xlabel(f"{name} ({'s' if rate else 'samples'})")
+    axes.set_xlabel(f"Time ({'s' if rate else 'samples'})")
     return samples / (rate or 1)

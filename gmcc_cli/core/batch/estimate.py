@@ -16,6 +16,7 @@ from gmcc_cli.core.progress import Progress
 from gmcc_cli.core.response import Response
 from gmcc_cli.core.scale import cauchy_loss
 from gmcc_cli.core.settings import Settings, check_size
+from gmcc_cli.core.stream.stage import Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +31,9 @@ class Estimate:
 
     @property
     def response(self) -> Response:
-        weights = self.fit.weights
-        offset = self.fit.coefficients[0] - weights.sum(1) @ self.fit.record.level
-        return Response(weights, self.fit.window.delay, self.drift_ppm, offset.item())
+        fit = self.fit
+        plan = Plan(fit.window, self.drift_ppm, fit.record.level, fit.coefficients[0])
+        return plan.response(fit.weights)
 
     def output(self) -> Array:
         """The fitted signal.

@@ -43,9 +43,12 @@ def checked_survey(record: Record, *, taps: int | None, delay: int | None) -> Su
 
 def _whitened(fit: Fit) -> Record | None:
     """Both signals through the filter that whitens the residual, which leaves their response."""
-    noise, window = np.where(fit.usable, fit.residual, np.nan), Window(1, _WHITENING_TAPS)
+    window = Window(1, _WHITENING_TAPS)
+    if fit.count < 10 * window.taps or fit.is_noiseless:
+        return None
+    noise = np.where(fit.usable, fit.residual, np.nan)
     past = Record.of(noise[:, None], noise, centred=False)
-    if fit.count < 10 * window.taps or fit.is_noiseless or not past.usable(window).any():
+    if not past.usable(window).any():
         return None
     predictor = Fit(past, window).settle()
     if predictor.scale > 0.8 * fit.scale:
