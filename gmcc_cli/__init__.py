@@ -8,9 +8,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gmcc_cli.core.cleaning import Cleaning, clean
-    from gmcc_cli.core.errors import DataError, DivergenceError, SettingError
-    from gmcc_cli.core.identification import Identification, identify
+    from gmcc_cli.cleaning.recording import Cleaning, clean
+    from gmcc_cli.cleaning.stream.filter import StreamFilter
     from gmcc_cli.core.kernel import Kernel
     from gmcc_cli.core.measures import (
         correntropy,
@@ -20,11 +19,12 @@ if TYPE_CHECKING:
         gmcc_location,
         l_alpha_beta,
     )
-    from gmcc_cli.core.noise import Noise
-    from gmcc_cli.core.response import Response
     from gmcc_cli.core.settings import Settings
-    from gmcc_cli.core.stream.filter import StreamFilter
-    from gmcc_cli.core.theory.prediction import Prediction, predict
+    from gmcc_cli.fit.identification import Identification, identify
+    from gmcc_cli.fit.response import Response
+    from gmcc_cli.signals.errors import DataError, DivergenceError, SettingError
+    from gmcc_cli.theory.noise import Noise
+    from gmcc_cli.theory.prediction import Prediction, predict
 
 __all__ = [
     "Cleaning",
@@ -50,22 +50,22 @@ __all__ = [
 ]
 
 _HOMES = (
-    "errors",
-    "kernel",
-    "settings",
-    "measures",
-    "response",
-    "stream.filter",
-    "identification",
-    "cleaning",
-    "noise",
+    "signals.errors",
+    "core.kernel",
+    "core.settings",
+    "core.measures",
+    "fit.response",
+    "cleaning.stream.filter",
+    "fit.identification",
+    "cleaning.recording",
+    "theory.noise",
     "theory.prediction",
 )
 
 
 def __getattr__(name: str) -> Any:
     for home in _HOMES if name in __all__ else ():
-        module = import_module(f"gmcc_cli.core.{home}")
+        module = import_module(f"gmcc_cli.{home}")
         if hasattr(module, name):
             return getattr(module, name)
     raise AttributeError(f"module 'gmcc_cli' has no attribute {name!r}")

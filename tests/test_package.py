@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import graphlib
 import importlib
 from pathlib import Path
 
@@ -10,22 +11,64 @@ import pytest
 import gmcc_cli
 
 ROOT = Path(gmcc_cli.__file__).parent
-FORBIDDEN = {
-    "core": ("click", "rich", "gmcc_cli.commands", "gmcc_cli.io", "gmcc_cli.report"),
-    "io": ("click", "gmcc_cli.commands", "gmcc_cli.report"),
-    "report": ("click", "gmcc_cli.commands"),
+LAYERS = [
+    {"signals"},
+    {"core", "io"},
+    {"align", "theory"},
+    {"fit", "simulation"},
+    {"cleaning"},
+    {"report", "saved"},
+    {"commands"},
+    {"__init__", "__main__"},
+]
+"""Lowest first. A folder uses only itself and those of earlier layers."""
+MODULES = {
+    ".".join(path.relative_to(ROOT.parent).with_suffix("").parts): path
+    for path in ROOT.rglob("*.py")
 }
 WITH_EXAMPLES = [path for path in sorted(ROOT.rglob("*.py")) if ">>> " in path.read_text()]
 
 
-@pytest.mark.parametrize("layer", FORBIDDEN)
-def test_data_flows_one_way(layer):
-    for path in (ROOT / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                for alias in node.names:
-                    assert not (prefix + alias.name).startswith(FORBIDDEN[layer]), path
+def imports(module):
+    """All that a module imports, inside functions and for its annotations too."""
+    for node in ast.walk(ast.parse(MODULES[module].read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{module} has a relative import"
+            names = (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (name if name in MODULES else node.module for name in names)
+
+
+def folder(module):
+    return [*module.split("."), "__init__"][1]
+
+
+def test_each_folder_uses_only_those_below_it():
+    height = {name: level for level, layer in enumerate(LAYERS) for name in layer}
+    for module in MODULES:
+        for used in imports(module):
+            package, own = used.partition(".")[0], folder(module)
+            assert package != "click" or own == "commands", module
+            assert package != "rich" or own == "report", module
+            if package == "gmcc_cli" and folder(used) != own:
+                assert height[folder(used)] < height[own], f"{module} imports {used}"
+
+
+@pytest.mark.parametrize("depth", [3, 4], ids=["subfolders", "files"])
+def test_no_imports_run_in_a_circle(depth):
+    def node(module):
+        return ".".join(module.split(".")[:depth])
+
+    graph = {node(module): set() for module in MODULES}
+    for module in MODULES:
+        graph[node(module)] |= {node(used) for used in imports(module)} - {node(module)}
+    order = list(graphlib.TopologicalSorter(graph).static_order())
+    assert order.index("gmcc_cli.core.kernel") < order.index("gmcc_cli.fit.identification")
+
+
+def test_no_folder_hides_a_public_name():
+    assert not {folder(module) for module in MODULES} & set(gmcc_cli.__all__)
 
 
 def test_every_public_name_loads_and_is_explained():

@@ -69,7 +69,7 @@ def command(
 
     from gmcc_cli.commands.filter_run import Run
     from gmcc_cli.commands.filter_setup import set_up
-    from gmcc_cli.io.outputs import check_outputs, output_file
+    from gmcc_cli.io.output_files import check_outputs, output_file
     from gmcc_cli.report import terminal
     from gmcc_cli.report.cleaning import summary
     from gmcc_cli.report.figures import plot_format

@@ -5,19 +5,19 @@ from typing import IO
 
 import numpy as np
 
-from gmcc_cli.core.arrays import Array, columns, spans
-from gmcc_cli.core.diagnosis import swap_warnings
-from gmcc_cli.core.errors import DataError, SettingError
+from gmcc_cli.cleaning.outcome import Outcome
+from gmcc_cli.cleaning.stream.bank import Bank
+from gmcc_cli.cleaning.tally import Tally
 from gmcc_cli.core.native.backend import slow_warnings
-from gmcc_cli.core.outcome import Outcome
-from gmcc_cli.core.progress import Progress
 from gmcc_cli.core.settings import Settings
-from gmcc_cli.core.stream.bank import Bank
-from gmcc_cli.core.tally import Tally
-from gmcc_cli.io.outputs import output_file
+from gmcc_cli.fit.diagnosis import swap_warnings
+from gmcc_cli.io.output_files import output_file
 from gmcc_cli.io.pairing import Pair
-from gmcc_cli.io.sinks import check_sink, open_sink
+from gmcc_cli.io.signal_writer import check_sink, open_sink
 from gmcc_cli.report import terminal
+from gmcc_cli.signals.arrays import Array, columns, spans
+from gmcc_cli.signals.errors import DataError, SettingError
+from gmcc_cli.signals.progress import Progress
 
 
 class Run:
@@ -45,7 +45,7 @@ class Run:
         self._sink = stack.enter_context(sink)
 
     def whole(self, settings: Settings, progress: Progress) -> list[Outcome]:
-        from gmcc_cli.core.cleaning import clean
+        from gmcc_cli.cleaning.recording import clean
 
         rows = self._pair.read_all()
         x, later = rows.x[: rows.overlap], self._pair.surplus_input
@@ -79,7 +79,7 @@ class Run:
             terminal.warn(self._warnings)  # A stream may never end.
             self._warnings.clear()
         if state_file is not None:
-            from gmcc_cli.io.states import write_state
+            from gmcc_cli.saved.states import write_state
 
             write_state(state_file, bank)
             if bank.rows_waiting:

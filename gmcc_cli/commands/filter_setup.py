@@ -4,12 +4,12 @@ from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
 
-from gmcc_cli.core.errors import SettingError
+from gmcc_cli.cleaning.stream.bank import Bank
+from gmcc_cli.cleaning.stream.engine import Stream
 from gmcc_cli.core.settings import Settings
-from gmcc_cli.core.stream.bank import Bank
-from gmcc_cli.core.stream.engine import Stream
 from gmcc_cli.io.pairing import Pair, open_pair
 from gmcc_cli.io.selection import Expected
+from gmcc_cli.signals.errors import SettingError
 
 Paths = tuple[str, str | None]
 
@@ -48,7 +48,7 @@ def set_up(
 def _with_model(
     stack: ExitStack, paths: Paths, reading: dict[str, Any], warnings: list[str], path: str
 ) -> tuple[Pair, Bank]:
-    from gmcc_cli.io.saved_models import load_model
+    from gmcc_cli.saved.model_reader import load_model
 
     model = load_model(path)
     expected = Expected(model.input_names, model.desired, may_lack_desired=True)
@@ -67,7 +67,7 @@ def _resumed(
     path: str,
     model: str | None,
 ) -> tuple[Pair, Bank]:
-    from gmcc_cli.io.states import load_state
+    from gmcc_cli.saved.states import load_state
 
     bank = load_state(path)
     saved, is_fixed = asdict(bank.streams[0].settings.resolved()), bank.streams[0].is_fixed

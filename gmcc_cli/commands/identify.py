@@ -10,8 +10,8 @@ from gmcc_cli.commands.options import FILE, quiet_option
 from gmcc_cli.commands.signal_options import READING, settings_from, signal_options
 
 if TYPE_CHECKING:
-    from gmcc_cli.core.model import Model
     from gmcc_cli.core.settings import Settings
+    from gmcc_cli.fit.model import Model
     from gmcc_cli.io.pairing import Pair
 
 
@@ -49,11 +49,11 @@ def command(
       gmcc identify played.wav recorded.wav --plot room.png
       gmcc identify log.csv -x heater -d temperature -o model.json
     """
-    from gmcc_cli.io import models
-    from gmcc_cli.io.outputs import check_outputs, output_file
+    from gmcc_cli.io.output_files import check_outputs, output_file
     from gmcc_cli.io.pairing import open_pair
     from gmcc_cli.report import terminal
     from gmcc_cli.report.figures import plot_format
+    from gmcc_cli.saved import model_writer
 
     settings = settings_from(options)
     check_outputs([output, plot, "-" if as_json else None], [input_path, desired_path, config])
@@ -62,7 +62,7 @@ def command(
     reading = {name: options[name] for name in READING}
     with terminal.gathered_warnings() as warnings:
         with open_pair(input_path, desired_path, warnings=warnings, **reading) as pair:
-            models.check_destination(output, pair.rate)
+            model_writer.check_destination(output, pair.rate)
             model = _fit(pair, settings, warnings, quiet)
 
         is_piped = as_json or output == "-" or not sys.stdout.isatty()
@@ -72,10 +72,12 @@ def command(
 
                 plot_model(stack.enter_context(output_file(plot)), plot, model)
             if output is not None:
-                models.write(stack.enter_context(output_file(output)), output, model, warnings)
+                model_writer.write(
+                    stack.enter_context(output_file(output)), output, model, warnings
+                )
         if as_json or (is_piped and output is None):
             with output_file(None) as file:
-                models.write(file, ".json" if as_json else ".csv", model, warnings)
+                model_writer.write(file, ".json" if as_json else ".csv", model, warnings)
         if not (is_piped and (quiet or sys.stdout.isatty())):
             from gmcc_cli.report.identification import print_model
 
@@ -83,12 +85,12 @@ def command(
 
 
 def _fit(pair: "Pair", settings: "Settings", warnings: list[str], quiet: bool) -> "Model":
-    from gmcc_cli.core.arrays import columns
-    from gmcc_cli.core.errors import DataError
-    from gmcc_cli.core.identification import identify
-    from gmcc_cli.core.model import Model, Output
     from gmcc_cli.core.native.backend import slow_warnings
+    from gmcc_cli.fit.identification import identify
+    from gmcc_cli.fit.model import Model, Output
     from gmcc_cli.report import terminal
+    from gmcc_cli.signals.arrays import columns
+    from gmcc_cli.signals.errors import DataError
 
     warnings += slow_warnings()
     outputs = []

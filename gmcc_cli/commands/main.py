@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from gmcc_cli.core.errors import DataError, SettingError
+from gmcc_cli.signals.errors import DataError, SettingError
 
 SUBCOMMANDS = ("identify", "filter", "simulate", "theory")
 

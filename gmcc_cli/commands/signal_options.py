@@ -7,12 +7,11 @@ from click.core import ParameterSource
 
 from gmcc_cli.commands.options import FILE, POSITIVE, Command, Number, combine, kernel_options
 from gmcc_cli.core.algorithms import ALGORITHMS
-from gmcc_cli.core.errors import SettingError
+from gmcc_cli.signals.errors import SettingError
 
 if TYPE_CHECKING:
     from gmcc_cli.core.settings import Settings
 
-CONFIG_FORMAT = 1
 READING = ("input_columns", "desired_columns", "iq", "rate")
 """The options that say how to read the signals; `open_pair` takes them by these names."""
 
@@ -100,24 +99,20 @@ def _load_config(ctx: click.Context, _: click.Parameter, path: str | None) -> st
     """One file may serve both commands: each passes over the keys that only the other takes."""
     if path is None or ctx.resilient_parsing:
         return path
-    from gmcc_cli.commands import filter, identify
-    from gmcc_cli.io.yaml_files import load_yaml
+    from gmcc_cli.saved.config import load_config
 
-    config = load_yaml(path)
-    if config.pop("format", CONFIG_FORMAT) != CONFIG_FORMAT:
-        raise SettingError(f"{path} is not in config format {CONFIG_FORMAT}. Upgrade gmcc.")
-    own = _by_key(ctx.command)
-    known = _by_key(filter.command) | _by_key(identify.command)
+    root, own = ctx.find_root(), _by_key(ctx.command)
+    known = set(own)
+    if isinstance(root.command, click.Group):
+        for name in ("filter", "identify"):
+            known |= set(_by_key(root.command.get_command(root, name) or ctx.command))
     ctx.default_map = {}
-    for written, value in config.items():
-        key = str(written).replace("_", "-")
+    for written, text in load_config(path).items():
+        key = written.replace("_", "-")
         if key not in known:
             keys = ", ".join(name for name in own if len(name) > 1)
             raise SettingError(f"{path}: there is no option {written!r}. The keys are {keys}.")
-        if isinstance(value, dict):
-            raise SettingError(f"{path}: {written} takes a value or a list, not further keys.")
-        if key in own and value is not None:
-            text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+        if key in own and text is not None:
             try:
                 setting = own[key].type.convert(text, None, ctx)
             except click.BadParameter as error:

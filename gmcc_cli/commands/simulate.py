@@ -60,13 +60,13 @@ def command(
     if print_config and (plot or as_json):
         raise click.UsageError("--print-config runs nothing, so it takes no --plot or --json.")
 
-    from gmcc_cli.core.simulation.experiment import Surface
-    from gmcc_cli.core.simulation.results import simulate
-    from gmcc_cli.io.experiments import experiment_text, figure_path, read_experiment
-    from gmcc_cli.io.outputs import check_outputs, output_file
-    from gmcc_cli.io.simulation_results import write_results_csv, write_results_json
+    from gmcc_cli.io.output_files import check_outputs, output_file
     from gmcc_cli.report import terminal
     from gmcc_cli.report.figures import plot_format
+    from gmcc_cli.saved.experiments import experiment_text, figure_path, read_experiment
+    from gmcc_cli.saved.simulation_results import write_results_csv, write_results_json
+    from gmcc_cli.simulation.experiment import Surface
+    from gmcc_cli.simulation.results import simulate
 
     path = figure_path(fig) if fig else "/dev/stdin" if file == "-" else str(file)
     check_outputs([output, plot], [str(path)])

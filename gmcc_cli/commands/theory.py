@@ -13,7 +13,7 @@ from gmcc_cli.commands.options import (
 )
 
 if TYPE_CHECKING:
-    from gmcc_cli.core.theory.distribution import Distribution
+    from gmcc_cli.theory.distribution import Distribution
 
 SCALE = Number(1e-100, 1e100)
 """A positive number whose products and squares stay within floating point."""
@@ -87,13 +87,13 @@ def command(
     refuse_lambda_with_beta(lam, beta)
 
     from gmcc_cli.core.kernel import Kernel
-    from gmcc_cli.core.theory.prediction import analyse, with_small_step
-    from gmcc_cli.core.theory.setting import Setting, Undefined
-    from gmcc_cli.core.theory.tuning import recommend
-    from gmcc_cli.io.outputs import check_outputs, output_file, write_json
+    from gmcc_cli.io.output_files import check_outputs, output_file, write_json
     from gmcc_cli.report import terminal
     from gmcc_cli.report import theory as report
     from gmcc_cli.report.figures import plot_format
+    from gmcc_cli.theory.prediction import analyse, with_small_step
+    from gmcc_cli.theory.setting import Setting, Undefined
+    from gmcc_cli.theory.tuning import recommend
 
     check_outputs([plot], [noise_file])
     if plot is not None:
@@ -138,9 +138,9 @@ def _noise(
     model: dict[str, Any], path: str | None, column: str | None, warnings: list[str]
 ) -> tuple["Distribution", str]:
     """The noise that the options describe, and its name."""
-    from gmcc_cli.core.errors import DataError
-    from gmcc_cli.core.noise import Noise
-    from gmcc_cli.core.theory.distribution import Distribution
+    from gmcc_cli.signals.errors import DataError
+    from gmcc_cli.theory.distribution import Distribution
+    from gmcc_cli.theory.noise import Noise
 
     given = {key: value for key, value in model.items() if value is not None}
     if path is None:

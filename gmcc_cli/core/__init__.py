@@ -1,1 +1,1 @@
-"""The mathematics: arrays in, arrays out."""
+"""The paper: its kernel and measures, equation 31 and its variants, and their loops."""

@@ -1,1 +1,1 @@
-"""Files and pipes: blocks of samples in and out."""
+"""Signals in and out: files and pipes as blocks of samples."""

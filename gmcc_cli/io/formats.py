@@ -2,10 +2,10 @@
 
 from contextlib import ExitStack
 
-from gmcc_cli.core.errors import DataError
 from gmcc_cli.io.encodings import wide_encoding
+from gmcc_cli.io.input_files import ByteStream
 from gmcc_cli.io.source import Source
-from gmcc_cli.io.streams import ByteStream
+from gmcc_cli.signals.errors import DataError
 
 _HEAD_BYTES = 64
 _CONTROL_BYTES = bytes(range(8)) + bytes(range(14, 27))

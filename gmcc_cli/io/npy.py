@@ -8,10 +8,10 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy_format
 
-from gmcc_cli.core.arrays import Array
-from gmcc_cli.core.errors import DataError
+from gmcc_cli.io.input_files import ByteStream
 from gmcc_cli.io.source import Block, Column, Source, check_width
-from gmcc_cli.io.streams import ByteStream
+from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.errors import DataError
 
 _HEADER_BYTES = 10_016
 

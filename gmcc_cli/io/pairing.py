@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.core.arrays import Array, padded_slice
-from gmcc_cli.core.errors import DataError, SettingError
 from gmcc_cli.io.formats import open_source
+from gmcc_cli.io.input_files import open_stream
 from gmcc_cli.io.selection import Expected, choose, choose_both, signal_name
-from gmcc_cli.io.signals import Pile, Signals, read_signal
+from gmcc_cli.io.signal_reader import Pile, Signals, read_signal
 from gmcc_cli.io.source import Source
-from gmcc_cli.io.streams import open_stream
+from gmcc_cli.signals.arrays import Array, padded_slice
+from gmcc_cli.signals.errors import DataError, SettingError
 
 __all__ = ["Pair", "Rows", "open_pair", "read_signal"]
 
@@ -135,7 +135,7 @@ class Pair:
     def _zipped(self, inputs: Signals, desired: Signals) -> Iterator[Rows]:
         supply: Iterator[Array] = (values for values, _ in inputs.blocks(self.is_complex))
         if self._ratio != 1:
-            from gmcc_cli.io.resampling import resampled
+            from gmcc_cli.signals.resampling import resampled
 
             supply = filter(len, resampled(supply, self._ratio, self._empty))
         x = self._empty

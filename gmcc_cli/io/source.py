@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
-from gmcc_cli.core.arrays import Array
-from gmcc_cli.core.errors import DataError
-from gmcc_cli.io.streams import ByteStream
+from gmcc_cli.io.input_files import ByteStream
+from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.errors import DataError
 
 MAX_COLUMNS = 1024
 

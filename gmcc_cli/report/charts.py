@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from rich.text import Text
 
-from gmcc_cli.core.arrays import Array
+from gmcc_cli.signals.arrays import Array
 
 _MARKS = "o+x*#@%&=~^v$?!:"
 _COLOURS = ("bright_blue", "red", "green", "magenta", "yellow", "cyan")

@@ -1,6 +1,6 @@
 """What `gmcc filter` did, in a sentence or two."""
 
-from gmcc_cli.core.outcome import Outcome
+from gmcc_cli.cleaning.outcome import Outcome
 from gmcc_cli.report.wording import counted, duration
 
 

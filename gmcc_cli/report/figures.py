@@ -7,13 +7,13 @@ from io import BytesIO
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
-from gmcc_cli.core.errors import SettingError
+from gmcc_cli.signals.errors import SettingError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from gmcc_cli.core.arrays import Array
+    from gmcc_cli.signals.arrays import Array
 
 FORMATS = ("png", "svg", "pdf")
 MOST_PANELS = 8

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gmcc_cli.core.model import Model, Output
 from gmcc_cli.core.settings import Settings
+from gmcc_cli.fit.model import Model, Output
 from gmcc_cli.report.terminal import printable
 from gmcc_cli.report.wording import counted, duration
 

@@ -4,12 +4,12 @@ from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
-from gmcc_cli.core.arrays import Array, frequencies, power, power_of_two, spectrum
-from gmcc_cli.core.identification import Identification
-from gmcc_cli.core.model import Model, Output
-from gmcc_cli.core.scale import scattered
+from gmcc_cli.fit.identification import Identification
+from gmcc_cli.fit.model import Model, Output
 from gmcc_cli.report.figures import BLUE, GREY, MOST_PANELS, VERMILION, figure, time_axis
 from gmcc_cli.report.terminal import printable
+from gmcc_cli.signals.arrays import Array, frequencies, power, power_of_two, spectrum
+from gmcc_cli.signals.scale import scattered
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

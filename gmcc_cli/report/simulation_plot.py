@@ -6,10 +6,10 @@ from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
-from gmcc_cli.core.simulation.experiment import Panel, Results, Series
 from gmcc_cli.report.figures import PALETTE, figure
 from gmcc_cli.report.simulation_axes import Y_LABELS, fixed_parameters, shown, wants_log_x
 from gmcc_cli.report.terminal import printable
+from gmcc_cli.simulation.experiment import Panel, Results, Series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

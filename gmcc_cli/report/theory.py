@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING, Any
 
 from gmcc_cli.core.algorithms import ALGORITHMS
-from gmcc_cli.core.theory.prediction import Prediction
-from gmcc_cli.core.theory.setting import Setting
-from gmcc_cli.core.theory.tuning import Recommendation
 from gmcc_cli.report.terminal import printable
+from gmcc_cli.theory.prediction import Prediction
+from gmcc_cli.theory.setting import Setting
+from gmcc_cli.theory.tuning import Recommendation
 
 if TYPE_CHECKING:
     from rich.console import Console

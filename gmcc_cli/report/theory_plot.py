@@ -7,11 +7,11 @@ from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from gmcc_cli.core.theory.setting import Setting, Undefined
-from gmcc_cli.core.theory.transient import Transient, steady_excess, transient
 from gmcc_cli.report.figures import GREY, figure
 from gmcc_cli.report.terminal import printable
 from gmcc_cli.report.theory import filter_name
+from gmcc_cli.theory.setting import Setting, Undefined
+from gmcc_cli.theory.transient import Transient, steady_excess, transient
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

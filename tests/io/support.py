@@ -9,7 +9,7 @@ import numpy as np
 
 from gmcc_cli.io.pairing import open_pair
 from gmcc_cli.io.selection import Expected
-from gmcc_cli.io.sinks import open_sink
+from gmcc_cli.io.signal_writer import open_sink
 
 
 class Pipe:

@@ -10,8 +10,8 @@ import pytest
 import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gmcc_cli.core.errors import DataError
-from gmcc_cli.io.sinks import write_audio
+from gmcc_cli.io.signal_writer import write_audio
+from gmcc_cli.signals.errors import DataError
 from tests.io.support import read, read_text
 
 SOUND = np.random.default_rng(3).uniform(-0.9, 0.9, (20_000, 2))

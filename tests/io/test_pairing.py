@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gmcc_cli.core.errors import DataError, SettingError
 from gmcc_cli.io.pairing import MAX_SURPLUS, open_pair, read_signal
 from gmcc_cli.io.tables.reader import LOOK_AHEAD_LINES
+from gmcc_cli.signals.errors import DataError, SettingError
 from tests.io.support import cut, piped, read
 
 NOISE = np.random.default_rng(5).uniform(-1, 1, (500, 4))

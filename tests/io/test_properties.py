@@ -9,7 +9,7 @@ import pytest
 import soundfile
 from numpy.testing import assert_array_equal
 
-from gmcc_cli.core.errors import DataError, SettingError
+from gmcc_cli.signals.errors import DataError, SettingError
 from tests.io.support import read_text, written
 from tests.io.test_tables import NAMED
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from gmcc_cli.core.errors import DataError
+from gmcc_cli.signals.errors import DataError
 from tests.io.support import read, read_text
 
 NAN = np.nan

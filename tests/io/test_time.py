@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from gmcc_cli.core.errors import DataError
+from gmcc_cli.signals.errors import DataError
 from tests.io.support import read_text, written
 
 NOISE = np.random.default_rng(1).normal(size=(600, 2)).round(3)

@@ -4,17 +4,16 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from gmcc_cli.core.arrays import Array
 from gmcc_cli.core.kernel import Kernel
-from gmcc_cli.core.scale import MEDIAN_TO_DEVIATION
 from gmcc_cli.core.settings import Settings
+from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.scale import MEDIAN_TO_DEVIATION
 
 
 class Filter(ABC):
     """Starts from zero weights and a zero history. How the samples are cut changes nothing.
 
-    All that a filter remembers is in its array attributes, whose shapes never change. Their names
-    are part of the state file's format.
+    All that a filter remembers is in its array attributes, whose shapes never change.
     """
 
     @abstractmethod
@@ -38,10 +37,6 @@ class Filter(ABC):
         weights = self.weights
         silence = np.zeros((2 * weights.shape[1] + 64, len(weights)), weights.dtype)
         self.process(silence, silence[:, 0] + np.nan)
-
-    @property
-    def memory(self) -> dict[str, Array]:
-        return {name: kept for name, kept in vars(self).items() if isinstance(kept, np.ndarray)}
 
 
 class AdaptiveFilter(Filter):

@@ -3,11 +3,11 @@
 import numpy as np
 
 from gmcc_cli.core.adaptive.base import AdaptiveFilter
-from gmcc_cli.core.arrays import Array, power, power_of_two, spectrum, waveform
 from gmcc_cli.core.native.backend import loops
 from gmcc_cli.core.native.records import SPARE_HISTORY
-from gmcc_cli.core.scale import median
 from gmcc_cli.core.settings import Settings
+from gmcc_cli.signals.arrays import Array, power, power_of_two, spectrum, waveform
+from gmcc_cli.signals.scale import median
 
 _WANDER = 5e-8
 """The share of their power by which the weights are expected to move in a sample."""

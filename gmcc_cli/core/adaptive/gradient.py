@@ -3,13 +3,13 @@
 import numpy as np
 
 from gmcc_cli.core.adaptive.looped import LoopedFilter
-from gmcc_cli.core.arrays import Array, moving_sum, power
-from gmcc_cli.core.errors import DivergenceError
 from gmcc_cli.core.kernel import Kernel
 from gmcc_cli.core.native import records
 from gmcc_cli.core.native.backend import loops
 from gmcc_cli.core.native.records import SPARE_HISTORY, LoopSettings, LoopState
 from gmcc_cli.core.settings import Settings
+from gmcc_cli.signals.arrays import Array, moving_sum, power
+from gmcc_cli.signals.errors import DivergenceError
 
 _RULES = {
     "plain": records.PLAIN,

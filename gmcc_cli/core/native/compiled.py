@@ -4,9 +4,9 @@ import struct
 
 import numpy as np
 
-from gmcc_cli.core.arrays import Array
 from gmcc_cli.core.native import _loops
 from gmcc_cli.core.native.records import LoopSettings
+from gmcc_cli.signals.arrays import Array
 
 PATHS = _loops.paths()
 path = len(PATHS) - 1

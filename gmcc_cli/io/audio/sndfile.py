@@ -16,10 +16,10 @@ from typing import IO
 import numpy as np
 import soundfile
 
-from gmcc_cli.core.arrays import Array, spans
-from gmcc_cli.core.errors import DataError, SettingError
+from gmcc_cli.io.input_files import ByteStream
 from gmcc_cli.io.source import Block, Source, channels
-from gmcc_cli.io.streams import ByteStream
+from gmcc_cli.signals.arrays import Array, spans
+from gmcc_cli.signals.errors import DataError, SettingError
 
 _BLOCK_SAMPLES = 1 << 16
 _UNKNOWN_FRAMES = 1 << 62

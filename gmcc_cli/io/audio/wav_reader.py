@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gmcc_cli.core.arrays import Array
-from gmcc_cli.core.errors import DataError
+from gmcc_cli.io.input_files import ByteStream
 from gmcc_cli.io.source import Block, Source, channels, check_width
-from gmcc_cli.io.streams import ByteStream
+from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.errors import DataError
 
 PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
 UNKNOWN_SIZE = 0xFFFFFFFF

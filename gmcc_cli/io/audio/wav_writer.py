@@ -8,8 +8,8 @@ from typing import IO
 
 import numpy as np
 
-from gmcc_cli.core.arrays import Array
 from gmcc_cli.io.audio.wav_reader import FLOAT, PCM, UNKNOWN_SIZE
+from gmcc_cli.signals.arrays import Array
 
 SAMPLE_BYTES = {"PCM_U8": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}
 

@@ -5,10 +5,10 @@ from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from gmcc_cli.core.arrays import Array
-from gmcc_cli.core.errors import DataError, SettingError
 from gmcc_cli.io.audio.wav_writer import SAMPLE_BYTES, WavEncoder
 from gmcc_cli.io.source import MAX_COLUMNS
+from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.errors import DataError, SettingError
 
 if TYPE_CHECKING:
     from gmcc_cli.io.audio.sndfile import SndfileEncoder

@@ -6,9 +6,9 @@ import struct
 import numpy as np
 import orjson
 
-from gmcc_cli.core.arrays import Array
 from gmcc_cli.io.tables.dialect import COMMENT_MARKS, SPACES, Dialect
 from gmcc_cli.io.tables.lines import only
+from gmcc_cli.signals.arrays import Array
 
 _NUMERALS = b"0123456789.eE+-"
 _BLANKS = bytes.maketrans(b"\t", b" ")

@@ -5,16 +5,16 @@ from itertools import zip_longest
 
 import numpy as np
 
-from gmcc_cli.core.arrays import Array, spans
-from gmcc_cli.core.errors import DataError
+from gmcc_cli.io.input_files import ByteStream
 from gmcc_cli.io.source import Block, Column, Source
-from gmcc_cli.io.streams import ByteStream
 from gmcc_cli.io.tables.dialect import guess_dialect
 from gmcc_cli.io.tables.header import without_unit
 from gmcc_cli.io.tables.layout import Layout
 from gmcc_cli.io.tables.lines import Lines
 from gmcc_cli.io.tables.rows import RowParser
 from gmcc_cli.io.tables.timing import Timeline, clock_seconds, role_of
+from gmcc_cli.signals.arrays import Array, spans
+from gmcc_cli.signals.errors import DataError
 
 LOOK_AHEAD_LINES = 256
 MAX_PREAMBLE_LINES = 4096

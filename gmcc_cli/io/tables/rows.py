@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gmcc_cli.core.arrays import Array
-from gmcc_cli.core.errors import DataError
 from gmcc_cli.io.tables import bulk
 from gmcc_cli.io.tables.cells import are_moments
 from gmcc_cli.io.tables.dialect import SPACES, Dialect
 from gmcc_cli.io.tables.layout import Layout
 from gmcc_cli.io.tables.lines import text_of
+from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.errors import DataError
 
 Parsed = tuple[Array, list[list[str]], Sequence[int]]
 """The numbers, shape (rows, columns); the cells of each time column; and each row's line."""

@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from gmcc_cli.core.arrays import Array
 from gmcc_cli.io.source import Role
+from gmcc_cli.signals.arrays import Array
 
 _DAY = 86400
 _TIME_WORDS = frozenset(

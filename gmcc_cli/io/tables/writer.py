@@ -7,8 +7,8 @@ from typing import IO
 import numpy as np
 import orjson
 
-from gmcc_cli.core.arrays import Array
-from gmcc_cli.io.outputs import text_cell
+from gmcc_cli.io.output_files import text_cell
+from gmcc_cli.signals.arrays import Array
 
 
 class TableWriter:

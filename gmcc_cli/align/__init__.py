@@ -1,0 +1,1 @@
+"""Lines two recordings up: their delay, and the drift between their clocks."""

@@ -1,0 +1,1 @@
+"""`filter`: removes from a signal what the input explains, in whole recordings and in streams."""

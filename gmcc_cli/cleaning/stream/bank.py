@@ -1,0 +1,52 @@
+"""Several streams side by side, one for each desired signal."""
+
+import numpy as np
+
+from gmcc_cli.cleaning.stream.engine import Stream
+from gmcc_cli.signals.arrays import Array, columns
+
+
+class Bank:
+    """`groups` says which of the inputs each stream takes, and the names what the signals were.
+
+    The streams answer at their own pace, so rows wait here until all of them have.
+    """
+
+    def __init__(
+        self,
+        rate: float | None,
+        groups: list[tuple[int, ...]],
+        streams: list[Stream],
+        input_names: list[str],
+        desired_names: list[str],
+    ) -> None:
+        self.rate, self.groups, self.streams = rate, groups, streams
+        self.input_names, self.desired_names = input_names, desired_names
+        self._waiting: list[Array] = []
+
+    @property
+    def rows_waiting(self) -> int:
+        return max(map(len, self._waiting), default=0)
+
+    def process(self, x: Array, d: Array, carried: list[Array]) -> list[Array]:
+        """The rows that are ready: of each stream's output, then of each `carried` array."""
+        outputs = [
+            stream.process(columns(x, group), desired)
+            for stream, group, desired in zip(self.streams, self.groups, d.T, strict=True)
+        ]
+        return self._ready(outputs + carried)
+
+    def finish(self, later_input: Array) -> list[Array]:
+        """The remaining rows, as from `process`."""
+        outputs = [
+            stream.finish(columns(later_input, group))
+            for stream, group in zip(self.streams, self.groups, strict=True)
+        ]
+        return self._ready(outputs + [rows[:0] for rows in self._waiting[len(outputs) :]])
+
+    def _ready(self, blocks: list[Array]) -> list[Array]:
+        if self.rows_waiting:
+            blocks = [np.concatenate(pair) for pair in zip(self._waiting, blocks, strict=True)]
+        count = min(map(len, blocks))
+        self._waiting = [rows[count:] for rows in blocks]
+        return [rows[:count] for rows in blocks]

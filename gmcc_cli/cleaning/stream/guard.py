@@ -1,0 +1,36 @@
+"""Keeps an adaptive filter from wrecking the signal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.scale import centre
+
+_HEADROOM = 2.0
+
+
+@dataclass
+class Guard:
+    """`reach` is the farthest that the desired signal has been from `middle` so far.
+
+    An output far beyond that cannot be a part of it. Taps learned from a quiet input give one when
+    the input starts, and so does a glitch in the input.
+    """
+
+    middle: complex
+    reach: float
+
+    @classmethod
+    def of(cls, d: Array) -> "Guard":
+        middle = centre(d)
+        return cls(middle, float(np.fmax.reduce(np.abs(d - middle), initial=0)))
+
+    def checked(self, output: Array, d: Array) -> Array:
+        """The output, with the middle in place of each value that cannot be right."""
+        reaches, sizes = np.abs(d - self.middle), np.abs(output - self.middle)
+        if not sizes.max(initial=0) <= _HEADROOM * self.reach:
+            limits = _HEADROOM * np.fmax(np.fmax.accumulate(reaches), self.reach)
+            output = np.where(sizes <= limits, output, self.middle)
+        self.reach = float(np.fmax.reduce(reaches, initial=self.reach))
+        return output

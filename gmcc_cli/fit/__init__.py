@@ -1,0 +1,1 @@
+"""`identify`: the filter between two signals, and how far to trust it."""

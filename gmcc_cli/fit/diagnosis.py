@@ -1,0 +1,97 @@
+"""The reasons not to trust a result, in words."""
+
+import numpy as np
+
+from gmcc_cli.core.adaptive.gradient import relative_step
+from gmcc_cli.core.kernel import Kernel
+from gmcc_cli.core.settings import Settings
+from gmcc_cli.fit.response import Response
+from gmcc_cli.signals.arrays import Array, frequencies, power, power_of_two, spectrum, zero_filled
+from gmcc_cli.signals.gaps import has_few_edges
+from gmcc_cli.signals.scale import centre, clipped, deviation, scattered
+
+EXPLAINS_NOTHING = "The input explains nothing of the desired signal"
+LEFT_AS_IT_WAS = f"{EXPLAINS_NOTHING}, which is left as it was. Check the files and columns."
+
+
+def swap_warnings(response: Response) -> list[str]:
+    lead = -response.peak_lag
+    if lead <= 0:
+        return []
+    return [
+        f"The desired signal leads the input by {lead} sample{'s' * (lead > 1)}, so the delay is "
+        "negative. Are the two files or columns swapped?"
+    ]
+
+
+def size_warnings(taps: int, d: Array) -> list[str]:
+    samples = np.count_nonzero(~np.isnan(d))
+    if samples >= max(2 * taps, 8):
+        return []
+    remedy = "Give fewer --taps or more data." if taps > 1 else "Record for longer."
+    return [f"{samples} samples are too few to settle {taps} tap{'s' * (taps > 1)}. {remedy}"]
+
+
+def offset_warnings(errors: Array) -> list[str]:
+    """Whether what a bare recursion leaves is mostly a constant."""
+    errors = errors[len(errors) // 2 :]
+    level = centre(errors)
+    if not abs(level) > 2 * deviation(errors - level) > 0:
+        return []
+    return [
+        f"An offset of about {level:.2g} is left, because a named algorithm fits none. "
+        "Leave out --algorithm and --eta to have it removed."
+    ]
+
+
+def band_warnings(x: Array, taps: int) -> list[str]:
+    """Whether the input leaves most frequencies unmeasured."""
+    size = min(512, power_of_two(len(x) / 16))
+    if size < 64 or taps < 2 or has_few_edges(x):
+        return []
+    starts = size * scattered(len(x) // size, 512)
+    densities = []
+    for column in x.T:
+        frames = zero_filled(column[starts[:, None] + np.arange(size)] - centre(column))
+        densities.append(power(spectrum(frames * np.blackman(size), size, 1)).sum(0))
+    live = [density / density.max() for density in densities if density.any()]
+    narrowest = min(live, key=lambda density: np.mean(density > 1e-3), default=np.ones(1))
+    if np.mean(narrowest > 1e-3) * size > max(0.05 * size, 16):
+        return []
+    peak = frequencies(len(narrowest), size)[np.argmax(narrowest)]
+    return [
+        f"The input is narrow in band, so the taps are only known near its frequency, {peak:.2g} "
+        "of the sample rate. For the whole response, measure with noise or a sweep."
+    ]
+
+
+@np.errstate(all="ignore")
+def setting_warnings(settings: Settings, x: Array, d: Array, errors: Array, rows: int) -> list[str]:
+    """Whether a given kernel or step is at odds with the signals' scale, judging by some rows."""
+    known = ~np.isnan(errors) & (errors != 0)
+    if not known.any():
+        return []
+    settings, x, d, errors = settings.resolved(), zero_filled(x), d[known], errors[known]
+    alpha, size = settings.alpha or 2.0, (settings.taps or 32) * x.shape[1]
+    kernel = settings.given_kernel(alpha) or Kernel(alpha, 0)
+    spread, late = deviation(d), errors[len(errors) // 2 :]
+    has_helped = deviation(late) < 0.7 * deviation(d[len(d) // 2 :])
+    # How fast the taps move, as a share of their error each sample, for each unit of eta.
+    pace = power(x).mean() if settings.update == "plain" else 1 / size
+    pace *= np.mean(np.minimum(Kernel(alpha, 0).weight(clipped(d, 3 * spread)), 1e300))
+
+    width = 3 * (spread if settings.is_adaptive else deviation(errors))
+    advice = f"--lambda {np.float64(width) ** -alpha:.2g}" if kernel.lam else ""
+    if settings.eta is not None and pace > 0:
+        advice += f" --eta {relative_step(size) / size / max(alpha - 1, 1) ** 2 / pace:.2g}"
+    advice = f"For signals of this size try {advice.strip()}, or leave them to be chosen."
+
+    if np.mean(kernel.is_outlier(late)) > 0.9:
+        return [f"The kernel rejects nearly every sample as an outlier. {advice}"]
+    if settings.eta is None or has_helped or not pace > 0:
+        return []
+    if settings.eta * pace * rows < 0.1:
+        return [f"The step is so small that the taps barely move. {advice}"]
+    if deviation(late) > 2 * spread:
+        return [f"The step is so large that the filter adds more than it removes. {advice}"]
+    return []

@@ -1,0 +1,85 @@
+"""One filter at work on a stream, behind the delay and the drift that line its input up."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gmcc_cli.align.clock import REACH, resample, source_time
+from gmcc_cli.core.adaptive.base import Filter
+from gmcc_cli.core.settings import Settings
+from gmcc_cli.fit.response import Response, Window
+from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.gaps import shadow
+
+FALLBACK_TAPS = 32
+"""For a named algorithm, while the input has explained nothing."""
+_LONGEST_SHADOW = 256
+"""A missing input stops learning while it is among the taps, but for no longer than this."""
+
+
+class Plan(NamedTuple):
+    """`level` is taken from each input before filtering, and `offset` added afterward."""
+
+    window: Window
+    drift_ppm: float
+    level: Array
+    offset: complex
+
+    @np.errstate(all="ignore")
+    def response(self, weights: Array) -> Response:
+        offset = self.offset - weights.sum(1) @ self.level
+        return Response(weights, self.window.delay, self.drift_ppm, offset.item())
+
+
+def bare_plan(settings: Settings, taps: int, inputs: int, dtype: np.dtype) -> Plan:
+    """The samples as given: no alignment or offset unless the settings ask."""
+    window = Window(settings.delay or 0, taps)
+    return Plan(window, settings.drift_ppm or 0.0, np.zeros(inputs, dtype), 0.0)
+
+
+class Stage:
+    """`row` is the next row to be filtered, counted from the start of the stream."""
+
+    def __init__(self, plan: Plan, filter: Filter, row: int) -> None:
+        self.plan, self.filter, self.row = plan, filter, row
+        self._shadow = min(plan.window.taps, _LONGEST_SHADOW)
+        self._reach = REACH + 2 if plan.drift_ppm else 0
+
+    def ready(self, received: int) -> int:
+        """How many rows have all the input that they need, once this many have arrived."""
+        aligned = int((received - self._reach) / source_time(1, self.plan.drift_ppm))
+        return max(min(aligned + self.plan.window.delay, received), self.row)
+
+    def oldest_input(self) -> int:
+        """The first row of input that may still be needed."""
+        return self._source(self.row - self._shadow) - self._reach if self.row > 0 else 0
+
+    def run(self, x: Array, origin: int, d: Array) -> Array:
+        """The output for the next rows, `d`. `x` holds the input from row `origin` on."""
+        # With a negative delay, the first row's older taps already reach into the input.
+        delay, taps = self.plan.window
+        lead = min(max(-delay, 0), taps - 1) if self.row == 0 and len(d) else 0
+        if lead:
+            self.row, d = -lead, np.concatenate([np.full(lead, np.nan), d])
+        output = self.filter.process(*self._lined_up(x, origin, d))[lead:]
+        self.row += len(d)
+        return output + self.plan.offset if self.plan.offset else output
+
+    def _lined_up(self, x: Array, origin: int, d: Array) -> tuple[Array, Array]:
+        """The next rows as the filter is to see them."""
+        plan, start, stop = self.plan, self.row, self.row + len(d)
+        first, delay = max(self.oldest_input(), origin), plan.window.delay
+        x = x[first - origin : max(self._source(stop) + self._reach - origin, 0)]
+        if plan.level.any():
+            x = x - plan.level
+        missing = np.isnan(x)
+        if missing.any():
+            x = np.where(missing, 0, x)
+            gaps = (first + np.flatnonzero(missing.any(1))) / source_time(1, plan.drift_ppm)
+            rows = np.rint(gaps).astype(np.intp) - start
+            d = np.where(shadow(rows, delay, self._shadow, len(d)), np.nan, d)
+        aligned = resample(x, plan.drift_ppm, start - delay, stop - delay, first)
+        return aligned, d - plan.offset if plan.offset else d
+
+    def _source(self, row: int) -> int:
+        return int(source_time(row - self.plan.window.delay, self.plan.drift_ppm))

@@ -1,0 +1,195 @@
+"""Output files that appear whole or not at all, and the small text formats written to them."""
+
+import errno
+import io
+import math
+import os
+import re
+import stat
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from gmcc_cli.signals.errors import SettingError
+
+_STDOUT_NAMES = (None, "-", "/dev/stdout", "/dev/fd/1")
+_DISK_FULL = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+
+_unfinished: list[IO[bytes]] = []
+"""The files being written, so that a full disk shows before any of them replaces an old one."""
+
+
+def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -> None:
+    """Refuse, before the work starts, outputs that would fail or destroy an input.
+
+    None stands for an option that was not given, and "-" for stdout or stdin.
+    """
+    sources = {_identity(sys.stdin if path == "-" else path) for path in inputs if path} - {None}
+    if _identity(sys.stdout) in sources:
+        raise SettingError("Standard output is redirected to an input file. Choose another file.")
+    taken = set()
+    for path in outputs:
+        if path is None:
+            continue
+        if path not in _STDOUT_NAMES:
+            _check_writable(path)
+            if _identity(path) in sources:
+                raise SettingError(f"{path} is also an input. Choose another name for the output.")
+            if is_direct(path):
+                continue
+        place = "-" if path in _STDOUT_NAMES else _identity(path) or os.path.realpath(path)
+        if place in taken:
+            raise SettingError(f"{path} is named for two outputs. Give each its own file.")
+        taken.add(place)
+
+
+def _identity(file: str | IO[Any] | None) -> tuple[int, int] | None:
+    """What all names of one regular file share; None for anything else."""
+    if file is None:
+        return None
+    try:
+        status = Path(file).stat() if isinstance(file, str) else os.fstat(file.fileno())
+    except (OSError, ValueError):
+        return None
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+
+
+def _check_writable(path: str) -> None:
+    try:
+        with suppress(FileNotFoundError, NotADirectoryError):
+            Path(path).stat()
+    except OSError as error:
+        raise SettingError(f"Cannot write {path}: {error.strerror}.") from error
+    if not path or path.endswith(os.sep) or Path(path).is_dir():
+        raise SettingError(f"Cannot write {path!r}: it names a folder. Add a file name.")
+    if Path(path).exists() and not os.access(path, os.W_OK):
+        raise SettingError(f"Cannot write {path}: it is read-only. Choose another name.")
+    if is_direct(path):
+        return
+    folder = Path(path).resolve().parent
+    if not folder.is_dir():
+        raise SettingError(f"Cannot write {path}: there is no folder {folder}. Create it first.")
+    if not os.access(folder, os.W_OK | os.X_OK):
+        raise SettingError(f"Cannot write {path}: {folder} is read-only. Choose another folder.")
+
+
+def is_direct(path: str | None) -> bool:
+    """Whether the path is stdout, a device or a named pipe, which cannot be replaced."""
+    return path is None or path in _STDOUT_NAMES or (Path(path).exists() and not _identity(path))
+
+
+@contextmanager
+def output_file(path: str | None) -> Iterator[IO[bytes]]:
+    """A binary file that takes the place of `path` only if the block ends without an error."""
+    if path is None or path in _STDOUT_NAMES:
+        sys.stdout.flush()
+        stdout: IO[bytes] = sys.stdout.buffer
+        # Under PYTHONUNBUFFERED, a write may stop short without an error.
+        is_raw = isinstance(stdout, io.FileIO)
+        with open(stdout.fileno(), "wb", closefd=False) if is_raw else nullcontext(stdout) as file:
+            yield file
+            file.flush()
+        return
+    try:
+        with Path(path).open("wb") if is_direct(path) else _staged(Path(path).resolve()) as file:
+            yield file
+    except OSError as error:
+        if error.errno in _DISK_FULL and not error.filename:
+            error.filename = path
+        raise
+
+
+@contextmanager
+def _staged(target: Path) -> Iterator[IO[bytes]]:
+    draft = target.with_name(f".gmcc-{os.urandom(6).hex()}.part")
+    try:
+        with draft.open("x+b") as file:
+            with suppress(OSError):  # There may be no old file, or no permissions on this disk.
+                old = target.stat()
+                draft.chmod(stat.S_IMODE(old.st_mode))
+                os.chown(draft, old.st_uid, old.st_gid)
+            _unfinished.append(file)
+            try:
+                yield file
+                for other in _unfinished:
+                    if not other.closed:
+                        other.flush()
+            finally:
+                _unfinished.remove(file)
+        draft.replace(target)
+    except OSError as error:
+        if error.filename == str(draft):
+            error.filename = str(target)
+        raise
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_json(file: IO[bytes], document: Any) -> None:
+    """Write strict JSON, indented, with each list of numbers and each flat record on one line."""
+    file.write(_json_text(_plain(document), "").encode() + b"\n")
+
+
+def _plain(value: Any) -> Any:
+    """The value in Python's own types, with None for the numbers that JSON lacks."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _json_text(value: Any, indent: str) -> str:
+    import json
+
+    inner = indent + "  "
+    if isinstance(value, dict) and value and (not indent or _holds(value.values(), dict | list)):
+        items = [f"{json.dumps(key)}: {_json_text(item, inner)}" for key, item in value.items()]
+        opening, closing = "{}"
+    elif isinstance(value, list) and _holds(value, dict | list | str):
+        items = [_json_text(item, inner) for item in value]
+        opening, closing = "[]"
+    else:
+        return json.dumps(value, allow_nan=False)
+    return f"{opening}\n{inner}" + f",\n{inner}".join(items) + f"\n{indent}{closing}"
+
+
+def _holds(items: Iterable[Any], kinds: Any) -> bool:
+    return any(isinstance(item, kinds) for item in items)
+
+
+def write_csv(file: IO[bytes], header: Sequence[str] | None, rows: Iterable[Sequence[Any]]) -> None:
+    """Write a small table of text and numbers. None and NaN become empty cells."""
+    if header is not None:
+        file.write(_csv_line(header))
+    for row in rows:
+        file.write(_csv_line(row))
+
+
+def _csv_line(row: Sequence[Any]) -> bytes:
+    # A lone empty cell is quoted, or readers would skip its row as a blank line.
+    line = ",".join(_csv_cell(_plain(value)) for value in row) or '""'
+    return line.encode(errors="replace") + b"\n"
+
+
+def _csv_cell(value: Any) -> str:
+    if isinstance(value, str):
+        return text_cell(value)
+    if isinstance(value, complex):
+        return f"{value.real!r}{value.imag:+}j"
+    return "" if value is None else repr(value)
+
+
+def text_cell(text: str, separator: str = ",") -> str:
+    """The text as a cell that no spreadsheet will run as a formula."""
+    signed_number = re.fullmatch(r"[+-][\d.:]+([eE][+-]?\d+)?", text)
+    if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")) and not signed_number:
+        text = "'" + text
+    if any(mark in text for mark in f'{separator};"\t\r\n'):
+        return '"' + text.replace('"', '""') + '"'
+    return text

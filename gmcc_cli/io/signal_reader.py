@@ -1,0 +1,106 @@
+"""The chosen signals of one file, as blocks in which NaN marks a missing sample."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+
+import numpy as np
+
+from gmcc_cli.io.formats import open_source
+from gmcc_cli.io.input_files import open_stream
+from gmcc_cli.io.selection import Signal, choose
+from gmcc_cli.io.source import Block, Source
+from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.errors import DataError, SettingError
+
+_MARKERS = (9.9e37, 9.91e37)
+"""What SCPI instruments write for an overload, and for no reading."""
+
+
+class Signals:
+    def __init__(self, source: Source, signals: Sequence[Signal]) -> None:
+        self.source = source
+        self._signals = signals
+        source.select(list(dict.fromkeys(index for signal in signals for index in signal)))
+        self.is_complex = any(len(s) == 2 or source.columns[s[0]].is_complex for s in signals)
+        self._missing = 0
+        self._first_missing = 0
+
+    def blocks(self, as_complex: bool) -> Iterator[Block]:
+        """Blocks of shape (rows, signals), none of them empty."""
+        places = [[self.source.selected.index(i) for i in signal] for signal in self._signals]
+        is_plain = places == [[place] for place in range(len(places))]
+        rows = 0
+        for values, time in self.source.blocks():
+            if not len(values):
+                continue
+            if not is_plain:
+                values = np.column_stack([_joined(values, place) for place in places])
+            if as_complex:
+                values = values.astype(complex, copy=False)
+            if (present := _present(values)) is not None and not present.all():
+                values[~present] = np.nan
+                if not self._missing:
+                    self._first_missing = rows + int(present.all(axis=1).argmin()) + 1
+                self._missing += present.size - int(np.count_nonzero(present))
+            rows += len(values)
+            yield values, time
+        if not rows:
+            raise DataError(f"{self.source.name} holds no samples.")
+
+    def warn_of_missing(self) -> None:
+        if self._missing:
+            count = f"{self._missing:,} missing sample{'s' * (self._missing > 1)}"
+            self.source.stream.warnings.append(
+                f"{self.source.name} has {count} (empty, NaN or out of range), first at "
+                f"sample {self._first_missing:,}. A gap keeps its place in time and is not learned "
+                "from."
+            )
+
+
+def _present(values: Array) -> Array | None:
+    """Marks the samples that are measurements, or is None if plainly all are."""
+    if np.vdot(values, values).real < 1e70:
+        return None
+    sizes = np.abs(values)
+    is_marker = np.any([np.abs(sizes - marker) < 1e-6 * marker for marker in _MARKERS], axis=0)
+    return np.asarray(np.isfinite(values) & ~is_marker)
+
+
+def _joined(values: Array, place: list[int]) -> Array:
+    if len(place) == 1:
+        return values[:, place[0]]
+    return np.ascontiguousarray(values.real[:, place]).view(complex)[:, 0]
+
+
+class Pile:
+    """Rows gathered in one growing buffer; joining blocks would need twice the memory."""
+
+    def __init__(self, empty: Array, blocks: Iterable[Array] = ()) -> None:
+        self._empty = empty
+        self._data = bytearray()
+        self.rows = 0
+        for block in blocks:
+            self.add(block)
+
+    def add(self, block: Array) -> None:
+        self._data += np.ascontiguousarray(block).ravel().view(np.uint8).data
+        self.rows += len(block)
+
+    def array(self) -> Array:
+        return np.frombuffer(self._data, self._empty.dtype).reshape(self.rows, self._empty.shape[1])
+
+
+def read_signal(path: str, column: str | None, *, warnings: list[str]) -> Array:
+    """The one signal in a file, or the one that `column` names, with NaN where it is missing."""
+    with ExitStack() as stack:
+        source = open_source(stack.enter_context(open_stream(path, warnings)), stack)
+        chosen = choose(source, column, "column", iq=False)
+        if len(chosen) > 1:
+            raise SettingError(f"{source.name} holds {len(chosen)} signals. Name one column.")
+        if source.doubt:
+            warnings.append(source.doubt)
+        signals = Signals(source, chosen)
+        empty = np.zeros((0, 1), complex if signals.is_complex else float)
+        pile = Pile(empty, (values for values, _ in signals.blocks(signals.is_complex)))
+        signals.warn_of_missing()
+        return pile.array()[:, 0]

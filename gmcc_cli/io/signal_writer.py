@@ -1,0 +1,145 @@
+"""Where filtered samples go: a table, audio or .npy, by the output's extension."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Protocol
+
+import numpy as np
+
+from gmcc_cli.io.audio.writer import AudioWriter, audio_settings
+from gmcc_cli.io.input_files import widen_pipe
+from gmcc_cli.io.pairing import Pair
+from gmcc_cli.signals.arrays import Array, spans
+from gmcc_cli.signals.errors import SettingError
+
+_SEPARATORS = {"csv": ",", "txt": ",", "dat": ",", "tsv": "\t"}
+# Other programs would take a file with such a name for something it is not.
+_MISLEADING = (
+    *("aac", "m4a", "mp4", "pcm", "raw"),
+    *("json", "mat", "npz", "ods", "xls", "xlsx"),
+    *("bz2", "xz", "zip"),
+)
+
+
+class _Writer(Protocol):
+    def write(self, values: Array, time: Array | None = None) -> None: ...
+    def finish(self) -> None: ...
+
+
+class Sink:
+    def __init__(self, file: IO[bytes], writer: _Writer, is_complex: bool) -> None:
+        self._file = file
+        self._writer = writer
+        self._type = complex if is_complex else float
+
+    def write(self, values: Array, time: Array | None = None) -> None:
+        """Write and flush rows of shape (n, names), with their slice of `Rows.time`."""
+        for span in spans(len(values)):
+            block = np.ascontiguousarray(values[span], self._type)
+            if self._type is complex:
+                block = np.where(np.isfinite(block), block, complex(np.nan, np.nan))
+            self._writer.write(block, None if time is None else time[span])
+        self._file.flush()
+
+
+def _format(path: str | None, is_audio: bool) -> tuple[str, bool]:
+    """The extension of the format to write, and whether it is gzipped."""
+    name = (path or "").lower()
+    zipped = name.endswith(".gz")
+    extension = Path(name.removesuffix(".gz")).suffix[1:]
+    if extension in _MISLEADING:
+        raise SettingError(f"Cannot write {path}. Use .wav, .flac, .csv, .tsv or .npy.")
+    if extension not in (*_SEPARATORS, "wav", "npy") and not _is_other_audio(extension):
+        extension = "wav" if is_audio else "csv"
+    if zipped and extension not in _SEPARATORS:
+        raise SettingError(f"Cannot write {path}: only tables are gzipped. Use .csv.gz or .flac.")
+    return extension, zipped
+
+
+def _is_other_audio(extension: str) -> bool:
+    if not extension:
+        return False
+    from gmcc_cli.io.audio.sndfile import format_of
+
+    return format_of(extension) is not None
+
+
+def check_sink(path: str | None, subtype: str | None, pair: Pair, count: int = 1) -> None:
+    """Refuse, before the long work, an output of `count` signals that could not be written."""
+    extension, _ = _format(path, pair.is_audio)
+    if extension not in (*_SEPARATORS, "npy"):
+        if path in (None, "-") and sys.stdout.isatty():
+            raise SettingError("Audio would garble the terminal. Add -o clean.wav, or pipe it.")
+        audio_settings(extension, subtype, pair.rate, count * (1 + pair.is_complex))
+    elif subtype:
+        raise SettingError("--subtype applies only to audio. Leave it out, or write a .wav file.")
+
+
+@contextmanager
+def open_sink(
+    file: IO[bytes],
+    path: str | None,
+    pair: Pair,
+    names: Sequence[str],
+    *,
+    subtype: str | None,
+    warnings: list[str],
+) -> Iterator[Sink]:
+    """A sink for the signals called `names`, complete once the block ends without an error."""
+    extension, zipped = _format(path, pair.is_audio)
+    widen_pipe(file)
+    writer: _Writer
+    with ExitStack() as stack:
+        if extension in _SEPARATORS:
+            from gmcc_cli.io.tables.writer import TableWriter
+
+            iq = pair.is_iq and pair.is_complex
+            cells = [f"{name}_{part}" for name in names for part in "iq"] if iq else names
+            header = [*pair.time_names, *cells] if pair.has_header else None
+            writer = TableWriter(
+                file, header, separator=_SEPARATORS[extension], iq=iq, zipped=zipped
+            )
+        elif extension == "npy":
+            from gmcc_cli.io.npy import NpyWriter
+
+            writer = NpyWriter(file, len(names), pair.is_complex)
+        else:
+            count = len(names) * (1 + pair.is_complex)
+            writer = AudioWriter(
+                file,
+                extension,
+                subtype=subtype,
+                rate=pair.rate,
+                count=count,
+                stack=stack,
+                warnings=warnings,
+            )
+        yield Sink(file, writer, pair.is_complex)
+        writer.finish()
+        file.flush()
+
+
+def write_audio(
+    file: IO[bytes],
+    path: str | None,
+    values: Array,
+    rate: float | None,
+    warnings: list[str] | None = None,
+) -> None:
+    """Write samples of shape (n,) or (n, channels). A complex channel becomes I and Q."""
+    values = values.reshape(len(values), -1)
+    is_complex = np.iscomplexobj(values)
+    with ExitStack() as stack:
+        writer = AudioWriter(
+            file,
+            _format(path, is_audio=True)[0],
+            subtype=None,
+            rate=rate,
+            count=values.shape[1] * (1 + is_complex),
+            stack=stack,
+            warnings=[] if warnings is None else warnings,
+        )
+        Sink(file, writer, is_complex).write(values)
+        writer.finish()

@@ -1,0 +1,110 @@
+"""Reads a model file, and matches its filters to the signals at hand."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gmcc_cli.core.settings import Settings, check_size
+from gmcc_cli.fit.response import Response
+from gmcc_cli.io.pairing import Pair
+from gmcc_cli.saved.documents import load_document
+from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.checks import LARGEST
+from gmcc_cli.signals.errors import DataError, SettingError
+
+FORMAT = 1
+_REMEDY = "Make one with gmcc identify -o model.json."
+
+
+class SavedModel(NamedTuple):
+    """`desired`, `inputs` and `responses` have an item for each output."""
+
+    path: str
+    rate: float | None
+    desired: list[str]
+    inputs: list[list[str]]
+    responses: list[Response]
+
+    @property
+    def shares_inputs(self) -> bool:
+        return all(names == self.inputs[0] for names in self.inputs)
+
+    @property
+    def input_names(self) -> list[str]:
+        return self.inputs[0] if self.shares_inputs else [n for ns in self.inputs for n in ns]
+
+    def groups(self, pair: Pair, warnings: list[str]) -> list[tuple[int, ...]]:
+        """For each output, which of the pair's inputs it takes. Refuses a pair that cannot fit."""
+        if not pair.is_complex and any(np.iscomplexobj(r.weights) for r in self.responses):
+            raise DataError(f"{self.path} is complex, and the data is not. Is --iq missing?")
+        names = self.input_names
+        pair.check_fits(self.path, len(names), len(self.responses), self.rate)
+        if (set(names) - set(pair.input_names)) & set(pair.desired_names):
+            warnings.append(f"The desired signal is named like an input of {self.path}. Swapped?")
+        order = list(range(len(names)))
+        if len(set(names)) == len(names) and set(names) == set(pair.input_names):
+            order = [pair.input_names.index(name) for name in names]
+        if self.shares_inputs:
+            return [tuple(order)] * len(self.responses)
+        places = iter(order)
+        return [tuple(next(places) for _ in inputs) for inputs in self.inputs]
+
+
+def load_model(path: str) -> SavedModel:
+    document = load_document(path, "model", FORMAT, _REMEDY)
+    outputs, rate = document.get("outputs"), document.get("sample_rate")
+    if not outputs or not isinstance(outputs, list) or not all(type(o) is dict for o in outputs):
+        raise DataError(f'{path} is not a model file: it has no list of "outputs". {_REMEDY}')
+    if rate is not None and not (_is_number(rate) and rate > 0):
+        raise DataError(f'{path}: "sample_rate" must be a number above 0, or null.')
+    model = SavedModel(path, rate, [], [], [])
+    for number, output in enumerate(outputs, 1):
+        try:
+            response = _response(output)
+            names = output.get("inputs", [f"input {i + 1}" for i in range(len(response.weights))])
+            if not isinstance(names, list) or len(names) != len(response.weights):
+                raise DataError('"inputs" must name each list of "weights".')
+        except (DataError, SettingError) as error:
+            raise DataError(f"{path}, output {number}: {str(error).removeprefix('--')}") from error
+        model.desired.append(str(output.get("desired", f"output {number}")))
+        model.inputs.append([str(name) for name in names])
+        model.responses.append(response)
+    return model
+
+
+def _response(output: dict[str, Any]) -> Response:
+    weights = _table(output, "weights")
+    delay, drift = output.get("delay", 0), _number(output, "drift_ppm")
+    offset: complex = _number(output, "offset")
+    if type(delay) is not int:
+        raise DataError('"delay" must be a whole number.')
+    if "weights_imag" in output or "offset_imag" in output:
+        imaginary = _table(output, "weights_imag")
+        if imaginary.shape != weights.shape:
+            raise DataError('"weights_imag" must have the shape of "weights".')
+        weights, offset = weights + 1j * imaginary, offset + 1j * _number(output, "offset_imag")
+    Settings(delay=delay, drift_ppm=drift)
+    check_size(weights.shape[1], len(weights))
+    return Response(weights, delay, drift, offset)
+
+
+def _table(output: dict[str, Any], key: str) -> Array:
+    rows = output.get(key)
+    if not (
+        isinstance(rows, list)
+        and rows
+        and all(isinstance(row, list) and len(row) == len(rows[0]) > 0 for row in rows)
+        and all(_is_number(value) for row in rows for value in row)
+    ):
+        raise DataError(f'"{key}" must hold an equally long list of finite numbers for each input.')
+    return np.array(rows, float)
+
+
+def _number(output: dict[str, Any], key: str) -> float:
+    if not _is_number(output.get(key, 0)):
+        raise DataError(f'"{key}" must be a finite number.')
+    return float(output.get(key, 0))
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) < LARGEST

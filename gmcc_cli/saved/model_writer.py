@@ -1,0 +1,88 @@
+"""Writes what `identify` found: as a model, as a table of taps, or as an impulse response."""
+
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from gmcc_cli.fit.model import Model, Output
+from gmcc_cli.io.audio.writer import audio_settings
+from gmcc_cli.io.output_files import is_direct, write_csv, write_json
+from gmcc_cli.io.signal_writer import write_audio
+from gmcc_cli.saved.model_reader import FORMAT
+from gmcc_cli.signals.arrays import padded_slice
+from gmcc_cli.signals.errors import SettingError
+
+
+def check_destination(path: str | None, rate: float | None) -> None:
+    """Refuse, before the long work, a file that could not be written."""
+    if path is not None and _extension(path) == "wav":
+        audio_settings("wav", None, rate, 1)
+
+
+def write(file: IO[bytes], path: str, model: Model, warnings: list[str]) -> None:
+    """In the format that the end of `path` names."""
+    extension = _extension(path)
+    if extension == "json":
+        outputs = [_described(output) for output in model.outputs]
+        rate = int(model.rate) if model.rate and model.rate % 1 == 0 else model.rate
+        head = {"format": FORMAT, "sample_rate": rate, "warnings": warnings}
+        write_json(file, head | {"outputs": outputs})
+    elif extension == "wav":
+        _write_impulse_responses(file, path, model, warnings)
+    else:
+        rows = [
+            (output.desired, name, lag, weight)
+            for output in model.outputs
+            for name, weights in zip(output.inputs, output.found.response.weights, strict=True)
+            for lag, weight in zip(output.found.response.lags, weights, strict=True)
+        ]
+        skipped = 0 if len(model.outputs) > 1 or len(model.outputs[0].inputs) > 1 else 2
+        header = ("desired", "input", "lag", "weight")
+        write_csv(file, header[skipped:], (row[skipped:] for row in rows))
+
+
+def _extension(path: str) -> str:
+    extension = Path(path).name.lower().rpartition(".")[2]
+    if extension in ("json", "csv", "wav"):
+        return extension
+    if is_direct(path):
+        return "csv"
+    raise SettingError(f"Cannot write {path}: its name must end in .json, .csv or .wav.")
+
+
+def _described(output: Output) -> dict[str, Any]:
+    found, response = output.found, output.found.response
+    imaginary = {"weights_imag": response.weights.imag, "offset_imag": response.offset.imag}
+    return {
+        "desired": output.desired,
+        "inputs": output.inputs,
+        "weights": response.weights.real,
+        **(imaginary if np.iscomplexobj(response.weights) else {}),
+        "standard_errors": found.standard_errors,
+        "delay": response.delay,
+        "drift_ppm": float(response.drift_ppm),
+        "offset": float(response.offset.real),
+        "algorithm": found.algorithm,
+        "alpha": float(found.kernel.alpha),
+        "lambda": float(found.kernel.lam),
+        "beta": found.kernel.beta,
+        "eta": found.eta,
+        "fit_percent": found.fit.percent,
+        "inlier_fit_percent": found.fit.inlier_percent,
+        "least_squares_fit_percent": found.least_squares_fit.percent,
+        "least_squares_inlier_fit_percent": found.least_squares_fit.inlier_percent,
+        "outlier_share": found.outlier_share,
+        "correntropy": found.correntropy,
+    }
+
+
+def _write_impulse_responses(file: IO[bytes], path: str, model: Model, warnings: list[str]) -> None:
+    """A channel for each input of each output, with the delay as leading silence."""
+    responses = [output.found.response for output in model.outputs]
+    first = min(0, *(response.delay for response in responses))
+    stop = max(response.delay + response.taps for response in responses)
+    if first < 0:
+        warnings.append(f"{path} starts at lag {first}, so a convolver will play it late.")
+    channels = [padded_slice(r.weights.T, first - r.delay, stop - r.delay) for r in responses]
+    write_audio(file, path, np.hstack(channels), model.rate, warnings)

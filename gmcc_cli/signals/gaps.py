@@ -1,0 +1,87 @@
+"""Samples that cannot be believed: missing ones, dropouts, and spikes that may be glitches."""
+
+import numpy as np
+
+from gmcc_cli.signals.arrays import Array, padded_slice, power, spans
+from gmcc_cli.signals.scale import centre, clipped, deviation, scattered
+
+_FRAME = 64
+_SPIKE_OVER_QUARTILE = 4.5
+_FEW_EDGES = 32
+
+
+def has_few_edges(x: Array) -> bool:
+    """Whether some input does nearly all its changing at a few rows, as a step or an impulse does.
+
+    Each tap then shows in too few rows for a majority of them to outvote an outlier.
+    """
+    for column in x.T:
+        total = squares = 0.0
+        unit = deviation(column) or 1
+        for span in spans(len(column)):
+            changes = power(np.diff(column[span.start : span.stop + 1]) / unit)
+            total, squares = total + changes.sum(), squares + changes @ changes
+        if total**2 < squares * min(_FEW_EDGES, len(column) / 16):
+            return True
+    return False
+
+
+def find_dropouts(signal: Array) -> Array:
+    """Marks long runs of exact zeros, as a muted or padded recording has."""
+    silent = signal == 0
+    starts, stops = np.flatnonzero(np.diff(silent, prepend=False, append=False)).reshape(-1, 2).T
+    dropouts, is_long = np.zeros(len(signal), bool), stops - starts >= _FRAME
+    for start, stop in zip(starts[is_long], stops[is_long], strict=True):
+        dropouts[start:stop] = True
+    return dropouts
+
+
+def find_spikes(signal: Array) -> Array:
+    """Marks samples that tower over their surroundings, or that both neighbours contradict."""
+    middle = centre(signal)
+    pairs = scattered(max(len(signal) - 1, 0))
+    now, then = signal[pairs + 1] - middle, signal[pairs] - middle
+    limit = 3 * deviation(now)
+    now, then = clipped(now, limit), clipped(then, limit)
+    likeness = np.vdot(then, now) / (np.vdot(then, then).real or 1)
+    share = likeness / (1 + abs(likeness) ** 2)
+
+    spikes = np.zeros(len(signal), bool)
+    for span in spans(len(signal)):
+        values = np.pad(signal[span] - middle, 1, mode="edge")
+        surprise = values[1:-1] - share * values[:-2] - np.conj(share) * values[2:]
+        surprise[[0, -1]] = 0
+        jumps = np.abs(np.diff(values))
+        is_edge = np.minimum(jumps[:-1], jumps[1:]) < np.maximum(jumps[:-1], jumps[1:]) / 4
+        spikes[span] = _towers(values[1:-1]) | (_towers(surprise) & ~is_edge)
+    return spikes
+
+
+def _towers(values: Array) -> Array:
+    frames = -(-len(values) // _FRAME)
+    sizes = np.abs(padded_slice(values, 0, frames * _FRAME)).reshape(frames, _FRAME)
+    quartile = np.partition(sizes, 3 * _FRAME // 4, axis=1)[:, 3 * _FRAME // 4]
+    edged = np.pad(quartile, 1, mode="edge")
+    level = np.maximum(np.maximum(edged[:-2], edged[2:]), quartile)
+    return np.asarray(sizes > _SPIKE_OVER_QUARTILE * level[:, None]).ravel()[: len(values)]
+
+
+def bridge(x: Array, doubtful: Array) -> Array:
+    """`x` with straight lines across its doubtful samples. Both are (rows, inputs)."""
+    if not doubtful.any():
+        return x
+    bridged = x.copy()
+    for column, bad in zip(bridged.T, doubtful.T, strict=True):
+        gaps = np.flatnonzero(bad)
+        banks = np.sort(np.clip(np.concatenate([gaps - 1, gaps + 1]), 0, len(bad) - 1))
+        banks = banks[~bad[banks]]
+        column[gaps] = np.interp(gaps, banks, column[banks]) if len(banks) else 0
+    return bridged
+
+
+def shadow(rows: Array, delay: int, taps: int, length: int) -> Array:
+    """Marks the desired samples whose regressors hold any of these input rows."""
+    edges = np.zeros(length + 1, np.int32)
+    np.add.at(edges, np.clip(rows + delay, 0, length), 1)
+    np.add.at(edges, np.clip(rows + delay + taps, 0, length), -1)
+    return np.cumsum(edges[:-1], out=edges[:-1]) > 0

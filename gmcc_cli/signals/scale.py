@@ -1,0 +1,66 @@
+"""The centre and size of a signal, as they would be without its outliers."""
+
+import numpy as np
+
+from gmcc_cli.signals.arrays import Array, power
+
+MEDIAN_TO_DEVIATION = 1.4826
+"""A Gaussian's standard deviation over its median magnitude."""
+
+SAMPLE_SIZE = 1 << 15
+
+
+def scattered(length: int, most: int = SAMPLE_SIZE) -> Array:
+    """At most `most` rising indices below `length`, jittered so as not to lock on to a tone."""
+    if length <= most:
+        return np.arange(length)
+    steps, stride = np.arange(most), length / most
+    jitter = np.modf(steps**2 * (5**0.5 - 1) / 2)[0]
+    return np.asarray(steps * stride + jitter * (stride - 1), np.intp)
+
+
+def median(values: Array, weights: Array | None = None) -> float:
+    """The (upper) median, or 0 of nothing. NumPy's own spends 10 ms importing masked arrays."""
+    if len(values) == 0:
+        return 0.0
+    if weights is None:
+        return float(np.partition(values, len(values) // 2)[len(values) // 2])
+    order = np.argsort(values)
+    running = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(running, running[-1] / 2)]])
+
+
+def centre(values: Array) -> complex:
+    """The median of the real part and of the imaginary part, ignoring missing samples."""
+    sample = values[scattered(len(values))]
+    sample = sample[np.isfinite(sample)]
+    if np.iscomplexobj(sample):
+        return complex(median(sample.real), median(sample.imag))
+    return median(sample)
+
+
+def deviation(values: Array) -> float:
+    """A robust standard deviation about zero, ignoring missing samples and digital silence."""
+    sizes = np.abs(values[scattered(len(values))])
+    if not np.any(sizes > 0):
+        sizes = np.abs(values)
+    return MEDIAN_TO_DEVIATION * median(sizes[sizes > 0])
+
+
+def quantum(values: Array) -> float:
+    """The step between the levels of a coarsely rounded signal; 0 if its values seldom repeat."""
+    sample = values[scattered(len(values), 4096)].real
+    steps = np.diff(np.sort(sample))
+    steps = steps[steps > 0]
+    return float(steps.min()) if 0 < len(steps) < len(sample) / 16 else 0.0
+
+
+def clipped(values: Array, limit: float | Array) -> Array:
+    """The values, with magnitudes above the limit brought down to it."""
+    sizes = np.abs(values)
+    return np.asarray(values * np.divide(limit, sizes, np.ones(sizes.shape), where=sizes > limit))
+
+
+def cauchy_loss(errors: Array, scale: float | Array) -> Array:
+    """A yardstick for comparing fits: outliers count for little, but unlike a kernel, for some."""
+    return np.asarray(np.log1p(power(errors / scale)))

@@ -1,0 +1,100 @@
+"""The learning curve: equation 40 with a Gaussian a priori error. This goes beyond the paper.
+
+With s the power of the a priori error, each iteration takes off
+
+    2 eta input_var s E[f'] (1 - eta / limit(s)),    limit(s) being equation 41,
+
+so the curve heads for the nearest s at which the limit equals the step.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gmcc_cli.signals.arrays import Array
+from gmcc_cli.theory.moments import moments
+from gmcc_cli.theory.setting import Setting, Undefined, checked
+
+SETTLED_DB = 1.0
+"""The curve has converged once it is this close to its final level."""
+
+_LOG_STRIDE = 0.2
+_MOST_STRIDES = 300
+_CLOSEST = 1e-3
+
+
+@dataclass(frozen=True)
+class Transient:
+    """The excess error `excess[k]` is reached after `iterations[k]`. It ends at `steady`."""
+
+    iterations: Array
+    excess: Array
+    steady: float
+
+    def at(self, iterations: ArrayLike) -> Array:
+        """The predicted excess error after any numbers of iterations."""
+        levels = np.interp(np.asarray(iterations, float), self.iterations, np.log(self.excess))
+        return np.asarray(np.exp(levels))
+
+    @property
+    def iterations_to_converge(self) -> int:
+        distance = np.abs(10 * np.log10(self.excess / self.steady))
+        return math.ceil(np.interp(-SETTLED_DB, -distance, self.iterations))
+
+
+def steady_excess(setting: Setting) -> float:
+    """The level at which equation 40 comes to rest, starting from the initial error."""
+    from scipy.optimize import brentq
+
+    def surplus(log_excess: float) -> float:
+        limit = setting.step_limit(checked(math.exp(log_excess)))
+        # NaN is a kernel that rejects every error: the weights stand still, and learn nothing.
+        return -1.0 if math.isnan(limit) else min(limit / setting.eta - 1, 1e6)
+
+    here = math.log(setting.initial_excess)
+    falls = surplus(here) > 0
+    ceiling = max(here, 2 * math.log(setting.noise.landmarks(0).max())) + math.log(1e6)
+    stride = 0.5
+    while here < ceiling:
+        there = here - stride if falls else here + stride
+        if (surplus(there) > 0) != falls:
+            return math.exp(brentq(surplus, here, there, xtol=1e-9))
+        here, stride = there, min(stride * 1.05, 5)
+    raise Undefined("equation 40 says that the error grows without end; lower the step")
+
+
+def transient(setting: Setting) -> Transient:
+    """The curve, found as the time between levels, so that slow filters cost no more."""
+    start, steady = setting.initial_excess, steady_excess(setting)
+    gap = start - steady
+    if abs(gap) <= _CLOSEST * steady:
+        return Transient(np.zeros(1), np.array([steady]), steady)
+    # Close steps in the level itself, and in what is left of the gap, which shrinks geometrically.
+    gaps = np.append(
+        _ladder(gap, math.copysign(_CLOSEST * steady, gap)), _ladder(start, steady) - steady
+    )
+    gaps = math.copysign(1, gap) * np.unique(np.abs(gaps[np.abs(gaps) >= _CLOSEST * steady]))[::-1]
+    log_gaps = np.log(np.abs(gaps))
+    middles = np.copysign(np.exp((log_gaps[:-1] + log_gaps[1:]) / 2), gap)
+    closing = np.array([_fall(setting, steady + middle) / middle for middle in middles])
+    # A rate of zero is a level too near a standstill for the search above to have met.
+    checked(closing.min())
+    durations = np.diff(log_gaps) / np.log1p(-np.minimum(closing, 0.99))
+    levels = np.maximum(steady + gaps, min(start, steady))  # A tiny start would round to 0.
+    return Transient(np.append(0, np.cumsum(durations)), levels, steady)
+
+
+def _ladder(first: float, last: float) -> Array:
+    strides = abs(math.log(abs(first)) - math.log(abs(last))) / _LOG_STRIDE
+    return np.geomspace(first, last, min(math.ceil(strides), _MOST_STRIDES) + 1)
+
+
+@np.errstate(all="ignore")
+def _fall(setting: Setting, excess: float) -> float:
+    """How much one iteration of equation 40 takes off the excess error."""
+    now = moments(setting.kernel, setting.noise, excess)
+    step = now.scaled_step(setting.eta)
+    fall = step * (2 * excess * now.slope - step * setting.trace * now.square)
+    return float(setting.input_var * fall)

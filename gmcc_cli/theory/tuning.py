@@ -1,0 +1,108 @@
+"""The kernel and step that suit a noise best, at the speed of a given LMS filter."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gmcc_cli.core.kernel import Kernel
+from gmcc_cli.signals.errors import SettingError
+from gmcc_cli.theory.moments import Moments, moments
+from gmcc_cli.theory.prediction import FLOOR_SHARE
+from gmcc_cli.theory.setting import Setting, Undefined, rounded
+from gmcc_cli.theory.transient import steady_excess, transient
+
+LMS = Kernel(2, 0)
+ALPHAS = (2, 1.5, 3, 1, 4, 6, 8)
+"""In order of preference. Past 8, bounded noise still gains, but only if it is exactly bounded."""
+
+_WORTHWHILE = 10 ** (0.05 / 10)
+_UNFIT = 1e4
+"""A cost above the logarithm of any number; the search cannot work with infinity."""
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """The best filter, and LMS at the same speed."""
+
+    best: Setting
+    emse: float
+    iterations_to_converge: int
+    lms: Setting
+    lms_emse: float
+
+    @property
+    def gain_db(self) -> float:
+        return 10 * math.log10(self.lms_emse / self.emse)
+
+
+def recommend(setting: Setting, progress: Callable[[float], None]) -> Recommendation:
+    """The lowest EMSE that keeps up with `setting`, from the first iteration to the last.
+
+    Matching the initial speed alone would reward a large alpha for crawling at the end.
+    """
+    from scipy.optimize import minimize_scalar
+
+    speed = min(float(m.scaled_step(setting.eta * m.slope)) for m in _stages(setting))
+    if not 0 < speed * setting.trace < 1:
+        raise Undefined(
+            f"the filter given is too {'fast' if speed > 0 else 'slow'} to be matched by LMS; "
+            "leave out --eta, --alpha and --lambda"
+        )
+    lms = replace(setting, kernel=LMS, eta=rounded(speed))
+    best, lowest = lms, _at_speed(lms, LMS)[1]
+    widest = 30 * math.hypot(setting.noise.scale, math.sqrt(setting.initial_excess))
+    log_widths = np.linspace(math.log(setting.noise.scale / 3), math.log(widest), 14)
+    for done, alpha in enumerate(ALPHAS):
+        progress(done / len(ALPHAS))
+
+        def cost(log_width: float, alpha: float = alpha) -> float:
+            try:
+                return _at_speed(lms, Kernel.from_width(alpha, math.exp(log_width)))[1]
+            except SettingError:  # a lambda beyond floating point
+                return _UNFIT
+
+        costs = [cost(log_width) for log_width in log_widths]
+        at = int(np.argmin(costs))
+        bracket = log_widths[max(at - 1, 0)], log_widths[min(at + 1, len(costs) - 1)]
+        found = minimize_scalar(cost, bounds=bracket, method="bounded", options={"xatol": 0.02})
+        least, log_width = min((found.fun, found.x), (costs[at], log_widths[at]))
+        if least + math.log(_WORTHWHILE) < lowest:
+            kernel = Kernel(alpha, rounded(math.exp(-alpha * log_width)))
+            best, lowest = (
+                replace(lms, kernel=kernel, eta=rounded(_at_speed(lms, kernel)[0])),
+                least,
+            )
+    curve = transient(best)
+    return Recommendation(best, curve.steady, curve.iterations_to_converge, lms, steady_excess(lms))
+
+
+def _stages(setting: Setting) -> list[Moments]:
+    """The expectations at the start of learning, half-way, and at its end."""
+    end = FLOOR_SHARE * setting.noise.scale**2
+    levels = np.geomspace(max(setting.initial_excess, end), end, 3)
+    return [moments(setting.kernel, setting.noise, level) for level in levels]
+
+
+@np.errstate(all="ignore")
+def _at_speed(lms: Setting, kernel: Kernel) -> tuple[float, float]:
+    """The least step that is nowhere slower than `lms`, and the logarithm of its EMSE."""
+    stages = _stages(replace(lms, kernel=kernel))
+    if not all(now.slope > 0 for now in stages):
+        return math.nan, _UNFIT
+    eta = max(now.true_step(lms.eta / now.slope) for now in stages)
+    end = stages[-1]
+    cost = float(np.log(end.scaled_step(eta) * lms.trace * end.square / end.slope / 2))
+    if kernel != LMS and not (_never_overshoots(kernel, eta, lms) and math.isfinite(cost)):
+        return eta, _UNFIT
+    return eta, cost
+
+
+def _never_overshoots(kernel: Kernel, eta: float, lms: Setting) -> bool:
+    """Whether an update at the kernel's strongest still shrinks its own error."""
+    if kernel.alpha <= 2:
+        strongest = lms.noise.scale
+    else:
+        strongest = kernel.beta * (1 - 2 / kernel.alpha) ** (1 / kernel.alpha)
+    return bool(eta * lms.trace * kernel.weight(strongest) <= 1)
