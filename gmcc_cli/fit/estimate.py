@@ -15,7 +15,7 @@ from gmcc_cli.fit.response import Response
 from gmcc_cli.fit.second_look import Part, better_part
 from gmcc_cli.fit.stage import Plan
 from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.progress import Progress
+from gmcc_cli.signals.progress import Progress, unwatched
 from gmcc_cli.signals.scale import cauchy_loss
 
 
@@ -34,6 +34,26 @@ class Estimate:
         fit = self.fit
         plan = Plan(fit.window, self.drift_ppm, fit.record.level, fit.coefficients[0])
         return plan.response(fit.weights)
+
+    @property
+    def explains(self) -> bool:
+        """Whether the input explains anything of the desired signal."""
+        return self.survey.earned is not None
+
+    @property
+    def x(self) -> Array:
+        """The input as it was used: mended, on the desired signal's clock, and less `level`."""
+        return self.fit.record.x
+
+    @property
+    def level(self) -> Array:
+        """Where each input is taken to have stood before its first row."""
+        return self.fit.record.level
+
+    @property
+    def scale(self) -> float:
+        """The robust spread of what is left."""
+        return self.fit.scale
 
     def output(self) -> Array:
         """The fitted signal.
@@ -70,7 +90,7 @@ class Estimate:
         return found
 
 
-def estimate(x: Array, d: Array, settings: Settings, progress: Progress) -> Estimate:
+def estimate(x: Array, d: Array, settings: Settings, progress: Progress = unwatched) -> Estimate:
     """With the kernel given in full, the samples are taken as they are and the fit is exact."""
     exact = settings.lam == 0 or (
         settings.alpha is not None and (settings.lam, settings.beta) != (None, None)
