@@ -8,8 +8,7 @@ import numpy as np
 from gmcc_cli.core.adaptive.base import AdaptiveFilter
 from gmcc_cli.core.adaptive.choose import adaptive_filter
 from gmcc_cli.core.settings import Settings, check_size
-from gmcc_cli.fit.explore import explore
-from gmcc_cli.fit.lags import Survey
+from gmcc_cli.fit.estimate import estimate
 from gmcc_cli.fit.stage import FALLBACK_TAPS, Plan, Stage, bare_plan
 from gmcc_cli.signals.arrays import Array, spans
 from gmcc_cli.signals.progress import Progress, unwatched
@@ -37,9 +36,36 @@ def adapt(
     return Adapted(output, filter)
 
 
-def plan_bare(x: Array, d: Array, settings: Settings) -> tuple[Plan, Survey]:
+def search_settings(settings: Settings) -> Settings:
+    """What a fit is told when it only chooses lags for an adaptive filter."""
+    if settings.is_adaptive:
+        settings = settings.bare()
+    return Settings(taps=settings.taps, delay=settings.delay, drift_ppm=settings.drift_ppm)
+
+
+class Evidence(NamedTuple):
+    """Whether the input explains anything, and what the user should know about the lags."""
+
+    earned: bool
+    doubts: list[str]
+
+    def warnings(self, _: object = None) -> list[str]:
+        return self.doubts
+
+
+def plan_bare(x: Array, d: Array, settings: Settings) -> tuple[Plan, Evidence]:
     """The plan for a named algorithm, whose taps may still be left to the data."""
     check_size(settings.taps or 1, x.shape[1])
-    found = explore(x, d, replace(settings.bare(), delay=settings.delay)).survey
-    chosen = found.window(None, settings.delay or 0).taps if found.earned else FALLBACK_TAPS
-    return bare_plan(settings, settings.taps or chosen, x.shape[1], x.dtype), found
+    found = estimate(x, d, search_settings(settings))
+    chosen = found.response.taps if found.explains else FALLBACK_TAPS
+    plan = bare_plan(settings, settings.taps or chosen, x.shape[1], x.dtype)
+    doubts, explains = found.warnings(is_static=False), found.explains
+    if not explains and settings.delay is None:  # The response may lie beyond the taps' reach.
+        free = estimate(x, d, replace(search_settings(settings), taps=None, delay=None))
+        if explains := free.explains:
+            first, taps = free.response.delay, free.response.taps
+            doubts = [
+                f"The response outlasts the taps: it spans lags {first} to {first + taps - 1}, and "
+                f"they cover 0 to {plan.window.taps - 1}. Try --delay {first} --taps {taps}."
+            ]
+    return plan, Evidence(explains, doubts)
