@@ -15,7 +15,7 @@ from gmcc_cli.io.output_files import output_file
 from gmcc_cli.io.pairing import Pair
 from gmcc_cli.io.signal_writer import check_sink, open_sink
 from gmcc_cli.report import terminal
-from gmcc_cli.signals.arrays import Array, columns, spans
+from gmcc_cli.signals.arrays import Array, columns, padded_slice, spans
 from gmcc_cli.signals.errors import DataError, SettingError
 from gmcc_cli.signals.progress import Progress
 
@@ -48,21 +48,20 @@ class Run:
         from gmcc_cli.cleaning.recording import clean
 
         rows = self._pair.read_all()
-        x, later = rows.x[: rows.overlap], self._pair.surplus_input
-        x = np.concatenate([x, later]) if len(later) else x
         outputs, outcomes = [], []
         for name, group, d, tally in zip(
             self._names, self._groups, rows.d.T, self._tallies, strict=True
         ):
             try:
-                done = clean(columns(x, group), d, settings, progress=progress)
+                done = clean(columns(rows.x, group), d, settings, progress=progress)
             except DataError as error:
                 raise DataError(f"{self._pair.name}: {error}") from error
             outputs.append(done.output)
             outcomes.append(
                 Outcome(name, settings, done.algorithm, done.response, tally, done.warnings)
             )
-        arrays = [*outputs, rows.x, rows.d, *([] if rows.time is None else [rows.time])]
+        x = padded_slice(rows.x, 0, len(rows.d))
+        arrays = [*outputs, x, rows.d, *([] if rows.time is None else [rows.time])]
         for span in spans(len(rows.d)):
             self._write([array[span] for array in arrays])
         return outcomes

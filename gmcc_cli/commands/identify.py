@@ -97,7 +97,7 @@ def _fit(pair: "Pair", settings: "Settings", warnings: list[str], quiet: bool) -
     with terminal.progress(quiet=quiet) as progress:
         rows = pair.read_all()
         for k, (name, group) in enumerate(zip(pair.desired_names, pair.groups, strict=True)):
-            x, d = columns(rows.x[: rows.overlap], group), rows.d[: rows.overlap, k]
+            x, d = columns(rows.x, group), rows.d[:, k]
             try:
                 found = identify(x, d, settings, progress=progress)
             except DataError as error:

@@ -18,6 +18,9 @@ from gmcc_cli.signals.errors import DataError, SettingError
 __all__ = ["Pair", "Rows", "open_pair", "read_signal"]
 
 MAX_SURPLUS = 1 << 16
+"""How far one pass reads the input beyond the desired's end: a filter looks no further ahead."""
+MAX_PIPED_SURPLUS = 1 << 24
+"""The same for `read_all`, if the input is a pipe, which may never end."""
 MAX_RATE_RATIO = 256
 
 
@@ -25,7 +28,7 @@ class Rows(NamedTuple):
     """Consecutive samples. NaN marks a missing one."""
 
     x: Array
-    """Shape (n, inputs); 0 past the input's end."""
+    """Shape (n, inputs); 0 past the input's end. From `read_all`, it has its own length."""
     d: Array
     """Shape (n, desired signals)."""
     time: Array | None
@@ -83,7 +86,7 @@ class Pair:
         self.rate, self._ratio = _settle_rates(first, last, rate, warnings)
         self._empty = np.zeros((0, len(inputs)), complex if self.is_complex else float)
         self.surplus_input: Array = self._empty
-        """Once all is read: the input's first rows beyond the desired's end."""
+        """Once `blocks` ends: the input's first rows beyond the desired's end."""
         self._warnings = warnings
         self._started = False
 
@@ -107,11 +110,14 @@ class Pair:
 
     def blocks(self) -> Iterator[Rows]:
         """One row for each of the desired's, as soon as it has arrived."""
+        return self._blocks(MAX_SURPLUS)
+
+    def _blocks(self, most_surplus: float) -> Iterator[Rows]:
         if self._started:
             raise RuntimeError("A pair is read once. Open it again for another pass.")
         self._started = True
         if len(self._files) == 2:
-            yield from self._zipped(*self._files)
+            yield from self._zipped(self._files[0], self._files[1], most_surplus)
         else:
             count = len(self.input_names)
             for values, time in self._files[0].blocks(self.is_complex):
@@ -121,18 +127,22 @@ class Pair:
             file.warn_of_missing()
 
     def read_all(self) -> Rows:
+        """All of the input and all of the desired, whichever is longer."""
         x = Pile(self._empty)
         d = Pile(np.zeros((0, len(self.desired_names)), self._empty.dtype))
         times, overlap = [], 0
-        for rows in self.blocks():
-            x.add(rows.x)
+        is_piped = self._files[0].source.stream.is_pipe
+        for rows in self._blocks(MAX_PIPED_SURPLUS if is_piped else math.inf):
+            x.add(rows.x[: rows.overlap])
             d.add(rows.d)
             overlap += rows.overlap
             if rows.time is not None:
                 times.append(rows.time)
+        x.add(self.surplus_input)
+        self.surplus_input = self._empty
         return Rows(x.array(), d.array(), np.concatenate(times) if times else None, overlap)
 
-    def _zipped(self, inputs: Signals, desired: Signals) -> Iterator[Rows]:
+    def _zipped(self, inputs: Signals, desired: Signals, most_surplus: float) -> Iterator[Rows]:
         supply: Iterator[Array] = (values for values, _ in inputs.blocks(self.is_complex))
         if self._ratio != 1:
             from gmcc_cli.signals.resampling import resampled
@@ -153,17 +163,17 @@ class Pair:
                 overlap += real
 
         surplus = Pile(self._empty, [x])
-        while surplus.rows <= MAX_SURPLUS and len(x := next(supply, self._empty)):
+        while surplus.rows <= most_surplus and len(x := next(supply, self._empty)):
             surplus.add(x)
-        self.surplus_input = surplus.array()[:MAX_SURPLUS]
+        self.surplus_input = surplus.array()[: int(min(most_surplus, surplus.rows))]
         # Resampling rounds the length.
         slack = 0 if self._ratio == 1 else np.ceil(self._ratio)
         if max(surplus.rows, length - overlap) > slack:
             count_text = f"{overlap + len(self.surplus_input):,}"
             self._warnings.append(
                 f"The lengths differ: {inputs.source.name} has "
-                f"{'over ' * (surplus.rows > MAX_SURPLUS)}{count_text} samples and "
-                f"{desired.source.name} has {length:,}. The overlap of {overlap:,} is used."
+                f"{'over ' * (surplus.rows > most_surplus)}{count_text} samples and "
+                f"{desired.source.name} has {length:,}. Lags count from the start of each."
             )
 
 

@@ -174,8 +174,8 @@ def test_lengths_may_differ(gmcc, x, d, noise, x_rows, d_rows, options):
     files = save_table("x.csv", x=x[:x_rows]), save_table("d.csv", d=d[:d_rows])
     found, result = Found(gmcc("identify", *files, "--json")), gmcc("filter", *files, *options)
     assert found.is_close_to(within=1e-3)
-    assert "overlap of 3,000" in found.warnings
-    assert "overlap of 3,000" in warnings_of(result)
+    assert "lengths differ" in found.warnings
+    assert "lengths differ" in warnings_of(result)
     cleaned = numbers(result.stdout)
     assert len(cleaned) == d_rows
     np.testing.assert_allclose(cleaned[:3000], noise[:3000], atol=0.02)

@@ -43,7 +43,7 @@ def read(first, second=None, *, x=None, d=None, input_only_count=None, **options
         *paths, input_columns=x, desired_columns=d, warnings=warnings, **options
     ) as pair:
         rows = pair.read_all()
-    both = np.hstack([rows.x, rows.d])
+    both = np.hstack([rows.x[: rows.overlap], rows.d[: rows.overlap]])
     return SimpleNamespace(pair=pair, both=both, warnings="\n".join(warnings), **rows._asdict())
 
 

@@ -99,18 +99,23 @@ def test_the_same_signal_twice_is_pointed_out(save, table):
     assert not read(table, table, x="1", d="4").warnings
 
 
-def test_a_short_input_is_padded(save):
+def test_a_short_input_leaves_the_desired_whole(save):
     result = read(save("x.csv", NOISE[:300, 0]), save("mic.wav", NOISE[:, 1]))
     assert (result.overlap, result.pair.rate, result.pair.desired_names) == (300, 8000, ["mic"])
-    assert_array_equal(result.x[:, 0], np.r_[NOISE[:300, 0], np.zeros(200)])
+    assert_array_equal(result.x[:, 0], NOISE[:300, 0])
+    assert_array_equal(result.d[:, 0], NOISE[:, 1])
     assert "lengths differ" in result.warnings
 
 
-def test_a_long_input_leaves_a_bounded_surplus(save, rng):
+def test_a_long_input_is_read_whole_except_in_one_pass(save, rng):
     x = rng.normal(size=(200_000, 1))
-    result = read(save("x.wav", x), save("d.wav", NOISE[:, 0]))
-    assert_array_equal(result.pair.surplus_input, x[500 : 500 + MAX_SURPLUS])
-    assert "lengths differ" in result.warnings
+    paths = save("x.wav", x), save("d.wav", NOISE[:, 0])
+    result = read(*paths)
+    assert_array_equal(result.x, x)
+    assert "has 200,000 samples" in result.warnings
+    with open_pair(*map(str, paths), warnings=[]) as pair:
+        assert sum(len(rows.x) for rows in pair.blocks()) == 500
+    assert_array_equal(pair.surplus_input, x[500 : 500 + MAX_SURPLUS])
 
 
 def tone(rate):
