@@ -8,8 +8,9 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy_format
 
+from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.input_files import ByteStream
-from gmcc_cli.io.source import Block, Column, Source, check_width
+from gmcc_cli.io.source import Column, Source, check_width
 from gmcc_cli.signals.arrays import Array
 from gmcc_cli.signals.errors import DataError
 
@@ -36,6 +37,7 @@ class NpySource(Source):
         self._interleaved = count == 1 or fortran_order == (width > rows)
         check_width(count, stream.name)
         super().__init__(stream, [Column() for _ in range(count)])
+        self.frames = self._length
         for column in self.columns:
             column.is_complex = self._type.kind == "c"
 
@@ -44,14 +46,14 @@ class NpySource(Source):
         records = self.stream.records(count * self._type.itemsize, self._length)
         if self._interleaved:
             for data in records:
-                yield self._selection(np.frombuffer(data, self._type).reshape(-1, count)), None
+                yield Block(self._selection(np.frombuffer(data, self._type).reshape(-1, count)))
             return
         values = np.frombuffer(b"".join(records), self._type)
         if len(values) < count * self._length:
             raise DataError(
                 f"{self.name} is truncated, and its last signal is lost. Save it again."
             )
-        yield self._selection(values.reshape(count, -1).T), None
+        yield Block(self._selection(values.reshape(count, -1).T))
 
     def _selection(self, values: Array) -> Array:
         with np.errstate(all="ignore"):

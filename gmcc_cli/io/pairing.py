@@ -3,42 +3,24 @@
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import NamedTuple
 
 import numpy as np
 
+from gmcc_cli.io.blocks import Block, Pile, Rows
 from gmcc_cli.io.formats import open_source
 from gmcc_cli.io.input_files import open_stream
 from gmcc_cli.io.selection import Expected, choose, choose_both, signal_name
-from gmcc_cli.io.signal_reader import Pile, Signals, read_signal
+from gmcc_cli.io.signal_reader import Signals, read_signal
 from gmcc_cli.io.source import Source
-from gmcc_cli.signals.arrays import Array, padded_slice
+from gmcc_cli.io.two_files import TwoFiles, rate_of
+from gmcc_cli.signals.arrays import Array
 from gmcc_cli.signals.errors import DataError, SettingError
 
 __all__ = ["Pair", "Rows", "open_pair", "read_signal"]
 
-MAX_SURPLUS = 1 << 16
-"""How far one pass reads the input beyond the desired's end: a filter looks no further ahead."""
-MAX_PIPED_SURPLUS = 1 << 24
-"""The same for `read_all`, if the input is a pipe, which may never end."""
-MAX_RATE_RATIO = 256
-
-
-class Rows(NamedTuple):
-    """Consecutive samples. NaN marks a missing one."""
-
-    x: Array
-    """Shape (n, inputs); 0 past the input's end. From `read_all`, it has its own length."""
-    d: Array
-    """Shape (n, desired signals)."""
-    time: Array | None
-    """The text of the time column, shape (n,), for `Sink.write`."""
-    overlap: int
-    """How many of the rows have real input."""
-
 
 class Pair:
-    """The signals to work on. Read them once, with `blocks` or `read_all`."""
+    """The signals to work on. Read them once, with `blocks`, `read_all` or `sides`."""
 
     def __init__(
         self,
@@ -50,6 +32,7 @@ class Pair:
         rate: float | None,
         warnings: list[str],
         expected: Expected | None,
+        needs_input: bool,
     ) -> None:
         first, last = sources[0], sources[-1]
         two_files = first is not last
@@ -57,10 +40,13 @@ class Pair:
             inputs = choose(first, input_columns, "-x", iq)
             desired = choose(last, desired_columns, "-d", iq)
             self._files = [Signals(first, inputs), Signals(last, desired)]
+        elif input_columns is None and not needs_input:
+            inputs, desired = [], choose(first, desired_columns, "-d", iq)
+            self._files = [Signals(first, desired)]
         else:
             inputs, desired = choose_both(first, input_columns, desired_columns, iq, expected)
             self._files = [Signals(first, inputs + desired)]
-        if two_files or not desired:
+        if two_files or not (inputs and desired):
             warnings.extend(source.doubt for source in sources if source.doubt)
         self.input_names = [signal_name(first, s, with_file=two_files) for s in inputs]
         self.desired_names = [signal_name(last, s, with_file=two_files) for s in desired]
@@ -83,12 +69,34 @@ class Pair:
         self.is_iq = iq or any(len(signal) > 1 for signal in inputs + desired)
         self.has_header = last.has_header
         self.time_names = last.time_names
-        self.rate, self._ratio = _settle_rates(first, last, rate, warnings)
+        self.rows = last.frames
+        """The desired's length, where a header states it."""
         self._empty = np.zeros((0, len(inputs)), complex if self.is_complex else float)
-        self.surplus_input: Array = self._empty
-        """Once `blocks` ends: the input's first rows beyond the desired's end."""
-        self._warnings = warnings
+        self._given_rate = rate
+        self._two = (
+            TwoFiles(self._files[0], self._files[1], self._empty, rate) if two_files else None
+        )
+        is_backwards = bool(last.timeline and last.timeline.is_backwards)
+        self.is_backwards = self._two.is_backwards if self._two else is_backwards
+        """Whether the rows are given out in the reverse of the file's order."""
+        for source in sources:
+            if source.timeline and source.timeline.is_backwards and not source.timeline.is_absolute:
+                warnings.append(
+                    f"The time in {source.name} runs backwards, so its last row is taken first."
+                )
+        if rate and not two_files and last.rate not in (None, rate):
+            warnings.append(f"--rate is ignored: {last.name} states its own, {last.rate:g} Hz.")
         self._started = False
+
+    @property
+    def rate(self) -> float | None:
+        """The desired's. `read_all` may raise it, if a table turns to a shorter interval."""
+        return self._two.rate if self._two else rate_of(self._files[0].source, self._given_rate)
+
+    @property
+    def surplus_input(self) -> Array:
+        """Once `blocks` ends: the input's first rows beyond the desired's end."""
+        return self._two.surplus if self._two else self._empty
 
     @property
     def share_read(self) -> float | None:
@@ -109,98 +117,59 @@ class Pair:
             )
 
     def blocks(self) -> Iterator[Rows]:
-        """One row for each of the desired's, as soon as it has arrived."""
-        return self._blocks(MAX_SURPLUS)
-
-    def _blocks(self, most_surplus: float) -> Iterator[Rows]:
-        if self._started:
-            raise RuntimeError("A pair is read once. Open it again for another pass.")
-        self._started = True
-        if len(self._files) == 2:
-            yield from self._zipped(self._files[0], self._files[1], most_surplus)
-        else:
-            count = len(self.input_names)
-            for values, time in self._files[0].blocks(self.is_complex):
-                x, d = (np.ascontiguousarray(part) for part in np.hsplit(values, [count]))
-                yield Rows(x, d, time, len(values))
-        for file in self._files:
-            file.warn_of_missing()
+        """One row for each of the desired's, and each that it lacks, as soon as it has arrived."""
+        return self._blocks(whole=False)
 
     def read_all(self) -> Rows:
         """All of the input and all of the desired, whichever is longer."""
         x = Pile(self._empty)
         d = Pile(np.zeros((0, len(self.desired_names)), self._empty.dtype))
         times, overlap = [], 0
-        is_piped = self._files[0].source.stream.is_pipe
-        for rows in self._blocks(MAX_PIPED_SURPLUS if is_piped else math.inf):
+        for rows in self._blocks(whole=True):
             x.add(rows.x[: rows.overlap])
             d.add(rows.d)
             overlap += rows.overlap
             if rows.time is not None:
                 times.append(rows.time)
-        x.add(self.surplus_input)
-        self.surplus_input = self._empty
+        if self._two:
+            x.add(self._two.surplus)
+            self._two.surplus = self._empty
         return Rows(x.array(), d.array(), np.concatenate(times) if times else None, overlap)
 
-    def _zipped(self, inputs: Signals, desired: Signals, most_surplus: float) -> Iterator[Rows]:
-        supply: Iterator[Array] = (values for values, _ in inputs.blocks(self.is_complex))
-        if self._ratio != 1:
-            from gmcc_cli.signals.resampling import resampled
+    def sides(self) -> tuple[Iterator[Array], Iterator[tuple[Array, Array | None]]] | None:
+        """The input's blocks, and the desired's with their `Rows.time`, each at its own pace.
 
-            supply = filter(len, resampled(supply, self._ratio, self._empty))
-        x = self._empty
-        length = overlap = 0
-        for d, time in desired.blocks(self.is_complex):
-            while len(d):
-                if not len(x):
-                    x = next(supply, self._empty)
-                count = min(len(x), len(d)) or len(d)
-                real = min(len(x), count)
-                now, time = (None, None) if time is None else (time[:count], time[count:])
-                yield Rows(padded_slice(x, 0, count), d[:count], now, real)
-                x, d = x[count:], d[count:]
-                length += count
-                overlap += real
+        None where they go together: in one file, or paired by their dates.
+        """
+        if not self._two or self._two.is_dated:
+            return None
+        self._start()
+        x, d = self._two.sides()
+        return x, self._desired_side(d)
 
-        surplus = Pile(self._empty, [x])
-        while surplus.rows <= most_surplus and len(x := next(supply, self._empty)):
-            surplus.add(x)
-        self.surplus_input = surplus.array()[: int(min(most_surplus, surplus.rows))]
-        # Resampling rounds the length.
-        slack = 0 if self._ratio == 1 else np.ceil(self._ratio)
-        if max(surplus.rows, length - overlap) > slack:
-            count_text = f"{overlap + len(self.surplus_input):,}"
-            self._warnings.append(
-                f"The lengths differ: {inputs.source.name} has "
-                f"{'over ' * (surplus.rows > most_surplus)}{count_text} samples and "
-                f"{desired.source.name} has {length:,}. Lags count from the start of each."
-            )
+    def _desired_side(self, blocks: Iterator[Block]) -> Iterator[tuple[Array, Array | None]]:
+        yield from ((block.values, block.text) for block in blocks)
+        for file in self._files:
+            file.warn_of_missing()
 
+    def _start(self) -> None:
+        if self._started:
+            raise RuntimeError("A pair is read once. Open it again for another pass.")
+        self._started = True
 
-def _settle_rates(
-    first: Source, last: Source, given: float | None, warnings: list[str]
-) -> tuple[float | None, float]:
-    """The desired's sample rate, and its ratio to the input's."""
-    if given and first.is_audio and last.is_audio and given != last.rate:
-        warnings.append(f"--rate is ignored: {last.name} states its own, {last.rate:g} Hz.")
-    input_rate, rate = (s.rate if s.is_audio else given or s.rate for s in (first, last))
-    if input_rate is None or rate is None:
-        return rate or input_rate, 1.0
-    if first.start_time is not None and last.start_time is not None:
-        offset = last.start_time - first.start_time
-        if abs(offset) * rate > 1:
-            warnings.append(
-                f"The time columns of {first.name} and {last.name} start {abs(offset):g} s apart. "
-                "Rows are paired by position, so the delay found includes that."
-            )
-    ratio = rate / input_rate
-    if abs(ratio - 1) <= sum(s.rate_tolerance for s in (first, last) if not given):
-        return input_rate if first.is_audio else rate, 1.0
-    rates = f"{first.name} is at {input_rate:.10g} Hz and {last.name} at {rate:.10g} Hz"
-    if not 1 / MAX_RATE_RATIO <= ratio <= MAX_RATE_RATIO:
-        raise DataError(f"{rates}, too far apart to resample. If a table's is wrong, give --rate.")
-    warnings.append(f"{rates}, so the input is resampled to match.")
-    return rate, ratio
+    def _blocks(self, *, whole: bool) -> Iterator[Rows]:
+        self._start()
+        if self._two:
+            yield from self._two.rows(whole=whole)
+        else:
+            file, count = self._files[0], len(self.input_names)
+            for block in file.in_order(
+                self.is_complex, whole=whole, fills_gaps=not self._given_rate
+            ):
+                x, d = (np.ascontiguousarray(part) for part in np.hsplit(block.values, [count]))
+                yield Rows(x, d, block.text, len(x))
+        for file in self._files:
+            file.warn_of_missing()
 
 
 @contextmanager
@@ -214,10 +183,12 @@ def open_pair(
     rate: float | None = None,
     warnings: list[str],
     expected: Expected | None = None,
+    needs_input: bool = True,
 ) -> Iterator[Pair]:
     """Open one file that holds both signals, or a file for each. "-" is standard input.
 
-    From a lone file, the `expected` signals are taken where no columns are named.
+    From a lone file, the `expected` signals are taken where no columns are named. Unless it
+    `needs_input`, all its signals are desired ones.
     """
     if input_path == desired_path == "-":
         raise SettingError("Standard input can be only one of the two files. Give `-` once.")
@@ -233,4 +204,5 @@ def open_pair(
             rate=rate,
             warnings=warnings,
             expected=expected,
+            needs_input=needs_input,
         )

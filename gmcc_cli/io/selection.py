@@ -77,7 +77,8 @@ def choose_both(
     if len(rest) < needed:
         raise DataError(
             f"{source.name} does not hold both an input and a desired signal. {_listing(source)} "
-            "Give a second file, or name the two with -x and -d."
+            "Give a second file, or name the two with -x and -d. To remove mains hum from one "
+            "signal, use `gmcc filter --hum 50` or 60."
         )
     first, second = (_spelled(source, signal) for signal in rest[:2])
     x, d = input_columns or first, desired_columns or (first if input_columns else second)

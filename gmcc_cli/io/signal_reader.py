@@ -1,14 +1,15 @@
 """The chosen signals of one file, as blocks in which NaN marks a missing sample."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 
 import numpy as np
 
+from gmcc_cli.io.blocks import Block, Pile
 from gmcc_cli.io.formats import open_source
 from gmcc_cli.io.input_files import open_stream
 from gmcc_cli.io.selection import Signal, choose
-from gmcc_cli.io.source import Block, Source
+from gmcc_cli.io.source import Source
 from gmcc_cli.signals.arrays import Array
 from gmcc_cli.signals.errors import DataError, SettingError
 
@@ -30,7 +31,8 @@ class Signals:
         places = [[self.source.selected.index(i) for i in signal] for signal in self._signals]
         is_plain = places == [[place] for place in range(len(places))]
         rows = 0
-        for values, time in self.source.blocks():
+        for block in self.source.blocks():
+            values = block.values
             if not len(values):
                 continue
             if not is_plain:
@@ -43,9 +45,19 @@ class Signals:
                     self._first_missing = rows + int(present.all(axis=1).argmin()) + 1
                 self._missing += present.size - int(np.count_nonzero(present))
             rows += len(values)
-            yield values, time
+            yield block._replace(values=values)
         if not rows:
             raise DataError(f"{self.source.name} holds no samples.")
+
+    def in_order(self, as_complex: bool, *, whole: bool, fills_gaps: bool) -> Iterator[Block]:
+        """The blocks as a `Placer` arranges them, if the rows have times."""
+        source, blocks = self.source, self.blocks(as_complex)
+        if source.timeline is None:
+            return blocks
+        from gmcc_cli.io.placing import Placer
+
+        placer = Placer(source.timeline, source.name, source.stream.warnings, fills_gaps)
+        return placer.placed(blocks, whole=whole)
 
     def warn_of_missing(self) -> None:
         if self._missing:
@@ -72,24 +84,6 @@ def _joined(values: Array, place: list[int]) -> Array:
     return np.ascontiguousarray(values.real[:, place]).view(complex)[:, 0]
 
 
-class Pile:
-    """Rows gathered in one growing buffer; joining blocks would need twice the memory."""
-
-    def __init__(self, empty: Array, blocks: Iterable[Array] = ()) -> None:
-        self._empty = empty
-        self._data = bytearray()
-        self.rows = 0
-        for block in blocks:
-            self.add(block)
-
-    def add(self, block: Array) -> None:
-        self._data += np.ascontiguousarray(block).ravel().view(np.uint8).data
-        self.rows += len(block)
-
-    def array(self) -> Array:
-        return np.frombuffer(self._data, self._empty.dtype).reshape(self.rows, self._empty.shape[1])
-
-
 def read_signal(path: str, column: str | None, *, warnings: list[str]) -> Array:
     """The one signal in a file, or the one that `column` names, with NaN where it is missing."""
     with ExitStack() as stack:
@@ -101,6 +95,6 @@ def read_signal(path: str, column: str | None, *, warnings: list[str]) -> Array:
             warnings.append(source.doubt)
         signals = Signals(source, chosen)
         empty = np.zeros((0, 1), complex if signals.is_complex else float)
-        pile = Pile(empty, (values for values, _ in signals.blocks(signals.is_complex)))
+        pile = Pile(empty, (block.values for block in signals.blocks(signals.is_complex)))
         signals.warn_of_missing()
         return pile.array()[:, 0]

@@ -9,6 +9,7 @@ from typing import IO, Protocol
 import numpy as np
 
 from gmcc_cli.io.audio.writer import AudioWriter, audio_settings
+from gmcc_cli.io.blocks import Block, is_in_file, joined
 from gmcc_cli.io.input_files import widen_pipe
 from gmcc_cli.io.pairing import Pair
 from gmcc_cli.signals.arrays import Array, spans
@@ -29,18 +30,35 @@ class _Writer(Protocol):
 
 
 class Sink:
-    def __init__(self, file: IO[bytes], writer: _Writer, is_complex: bool) -> None:
+    """Takes rows in time's order, and writes those that the desired's file had, in its order."""
+
+    def __init__(
+        self, file: IO[bytes], writer: _Writer, is_complex: bool, is_backwards: bool = False
+    ) -> None:
         self._file = file
         self._writer = writer
         self._type = complex if is_complex else float
+        self._held: list[Block] | None = [] if is_backwards else None
 
     def write(self, values: Array, time: Array | None = None) -> None:
         """Write and flush rows of shape (n, names), with their slice of `Rows.time`."""
+        if time is not None and not (is_real := is_in_file(time)).all():
+            values, time = values[is_real], time[is_real]
+        if self._held is not None:
+            self._held.append(Block(values.copy(), time))
+            return
         for span in spans(len(values)):
             block = np.ascontiguousarray(values[span], self._type)
             if self._type is complex:
                 block = np.where(np.isfinite(block), block, complex(np.nan, np.nan))
             self._writer.write(block, None if time is None else time[span])
+        self._file.flush()
+
+    def finish(self) -> None:
+        held, self._held = self._held, None
+        if held:
+            self.write(*joined(held).rows(slice(None, None, -1))[:2])
+        self._writer.finish()
         self._file.flush()
 
 
@@ -116,9 +134,9 @@ def open_sink(
                 stack=stack,
                 warnings=warnings,
             )
-        yield Sink(file, writer, pair.is_complex)
-        writer.finish()
-        file.flush()
+        sink = Sink(file, writer, pair.is_complex, pair.is_backwards)
+        yield sink
+        sink.finish()
 
 
 def write_audio(

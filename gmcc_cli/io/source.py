@@ -4,17 +4,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
+from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.input_files import ByteStream
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.io.timeline import Timeline
 from gmcc_cli.signals.errors import DataError
 
 MAX_COLUMNS = 1024
 
 Role = Literal["signal", "time", "ramp", "text", "empty"]
 """A ramp is taken for time only because it rises steadily; nothing in the header says so."""
-
-Block = tuple[Array, Array | None]
-"""Samples of shape (rows, columns), and the text of each row's time if there is any."""
 
 
 class Column:
@@ -33,9 +31,10 @@ class Source(ABC):
     is_audio = False
     has_header = False
     rate: float | None = None
-    rate_tolerance = 0.0
-    """The relative error that `rate` may have."""
-    start_time: float | None = None
+    """What the file itself states. A table's comes from its `timeline`."""
+    frames: int | None = None
+    """The number of rows, where a header states it."""
+    timeline: Timeline | None = None
     time_names: Sequence[str] = ()
     doubt = ""
     """A warning that applies unless the file must hold both the input and the desired."""

@@ -7,35 +7,84 @@ import soxr
 
 from gmcc_cli.signals.arrays import Array, spans
 
+_RAMP = 1024
+"""A gap is crossed by a line within its last so many rows, and a stream waits no longer."""
+_TAIL = 256
+"""Further than soxr's filter reaches, in samples at the lower rate."""
+
 
 def resampled(blocks: Iterator[Array], ratio: float, empty: Array) -> Iterator[Array]:
-    """The blocks at `ratio` times their rate. `empty` has their width and type."""
+    """The blocks at `ratio` times their rate. `empty` has their width and type.
+
+    The filter would ring at any step, so it is shown none: the input is taken to stand at its first
+    value before the start and at its last after the end, and gaps are bridged, then marked again.
+    """
     width = empty.view(float).shape[1]
     resampler = soxr.ResampleStream(1, ratio, width, dtype="float64", quality="VHQ")
-    # A NaN would spread over a whole internal block, so gaps go in as zeros and are marked again.
     gaps = np.zeros((0, 2), int)
     reach = np.arange(-int(np.ceil(ratio)), int(np.ceil(ratio)) + 1)
+    level = final = empty
     read = written = 0
 
-    def convert(values: Array, last: bool) -> Array:
-        nonlocal gaps, read, written
-        missing = np.isnan(values)
-        if missing.any():
-            rows, columns = np.nonzero(missing)
-            near = np.rint((read + rows[:, None]) * ratio).astype(int) + reach
-            gaps = np.vstack([gaps, np.column_stack([near.ravel(), columns.repeat(len(reach))])])
-            values = np.where(missing, 0, values)
-        converted = resampler.resample_chunk(np.ascontiguousarray(values).view(float), last=last)
-        result: Array = np.ascontiguousarray(converted).view(empty.dtype)
+    def convert(values: Array, last: bool = False) -> Array:
+        nonlocal gaps, written
+        converted = resampler.resample_chunk((values - level).view(float), last=last)
+        result: Array = np.ascontiguousarray(converted).view(empty.dtype) + level
         due = gaps[:, 0] < written + len(result)
         rows, columns = gaps[due & (gaps[:, 0] >= written)].T
         result[rows - written, columns] = np.nan
         gaps = gaps[~due]
-        read += len(values)
         written += len(result)
         return result
 
-    for block in blocks:
+    for block, missing in _bridged(blocks, empty):
+        level, final = level if read else block[:1].copy(), block[-1:]
         for span in spans(len(block), int((1 << 16) / max(ratio, 1))):
-            yield convert(block[span], last=False)
-    yield convert(empty, last=True)
+            if missing is not None:
+                rows, columns = np.nonzero(missing[span])
+                near = np.rint((read + rows[:, None]) * ratio).astype(int) + reach
+                gaps = np.vstack(
+                    [gaps, np.column_stack([near.ravel(), columns.repeat(len(reach))])]
+                )
+            read += span.stop - span.start
+            yield convert(np.ascontiguousarray(block[span]))
+    if read:
+        remaining = int(read * ratio + 0.5) - written
+        yield convert(final.repeat(int(_TAIL / min(ratio, 1)), axis=0), last=True)[:remaining]
+
+
+def _bridged(blocks: Iterator[Array], empty: Array) -> Iterator[tuple[Array, Array | None]]:
+    """The rows without gaps, and where those were. How the blocks are cut makes no difference."""
+    held = empty
+    banks = np.full(empty.shape[1], -_RAMP), np.full(empty.shape[1], np.nan, empty.dtype)
+    """For each column, the last sample given out: its row, counted from `held`, and its value."""
+
+    def release(count: int) -> tuple[Array, Array]:
+        nonlocal held
+        missing, values = np.isnan(held), held[:count].copy()
+        for k, column in enumerate(values.T):
+            present = np.flatnonzero(~missing[:, k])
+            rows, known = np.append(banks[0][k], present), np.append(banks[1][k], held[present, k])
+            if np.isnan(known[0]):
+                known[0] = known[1] if len(present) and rows[1] <= _RAMP else 0
+            lost = np.flatnonzero(missing[:count, k])
+            left = np.searchsorted(rows, lost) - 1
+            right = np.minimum(left + 1, len(rows) - 1)
+            to_go = (rows[right] - lost) / np.clip(rows[right] - rows[left], 1, _RAMP)
+            column[lost] = known[left] + (1 - np.clip(to_go, 0, 1)) * (known[right] - known[left])
+            given = np.searchsorted(rows, count) - 1
+            banks[0][k], banks[1][k] = rows[given] - count, known[given]
+        held = held[count:]
+        return values, missing[:count]
+
+    for block in blocks:
+        if not len(held) and not np.isnan(block).any():
+            banks[0][:], banks[1][:] = -1, block[-1]
+            yield block, None
+            continue
+        held = np.concatenate([held, block])
+        still_open = np.cumprod(np.isnan(held[: -_RAMP - 1 : -1]), axis=0).sum(0).max()
+        if len(held) > still_open:
+            yield release(len(held) - still_open)
+    if len(held):
+        yield release(len(held))

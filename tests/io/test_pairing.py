@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gmcc_cli.io.pairing import MAX_SURPLUS, open_pair, read_signal
+from gmcc_cli.io.pairing import open_pair, read_signal
 from gmcc_cli.io.tables.reader import LOOK_AHEAD_LINES
+from gmcc_cli.io.two_files import MAX_SURPLUS
 from gmcc_cli.signals.errors import DataError, SettingError
 from tests.io.support import cut, piped, read
 
@@ -133,6 +134,44 @@ def test_the_input_is_resampled_and_its_gaps_stay_narrow(save):
     assert_allclose(result.x[500:23000], result.d[500:23000], atol=1e-6)
     with piped(cut(paths[0].read_bytes(), 777)):
         assert_array_equal(read("-", paths[1]).x, result.x)
+
+
+@pytest.mark.parametrize(("rate", "other"), [(1000, 6000), (6000, 1000)])
+def test_a_level_its_ends_and_its_gaps_cause_no_ringing(save, rate, other):
+    def pressure(rate):
+        seconds = np.arange(rate) / rate
+        return 1000 + np.c_[np.cos(2 * np.pi * seconds), np.cos(4 * np.pi * seconds)]
+
+    x = pressure(rate)
+    x[: rate // 200, 0] = x[rate // 4 : rate // 2, 0] = x[-rate // 200 :, 1] = np.nan
+    paths = save("x.wav", x, rate), save("d.wav", pressure(other), other)
+    result = read(*paths)
+    assert len(result.x) == other
+    assert 0.12 < np.isnan(result.x).mean() < 0.14
+    assert np.nanmax(abs(result.x - result.d)) < 1e-3
+    with piped(cut(paths[0].read_bytes(), 333)):
+        assert_array_equal(read("-", paths[1]).x, result.x)
+
+
+@pytest.mark.parametrize("level", [0, 1000])
+def test_in_one_pass_a_short_input_rests_at_its_level(save, level):
+    paths = save("x.npy", level + NOISE[:300, 0]), save("d.npy", NOISE[:, 1])
+    with open_pair(*map(str, paths), warnings=[]) as pair:
+        x = np.vstack([rows.x for rows in pair.blocks()])
+    assert_allclose(x[300:], level, rtol=1e-3)
+
+
+def test_each_side_can_be_read_at_its_own_pace(save):
+    paths = save("x.wav", NOISE[:, 0]), save("d.wav", NOISE[:300, 1])
+    with open_pair(*map(str, paths), warnings=[]) as pair:
+        x, d = pair.sides()
+        assert (pair.rows, sum(map(len, x)), len(next(d)[0])) == (300, 500, 300)
+
+
+def test_a_lone_file_may_be_all_desired(table):
+    result = read(table, needs_input=False)
+    assert (result.x.shape, result.pair.groups) == ((500, 0), [()] * 4)
+    assert_array_equal(result.d, NOISE)
 
 
 def test_rounded_times_are_not_another_rate(save):

@@ -16,8 +16,9 @@ from typing import IO
 import numpy as np
 import soundfile
 
+from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.input_files import ByteStream
-from gmcc_cli.io.source import Block, Source, channels
+from gmcc_cli.io.source import Source, channels
 from gmcc_cli.signals.arrays import Array, spans
 from gmcc_cli.signals.errors import DataError, SettingError
 
@@ -57,6 +58,8 @@ class SndfileSource(Source):
         super().__init__(stream, channels(self._sound.channels))
         self.rate = float(self._sound.samplerate)
         self._frames_read = 0
+        if self._sound.format not in ("MP3", "OGG") and self._sound.frames < _UNKNOWN_FRAMES:
+            self.frames = self._sound.frames
 
     @property
     def share_read(self) -> float | None:
@@ -76,7 +79,7 @@ class SndfileSource(Source):
             if not len(block):
                 break
             self._frames_read += len(block)
-            yield block.take(self.selected, axis=1), None
+            yield Block(block.take(self.selected, axis=1))
         # An MP3 header only estimates the length.
         short = self._frames_read < self._sound.frames < _UNKNOWN_FRAMES
         if damaged or (short and self._sound.format != "MP3") or self._header_overstates():

@@ -10,8 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.input_files import ByteStream
-from gmcc_cli.io.source import Block, Source, channels, check_width
+from gmcc_cli.io.source import Source, channels, check_width
 from gmcc_cli.signals.arrays import Array
 from gmcc_cli.signals.errors import DataError
 
@@ -84,7 +85,6 @@ def _is_padded_on_top(stream: ByteStream, order: str, size: int, is_extensible: 
 
 class _WavSource(Source):
     is_audio = True
-    frames: int | None
     order: str
     width: int
     is_float: bool
@@ -95,7 +95,7 @@ class _WavSource(Source):
         everything = self.selected == list(range(count))
         for data in self.stream.records(count * self.width, self.frames):
             values = self._decode(data).reshape(-1, count)
-            yield values if everything else values.take(self.selected, axis=1), None
+            yield Block(values if everything else values.take(self.selected, axis=1))
         # A recorder that loses power leaves a header that counts too few samples.
         after = self.stream.peek(_PROBE_BYTES).lstrip(b"\0")
         if len(after) > 16 and not re.match(rb".?([ -~]{4}...[\0-\x1f]|ID3|TAG)", after, re.S):

@@ -1,18 +1,20 @@
 """A text table as a source of signals."""
 
 from collections.abc import Iterator, Sequence
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
+from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.input_files import ByteStream
-from gmcc_cli.io.source import Block, Column, Source
+from gmcc_cli.io.source import Column, Source
+from gmcc_cli.io.tables.dates import has_date
 from gmcc_cli.io.tables.dialect import guess_dialect
 from gmcc_cli.io.tables.header import without_unit
 from gmcc_cli.io.tables.layout import Layout
 from gmcc_cli.io.tables.lines import Lines
-from gmcc_cli.io.tables.rows import RowParser
-from gmcc_cli.io.tables.timing import Timeline, clock_seconds, role_of
+from gmcc_cli.io.tables.rows import RowParser, time_text
+from gmcc_cli.io.tables.timing import TimeColumn, role_of
 from gmcc_cli.signals.arrays import Array, spans
 from gmcc_cli.signals.errors import DataError
 
@@ -30,7 +32,9 @@ class TableSource(Source):
         stream.warnings.extend(layout.warnings)
         self.doubt = layout.doubt and f"{stream.name} {layout.doubt}"
         self.has_header = bool(layout.headers)
-        self._timeline: Timeline | None = None
+        self._time: TimeColumn | None = None
+        self._telling: list[int] = []
+        """The columns whose cells together are the time."""
         self._timed: list[int] = []
         super().__init__(stream, [])
         kinds = layout.kinds
@@ -49,13 +53,6 @@ class TableSource(Source):
 
     def _first_values(self, index: int) -> Array:
         layout = self._layout
-        if layout.kinds[index] == "clock":
-            return np.array(
-                [
-                    clock_seconds(row.cell(index)) if row.kind(index) == "clock" else np.nan
-                    for row in layout.rows
-                ]
-            )
         values = (layout.dialect.number(row.cell(index)) for row in layout.rows)
         return np.array([np.nan if value is None else value for value in values])
 
@@ -80,58 +77,81 @@ class TableSource(Source):
     def select(self, indexes: Sequence[int]) -> None:
         super().select(indexes)
         kinds = self._layout.kinds
-        timelines = []
-        for index, column in enumerate(self.columns):
-            if column.role in ("time", "ramp") and index not in indexes:
-                cells = [row.cell(index).replace(",", ".") for row in self._layout.rows]
-                values, is_clock = self._first_values(index), kinds[index] == "clock"
-                with np.errstate(all="ignore"):
-                    timelines.append(Timeline(index, cells, values, self._labels(index), is_clock))
-        if not timelines:
-            return
-        timeline = self._timeline = max(timelines, key=lambda t: (t.rate or 0) > 0)
-        self._timed = [timeline.column]
+        timed = [
+            index
+            for index, column in enumerate(self.columns)
+            if column.role in ("time", "ramp") and index not in indexes
+        ]
+        candidates = [[index] for index in timed]
         # A date and a clock time side by side are one time.
-        clocks = [t for t in timelines if t.is_clock and abs(t.column - timeline.column) <= 1]
-        if timeline.is_clock and len(clocks) == 2:
-            self._timed = [t.column for t in clocks]
-            timeline = self._timeline = max(clocks, key=lambda t: t.rate or 0)
+        clocks = [index for index in timed if kinds[index] == "clock"]
+        for pair in pairwise(clocks):
+            cells = [self._layout.rows[0].cell(index) for index in pair]
+            dated, clocked = [has_date(c) for c in cells], [":" in c for c in cells]
+            if pair[1] == pair[0] + 1 and sum(dated) == 1 and clocked[dated.index(False)]:
+                candidates.insert(candidates.index([pair[0]]), list(pair))
+        if not candidates:
+            return
+        self._time, self._telling = max(
+            ((self._time_column(columns), columns) for columns in candidates),
+            key=lambda candidate: candidate[0].timeline.rate is not None,
+        )
+        self.timeline = self._time.timeline
+        beside = [index for index in clocks if abs(index - self._telling[0]) <= 1]
+        self._timed = (
+            beside if len(beside) == 2 and {*self._telling} <= {*beside} else self._telling
+        )
         self.time_names = [self.columns[index].name for index in self._timed]
-        self.rate, self.rate_tolerance = timeline.rate, timeline.rate_tolerance
-        self.start_time = timeline.start
+
+    def _time_column(self, columns: list[int]) -> TimeColumn:
+        layout, index = self._layout, columns[0]
+        is_clock = layout.kinds[index] == "clock"
+        cells = [
+            [
+                time_text(row.cell(c)) if row.kind(c) == layout.kinds[c] else ""
+                for row in layout.rows
+            ]
+            for c in columns
+        ]
+        labels = [label for column in columns for label in self._labels(column)]
+        with np.errstate(all="ignore"):
+            values = None if is_clock else self._first_values(index)
+            return TimeColumn(columns[-1], _as_one(cells), values, labels)
 
     def blocks(self) -> Iterator[Block]:
-        timeline = self._timeline
-        numeric = self.selected + ([timeline.column] if timeline and not timeline.is_clock else [])
+        kinds = self._layout.kinds
+        numeric = self.selected + [index for index in self._telling if kinds[index] != "clock"]
         complex_columns = {index for index in self.selected if self.columns[index].is_complex}
         parser = RowParser(self._layout, numeric, self._timed, complex_columns, self._is_transposed)
         for block in self._text:
-            values, times, lines = parser.parse(block)
+            values, cells, lines = parser.parse(block)
             if not len(values):
                 continue
-            if not times:
-                yield values, None
+            if not self._time:
+                yield Block(values)
                 continue
-            if timeline and self._is_uneven(timeline, values, times, lines):
-                timeline = None
-            text = times[0] if len(times) == 1 else list(map(",".join, zip(*times, strict=True)))
-            yield np.ascontiguousarray(values[:, : len(self.selected)]), np.array(text, object)
+            told = _as_one([cells[self._timed.index(index)] for index in self._telling])
+            text = cells[0] if len(cells) == 1 else list(map(",".join, zip(*cells, strict=True)))
+            yield Block(
+                np.ascontiguousarray(values[:, : len(self.selected)]),
+                np.array(text, object),
+                self._time.times(told, values[:, -1].real),
+                lines,
+            )
         self.stream.warnings.extend(parser.leftovers())
 
-    def _is_uneven(
-        self, timeline: Timeline, values: Array, times: list[list[str]], lines: Sequence[int]
-    ) -> bool:
-        if timeline.is_clock:
-            moments = np.array(list(map(clock_seconds, times[self._timed.index(timeline.column)])))
-        else:
-            moments = values[:, -1].real
-        if uneven := timeline.first_uneven(moments):
-            self.stream.warnings.append(
-                f"The time step of {self.name} (column {timeline.column + 1}) is uneven: at line "
-                f"{lines[uneven[0]]}, {uneven[1]}. The rows are taken as evenly spaced; if they "
-                "are not, resample them first."
-            )
-        return uneven is not None
+
+def _as_one(columns: list[list[str]]) -> list[str]:
+    """A date and a clock time as one cell, which is empty if either is."""
+    if len(columns) == 1:
+        return columns[0]
+    # A spreadsheet may give the date a time of 00:00.
+    if not has_date(next(filter(None, columns[0]), "")):
+        columns = columns[::-1]
+    return [
+        day and time and f"{day.removesuffix(' 00:00:00')} {time}"
+        for day, time in zip(*columns, strict=True)
+    ]
 
 
 def _survey(stream: ByteStream) -> tuple[Layout, Iterator[bytes], bool]:

@@ -13,11 +13,16 @@ from gmcc_cli.io.tables.lines import text_of
 from gmcc_cli.signals.arrays import Array
 from gmcc_cli.signals.errors import DataError
 
-Parsed = tuple[Array, list[list[str]], Sequence[int]]
+Parsed = tuple[Array, list[list[str]], Array]
 """The numbers, shape (rows, columns); the cells of each time column; and each row's line."""
 
 _MOST_FOOTER_LINES = 100
 _MOST_EMPTY_ROWS = 1 << 21
+
+
+def time_text(cell: str) -> str:
+    """A time without the commas that would split its cell."""
+    return cell.replace(", ", " ").replace(",", ".")
 
 
 class RowParser:
@@ -73,7 +78,7 @@ class RowParser:
                 times.append(row[1])
                 lines += [self._line] * (gaps + 1)
         values = np.array(rows, self._type).reshape(len(rows), len(self._numeric))
-        return values, [list(cells) for cells in zip(*times, strict=True)], lines
+        return values, [list(cells) for cells in zip(*times, strict=True)], np.array(lines, int)
 
     def leftovers(self) -> list[str]:
         """Warnings about what came after the last row of data."""
@@ -124,7 +129,7 @@ class RowParser:
         if not all(are_moments(times[self._timed.index(column)]) for column in self._clocks):
             return None
         first, self._line = self._line + 1, self._line + len(values)
-        return values, times, range(first, self._line + 1)
+        return values, times, np.arange(first, self._line + 1)
 
     def _parse_line(self, line: str) -> tuple[list[float | complex], list[str]] | None:
         dialect = self._dialect
@@ -204,7 +209,7 @@ class RowParser:
     def _time_text(self, cell: str, column: int) -> str:
         """The time as it was written, but fit for a comma-separated file."""
         if column in self._clocks:
-            return cell.replace(", ", " ").replace(",", ".")
+            return time_text(cell)
         is_plain = not cell.strip("0123456789.,eE+-") and cell.count(",") + cell.count(".") < 2
         other = "." if self._dialect.decimal == "," else ","
         if cell.isalpha() or (is_plain and not (self._dialect.grouped and other in cell)):

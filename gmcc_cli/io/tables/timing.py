@@ -1,54 +1,32 @@
-"""Recognises time and index columns, reads the sample rate from them and watches their steps."""
+"""Recognises time and index columns, and reads their cells as times."""
 
 import math
 import re
 from collections.abc import Sequence
-from contextlib import suppress
-from datetime import date
-from functools import lru_cache
 
 import numpy as np
 
 from gmcc_cli.io.source import Role
+from gmcc_cli.io.tables.dates import Clock
+from gmcc_cli.io.timeline import DAY, HOUR, Timeline, middle, wander
 from gmcc_cli.signals.arrays import Array
 
-_DAY = 86400
 _TIME_WORDS = frozenset(
     [
         *("time", "times", "timestamp", "datetime", "date", "elapsed", "epoch", "clock", "xaxis"),
-        *(
-            "xvalue",
-            "zeit",
-            "temps",
-            "tiempo",
-            "tempo",
-            "tijd",
-            "tid",
-            "czas",
-            "время",
-            "时间",
-            "時間",
-        ),
+        *("xvalue", "zeit", "datum", "temps", "tiempo", "tempo", "tijd", "tid", "czas"),
+        *("время", "时间", "時間"),
     ]
 )
 _INDEX_WORDS = frozenset(
     [
-        "index",
-        "idx",
-        "sample",
-        "samples",
-        "sequence",
-        "seq",
-        "frame",
-        "record",
-        "point",
-        "row",
-        "scan",
-        "no",
-        "nr",
-        "id",
+        *("index", "idx", "sample", "samples", "sequence", "seq", "frame", "record", "point"),
+        *("row", "scan", "no", "nr", "id"),
     ]
 )
+_SPREADSHEET_1970 = 25569
+_SPREADSHEET_DAYS = (20_000, 80_000)
+"""The years 1954 to 2119, as a spreadsheet counts them."""
 _LETTERS = ("t", "n", "i", "k", "#")
 _SECONDS = {
     name: seconds
@@ -86,128 +64,93 @@ def role_of(values: Array, labels: Sequence[str], may_be_ramp: bool) -> Role:
     if not len(steps):
         return "time" if is_named else "signal"
     rising, falling = (np.count_nonzero(s) / len(steps) for s in (steps > 0, steps < 0))
-    if is_named and (falling <= 0.1 * rising or not rising) and (rising or falling or may_be_ramp):
+    if (
+        is_named
+        and min(falling, rising) <= 0.1 * max(falling, rising)
+        and (rising or falling or may_be_ramp)
+    ):
         return "time"
     is_hinted = any(word in _INDEX_WORDS or word in _SECONDS for word in words)
     if rising > 0.9 and (is_hinted or "".join(words) in _LETTERS):
         return "time"
-    usual = _middle(steps)
+    usual = middle(steps)
     is_even = len(steps) > 1 and usual > 0 and np.mean(abs(steps - usual) < 0.01 * usual) > 0.9
     is_long = len(steps) > 30
     if is_even and is_long and not any(labels):
         return "time"
     if not may_be_ramp or not rising:
         return "ramp" if is_long and (steps == 1).all() else "signal"
-    is_straight = not falling and _wander(steps) < 0.02 * steps.sum()
+    is_straight = not falling and wander(steps) < 0.02 * steps.sum()
     return "ramp" if is_even or (is_long and (rising == 1 or is_straight)) else "signal"
 
 
-def _middle(values: Array) -> float:
-    """A median, without the modules that `numpy.median` imports."""
-    return float(np.sort(values)[len(values) // 2])
-
-
-def _wander(steps: Array) -> float:
-    """How far the times stray from a straight line."""
-    return float(np.abs(np.cumsum(steps - steps.mean())).max())
-
-
-def clock_seconds(cell: str) -> float:
-    """A date or clock time in seconds. A date counts only if the year comes first."""
-    minute, _, seconds = cell.rpartition(":")
-    if minute.count(":") == 1 and cell[0] != "-" and seconds.replace(".", "", 1).isdecimal():
-        return _parsed_clock(minute + ":0") + float(seconds)  # Many rows share a minute.
-    return _parsed_clock(cell)
-
-
-@lru_cache(maxsize=16)
-def _parsed_clock(cell: str) -> float:
-    seconds = math.nan
-    if day := re.match(r"\[?(\d{4})[-/.](\d\d?)[-/.](\d\d?)", cell):
-        with suppress(ValueError):
-            seconds = float((date(*map(int, day.groups())).toordinal() - 719163) * _DAY)
-    clock = re.search(r"(?i)(\d+):(\d+)(?::(\d+))?(?:[.,:](\d+))? ?([ap]m)?", cell)
-    if not clock:
-        return seconds
-    first, second, third, fraction, half = clock.groups()
-    if third is None and fraction:
-        first, second, third = "0", first, second
-    hours = int(first) % 12 + 12 * (half.lower() == "pm") if half else int(first)
-    within = hours * 3600 + int(second) * 60 + float(f"{third or 0}.{fraction or 0}")
-    return (-within if cell.startswith("-") else within) + (seconds if day else 0)
-
-
-class Timeline:
-    """The column that tells the time, judged by its first cells and their values."""
+class TimeColumn:
+    """A column of times, judged by its first cells and, unless it is a clock, their numbers."""
 
     def __init__(
-        self,
-        column: int,
-        cells: Sequence[str],
-        values: Array,
-        labels: Sequence[str],
-        is_clock: bool,
+        self, column: int, cells: Sequence[str], values: Array | None, labels: Sequence[str]
     ) -> None:
-        self.column = column
-        self.is_clock = is_clock
-        self.rate: float | None = None
-        self.rate_tolerance = 0.0
-        self.start: float | None = None
-        self._previous = math.nan
-        self._step = math.nan
-        self._resolution = min((_last_digit(cell, is_clock) for cell in cells if cell), default=0.0)
-        self._unit = _unit(cells, values, labels, is_clock)
-        steps = self._steps(values)
-        steps = steps[np.isfinite(steps)]
-        if not len(steps):
+        words = _words(labels)
+        filled = [cell for cell in cells if cell] or [""]
+        is_packed = all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cell) for cell in filled)
+        self._clock = None
+        if values is None or (is_packed and _names_date(words)):
+            clock = self._clock = Clock(cells, " ".join(labels))
+            self.timeline = Timeline(
+                column,
+                clock.first_seconds,
+                min(_last_digit(cell, is_clock=True) for cell in filled),
+                is_seconds=not re.fullmatch(r"\d+:\d+", filled[0]),  # Hours or minutes first?
+                is_clock=True,
+                is_dated=clock.is_dated,
+                zone=clock.zone,
+                other_readings=clock.other_readings,
+            )
             return
-        usual, self._step = _middle(steps), float(steps.mean())
-        error = 2 * _wander(steps) / abs(steps.sum() or math.nan)
-        regular = steps[abs(steps - usual) < 0.4 * usual]
-        if _wander(steps) > 0.75 * abs(self._step) and len(regular) > 0.8 * len(steps):
-            self._step = float(regular.mean())  # Rows were lost, or the count wrapped.
-            error = float(np.ptp(regular) / self._step / math.sqrt(len(regular)))
-        if self._unit and 1e-18 < self._step * self._unit < 1e18 and error < 0.5:
-            self.rate_tolerance = error + 1e-9
-            self.rate = _roundest(1 / (self._step * self._unit), self.rate_tolerance)
-            self.start = float(values[0]) * self._unit
+        unit, origin = _unit(values, words)
+        self._unit, self._origin = unit or 1.0, origin or 0.0
+        self.timeline = Timeline(
+            column,
+            self.times(cells, values),
+            self._unit * min(_last_digit(cell, is_clock=False) for cell in filled),
+            is_seconds=unit > 0,
+            is_dated=origin is not None,
+            zone=0.0 if origin == 0 else None,
+        )
 
-    def _steps(self, values: Array) -> Array:
-        steps = np.diff(values)
-        return np.where(steps < -_DAY / 2, steps + _DAY, steps) if self.is_clock else steps
-
-    def first_uneven(self, values: Array) -> tuple[int, str] | None:
-        """Given the next block of times, its first row that is out of step, and by how much."""
-        with np.errstate(all="ignore"):
-            steps = self._steps(np.concatenate([[self._previous], values]))
-            uneven = abs(steps - self._step) > max(0.1 * abs(self._step), 0.99 * self._resolution)
-        self._previous = values[-1]
-        if self._step == 1 and not self._unit:
-            uneven &= steps >= 0  # A counter may wrap.
-        if self._step < 0:
-            return 0, "it runs backwards"
-        if not uneven.any():
-            return None
-        row = int(uneven.argmax())
-        return row, f"a step of {steps[row]:.6g} where {self._step:.6g} is usual"
+    def times(self, cells: Sequence[str], values: Array) -> Array:
+        """Of the next rows."""
+        return self._clock.seconds(cells) if self._clock else (values - self._origin) * self._unit
 
 
-def _unit(cells: Sequence[str], values: Array, labels: Sequence[str], is_clock: bool) -> float:
-    """Seconds for each unit of the column, or 0 if it only counts or does not say."""
-    if is_clock:
-        return 0.0 if re.fullmatch(r"\d+:\d+", cells[0]) else 1.0  # Hours or minutes first?
-    words = _words(labels)
-    if stated := [_SECONDS[word] for word in words if word in _SECONDS]:
-        return stated[-1]
-    is_named = not _TIME_WORDS.isdisjoint(words) or words == ["t"]
-    if not is_named and not _INDEX_WORDS.isdisjoint(words):
-        return 0.0
-    for unit in (1e-9, 1e-6, 1e-3, 1.0):
-        if 9e8 < values[0] * unit < 4e9:  # Unix time.
-            return unit
+def _names_date(words: Sequence[str]) -> bool:
+    return not {"date", "datetime", "datum"}.isdisjoint(words)
+
+
+def _unit(values: Array, words: Sequence[str]) -> tuple[float, float | None]:
+    """Seconds for each unit, or 0 if the column does not say; and its value in 1970, if dated."""
     present = values[np.isfinite(values)]
-    # A spreadsheet counts dates in days.
-    return 0.0 if "date" in words or (present == np.rint(present)).all() else 1.0
+    first = present[0] if len(present) else math.nan
+    stated = [_SECONDS[word] for word in words if word in _SECONDS][-1:]
+    is_named = not _TIME_WORDS.isdisjoint(words) or words == ["t"]
+    if not (stated or is_named or _INDEX_WORDS.isdisjoint(words)):
+        return 0.0, None
+    for unit in stated or (1e-9, 1e-6, 1e-3, 1.0):
+        if 9e8 < first * unit < 4e9:  # Unix time.
+            return unit, 0.0
+    if stated:
+        return stated[0], None
+    is_day_number = _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1] and len(present) > 1
+    if is_day_number and (_names_date(words) or _is_round_in_days(middle(abs(np.diff(present))))):
+        return DAY, _SPREADSHEET_1970
+    return 0.0 if _names_date(words) or (present == np.rint(present)).all() else 1.0, None
+
+
+def _is_round_in_days(step: float) -> bool:
+    """Whether so many days are a whole number of seconds, or part of one, that divides an hour."""
+    if not 0 < (seconds := step * DAY) < 1.5 * HOUR:
+        return False
+    return all(abs(n / round(n) - 1) < 0.005 for n in (HOUR / seconds, max(seconds, 1 / seconds)))
 
 
 def _last_digit(cell: str, is_clock: bool) -> float:
@@ -219,9 +162,3 @@ def _last_digit(cell: str, is_clock: bool) -> float:
         return 10.0 ** (int(exponent or 0) - len(digits.partition(".")[2]))
     except (ValueError, OverflowError):
         return 0.0
-
-
-def _roundest(value: float, tolerance: float) -> float:
-    """The number with the fewest digits that rounding of the times could have turned into this."""
-    candidates = (float(f"{value:.{digits}g}") for digits in range(1, 18))
-    return next(c for c in candidates if abs(c - value) <= tolerance * value)

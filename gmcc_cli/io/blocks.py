@@ -1,0 +1,68 @@
+"""Consecutive rows of one file, and ways to gather them."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gmcc_cli.signals.arrays import Array
+
+
+class Block(NamedTuple):
+    values: Array
+    """Shape (rows, columns)."""
+    text: Array | None = None
+    """What the output repeats of each row. None stands for a row that the file lacks."""
+    times: Array | None = None
+    """In seconds, where the time column's unit is known."""
+    lines: Array | None = None
+    """The line of each timed row, for messages."""
+
+    def rows(self, which: slice | Array) -> "Block":
+        rest = (None if part is None else part[which] for part in self[1:])
+        return Block(self.values[which], *rest)
+
+
+class Rows(NamedTuple):
+    """Consecutive samples. NaN marks a missing one."""
+
+    x: Array
+    """Shape (n, inputs); at rest past the input's end. From `read_all`, it has its own length."""
+    d: Array
+    """Shape (n, desired signals)."""
+    time: Array | None
+    """Each row's `Block.text`, shape (n,), for `Sink.write`."""
+    overlap: int
+    """How many of the rows have real input."""
+
+
+def is_in_file(text: Array) -> Array:
+    """Marks the rows that do not merely stand in for absent ones."""
+    return np.asarray(text != None)  # noqa: E711
+
+
+def joined(blocks: Sequence[Block]) -> Block:
+    if len(blocks) == 1:
+        return blocks[0]
+    values, *rest = zip(*blocks, strict=True)
+    return Block(
+        np.concatenate(values), *(None if p[0] is None else np.concatenate(p) for p in rest)
+    )
+
+
+class Pile:
+    """Rows gathered in one growing buffer; joining blocks would need twice the memory."""
+
+    def __init__(self, empty: Array, blocks: Iterable[Array] = ()) -> None:
+        self._empty = empty
+        self._data = bytearray()
+        self.rows = 0
+        for block in blocks:
+            self.add(block)
+
+    def add(self, block: Array) -> None:
+        self._data += np.ascontiguousarray(block).ravel().view(np.uint8).data
+        self.rows += len(block)
+
+    def array(self) -> Array:
+        return np.frombuffer(self._data, self._empty.dtype).reshape(self.rows, self._empty.shape[1])

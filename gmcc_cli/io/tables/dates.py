@@ -1,0 +1,153 @@
+"""Dates and clock times, in any common spelling, as seconds."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import date, datetime
+from functools import lru_cache
+
+import numpy as np
+
+from gmcc_cli.io.timeline import DAY, HOUR, middle
+from gmcc_cli.signals.arrays import Array
+
+_CLOCK = (
+    r"(?i)t?(?P<sign>(?<![\w:])-)?(\d+):(\d+)(?::(\d+))?(?:[.,:](\d+))? ?(?P<half>[ap]m)? ?"
+    r"(?P<zone>(?:z|ut|[a-z]{1,3}t|utc)\b)? ?(?P<offset>[+-]\d\d?(?::?\d\d)?\b(?![-/.]))?"
+)
+_ZONES = {
+    name: hours * HOUR
+    for hours, names in {
+        -8: "pst",
+        -7: "mst pdt",
+        -6: "mdt",
+        -5: "est cdt",
+        -4: "edt",
+        0: "z ut utc gmt wet",
+        1: "cet west",
+        2: "cest eet",
+        3: "eest",
+        9: "jst",
+    }.items()
+    for name in names.split()
+}
+"""The abbreviations that have one meaning. Others, such as CST and IST, count as no zone."""
+_UNIX_EPOCH = date(1970, 1, 1).toordinal()
+
+
+class Clock:
+    """Reads a column in order. Whether 02/03 is in March is settled by the steps between rows."""
+
+    def __init__(self, first_cells: Sequence[str], label: str) -> None:
+        dates, within, zones = zip(*map(_parts, first_cells), strict=True)
+        stated = re.search(r"(?i)\b(?:utc|gmt) ?([+-]\d\d?(?::?\d\d)?)?", label)
+        in_label = _offset(stated[1] or "+0") if stated else None
+        self.zone = next((zone for zone in zones if zone is not None), in_label)
+        self.is_dated = any(text and "day" not in text[-4:] for text in dates)
+        # Only Americans write the month first, and they use slashes.
+        orders = (
+            ("mdy", "dmy", "ymd") if any("/" in text for text in dates) else ("dmy", "mdy", "ymd")
+        )
+        readings = {order: _days(dates, order) for order in orders}
+        flaws = {order: _flaws(days, np.array(within)) for order, days in readings.items()}
+        best = min(flaws.values())
+        firsts = {readings[o][0]: o for o in reversed(orders) if flaws[o] == best}
+        self._orders = sorted(firsts.values(), key=orders.index)
+        self._last_days = {order: readings[order][0] for order in self._orders}
+        self._shift = 0.0
+        first, *others = self._last_days.values()
+        self.other_readings = [DAY * (day - first) for day in others if day == day]
+        self.first_seconds = DAY * readings[self._orders[0]] + self._in_utc(within, zones)
+
+    def seconds(self, cells: Sequence[str]) -> Array:
+        dates, within, zones = zip(*map(_parts, cells), strict=True)
+        if len(self._orders) > 1:
+            self._settle_order(dates)
+        days = _days(dates, self._orders[0]) + self._shift
+        return np.asarray(DAY * days + self._in_utc(within, zones))
+
+    def _in_utc(self, within: Sequence[float], zones: Sequence[float | None]) -> Array:
+        offsets = [(self.zone or 0) if zone is None else zone for zone in zones]
+        return np.asarray(np.subtract(within, offsets))
+
+    def _settle_order(self, dates: Sequence[str]) -> None:
+        """The first rows all had one date. The next date is the nearest that it can be."""
+        for text in dict.fromkeys(dates):
+            steps = {
+                order: abs(_day(text, order) - self._last_days[order]) for order in self._orders
+            }
+            if changes := [order for order, step in steps.items() if step > 0]:
+                order = min(changes, key=steps.__getitem__)
+                self._shift = self._last_days[self._orders[0]] - self._last_days[order]
+                self._orders = [order]
+                return
+
+
+def has_date(cell: str) -> bool:
+    return bool(_parts(cell)[0])
+
+
+def _flaws(days: Array, within: Array) -> tuple[int, float, float]:
+    """What speaks against a reading: dates that do not exist, uneven steps, and long ones."""
+    steps = np.diff(days) * DAY + np.diff(within)
+    steps = np.append(steps[np.isfinite(steps)], [] if np.isfinite(steps).any() else [0])
+    return int(np.isnan(days).sum()), np.abs(steps - middle(steps)).sum(), np.abs(steps).sum()
+
+
+def _parts(cell: str) -> tuple[str, float, float | None]:
+    """The date as text, the seconds into that day, and the zone."""
+    minute, _, seconds = cell.rpartition(":")
+    if minute.count(":") == 1 and cell[0] != "-" and seconds.replace(".", "", 1).isdecimal():
+        text, within, zone = _parsed(minute + ":0")  # Many rows share a minute.
+        if zone is None:
+            return text, within + float(seconds), None
+    return _parsed(cell)
+
+
+@lru_cache(maxsize=16)
+def _parsed(cell: str) -> tuple[str, float, float | None]:
+    if not (clock := re.search(_CLOCK, cell)):
+        return cell.strip(" []"), 0 if cell.strip() else math.nan, None
+    first, second, third, fraction = clock.group(2, 3, 4, 5)
+    if third is None and fraction:
+        first, second, third = "0", first, second
+    hours = int(first) % 12 + 12 * (clock["half"].lower() == "pm") if clock["half"] else int(first)
+    within = hours * HOUR + int(second) * 60 + float(f"{third or 0}.{fraction or 0}")
+    zone = (
+        _offset(clock["offset"]) if clock["offset"] else _ZONES.get((clock["zone"] or "").lower())
+    )
+    text = f"{cell[: clock.start()]} {cell[clock.end() :]}".strip(" []_,-")
+    return text, -within if clock["sign"] else within, zone
+
+
+def _offset(text: str) -> float:
+    digits = text[1:].replace(":", "")
+    hours, minutes = (digits, "0") if len(digits) < 3 else (digits[:-2], digits[-2:])
+    return (-1 if text[0] == "-" else 1) * (int(hours) * HOUR + int(minutes) * 60)
+
+
+def _days(dates: Sequence[str], order: str) -> Array:
+    days = {text: _day(text, order) for text in set(dates)}
+    return np.fromiter(map(days.__getitem__, dates), float, len(dates))
+
+
+def _day(text: str, order: str) -> float:
+    """Days since 1970, or NaN."""
+    if elapsed := re.fullmatch(r"(?:(\d+) days?)?", text):
+        return float(elapsed[1] or 0)
+    try:
+        if re.fullmatch(r"\d{4}(-?)\d\d\1\d\d", text):
+            return date.fromisoformat(text).toordinal() - _UNIX_EPOCH
+        from dateutil.parser import parse
+
+        is_year_first = order == "ymd" or text[:4].isdigit()
+        day = parse(
+            text.replace(". ", "."),
+            default=datetime(2000, 1, 1),  # A leap year, for logs that name none.
+            dayfirst=order == "dmy" and not is_year_first,
+            yearfirst=is_year_first,
+            ignoretz=True,
+        )
+    except (ValueError, OverflowError):
+        return math.nan
+    return float(day.toordinal() - _UNIX_EPOCH)

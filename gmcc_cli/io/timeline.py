@@ -1,0 +1,135 @@
+"""What a table's time column says about the spacing of its rows."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from gmcc_cli.signals.arrays import Array
+
+HOUR, DAY = 3600, 86400
+WITNESSES = 8
+"""How many rows on each side of a long step must agree that it is a gap, and not a late stamp."""
+LONG_STEP = 1.5
+_MOST = 0.9
+"""The share of the steps that makes a rule of the table."""
+
+
+def middle(values: Array) -> float:
+    """A median, without the modules that `numpy.median` imports."""
+    return float(np.sort(values)[len(values) // 2])
+
+
+def wander(steps: Array) -> float:
+    """How far the times stray from a straight line."""
+    return float(np.abs(np.cumsum(steps - steps.mean())).max())
+
+
+def absent_before(times: Array, step: float) -> Array:
+    """How many rows are absent before each of these.
+
+    After a gap the rows stay late. After jitter, or a stall and a burst, they catch up.
+    """
+    counts = np.zeros(len(times), int)
+    late = np.flatnonzero(np.diff(times) > LONG_STEP * step) + 1
+    reach = np.arange(WITNESSES)
+    lateness = [
+        (times[rows] - times[late, None]) / step - (rows - late[:, None])
+        for rows in (
+            np.maximum(late[:, None] - 1 - reach, 0),
+            np.minimum(late[:, None] + reach, len(times) - 1),
+        )
+    ]
+    before, after = lateness[0].max(1), lateness[1].min(1)
+    is_burst = (np.diff(lateness[1]) < -0.5).all(1)
+    lasting = np.minimum(np.ceil(after - before - 0.25), np.rint(-lateness[0][:, 0]))
+    counts[late] = np.where(is_burst, 0, np.clip(np.nan_to_num(lasting), 0, 2.0**40))
+    return counts
+
+
+class Timeline:
+    """Judged by the first rows' `times`, whose last printed digit is worth `resolution`."""
+
+    def __init__(
+        self,
+        column: int,
+        times: Array,
+        resolution: float,
+        *,
+        is_seconds: bool,
+        is_clock: bool = False,
+        is_dated: bool = False,
+        zone: float | None = None,
+        other_readings: Sequence[float] = (),
+    ) -> None:
+        self.column = column
+        self.is_seconds = is_seconds
+        self.is_dated = is_dated
+        self.is_time_of_day = is_clock and not is_dated
+        self.zone = zone
+        """Seconds east of UTC, if the file says. The times are then in UTC."""
+        self.other_readings = other_readings
+        """What to add to the times if a date such as 02/03 is meant the other way round."""
+        self.start = float(times[0])
+        self.resolution = resolution
+        self.step = math.nan
+        self.rate: float | None = None
+        self.rate_tolerance = 0.0
+        self.jitter = 0.0
+        """How far a step may be from the usual one, short of a gap."""
+        self.is_regular = False
+        """Whether the rows keep to a grid, so that absent ones can be told."""
+        steps = np.diff(times)
+        steps = steps[np.isfinite(steps)]
+        self.is_backwards = bool(np.sign(steps).sum() < 0)
+        self.is_increasing = len(steps) > 0 and bool(np.mean(steps != 0) > _MOST)
+        """Whether each row has a time of its own."""
+        self.measure(times[::-1] if self.is_backwards else times)
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether the times are more than a count of rows."""
+        return (self.is_seconds or self.is_time_of_day) and self.step > 0
+
+    @property
+    def is_absolute(self) -> bool:
+        """Whether the times can be compared with another file's."""
+        return self.is_placed and (self.is_dated or self.is_time_of_day)
+
+    def measure(self, times: Array) -> None:
+        """Sets the step and the rate from times that run forwards."""
+        steps = np.diff(times)
+        steps = steps[np.isfinite(steps)]
+        if not len(steps) or (len(steps := steps[steps >= -abs(steps).mean()]) == 0):
+            return  # What went far back was a count that wrapped, or a clock that was set.
+        gaps = 0
+        self.is_regular = np.abs(steps - steps.mean()).max() < 0.99 * self.resolution < np.inf
+        if not self.is_regular and (usual := _grid_step(steps)):
+            is_gap = absent_before(np.cumsum(np.append(0, steps)), usual)[1:] > 0
+            steps, gaps, self.is_regular = steps[~is_gap], int(is_gap.sum()), True
+        self.step = float(steps.mean())
+        self.jitter = float(np.abs(steps - self.step).max())
+        error = 2 * wander(steps) * math.sqrt(1 + gaps) / abs(steps.sum() or math.nan)
+        if self.is_seconds and 1e-18 < self.step < 1e18 and error < 0.5:
+            self.rate_tolerance = error + 1e-9
+            self.rate = _roundest(1 / self.step, self.rate_tolerance)
+
+
+def _grid_step(steps: Array) -> float | None:
+    """The step of the grid that the rows keep to, though some of its places are empty."""
+    for share in (1 - _MOST) / 2, 0.5:
+        step = float(np.sort(steps)[int(share * len(steps))])
+        if step <= 0:
+            continue
+        step = middle(steps[np.abs(steps - step) < 0.5 * step])
+        places = np.rint(steps / step)
+        is_close = (places > 0) & (np.abs(steps / step - places) < 0.1)
+        if np.mean(is_close | (places == 1)) > _MOST:
+            return step
+    return None
+
+
+def _roundest(value: float, tolerance: float) -> float:
+    """The number with the fewest digits that rounding of the times could have turned into this."""
+    candidates = (float(f"{value:.{digits}g}") for digits in range(1, 18))
+    return next(c for c in candidates if abs(c - value) <= tolerance * value)

@@ -1,0 +1,237 @@
+"""Sets an input file beside a desired one: by their dates where both have them, or else by row."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from gmcc_cli.io.blocks import Block, Pile, Rows, is_in_file, joined
+from gmcc_cli.io.joining import Ahead, Interpolator, common_clock
+from gmcc_cli.io.signal_reader import Signals
+from gmcc_cli.io.source import Source
+from gmcc_cli.io.timeline import Timeline
+from gmcc_cli.signals.arrays import Array, spans
+from gmcc_cli.signals.errors import DataError
+
+MAX_SURPLUS = 1 << 16
+"""How far one pass reads the input beyond the desired's end: a filter looks no further ahead."""
+MAX_PIPED_SURPLUS = 1 << 24
+"""The same for reading whole, if the input is a pipe, which may never end."""
+MAX_RATE_RATIO = 256
+_MOST_ROWS_AHEAD = 1 << 18
+"""What one pass holds while it looks for the time at which the other file starts."""
+_LEAD_IN = 256
+"""Rows of the input from before a dated desired signal, which its first rows depend on."""
+_WAVEFORM_RATE = 20.0
+"""Above it a table is a sampled waveform, which a straight line between rows would distort."""
+_ENDING_ROWS = 256
+
+
+def rate_of(source: Source, given: float | None) -> float | None:
+    return source.rate or given or (source.timeline.rate if source.timeline else None)
+
+
+class TwoFiles:
+    def __init__(
+        self, inputs: Signals, desired: Signals, empty: Array, given_rate: float | None
+    ) -> None:
+        self._files = inputs, desired
+        self._sources = first, last = inputs.source, desired.source
+        self._empty, self._given = empty, given_rate
+        self._warnings = last.stream.warnings
+        self.surplus = empty
+        """Once `rows` ends: the input beyond the desired's end."""
+        timelines = [s.timeline for s in self._sources if s.timeline and s.timeline.is_placed]
+        self.is_dated = not given_rate and sum(t.is_absolute for t in timelines) == 2
+        # A table without times can only be matched row for row, so neither may gain rows.
+        self._is_timed = [s.is_audio or s.timeline in timelines for s in self._sources]
+        self._fills_gaps = not given_rate and all(self._is_timed)
+        self._backwards = [bool(s.timeline and s.timeline.is_backwards) for s in self._sources]
+        self.is_backwards = self._backwards[1] or (self._backwards[0] and not self._is_timed[1])
+        if given_rate and first.rate and last.rate and given_rate != last.rate:
+            self._warnings.append(
+                f"--rate is ignored: {last.name} states its own, {last.rate:g} Hz."
+            )
+        if not self.is_dated:
+            self._ratio = self._announced_ratio()
+            self._warn_of_starts(timelines)
+
+    @property
+    def rate(self) -> float | None:
+        first, last = (rate_of(source, self._given) for source in self._sources)
+        is_exact = self._sources[0].rate and self._rate_ratio() == 1
+        return first if is_exact else last or first
+
+    def sides(self) -> tuple[Iterator[Array], Iterator[Block]]:
+        """Undated files, each on its own, with the input at the desired's rate."""
+        return self._resampled(self._blocks(0, whole=False)), self._blocks(1, whole=False)
+
+    def rows(self, *, whole: bool) -> Iterator[Rows]:
+        most_surplus: float = MAX_SURPLUS
+        if whole:
+            most_surplus = MAX_PIPED_SURPLUS if self._sources[0].stream.is_pipe else math.inf
+        if not self.is_dated:
+            return self._by_row(*self.sides(), most_surplus)
+
+        x, d = (
+            Ahead(self._blocks(k, whole), math.inf if whole else _MOST_ROWS_AHEAD) for k in (0, 1)
+        )
+        first, last = (source.timeline for source in self._sources)
+        assert first and last
+        shift, names = common_clock(first, last, x, d), " and ".join(s.name for s in self._sources)
+        is_waveform = min(first.rate or 0, last.rate or 0) > _WAVEFORM_RATE
+        is_waveform &= first.is_regular and last.is_regular
+        is_same_rate = abs(first.step / last.step - 1) < 0.01
+        lead = 0
+        if shift is None:
+            self._warnings.append(
+                f"The times of {names} do not overlap, so rows are paired by position."
+            )
+        elif first.is_increasing and last.is_increasing and (is_same_rate or not is_waveform):
+            tolerance = 1e-3 * min(first.step, last.step)
+            if is_same_rate:
+                tolerance = min(tolerance + first.jitter + last.jitter, last.step / 2)
+            phase = math.remainder(d.start + shift - x.start, last.step)
+            shift -= phase if is_waveform else 0  # The fit makes a better fractional delay.
+            reader = Interpolator(iter(x), self._empty, tolerance)
+            lead = round((d.start + shift - x.start) / last.step)
+            return self._by_time(reader, iter(d), shift, lead, last.step, whole=whole)
+        elif lead := round((d.start + shift - x.start) / last.step):
+            self._warnings.append(f"{names} are lined up by the times of their first rows.")
+        self._ratio = self._announced_ratio()
+        return self._by_row(_shifted(self._resampled(iter(x)), lead), iter(d), most_surplus)
+
+    def _blocks(self, side: int, whole: bool) -> Iterator[Block]:
+        blocks = self._files[side].in_order(
+            np.iscomplexobj(self._empty), whole=whole, fills_gaps=self._fills_gaps
+        )
+        if self._backwards[1 - side] and not (self._is_timed[side] or self._backwards[side]):
+            return iter([joined(list(blocks)).rows(slice(None, None, -1))])
+        return blocks
+
+    def _by_time(
+        self,
+        x: Interpolator,
+        d: Iterator[Block],
+        shift: float,
+        lead: int,
+        step: float,
+        *,
+        whole: bool,
+    ) -> Iterator[Rows]:
+        rows = between = lacking = 0
+        for values, text, times, _ in d:
+            assert text is not None and times is not None
+            if whole and not rows and (count := min(lead, _LEAD_IN, len(values) // 4)) > 0:
+                before, _ = x.at(times[0] + shift - step * np.arange(count, 0, -1))
+                absent = np.full((count, values.shape[1]), np.nan, values.dtype)
+                yield Rows(before, absent, np.full(count, None), count)
+            inputs, is_between = x.at(times + shift)
+            is_real = is_in_file(text)
+            rows += int(np.count_nonzero(is_real))
+            between += int(np.count_nonzero(is_between & is_real))
+            lacking += int(np.count_nonzero(np.isnan(inputs).all(1) & is_real))
+            yield Rows(inputs, values, text, len(values))
+        self.surplus = x.beyond(step, min(rows, MAX_SURPLUS))
+        if lead or between or lacking:
+            first, last = (source.name for source in self._sources)
+            self._warnings.append(
+                f"{first} and {last} are paired by time."
+                + f" The input is interpolated for {between:,} of {rows:,} rows." * (between > 0)
+                + f" For {lacking:,} of {rows:,} rows there is no input, and so no output."
+                * (lacking > 0)
+                + " To pair them by position, give --rate."
+            )
+
+    def _by_row(
+        self, supply: Iterator[Array], desired: Iterator[Block], most_surplus: float
+    ) -> Iterator[Rows]:
+        x = ending = self._empty
+        length = overlap = 0
+        for d, text, *_ in desired:
+            while len(d):
+                if not len(x):
+                    x = next(supply, self._empty)
+                count = min(len(x), len(d)) or len(d)
+                real = min(len(x), count)
+                now, text = (None, None) if text is None else (text[:count], text[count:])
+                ending = np.concatenate([ending, x[:real][-_ENDING_ROWS:]])[-_ENDING_ROWS:]
+                yield Rows(
+                    x[:count] if real else np.tile(_rest(ending), (count, 1)), d[:count], now, real
+                )
+                x, d = x[count:], d[count:]
+                length += count
+                overlap += real
+
+        surplus = Pile(self._empty, [x])
+        while surplus.rows <= most_surplus and len(x := next(supply, self._empty)):
+            surplus.add(x)
+        self.surplus = surplus.array()[: int(min(most_surplus, surplus.rows))]
+        # Resampling rounds the length.
+        slack = 0 if self._ratio == 1 else np.ceil(self._ratio)
+        if max(surplus.rows, length - overlap) > slack:
+            first, last = (source.name for source in self._sources)
+            count_text = f"{'over ' * (surplus.rows > most_surplus)}{overlap + len(self.surplus):,}"
+            self._warnings.append(
+                f"The lengths differ: {first} has {count_text} samples and {last} has {length:,}. "
+                "Lags count from the start of each."
+            )
+
+    def _resampled(self, blocks: Iterator[Block]) -> Iterator[Array]:
+        supply = (block.values for block in blocks)
+        if self._ratio == 1:
+            return supply
+        from gmcc_cli.signals.resampling import resampled
+
+        return filter(len, resampled(supply, self._ratio, self._empty))
+
+    def _rate_ratio(self) -> float:
+        """The desired's rate over the input's; 1 if the times cannot tell them apart."""
+        first, last = (rate_of(source, self._given) for source in self._sources)
+        if first is None or last is None:
+            return 1.0
+        doubt = sum(
+            s.timeline.rate_tolerance for s in self._sources if s.timeline and not self._given
+        )
+        return 1.0 if abs(last / first - 1) <= doubt else last / first
+
+    def _announced_ratio(self) -> float:
+        if (ratio := self._rate_ratio()) == 1:
+            return ratio
+        first, last = ((s.name, rate_of(s, self._given)) for s in self._sources)
+        rates = f"{first[0]} is at {first[1]:.10g} Hz and {last[0]} at {last[1]:.10g} Hz"
+        if not 1 / MAX_RATE_RATIO <= ratio <= MAX_RATE_RATIO:
+            raise DataError(
+                f"{rates}, too far apart to resample. If a table's is wrong, give --rate."
+            )
+        self._warnings.append(f"{rates}, so the input is resampled to match.")
+        return ratio
+
+    def _warn_of_starts(self, timelines: list[Timeline]) -> None:
+        if len(timelines) < 2 or any(t.is_absolute or t.is_backwards for t in timelines):
+            return
+        if (offset := abs(timelines[1].start - timelines[0].start)) > timelines[1].step:
+            first, last = (source.name for source in self._sources)
+            self._warnings.append(
+                f"The time columns of {first} and {last} start {offset:g} s apart. "
+                "Rows are paired by position, so the delay found includes that."
+            )
+
+
+def _rest(ending: Array) -> Array:
+    """Where an input stays after its last rows: at zero, unless it stands at a level."""
+    with np.errstate(all="ignore"):
+        present = np.ma.masked_invalid(ending)
+        is_standing = abs(present.mean(0)) > 3 * present.std(0)
+        return np.asarray(np.ma.filled(is_standing * present[-8:].mean(0), 0))
+
+
+def _shifted(blocks: Iterator[Array], lead: int) -> Iterator[Array]:
+    """Without the first `lead` rows; or, if that is negative, after so many missing ones."""
+    for block in blocks:
+        for span in spans(max(-lead, 0)):
+            yield np.full((span.stop - span.start, block.shape[1]), np.nan, block.dtype)
+        lead = max(lead, 0)
+        if lead < len(block):
+            yield block[lead:]
+        lead = max(lead - len(block), 0)
