@@ -12,6 +12,7 @@ from gmcc_cli.io.source import Source
 from gmcc_cli.io.timeline import Timeline
 from gmcc_cli.signals.arrays import Array, spans
 from gmcc_cli.signals.errors import DataError
+from gmcc_cli.signals.resampling import EDGE_ROWS, at_rest, resampled
 
 MAX_SURPLUS = 1 << 16
 """How far one pass reads the input beyond the desired's end: a filter looks no further ahead."""
@@ -24,7 +25,6 @@ _LEAD_IN = 256
 """Rows of the input from before a dated desired signal, which its first rows depend on."""
 _WAVEFORM_RATE = 20.0
 """Above it a table is a sampled waveform, which a straight line between rows would distort."""
-_ENDING_ROWS = 256
 
 
 def rate_of(source: Source, given: float | None) -> float | None:
@@ -155,9 +155,12 @@ class TwoFiles:
                 count = min(len(x), len(d)) or len(d)
                 real = min(len(x), count)
                 now, text = (None, None) if text is None else (text[:count], text[count:])
-                ending = np.concatenate([ending, x[:real][-_ENDING_ROWS:]])[-_ENDING_ROWS:]
+                ending = np.concatenate([ending, x[:real][-EDGE_ROWS:]])[-EDGE_ROWS:]
                 yield Rows(
-                    x[:count] if real else np.tile(_rest(ending), (count, 1)), d[:count], now, real
+                    x[:count] if real else np.tile(at_rest(ending), (count, 1)),
+                    d[:count],
+                    now,
+                    real,
                 )
                 x, d = x[count:], d[count:]
                 length += count
@@ -181,8 +184,6 @@ class TwoFiles:
         supply = (block.values for block in blocks)
         if self._ratio == 1:
             return supply
-        from gmcc_cli.signals.resampling import resampled
-
         return filter(len, resampled(supply, self._ratio, self._empty))
 
     def _rate_ratio(self) -> float:
@@ -216,14 +217,6 @@ class TwoFiles:
                 f"The time columns of {first} and {last} start {offset:g} s apart. "
                 "Rows are paired by position, so the delay found includes that."
             )
-
-
-def _rest(ending: Array) -> Array:
-    """Where an input stays after its last rows: at zero, unless it stands at a level."""
-    with np.errstate(all="ignore"):
-        present = np.ma.masked_invalid(ending)
-        is_standing = abs(present.mean(0)) > 3 * present.std(0)
-        return np.asarray(np.ma.filled(is_standing * present[-8:].mean(0), 0))
 
 
 def _shifted(blocks: Iterator[Array], lead: int) -> Iterator[Array]:

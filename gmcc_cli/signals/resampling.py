@@ -1,29 +1,44 @@
 """Brings an input to the desired signal's sample rate, block by block."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
-import soxr
 
 from gmcc_cli.signals.arrays import Array, spans
 
+EDGE_ROWS = 16
 _RAMP = 1024
 """A gap is crossed by a line within its last so many rows, and a stream waits no longer."""
 _TAIL = 256
 """Further than soxr's filter reaches, in samples at the lower rate."""
 
 
+def at_rest(edge: Array) -> Array:
+    """Where each signal stays beyond the last of these rows: there, if it stands clear of zero as
+    a sensor does, and otherwise in silence.
+    """
+    rest = np.zeros(edge.shape[1], edge.dtype)
+    for k, column in enumerate(edge[-EDGE_ROWS:].T):
+        column = column[~np.isnan(column)]
+        if len(column) and abs(column.mean()) > 3 * column.std():
+            rest[k] = column[-1]
+    return rest
+
+
 def resampled(blocks: Iterator[Array], ratio: float, empty: Array) -> Iterator[Array]:
     """The blocks at `ratio` times their rate. `empty` has their width and type.
 
-    The filter would ring at any step, so it is shown none: the input is taken to stand at its first
-    value before the start and at its last after the end, and gaps are bridged, then marked again.
+    The filter would ring at any step, so it is shown none: the input is `at_rest` beyond its
+    ends, and its gaps are bridged, then marked again.
     """
+    import soxr
+
     width = empty.view(float).shape[1]
     resampler = soxr.ResampleStream(1, ratio, width, dtype="float64", quality="VHQ")
     gaps = np.zeros((0, 2), int)
     reach = np.arange(-int(np.ceil(ratio)), int(np.ceil(ratio)) + 1)
-    level = final = empty
+    level = ending = empty
     read = written = 0
 
     def convert(values: Array, last: bool = False) -> Array:
@@ -37,8 +52,13 @@ def resampled(blocks: Iterator[Array], ratio: float, empty: Array) -> Iterator[A
         written += len(result)
         return result
 
-    for block, missing in _bridged(blocks, empty):
-        level, final = level if read else block[:1].copy(), block[-1:]
+    bridged, first = _bridged(blocks, empty), []
+    while len(level) < EDGE_ROWS and (piece := next(bridged, None)):
+        first.append(piece)
+        level = np.concatenate([level, piece[0][:EDGE_ROWS]])
+    level = at_rest(level[:EDGE_ROWS][::-1])
+    for block, missing in chain(first, bridged):
+        ending = np.concatenate([ending, block[-EDGE_ROWS:]])[-EDGE_ROWS:]
         for span in spans(len(block), int((1 << 16) / max(ratio, 1))):
             if missing is not None:
                 rows, columns = np.nonzero(missing[span])
@@ -50,7 +70,9 @@ def resampled(blocks: Iterator[Array], ratio: float, empty: Array) -> Iterator[A
             yield convert(np.ascontiguousarray(block[span]))
     if read:
         remaining = int(read * ratio + 0.5) - written
-        yield convert(final.repeat(int(_TAIL / min(ratio, 1)), axis=0), last=True)[:remaining]
+        yield convert(np.tile(at_rest(ending), (int(_TAIL / min(ratio, 1)), 1)), last=True)[
+            :remaining
+        ]
 
 
 def _bridged(blocks: Iterator[Array], empty: Array) -> Iterator[tuple[Array, Array | None]]:
