@@ -49,3 +49,8 @@ def _polynomial_taps() -> Array:
     distance = np.arange(1 - REACH, REACH + 1) - 0.5 - fractions[:, None]
     taper = np.i0(9 * np.sqrt(np.maximum(1 - (distance / REACH) ** 2, 0))) / np.i0(9)
     return np.polyfit(fractions, np.sinc(distance) * taper, _DEGREE)
+
+
+def rotation(carrier: float, start: int, stop: int) -> Array:
+    """exp(2j pi carrier n) for rows `start` to `stop`, with `carrier` in cycles a sample."""
+    return np.exp(2j * np.pi * (carrier * np.arange(start, stop) % 1))

@@ -1,0 +1,180 @@
+"""Lines up two recordings that do not start together, or do not keep in step."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gmcc_cli.align.clock import resample, rotation, source_time
+from gmcc_cli.align.finder import Finder
+from gmcc_cli.align.frames import LEAST_ROWS
+from gmcc_cli.align.rates import rates_left
+from gmcc_cli.align.slips import Slip, placed
+from gmcc_cli.signals.arrays import Array, padded_slice, power, zero_filled
+from gmcc_cli.signals.errors import DataError
+from gmcc_cli.signals.gaps import bridge
+from gmcc_cli.signals.scale import centre
+
+_LEAST_ROWS = 16
+_MOST_LISTED = 3
+
+
+class _Piece(NamedTuple):
+    """Rows `start` to `stop` of the desired signal, `shift` late and turned by `phase`."""
+
+    start: int
+    stop: int
+    shift: int
+    phase: float
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """d[n] follows exp(2j pi carrier n) * x((n - lag) * (1 - drift_ppm / 1e6)), until it slips."""
+
+    lag: int | None = None
+    """The strongest lag, or None if none stands out."""
+    drift_ppm: float = 0.0
+    carrier: float = 0.0
+    """In cycles a sample."""
+    slips: tuple[Slip, ...] = ()
+    rows: int = 0
+    """The desired signal's length."""
+    is_drift_given: bool = False
+
+    def lined_up(self, x: Array, d: Array) -> tuple[Array, Array]:
+        """`x` on the clock of `d`, and `d` with its carrier and slips undone. The lag remains."""
+        return self._on_clock(x), self._undone(d)
+
+    def restored(self, output: Array) -> Array:
+        """A signal on the rows that `lined_up` gave `d`, back on the rows that it had."""
+        if self.slips:
+            lined_up, output = output, np.full(self.rows, centre(output), output.dtype)
+            for piece in self._pieces():
+                start = max(piece.start, piece.shift)
+                output[start : piece.stop] = _read(lined_up, piece, start, piece.stop)
+        return output * rotation(self.carrier, 0, len(output)) if self.carrier else output
+
+    def refined(self, output: Array, errors: Array, weights: Array) -> "Alignment | None":
+        """A finer drift and carrier, if the errors of a fit to the lined-up signals call for them.
+
+        `weights` says how far each row is believed, from 0 to 1.
+        """
+        weights = np.where(np.isnan(errors) | np.isnan(output), 0, weights)
+        count = int(np.count_nonzero(weights))
+        may_drift = count >= LEAST_ROWS and not self.is_drift_given
+        if self.lag is None or not (may_drift or np.iscomplexobj(output)):
+            return None
+        output = zero_filled(output - centre(output))
+        cuts = sorted({min(max(p.start - p.shift, 0), len(output)) for p in self._pieces()[1:]})
+        left, share = rates_left(output, zero_filled(errors), weights, cuts, may_drift=may_drift)
+        if share < max(0.01 if self.drift_ppm or self.carrier else 0.03, 40 / max(count, 1)):
+            return None
+        # The delay was right in the midst of the signal, and stays so.
+        energies = weights * power(output)
+        middle = energies @ np.arange(len(output)) / energies.sum()
+        return replace(
+            self,
+            lag=self.lag - round(left.drift * (middle - self.lag)),
+            drift_ppm=self.drift_ppm + left.drift * 1e6,
+            carrier=self.carrier + left.carrier,
+        )
+
+    def placed(self, d: Array, output: Array) -> "Alignment":
+        """With each slip at its very row, given a fit's output for the lined-up signals."""
+        if not self.slips:
+            return self
+        d = d * rotation(-self.carrier, 0, len(d)) if self.carrier else d
+        slips, pieces, rest, least = [], self._pieces(), centre(output), 0
+        for slip, before, after in zip(self.slips, pieces, pieces[1:], strict=False):
+            start = max(slip.row - slip.doubt, least)
+            stop = max(min(slip.row + slip.gap + slip.doubt, after.stop), start)
+            old, new = (d[start:stop] - _read(output, p, start, stop) for p in (before, after))
+            slips.append(placed(slip, start, old, d[start:stop] - rest, new))
+            least = slips[-1].row + slips[-1].gap
+        return replace(self, slips=tuple(slips))
+
+    def warnings(self) -> list[str]:
+        """What one fixed filter cannot say."""
+        if not self.slips:
+            return []
+        jumps = [f"by {s.size:+,} samples at sample {s.row:,}" for s in self.slips[:_MOST_LISTED]]
+        more = len(self.slips) - len(jumps)
+        return [
+            f"The delay jumps {', '.join(jumps)}{f', and {more:,} times more' * (more > 0)}, as "
+            "when a buffer is dropped. The delay given holds until the first jump; gmcc filter "
+            "follows them all, but not with --model."
+        ]
+
+    def _pieces(self) -> list[_Piece]:
+        pieces, start, shift, phase = [], 0, 0, 0.0
+        for slip in self.slips:
+            pieces.append(_Piece(start, slip.row, shift, phase))
+            start, shift, phase = slip.row + slip.gap, shift + slip.size, phase + slip.phase
+        return [*pieces, _Piece(start, self.rows, shift, phase)]
+
+    def _on_clock(self, x: Array) -> Array:
+        if not self.drift_ppm:
+            return x
+        missing, stretch = np.isnan(x), 1 / source_time(1, self.drift_ppm)
+        filled, rows = bridge(x, missing), int(len(x) * stretch)
+        # A standing level would ring at the ends.
+        level = np.array([centre(column) for column in filled.T])
+        result = resample(filled - level, self.drift_ppm, 0, rows) + level
+        gaps, columns = np.nonzero(missing)
+        result[np.minimum(np.rint(gaps * stretch).astype(int), rows - 1), columns] = np.nan
+        return np.asarray(result)
+
+    def _undone(self, d: Array) -> Array:
+        d = d * rotation(-self.carrier, 0, len(d)) if self.carrier else d
+        if not self.slips:
+            return d
+        sure, pieces = d.copy(), self._pieces()
+        for slip in self.slips:
+            sure[max(slip.row - slip.doubt, 0) : slip.row + slip.doubt] = np.nan
+        undone = np.full(max(piece.stop - piece.shift for piece in pieces), np.nan, d.dtype)
+        for start, stop, shift, phase in pieces:
+            start = min(max(start, shift), stop)
+            values = sure[start:stop] * np.exp(-2j * np.pi * phase) if phase else sure[start:stop]
+            target = undone[start - shift : stop - shift]
+            np.copyto(target, values, where=np.isnan(target))
+        return undone
+
+
+def _read(lined_up: Array, piece: _Piece, start: int, stop: int) -> Array:
+    """Rows `start` to `stop` of the desired signal, as they would be within this piece."""
+    values = padded_slice(lined_up, start - piece.shift, max(stop, start) - piece.shift)
+    return values * np.exp(2j * np.pi * piece.phase) if piece.phase else values
+
+
+@np.errstate(all="ignore")
+def align(
+    x: Array, d: Array, delay: int | None = None, drift_ppm: float | None = None
+) -> Alignment:
+    """How `x`, which is (rows, inputs), lines up with `d`. NaN marks a missing sample.
+
+    Either may hold the other anywhere within it. A given `delay` is where the response starts.
+    """
+    if delay is not None and not -len(x) < delay < len(d):
+        raise DataError(
+            f"At a delay of {delay} samples the signals do not overlap: the input has "
+            f"{len(x):,} and the desired {len(d):,}. Check --delay."
+        )
+    shorter, is_given = min(len(x), len(d)), drift_ppm is not None
+    unfound = Alignment(None, drift_ppm or 0.0, 0.0, (), len(d), is_given)
+    if shorter < _LEAST_ROWS:
+        return unfound
+    finder = Finder(x, d, delay, unfound.drift_ppm * 1e-6 if is_given else None)
+    if np.iscomplexobj(d):
+        finder.find_carrier()
+    has_frames = shorter >= LEAST_ROWS
+    frames_agree = has_frames and finder.find_rates()
+    finder.keep_to_delay()
+    if frames_agree:
+        finder.find_slips()
+    if has_frames:
+        finder.sharpen_lag()
+    if finder.lag is None:
+        return unfound
+    drift_ppm = unfound.drift_ppm if is_given else finder.drift * 1e6
+    return Alignment(finder.lag, drift_ppm, finder.carrier, finder.slips, len(d), is_given)

@@ -1,0 +1,135 @@
+"""The steps by which an alignment is found, from coarse to fine."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from gmcc_cli.align.carrier import find_carrier
+from gmcc_cli.align.clock import rotation
+from gmcc_cli.align.frames import Frames
+from gmcc_cli.align.rates import scan
+from gmcc_cli.align.search import Search
+from gmcc_cli.align.slips import Segment, Slip, follow, slips_between
+from gmcc_cli.signals.arrays import Array
+
+_BEYOND_DOUBT = 20.0
+"""A lower peak may be only a trace of one that drift has smeared."""
+_AFTER_DELAY = 1 << 14
+"""How far beyond a given delay the strongest lag is sought."""
+_FEW_SAMPLES = 8
+"""Drift that adds up to less than this may be one small slip instead."""
+
+
+class Finder:
+    """Each step improves `lag`, `drift` (in samples a sample), `carrier` or `slips`."""
+
+    def __init__(self, x: Array, d: Array, delay: int | None, drift: float | None) -> None:
+        self._x, self._d, self._delay, self._may_drift = x, d, delay, drift is None
+        self.drift, self.carrier = drift or 0.0, 0.0
+        self.lag: int | None = None
+        self.slips: tuple[Slip, ...] = ()
+        self._hint = delay or 0
+        self._last_frames: Frames | None = None
+        self._look()
+
+    def find_carrier(self) -> None:
+        if found := find_carrier(self._x, self._d, self.lag):
+            self._turn(found[0])
+            self._hint = found[1]
+            self._look()
+
+    def find_rates(self) -> bool:
+        """Measures the drift and the carrier wherever frames agree. False if they do nowhere."""
+        for anchor, guess in self._anchors():
+            frames = self._frames(anchor)
+            rates = scan(frames, frames.along(anchor, guess), may_drift=self._may_drift)
+            if rates is None:
+                continue
+            if guess + rates.drift != self.drift or rates.carrier:
+                self.drift = guess + rates.drift
+                self._turn(rates.carrier)
+                self._look()
+            if self.lag is None and not rates.drift:
+                self.lag = anchor
+            return True
+        return False
+
+    def keep_to_delay(self) -> None:
+        """Takes the strongest lag from a given delay on, wherever the rates were measured."""
+        if self._delay is None:
+            return
+        lags = range(self._delay, self._delay + _AFTER_DELAY)
+        if self.lag not in lags:
+            peak = self._search.best(self.drift, within=lags)
+            self.lag = peak.lag if peak else None
+
+    def find_slips(self) -> None:
+        """Also measures the rates again, between the slips and on the whole record."""
+        if self.lag is None:
+            return
+        segments, match = follow(self._frames(self.lag), self._search, self.lag, self.drift)
+        if self._may_drift and 0 < abs(self.drift) * len(self._d) < _FEW_SAMPLES:
+            steady = follow(self._frames(self.lag), self._search, self.lag, 0.0)
+            if steady.match > match and len(steady.segments) > 1:
+                segments, self.drift = steady.segments, 0.0
+        if segments and (self.carrier or (self.drift and self._may_drift)):
+            self.lag -= self._refine_rates(self._frames(self.lag), segments)
+            if len(segments) > 1:
+                segments = follow(self._frames(self.lag), self._search, self.lag, self.drift)[0]
+        frames = self._frames(self.lag)
+        # A given delay is that of the first rows.
+        if len(segments) > 1 and (self._delay is None or segments[0].lag >= self._delay):
+            self.lag, self.slips = segments[0].lag, slips_between(segments, frames)
+
+    def sharpen_lag(self) -> None:
+        """From the coarse search's lag to the very sample."""
+        if self.lag is None:
+            return
+        frames = self._frames(self.lag)
+        unslipped = frames.starts < (self.slips[0].row if self.slips else len(self._d))
+        self.lag += frames.peak(frames.along(self.lag, self.drift)[unslipped])
+        self.lag = self.lag if self._delay is None else max(self.lag, self._delay)
+
+    @cached_property
+    def _search(self) -> Search:
+        d = self._d * rotation(-self.carrier, 0, len(self._d)) if self.carrier else self._d
+        return Search(self._x, d)
+
+    def _frames(self, lag: int) -> Frames:
+        if self._last_frames is None or not self._last_frames.covers(lag):
+            self._last_frames = Frames(self._x, self._d, lag, self.carrier)
+        return self._last_frames
+
+    def _look(self) -> None:
+        peak = self._search.best(self.drift)
+        self.lag = peak.lag if peak else None
+        self._height = peak.height if peak else 0.0
+
+    def _turn(self, carrier: float) -> None:
+        if carrier:
+            self.carrier += carrier
+            self._last_frames = None
+            vars(self).pop("_search", None)
+
+    def _anchors(self) -> Iterator[tuple[int, float]]:
+        """Lags and rough drifts that may hold somewhere, the cheapest to find first."""
+        if self.lag is not None:
+            yield self.lag, self.drift
+        if self._height < _BEYOND_DOUBT:
+            yield self._hint, self.drift
+            yield from self._search.probe() if self._may_drift else ()
+
+    def _refine_rates(self, frames: Frames, segments: list[Segment]) -> int:
+        """Returns by how much the lag must fall, for the middle rows to keep their delay."""
+        cuts = [segment.first for segment in segments[1:]]
+        which = np.searchsorted(cuts, np.arange(len(frames.starts)), "right")
+        lags = np.array([segment.lag for segment in segments])[which]
+        cross = frames.along(lags if cuts else segments[0].lag, self.drift)
+        left = scan(frames, cross, cuts, may_drift=self._may_drift and self.drift != 0, exact=True)
+        if left is None:
+            return 0
+        self.drift += left.drift
+        self._turn(left.carrier)
+        middle = frames.middles[[segments[0].first, segments[-1].last]].mean()
+        return round(float(left.drift * (middle - segments[0].lag)))

@@ -1,0 +1,233 @@
+"""Searches the whole of two signals, coarsely, for the lag at which they line up."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gmcc_cli.signals.arrays import (
+    Array,
+    moving_sum,
+    padded_slice,
+    power,
+    power_of_two,
+    single,
+    spectrum,
+    waveform,
+)
+
+_COARSE_ROWS, _MOST_FACTOR = 1 << 19, 16
+"""Signals are decimated toward this many rows in all, but no further than leaves sound its band."""
+_NARROWER, _LEAST_BAND_ROWS = 8, 64
+"""A smooth system shows only in the lowest eighth or 64th of the band, and drift spares those."""
+_EQUAL = 0.97
+_MARGIN = 2.0
+"""A peak must pass the highest that chance gives by this many standard deviations."""
+_PROBES, _PROBE_ROWS = 4, 4096
+_PROBE_DRIFTS = 4e-4 * np.arange(-5, 6)
+"""The nearest of these is out by less than one row over a probe."""
+
+
+class Peak(NamedTuple):
+    lag: int
+    height: float
+    """In standard deviations of what chance gives."""
+
+
+class Search:
+    """Correlates `d` with the inputs at every lag at which they overlap."""
+
+    def __init__(self, x: Array, d: Array) -> None:
+        shorter = min(len(x), len(d))
+        wanted = min(-(-(len(x) + len(d)) // _COARSE_ROWS), _MOST_FACTOR)
+        self.factor = max(min(wanted, shorter // _PROBE_ROWS), 1)
+        signals = [_decimated(signal, self.factor) for signal in (d, *x.T)]
+        self._bands = [_Band(signals, self.factor)]
+        for factor in (self.factor * _NARROWER, self.factor * _NARROWER**2):
+            if shorter // factor >= _LEAST_BAND_ROWS:
+                signals = [_decimated(signal, _NARROWER) for signal in signals]
+                self._bands.append(_Band(signals, factor))
+
+    def best(
+        self,
+        drift: float = 0.0,
+        *,
+        counted: Callable[[Array], Array] | None = None,
+        within: range | None = None,
+        avoid: Sequence[range] = (),
+    ) -> Peak | None:
+        """The lag that explains most, if any stands out; of equals, the nearest non-negative one.
+
+        `counted` marks which of some rows of `d` count, and `within` and `avoid` bound the lags.
+        """
+        best = None
+        for band in self._bands:
+            for lags, explained, heights in band.correlations(drift, counted):
+                if within is not None:
+                    heights *= (lags > within.start - band.factor) & (lags < within.stop)
+                for span in avoid:
+                    heights[slice(*np.searchsorted(lags, [span.start, span.stop]))] = 0
+                chance = np.sqrt(2 * np.log(len(lags) * len(band.x)))
+                standing = np.flatnonzero(heights > (chance + _MARGIN) ** 2)
+                height = float(np.sqrt(heights.max()))
+                if len(standing) and (best is None or height > best.height):
+                    lag = _nearest_of_best(lags[standing], explained[standing], band.factor)
+                    best = Peak(lag, height)
+        return best
+
+    def probe(self) -> list[tuple[int, float]]:
+        """Lags and drifts at which short stretches line up, the likeliest first.
+
+        Fast drift smears the correlation of whole signals away. Any of these may be chance.
+        """
+        band = self._bands[min(self.factor < 4, len(self._bands) - 1)]
+        peaks = []
+        for x in band.x:
+            short, long = sorted([x, band.d], key=len)
+            size = _quick_size(len(long) + _PROBE_ROWS + 16)
+            target = spectrum(long, size)
+            for start in _lively_starts(short):
+                trials = []
+                for drift in _PROBE_DRIFTS:
+                    probe = _stretched(short[start : start + _PROBE_ROWS], drift)
+                    energies = power(waveform(target * spectrum(probe, size).conj(), size))
+                    at = int(np.argmax(energies))
+                    trials.append((energies[at] / (energies.mean() or 1), at, float(drift)))
+                energy, at, drift = max(trials)
+                at -= size * (at >= len(long))
+                x_row, d_row, drift = (start, at, drift) if short is x else (at, start, -drift)
+                if energy > (np.sqrt(2 * np.log(size * len(trials))) + _MARGIN / 2) ** 2:
+                    peaks.append(
+                        (energy, round(band.factor * (d_row - x_row / (1 - drift))), drift)
+                    )
+        return [(lag, drift) for _, lag, drift in sorted(peaks, reverse=True)[:_PROBES]]
+
+
+class _Transformed:
+    """A signal's spectrum, and that of its energy in blocks."""
+
+    def __init__(self, values: Array, size: int) -> None:
+        self.rows, self.block = len(values), min(power_of_two(size / (1 << 14)), 32)
+        self.bins = spectrum(values, size)
+        self.energies = spectrum(_sums(power(values), self.block), size // self.block)
+
+
+class _Band:
+    """The desired signal and then each input, decimated by `factor`."""
+
+    def __init__(self, signals: list[Array], factor: int) -> None:
+        self.factor = factor
+        self.d, *self.x = map(_conditioned, signals)
+        self._inputs: dict[float, list[_Transformed]] = {}
+
+    def correlations(
+        self, drift: float, counted: Callable[[Array], Array] | None
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """For each input: the lags, the energy of `d` explained at each, and that over chance.
+
+        Chance is worked out from where each signal has its energy, so that one click or one edge
+        meeting another proves nothing.
+        """
+        size = _quick_size(int(len(self.x[0]) / (1 - drift)) + len(self.d) + 64)
+        if drift not in self._inputs:
+            self._inputs = {drift: [_Transformed(_stretched(x, drift), size) for x in self.x]}
+        marks = True if counted is None else counted(self.factor * np.arange(len(self.d)))
+        d = _Transformed(self.d * marks, size)
+        block, blocks = d.block, size // d.block
+        present = spectrum(_sums(np.ones(len(self.d), np.float32) * marks, block), blocks)
+        for x in self._inputs[drift]:
+            early = -(-x.rows // block)
+            together, overlap = (
+                np.roll(np.maximum(waveform(x.energies.conj() * other, blocks), 0), early)
+                for other in (d.energies, present)
+            )
+            together += 0.03 * together.max() + np.float32(1e-20)
+            overlap += 0.01 * overlap.max() + np.float32(1e-20)
+            first = early * block + block // 2
+            energies = power(np.roll(waveform(d.bins * x.bins.conj(), size), first))
+            energies = energies.reshape(blocks, block)
+            heights = (energies / together[:, None]).ravel()
+            lags = self.factor * np.arange(-first, size - first)
+            yield (
+                lags,
+                (energies / overlap[:, None]).ravel(),
+                heights / max(heights.mean(), 1 / block),
+            )
+
+
+def _nearest_of_best(lags: Array, explained: Array, step: int) -> int:
+    """A periodic input lines up once a period, and then the shortest delay is the likeliest."""
+    is_peak, beside = explained >= _EQUAL * explained.max(), np.diff(lags) == step
+    is_peak[1:] &= ~beside | (explained[1:] >= explained[:-1])
+    is_peak[:-1] &= ~beside | (explained[:-1] >= explained[1:])
+    equals = lags[is_peak]
+    return int(equals[np.argmin(np.where(equals < 0, -4 * equals, equals))])
+
+
+def _decimated(signal: Array, factor: int) -> Array:
+    """Sums of `factor` rows, which keep something of every band."""
+    return _sums(signal[: len(signal) // factor * factor], factor)
+
+
+def _conditioned(signal: Array) -> Array:
+    """Whitened, evened out in level and declicked, in single precision."""
+    values = changes(signal)
+    size = _quick_size(len(values) + 64)
+    bins = spectrum(values, size)
+    sizes = np.abs(bins)
+    # Taking changes tilted the spectrum, so the floor that keeps empty bands empty tilts too.
+    turns = np.arange(len(bins), dtype=np.float32) / size
+    tilt = np.abs(np.sin(np.float32(np.pi) * turns)) + np.float32(1 / 512)
+    floor = 0.01 * tilt * np.sqrt(np.mean((sizes / tilt) ** 2))
+    bins /= _smoothed(sizes, max(len(bins) >> 10, 8)) + 0.3 * sizes + floor + np.float32(1e-20)
+    values = waveform(bins, size)[: len(values)]
+    for _ in range(2):  # A click raises the level by which it is judged.
+        sizes = np.abs(values)
+        level = _smoothed(sizes, 64) + 0.1 * sizes.mean() + np.float32(1e-20)
+        values = values * (3 * level / np.maximum(sizes, 3 * level))
+    return np.asarray(values / (level + 0.5 * level.mean()))
+
+
+def changes(signal: Array, axis: int = 0) -> Array:
+    """First differences of about unit size, in single precision: no level, trend or gap is left."""
+    steps = np.diff(signal, axis=axis, prepend=signal.take([0], axis))
+    steps[~np.isfinite(steps)] = 0
+    return single(steps / (np.abs(steps).mean() or 1))
+
+
+def _smoothed(values: Array, block: int) -> Array:
+    """The mean over each block and its two neighbours."""
+    sums = _sums(values, block).astype(float)
+    counts = np.minimum(len(values) - block * np.arange(len(sums)), block)
+    return np.repeat(single(moving_sum(sums, 1, 1) / moving_sum(counts, 1, 1)), block)[
+        : len(values)
+    ]
+
+
+def _sums(values: Array, block: int) -> Array:
+    if block == 1:
+        return values
+    whole = padded_slice(values, 0, -(-len(values) // block) * block)
+    return np.asarray(whole.reshape(-1, block) @ np.ones(block, values.dtype))
+
+
+def _stretched(values: Array, drift: float) -> Array:
+    """Read at the times n * (1 - drift), along straight lines: enough for a search."""
+    if drift == 0:
+        return values
+    times = np.arange(int(len(values) / (1 - drift))) * (1 - drift)
+    return single(np.interp(times, np.arange(len(values)), values))
+
+
+def _lively_starts(values: Array) -> list[int]:
+    """Where the liveliest stretch of each part of the signal starts."""
+    block = _PROBE_ROWS // 8
+    activity = moving_sum(_sums(power(values), block), 0, 7)
+    parts = np.array_split(np.arange(len(activity)), min(_PROBES, len(activity)))
+    return [block * int(part[np.argmax(activity[part])]) for part in parts]
+
+
+def _quick_size(least: int) -> int:
+    """A size for the FFT with only small factors, and a multiple of 32."""
+    unit = 1 << max(max(least - 1, 1).bit_length() - 4, 5)
+    return unit * next(m for m in (1, 2, 3, 4, 5, 6, 8, 9, 10, 12, 15, 16) if m * unit >= least)
