@@ -41,6 +41,8 @@ class Alignment:
     rows: int = 0
     """The desired signal's length."""
     is_drift_given: bool = False
+    level: complex = 0.0
+    """What the receiver itself adds, which does not turn with the carrier. `refined` finds it."""
 
     def lined_up(self, x: Array, d: Array) -> tuple[Array, Array]:
         """`x` on the clock of `d`, and `d` with its carrier and slips undone. The lag remains."""
@@ -53,7 +55,9 @@ class Alignment:
             for piece in self._pieces():
                 start = max(piece.start, piece.shift)
                 output[start : piece.stop] = _read(lined_up, piece, start, piece.stop)
-        return output * rotation(self.carrier, 0, len(output)) if self.carrier else output
+        if self.carrier:
+            output = output * rotation(self.carrier, 0, len(output)) + self.level
+        return output
 
     def refined(self, output: Array, errors: Array, weights: Array) -> "Alignment | None":
         """A finer drift and carrier, if the errors of a fit to the lined-up signals call for them.
@@ -68,7 +72,9 @@ class Alignment:
         output = zero_filled(output - centre(output))
         cuts = sorted({min(max(p.start - p.shift, 0), len(output)) for p in self._pieces()[1:]})
         left, share = rates_left(output, zero_filled(errors), weights, cuts, may_drift=may_drift)
-        if share < max(0.01 if self.drift_ppm or self.carrier else 0.03, 40 / max(count, 1)):
+        level, level_share = self._level_left(zero_filled(errors), weights)
+        least = max(0.01 if self.drift_ppm or self.carrier else 0.03, 40 / max(count, 1))
+        if max(share, level_share) < least:
             return None
         # The delay was right in the midst of the signal, and stays so.
         energies = weights * power(output)
@@ -78,13 +84,14 @@ class Alignment:
             lag=self.lag - round(left.drift * (middle - self.lag)),
             drift_ppm=self.drift_ppm + left.drift * 1e6,
             carrier=self.carrier + left.carrier,
+            level=self.level + level,
         )
 
     def placed(self, d: Array, output: Array) -> "Alignment":
         """With each slip at its very row, given a fit's output for the lined-up signals."""
         if not self.slips:
             return self
-        d = d * rotation(-self.carrier, 0, len(d)) if self.carrier else d
+        d = self._unturned(d)
         slips, pieces, rest, least = [], self._pieces(), centre(output), 0
         for slip, before, after in zip(self.slips, pieces, pieces[1:], strict=False):
             start = max(slip.row - slip.doubt, least)
@@ -106,6 +113,13 @@ class Alignment:
             "follows them all, but not with --model."
         ]
 
+    def _level_left(self, errors: Array, weights: Array) -> tuple[complex, float]:
+        """The part of the errors that stands still on the desired's own rows, and its share."""
+        if not self.carrier or not (energy := weights @ power(errors)):
+            return 0.0, 0.0
+        level = complex((self.restored(weights * errors) - self.level).sum() / weights.sum())
+        return level, abs(level) ** 2 * weights.sum() / energy
+
     def _pieces(self) -> list[_Piece]:
         pieces, start, shift, phase = [], 0, 0, 0.0
         for slip in self.slips:
@@ -125,8 +139,11 @@ class Alignment:
         result[np.minimum(np.rint(gaps * stretch).astype(int), rows - 1), columns] = np.nan
         return np.asarray(result)
 
+    def _unturned(self, d: Array) -> Array:
+        return (d - self.level) * rotation(-self.carrier, 0, len(d)) if self.carrier else d
+
     def _undone(self, d: Array) -> Array:
-        d = d * rotation(-self.carrier, 0, len(d)) if self.carrier else d
+        d = self._unturned(d)
         if not self.slips:
             return d
         sure, pieces = d.copy(), self._pieces()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gmcc_cli.align.clock import resample
+from gmcc_cli.align.clock import resample, rotation
 from gmcc_cli.core.adaptive.fixed import FixedFilter
 from gmcc_cli.signals.arrays import Array, spans, zero_filled
 from gmcc_cli.signals.checks import as_inputs
@@ -30,12 +30,14 @@ class Response:
 
     `weights` is (inputs, taps), in `scipy.signal.lfilter` order and never conjugated. With drift,
     x is first read at the times n * (1 - drift_ppm / 1e6), so that the delay grows along the file.
+    With a `carrier` offset, in cycles a sample, the sum is multiplied by exp(2j pi carrier n).
     """
 
     weights: Array
     delay: int = 0
     drift_ppm: float = 0.0
     offset: complex = 0.0
+    carrier: float = 0.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "weights", np.atleast_2d(self.weights))
@@ -62,7 +64,7 @@ class Response:
             raise DataError(
                 f"The filter takes {len(self.weights)} input(s), and x has {inputs.shape[1]}."
             )
-        dtype = np.result_type(inputs, self.weights, self.offset)
+        dtype = np.result_type(inputs, self.weights, self.offset, 1j if self.carrier else 1.0)
         inputs = zero_filled(inputs).astype(dtype, copy=False)
         fixed = FixedFilter(self.taps, len(self.weights), dtype)
         fixed.start_from(self.weights)
@@ -75,4 +77,6 @@ class Response:
         output = np.empty(len(inputs) if rows is None else rows, dtype)
         for span in spans(len(output)):
             output[span] = filtered(span.start, span.stop)
+            if self.carrier:
+                output[span] *= rotation(self.carrier, span.start, span.stop)
         return output + self.offset if self.offset else output
