@@ -1,0 +1,1 @@
+"""Paths that change along a recording: gradually, in `tracking`, or at once, in `changes`."""
