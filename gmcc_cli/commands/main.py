@@ -5,6 +5,8 @@ import gc
 import os
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from types import FrameType
 from typing import Any
@@ -28,25 +30,39 @@ class Gmcc(click.Group):
         command: click.Command = import_module(f"gmcc_cli.commands.{cmd_name}").command
         return command
 
+    def make_context(self, *args: Any, **extra: Any) -> click.Context:
+        with _explained():  # --help and --version print from here.
+            return super().make_context(*args, **extra)
+
     def invoke(self, ctx: click.Context) -> Any:
-        try:
+        with _explained():
             result = super().invoke(ctx)
             sys.stdout.flush()
-        except SettingError as error:
-            raise click.UsageError(str(error)) from error
-        except DataError as error:
-            raise click.ClickException(str(error)) from error
-        except MemoryError as error:
-            raise click.ClickException(
-                "Out of memory. Use fewer taps or a shorter file, or filter with --passes 1."
-            ) from error
-        except OSError as error:
+            return result
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except SettingError as error:
+        raise click.UsageError(str(error)) from error
+    except DataError as error:
+        if isinstance(error.__cause__, BrokenPipeError):
             _discard_stdout()
-            if error.errno == errno.EPIPE:
-                ctx.exit(0)
-            place = f"{error.filename}: " if error.filename else ""
-            raise click.ClickException(f"{place}{error.strerror or error}.") from error
-        return result
+        raise click.ClickException(str(error)) from error
+    except MemoryError as error:
+        raise click.ClickException(
+            "Out of memory. Use fewer taps or a shorter file, or filter with --passes 1."
+        ) from error
+    except OSError as error:
+        _discard_stdout()
+        if error.errno == errno.EPIPE:
+            raise click.exceptions.Exit(0) from error
+        if error.errno == errno.EBADF and not error.filename:
+            raise click.ClickException("The output is closed. Name a file with -o.") from error
+        place = f"{error.filename}: " if error.filename else ""
+        raise click.ClickException(f"{place}{error.strerror or error}.") from error
 
 
 def _discard_stdout() -> None:
@@ -84,19 +100,42 @@ def gmcc() -> None:
     """
 
 
-def _terminate(number: int, _: FrameType | None) -> None:
-    """Unwind instead of dying on the spot, so that half-written files are removed."""
-    raise SystemExit(128 + number)
+class _Signalled(BaseException):
+    """Unwinds instead of dying on the spot, so that half-written files are removed."""
+
+
+def _unwind(number: int, _: FrameType | None) -> None:
+    raise _Signalled(number)
+
+
+def _stand_in_for_closed_streams() -> None:
+    """So that no file gets their numbers. Using the first two still fails, as it should."""
+    for name, mode, access in (
+        ("stdin", "r", os.O_WRONLY),
+        ("stdout", "w", os.O_RDONLY),
+        ("stderr", "w", os.O_WRONLY),
+    ):
+        if getattr(sys, name) is None:
+            stream = os.fdopen(os.open(os.devnull, access), mode)
+            setattr(sys, name, stream)
+            setattr(sys, f"__{name}__", stream)
 
 
 def run() -> None:
     """The entry point."""
     # The matrices are small: BLAS threads would only slow the start and fight parallel jobs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    signal.signal(signal.SIGTERM, _terminate)
+    _stand_in_for_closed_streams()
+    for name in "SIGINT", "SIGTERM", "SIGHUP":
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, _unwind)
     # Imports make many objects and little garbage; sweeping them would slow a short run by a sixth.
     gc.set_threshold(100_000)
     try:
         gmcc(prog_name="gmcc")
+    except _Signalled as signalled:
+        # A shell ends its loop only if the command died of the signal.
+        signal.signal(signalled.args[0], signal.SIG_DFL)
+        signal.raise_signal(signalled.args[0])
     finally:
         gc.freeze()

@@ -12,7 +12,7 @@ from gmcc_cli.signals.errors import SettingError
 if TYPE_CHECKING:
     from gmcc_cli.core.settings import Settings
 
-READING = ("input_columns", "desired_columns", "iq", "rate")
+READING = ("input_columns", "desired_columns", "iq", "rate", "raw", "channels")
 """The options that say how to read the signals; `open_pair` takes them by these names."""
 
 
@@ -37,7 +37,20 @@ def signal_options(command: Command) -> Command:
             help="The desired signal, in the same way.",
         ),
         click.option("--iq", is_flag=True, help="Adjacent columns or channels are I and Q."),
-        click.option("--rate", type=POSITIVE, metavar="HZ", help="A table's sample rate."),
+        click.option(
+            "--rate",
+            type=POSITIVE,
+            metavar="HZ",
+            help="The sample rate of a table or of raw samples.",
+        ),
+        click.option(
+            "--raw",
+            metavar="TYPE",
+            help="Samples with no header: s16le, f32le, cf32, cu8 and the like.",
+        ),
+        click.option(
+            "--channels", type=click.IntRange(1), metavar="N", help="The channels of raw samples."
+        ),
         click.option("--taps", type=int, metavar="N", help="The filter's length, in samples."),
         click.option(
             "--delay", type=int, metavar="N", help="The first tap's lag; it may be negative."

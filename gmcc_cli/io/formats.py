@@ -1,33 +1,98 @@
 """Tells a file's format from its first bytes, and loads only that format's reader."""
 
+import re
+import shlex
+from collections.abc import Sequence
 from contextlib import ExitStack
+from pathlib import Path
 
+from gmcc_cli.io.audio.samples import EXTENSIONS, RAW_TYPES, SampleType, open_raw
 from gmcc_cli.io.encodings import wide_encoding
-from gmcc_cli.io.input_files import ByteStream
+from gmcc_cli.io.input_files import ByteStream, is_sigmf, open_stream
 from gmcc_cli.io.source import Source
-from gmcc_cli.signals.errors import DataError
+from gmcc_cli.signals.errors import DataError, SettingError
 
 _HEAD_BYTES = 64
-_CONTROL_BYTES = bytes(range(8)) + bytes(range(14, 27))
-_AUDIO_WITH_TEXT_HEADER = (b"NIST_1A\n", b"PVF1\n", b"MATLAB 5", b"Extended Instrument")
+_DOUBTFUL_HEAD_BYTES = 512
+_CONTROL_BYTES = bytes(range(8)) + bytes(range(14, 27)) + b"\x7f"
+_BINARY_AFTER_TEXT = (
+    *(b"NIST_1A\n", b"PVF1\n", b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT", b"Extended Instrument"),
+    *(b"#!AMR", b"BZh91AY", b"PK\x03\x04", b"\x28\xb5\x2f\xfd"),
+)
+_SPREADSHEET = "Convert it with `soffice --headless --convert-to csv {}`"
+_MATLAB = (
+    'a MATLAB file. Convert it with `matlab -batch "load {}; writematrix([x(:) d(:)], '
+    "'data.csv')\"`, where x and d are its variables; or in Python, with scipy.io.loadmat"
+)
 _UNREADABLE = {
-    b"PK\x03\x04": "a zip archive, such as .xlsx, .ods or .npz. Save the data as CSV or .npy",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
-    b"\x89HDF": "an HDF5 file. Save the data as CSV or .npy",
-    b"\xfd7zXZ": "compressed with xz. Pipe it through xzcat",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd. Pipe it through zstdcat",
-    b"BZh91AY": "compressed with bzip2. Pipe it through bzcat",
+    rb"PK\x03\x04.{26}[^\0]{1,30}\.npy": "an .npz archive. Unpack its .npy files with `unzip {}`",
+    rb"PK\x03\x04": f"a zip archive, such as .xlsx or .ods. {_SPREADSHEET}",
+    rb"\xd0\xcf\x11\xe0": f"an Excel workbook. {_SPREADSHEET}",
+    rb"MATLAB (7|5(?!.*libsndfile))": _MATLAB,
+    rb"\x89HDF": "an HDF5 file. Save the data as CSV or .npy",
+    rb"PAR1": "a Parquet file. Save the data as CSV or .npy",
+    rb"\xfd7zXZ": "compressed with xz. Pipe it through xzcat",
+    rb"\x28\xb5\x2f\xfd": "compressed with zstd. Pipe it through zstdcat",
+    rb"BZh91AY": "compressed with bzip2. Pipe it through bzcat",
 }
+_OWN_HEADER = (
+    rb"(?s)(RIF[FX]|RF64|BW64)....(WAVE|AVI )|FORM....AIF|riff\x2e\x91|fLaC|OggS|caff|\.snd"
+    rb"|ID3[\2-\4]|\x93NUMPY|....(ftyp|moov)|\x1a\x45\xdf\xa3|FLV\x01|\x30\x26\xb2\x75|#!AMR|wvpk"
+)
+"""Marks too long for samples to spell by chance."""
+_TABLES = ("csv", "tsv", "txt")
 
 
-def open_source(stream: ByteStream, stack: ExitStack) -> Source:
-    """The reader for this stream. Whatever it opens is closed with `stack`."""
+def open_sources(
+    paths: Sequence[str],
+    stack: ExitStack,
+    warnings: list[str],
+    raw: str | None = None,
+    channels: int | None = None,
+) -> list[Source]:
+    """A reader for each path, closed with `stack`. `raw` is for files that do not say."""
+    if raw is not None and not SampleType.named(raw):
+        raise SettingError(f"--raw: there is no type {raw!r}. Choose {RAW_TYPES}.")
+    # One program may feed two named pipes, and write to neither until both are open.
+    opened = [None if is_sigmf(p) else stack.enter_context(open_stream(p, warnings)) for p in paths]
+    types = _raw_types(opened, raw)
+    if (raw or channels) and not any(types):
+        if not raw:
+            raise SettingError("--channels is for samples with no header. Give --raw TYPE too.")
+        warnings.append("--raw is ignored: each file states its own format.")
+    sources = []
+    for path, stream, name in zip(paths, opened, types, strict=True):
+        if stream is None:
+            from gmcc_cli.io.audio.sigmf import open_sigmf
+
+            sources.append(open_sigmf(path, stack, warnings))
+        else:
+            sources.append(open_raw(stream, name, channels or 1) if name else _open(stream, stack))
+    return sources
+
+
+def _raw_types(streams: Sequence[ByteStream | None], raw: str | None) -> list[str | None]:
+    """An extension such as .cu8 yields to --raw only if that could mean no other file."""
+    by_name, is_open = [], []
+    for stream in streams:
+        name = stream.name.lower() if stream else ""
+        extension = Path(name.removesuffix(".gz")).suffix[1:]
+        by_name.append(EXTENSIONS.get(extension))
+        is_open.append(bool(raw and stream and extension not in _TABLES))
+        if stream and (by_name[-1] or is_open[-1]):
+            stream.may_be_zipped = name.endswith(".gz")  # Samples may start as gzip does.
+            is_open[-1] &= not re.match(_OWN_HEADER, stream.peek(12))
+    is_needed = any(free and not named for free, named in zip(is_open, by_name, strict=True))
+    return [
+        raw if free and not (named and is_needed) else named
+        for free, named in zip(is_open, by_name, strict=True)
+    ]
+
+
+def _open(stream: ByteStream, stack: ExitStack) -> Source:
     head = stream.peek(_HEAD_BYTES)
     if not head:
         raise DataError(f"{stream.name} is empty.")
-    for mark, what in _UNREADABLE.items():
-        if head.startswith(mark):
-            raise DataError(f"{stream.name} is {what}.")
     if head.startswith(b"\x93NUMPY"):
         from gmcc_cli.io.npy import NpySource
 
@@ -37,21 +102,57 @@ def open_source(stream: ByteStream, stack: ExitStack) -> Source:
 
         if source := open_wav(stream):
             return source
-    if _is_text(head):
+    if _is_text(stream):
         from gmcc_cli.io.tables.reader import TableSource
 
         return TableSource(stream)
-    from gmcc_cli.io.audio.sndfile import SndfileSource
+    name = "FILE" if stream.is_pipe else shlex.quote(stream.name)
+    for mark, what in _UNREADABLE.items():
+        if re.match(mark, head, re.S):
+            raise DataError(f"{stream.name} is {what.format(name)}.")
+    return _open_coded(stream, stack)
 
-    return SndfileSource(stream, stack)
+
+def _open_coded(stream: ByteStream, stack: ExitStack) -> Source:
+    """Through libsndfile, or else ffmpeg. Both need a file, so a pipe is copied to one."""
+    from gmcc_cli.io.audio import sndfile
+
+    is_marked = re.match(_OWN_HEADER, stream.peek(12)) is not None
+    if is_marked or not stream.is_pipe or sndfile.recognises(stream) or _is_broadcast(stream):
+        path = stream.as_file(stack)
+        if source := sndfile.open_sndfile(stream, path, stack):
+            return source
+        from gmcc_cli.io.audio.ffmpeg import open_with_ffmpeg
+
+        if source := open_with_ffmpeg(stream, path, stack):
+            return source
+    name = "-" if stream.is_pipe else shlex.quote(stream.name)
+    remedy = f"If it holds sound, convert it with `ffmpeg -i {name} sound.wav`."
+    if not is_marked:
+        remedy = f"If it is samples with no header, give --raw s16le, cf32 or the like. {remedy}"
+    raise DataError(f"{stream.name} is neither a text table nor audio that can be read. {remedy}")
 
 
-def _is_text(head: bytes) -> bool:
+def _is_broadcast(stream: ByteStream) -> bool:
+    """An MPEG transport stream, by its packets; or bare AAC, by its second frame."""
+    head = stream.peek(1 << 13)
+    if head[: 188 * 8 : 188] == b"G" * 8:
+        return len(set(head[:188])) > 8
+    length = int.from_bytes(head[3:6]) >> 5 & 0x1FFF
+    return head[:2] in (b"\xff\xf1", b"\xff\xf9") and length > 6 and head[length:][:3] == head[:3]
+
+
+def _is_text(stream: ByteStream) -> bool:
+    head = stream.peek(_HEAD_BYTES)
     if encoding := wide_encoding(head):
-        if encoding in ("utf-16", "utf-32"):  # It has a byte-order mark.
-            return True
+        if encoding in ("utf-16", "utf-32"):  # It has a byte-order mark, or a sample of -257.
+            head = head.decode(encoding, errors="ignore").encode()
+            return len(head.translate(None, _CONTROL_BYTES)) == len(head)
         head = head.decode(encoding, errors="replace").replace("\ufffd", "\0").encode()
-    controls = len(head) - len(head.translate(None, _CONTROL_BYTES))
     # A serial capture may start with a burst of noise.
-    turns_to_numbers = b"\n" in head[-24:] and not head[-24:].strip(b"0123456789+-.eE,; \t\r\n")
-    return (controls < 3 or turns_to_numbers) and not head.startswith(_AUDIO_WITH_TEXT_HEADER)
+    if b"\n" in head[-24:] and not head[-24:].strip(b"0123456789+-.eE,; \t\r\n"):
+        return True
+    if not (encoding or head.isascii()):
+        head = stream.peek(_DOUBTFUL_HEAD_BYTES).rstrip(b"\0")
+    controls = len(head) - len(head.translate(None, _CONTROL_BYTES))
+    return controls < 3 and not head.startswith(_BINARY_AFTER_TEXT)

@@ -1,5 +1,6 @@
 """The bytes of a file or pipe as they arrive, unzipped, with a look ahead."""
 
+import errno
 import os
 import stat
 import sys
@@ -23,7 +24,7 @@ class ByteStream:
         self.stem = "stdin" if path == "-" else Path(path.removesuffix(".gz")).stem
         self.identity: tuple[int, int] | None = None
         self.size: int | None = None
-        with suppress(OSError, ValueError):  # A stand-in for stdin may have no descriptor.
+        with suppress(OSError, ValueError, AttributeError):  # It may have no descriptor.
             status = os.fstat(file.fileno())
             self.identity = (status.st_dev, status.st_ino)
             if stat.S_ISREG(status.st_mode):
@@ -31,6 +32,7 @@ class ByteStream:
             elif stat.S_ISFIFO(status.st_mode):
                 widen_pipe(file)
         self.is_pipe = path == "-" or self.size is None
+        self.may_be_zipped = True
         self.is_zipped = False
         self.warnings = warnings
         self._bytes_read = 0
@@ -77,6 +79,17 @@ class ByteStream:
         elif rest:
             self.warn_truncated("its last sample is incomplete")
 
+    def as_file(self, stack: ExitStack) -> str:
+        """The path of a plain file with these bytes: a temporary one, if need be."""
+        if not (self.is_pipe or self.is_zipped):
+            return self.name
+        import tempfile
+
+        copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gmcc-")), "input")
+        with copy.open("wb") as file:
+            file.writelines(self.chunks())
+        return str(copy)
+
     def warn_truncated(self, evidence: str) -> None:
         self.warnings.append(f"{self.name} is truncated: {evidence}. It is used as far as it goes.")
 
@@ -86,12 +99,13 @@ class ByteStream:
                 self._bytes_read += len(chunk)
                 yield chunk
         except OSError as error:
-            raise DataError(f"Cannot read {self.name}: {error.strerror}.") from error
+            reason = "it is closed. Name a file" if error.errno == errno.EBADF else error.strerror
+            raise DataError(f"Cannot read {self.name}: {reason}.") from error
 
     def _unzipped_if_needed(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         data = _at_least(len(_GZIP_MARK), b"", chunks)
         # The gzip module would wait to fill its buffer, and hold back the rows of a live pipe.
-        while data.startswith(_GZIP_MARK):
+        while self.may_be_zipped and data.startswith(_GZIP_MARK):
             self.is_zipped = True
             member = zlib.decompressobj(wbits=31)
             while not member.eof:
@@ -119,6 +133,19 @@ def _at_least(count: int, start: bytes, chunks: Iterator[bytes]) -> bytes:
     return b"".join(pieces)
 
 
+def is_sigmf(path: str) -> bool:
+    return path.lower().endswith((".sigmf", ".sigmf-meta", ".sigmf-data"))
+
+
+def recording_files(path: str) -> list[str]:
+    """The files that a name stands for: of a SigMF pair, the metadata and the data."""
+    if path.lower().endswith((".sigmf-meta", ".sigmf-data")):
+        return [
+            path[:-4] + (part.upper() if path[-4:].isupper() else part) for part in ("meta", "data")
+        ]
+    return [path]
+
+
 def widen_pipe(file: Any) -> None:
     """Let a pipe hold a whole chunk, so that a fast neighbour hands over large blocks."""
     if sys.platform == "linux":
@@ -132,8 +159,6 @@ def widen_pipe(file: Any) -> None:
 def open_stream(path: str, warnings: list[str]) -> Iterator[ByteStream]:
     """The file at `path`, or standard input for "-"."""
     with ExitStack() as stack:
-        if path == "-" and sys.stdin is None:
-            raise DataError("Standard input is closed. Name a file to read.")
         try:
             file = sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))
         except OSError as error:

@@ -12,7 +12,8 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from gmcc_cli.signals.errors import SettingError
+from gmcc_cli.io.input_files import recording_files
+from gmcc_cli.signals.errors import DataError, SettingError
 
 _STDOUT_NAMES = (None, "-", "/dev/stdout", "/dev/fd/1")
 _DISK_FULL = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
@@ -26,13 +27,12 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -
 
     None stands for an option that was not given, and "-" for stdout or stdin.
     """
-    sources = {_identity(sys.stdin if path == "-" else path) for path in inputs if path} - {None}
+    read = (file for path in inputs if path for file in recording_files(path))
+    sources = {_identity(sys.stdin if path == "-" else path) for path in read} - {None}
     if _identity(sys.stdout) in sources:
         raise SettingError("Standard output is redirected to an input file. Choose another file.")
     taken = set()
-    for path in outputs:
-        if path is None:
-            continue
+    for path in (file for name in outputs if name is not None for file in recording_files(name)):
         if path not in _STDOUT_NAMES:
             _check_writable(path)
             if _identity(path) in sources:
@@ -66,6 +66,8 @@ def _check_writable(path: str) -> None:
         raise SettingError(f"Cannot write {path!r}: it names a folder. Add a file name.")
     if Path(path).exists() and not os.access(path, os.W_OK):
         raise SettingError(f"Cannot write {path}: it is read-only. Choose another name.")
+    if _descriptor(path) is not None and not Path(path).exists():
+        raise SettingError(f"Cannot write {path}: it is not open. Redirect it in the shell.")
     if is_direct(path):
         return
     folder = Path(path).resolve().parent
@@ -76,13 +78,24 @@ def _check_writable(path: str) -> None:
 
 
 def is_direct(path: str | None) -> bool:
-    """Whether the path is stdout, a device or a named pipe, which cannot be replaced."""
-    return path is None or path in _STDOUT_NAMES or (Path(path).exists() and not _identity(path))
+    """Whether the path is a descriptor, a device or a named pipe, which cannot be replaced."""
+    if path is None or path in _STDOUT_NAMES or _descriptor(path) is not None:
+        return True
+    return Path(path).exists() and not _identity(path)
+
+
+def _descriptor(path: str) -> int | None:
+    """The open file that the path names. Opening it anew would lose its place, and its `>>`."""
+    named = re.fullmatch(r"/(?:dev|proc/self)/fd/(\d{1,9})", path.replace("/stderr", "/fd/2"))
+    return int(named[1]) if named else None
 
 
 @contextmanager
-def output_file(path: str | None) -> Iterator[IO[bytes]]:
-    """A binary file that takes the place of `path` only if the block ends without an error."""
+def output_file(path: str | None, *, is_metadata: bool = False) -> Iterator[IO[bytes]]:
+    """A binary file that takes the place of `path` only if the block ends without an error.
+
+    Either name of a SigMF pair stands for its data, unless this `is_metadata`.
+    """
     if path is None or path in _STDOUT_NAMES:
         sys.stdout.flush()
         stdout: IO[bytes] = sys.stdout.buffer
@@ -92,9 +105,15 @@ def output_file(path: str | None) -> Iterator[IO[bytes]]:
             yield file
             file.flush()
         return
+    path = recording_files(path)[0 if is_metadata else -1]
     try:
-        with Path(path).open("wb") if is_direct(path) else _staged(Path(path).resolve()) as file:
-            yield file
+        if is_direct(path):
+            descriptor = _descriptor(path)
+            with open(path if descriptor is None else os.dup(descriptor), "wb") as file:  # noqa: PTH123
+                yield file
+        else:
+            with _staged(path) as file:
+                yield file
     except OSError as error:
         if error.errno in _DISK_FULL and not error.filename:
             error.filename = path
@@ -102,7 +121,8 @@ def output_file(path: str | None) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
-def _staged(target: Path) -> Iterator[IO[bytes]]:
+def _staged(path: str) -> Iterator[IO[bytes]]:
+    target = Path(path).resolve()
     draft = target.with_name(f".gmcc-{os.urandom(6).hex()}.part")
     try:
         with draft.open("x+b") as file:
@@ -116,9 +136,15 @@ def _staged(target: Path) -> Iterator[IO[bytes]]:
                 for other in _unfinished:
                     if not other.closed:
                         other.flush()
+                        _sync(other)
             finally:
                 _unfinished.remove(file)
         draft.replace(target)
+    except BrokenPipeError as error:
+        raise DataError(
+            f"{path} was not written, because the output's pipe was closed before the end. "
+            "Read all of it, or send it to a file with -o."
+        ) from error
     except OSError as error:
         if error.filename == str(draft):
             error.filename = str(target)
@@ -126,6 +152,15 @@ def _staged(target: Path) -> Iterator[IO[bytes]]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _sync(file: IO[bytes]) -> None:
+    """Some disks report that they are full only now; and a power cut must not leave it empty."""
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise
 
 
 def write_json(file: IO[bytes], document: Any) -> None:

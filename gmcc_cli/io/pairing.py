@@ -7,11 +7,10 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 
 from gmcc_cli.io.blocks import Block, Pile, Rows
-from gmcc_cli.io.formats import open_source
-from gmcc_cli.io.input_files import open_stream
-from gmcc_cli.io.selection import Expected, choose, choose_both, signal_name
+from gmcc_cli.io.formats import open_sources
+from gmcc_cli.io.selection import Expected, choose, choose_both, iq_doubt, signal_name
 from gmcc_cli.io.signal_reader import Signals, read_signal
-from gmcc_cli.io.source import Source
+from gmcc_cli.io.source import Form, Source
 from gmcc_cli.io.two_files import TwoFiles, rate_of
 from gmcc_cli.signals.arrays import Array
 from gmcc_cli.signals.errors import DataError, SettingError
@@ -33,6 +32,7 @@ class Pair:
         warnings: list[str],
         expected: Expected | None,
         needs_input: bool,
+        keep_columns: bool,
     ) -> None:
         first, last = sources[0], sources[-1]
         two_files = first is not last
@@ -69,6 +69,21 @@ class Pair:
         self.is_iq = iq or any(len(signal) > 1 for signal in inputs + desired)
         self.has_header = last.has_header
         self.time_names = last.time_names
+        self.raw_type = last.raw_type
+        self.metadata = last.metadata
+        self.form: Form | None = None
+        """The desired's own table, if the output is to be that."""
+        if keep_columns:
+            if not desired:
+                raise SettingError("There is no desired signal to replace: drop --keep-columns.")
+            self.form = last.as_form([index for signal in desired for index in signal])
+            if self.is_complex and len({len(signal) for signal in desired}) > 1:
+                raise SettingError(
+                    "--keep-columns needs the desired signals all in I and Q, or none."
+                )
+            self.is_iq = len(desired[0]) > 1
+        if not iq:
+            warnings.extend(filter(None, (iq_doubt(f.source) for f in self._files)))
         self.rows = last.frames
         """The desired's length, where a header states it."""
         self._empty = np.zeros((0, len(inputs)), complex if self.is_complex else float)
@@ -184,6 +199,9 @@ def open_pair(
     warnings: list[str],
     expected: Expected | None = None,
     needs_input: bool = True,
+    keep_columns: bool = False,
+    raw: str | None = None,
+    channels: int | None = None,
 ) -> Iterator[Pair]:
     """Open one file that holds both signals, or a file for each. "-" is standard input.
 
@@ -194,10 +212,8 @@ def open_pair(
         raise SettingError("Standard input can be only one of the two files. Give `-` once.")
     paths = [input_path] if desired_path is None else [input_path, desired_path]
     with ExitStack() as stack:
-        # One program may feed two named pipes, and write to neither until both are open.
-        streams = [stack.enter_context(open_stream(path, warnings)) for path in paths]
         yield Pair(
-            [open_source(stream, stack) for stream in streams],
+            open_sources(paths, stack, warnings, raw, channels),
             input_columns=input_columns,
             desired_columns=desired_columns,
             iq=iq,
@@ -205,4 +221,5 @@ def open_pair(
             warnings=warnings,
             expected=expected,
             needs_input=needs_input,
+            keep_columns=keep_columns,
         )

@@ -1,6 +1,8 @@
 """Which columns or channels are the input, and which the desired."""
 
+import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from gmcc_cli.io.source import Source
@@ -10,6 +12,7 @@ Signal = tuple[int, ...]
 """The index of one column, or those of an I and a Q column."""
 
 _MOST_LISTED = 40
+_HALVES = [("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary")]
 
 
 class Expected(NamedTuple):
@@ -86,6 +89,20 @@ def choose_both(
         f"{source.name} holds more than two signals. {_listing(source)} "
         f"Name the input and the desired, as in: -x {_quoted(x)} -d {_quoted(d)}"
     )
+
+
+def iq_doubt(source: Source) -> str | None:
+    """A warning if two columns in use are named as the halves of one complex signal."""
+    for first, second in pairwise(source.columns[index].name for index in sorted(source.selected)):
+        for real, imaginary in _HALVES:
+            word = rf"(?i)(?<![a-z]){real}(?![a-z])|(?<=x){real}$"
+            twin = re.sub(word, imaginary, first)
+            if twin != first and twin.casefold() == second.casefold():
+                return (
+                    f"The columns {first} and {second} of {source.name} look like I and Q, but are "
+                    "taken as two real signals. If they are one complex signal, give --iq."
+                )
+    return None
 
 
 def _as_before(source: Source, names: Sequence[str], taken: list[Signal]) -> list[Signal]:

@@ -6,8 +6,7 @@ from contextlib import ExitStack
 import numpy as np
 
 from gmcc_cli.io.blocks import Block, Pile
-from gmcc_cli.io.formats import open_source
-from gmcc_cli.io.input_files import open_stream
+from gmcc_cli.io.formats import open_sources
 from gmcc_cli.io.selection import Signal, choose
 from gmcc_cli.io.source import Source
 from gmcc_cli.signals.arrays import Array
@@ -87,7 +86,7 @@ def _joined(values: Array, place: list[int]) -> Array:
 def read_signal(path: str, column: str | None, *, warnings: list[str]) -> Array:
     """The one signal in a file, or the one that `column` names, with NaN where it is missing."""
     with ExitStack() as stack:
-        source = open_source(stack.enter_context(open_stream(path, warnings)), stack)
+        (source,) = open_sources([path], stack, warnings)
         chosen = choose(source, column, "column", iq=False)
         if len(chosen) > 1:
             raise SettingError(f"{source.name} holds {len(chosen)} signals. Name one column.")

@@ -8,19 +8,24 @@ from typing import IO, Protocol
 
 import numpy as np
 
+from gmcc_cli.io.audio.samples import EXTENSIONS, RAW_TYPES, SampleType
 from gmcc_cli.io.audio.writer import AudioWriter, audio_settings
 from gmcc_cli.io.blocks import Block, is_in_file, joined
-from gmcc_cli.io.input_files import widen_pipe
+from gmcc_cli.io.input_files import is_sigmf, recording_files, widen_pipe
+from gmcc_cli.io.output_files import output_file
 from gmcc_cli.io.pairing import Pair
 from gmcc_cli.signals.arrays import Array, spans
 from gmcc_cli.signals.errors import SettingError
 
 _SEPARATORS = {"csv": ",", "txt": ",", "dat": ",", "tsv": "\t"}
+_HEADERLESS = ("raw", "pcm")
 # Other programs would take a file with such a name for something it is not.
 _MISLEADING = (
-    *("aac", "m4a", "mp4", "pcm", "raw"),
-    *("json", "mat", "npz", "ods", "xls", "xlsx"),
-    *("bz2", "xz", "zip"),
+    *("aac", "ac3", "amr", "avi", "m4a", "m4b", "mka", "mkv", "mov", "mp4", "webm", "wma", "wv"),
+    *("arrow", "db", "edf", "feather", "h5", "hdf", "hdf5", "json", "jsonl", "mat", "nc", "npz"),
+    *("ods", "parquet", "pickle", "pkl", "pq", "sigmf", "sqlite", "tdms", "xls", "xlsx", "xml"),
+    *("bmp", "doc", "docx", "eps", "gif", "htm", "html", "jpeg", "jpg", "pdf", "png", "svg"),
+    *("tif", "tiff", "webp", "yaml", "yml", "7z", "bz2", "tar", "tgz", "xz", "zip", "zst"),
 )
 
 
@@ -62,18 +67,43 @@ class Sink:
         self._file.flush()
 
 
-def _format(path: str | None, is_audio: bool) -> tuple[str, bool]:
+def _format(path: str | None, usual: str) -> tuple[str, bool]:
     """The extension of the format to write, and whether it is gzipped."""
     name = (path or "").lower()
     zipped = name.endswith(".gz")
     extension = Path(name.removesuffix(".gz")).suffix[1:]
     if extension in _MISLEADING:
-        raise SettingError(f"Cannot write {path}. Use .wav, .flac, .csv, .tsv or .npy.")
-    if extension not in (*_SEPARATORS, "wav", "npy") and not _is_other_audio(extension):
-        extension = "wav" if is_audio else "csv"
+        raise SettingError(
+            f"Cannot write {path}. Use .wav, .flac, .csv, .tsv, .npy or .sigmf-data."
+        )
+    if extension in (*_HEADERLESS, *EXTENSIONS) or is_sigmf(name):
+        extension = "raw"
+    elif extension not in (*_SEPARATORS, "wav", "npy") and not _is_other_audio(extension):
+        extension = usual
     if zipped and extension not in _SEPARATORS:
         raise SettingError(f"Cannot write {path}: only tables are gzipped. Use .csv.gz or .flac.")
     return extension, zipped
+
+
+def _chosen(path: str | None, subtype: str | None, pair: Pair) -> tuple[str, bool, str | None]:
+    """As `_format`, and the subtype. Unless told otherwise, the output is of the desired's kind."""
+    asks_raw = bool(subtype and SampleType.named(subtype))
+    is_raw = asks_raw or (pair.raw_type and not subtype)
+    extension, zipped = _format(path, "raw" if is_raw else "wav" if pair.is_audio else "csv")
+    if extension != "raw":
+        return extension, zipped, subtype
+    named = EXTENSIONS.get(Path(path or "").suffix[1:].lower())
+    usual = ("cf32" if pair.is_complex else "f32le") if is_sigmf(path or "") else None
+    chosen = subtype or named or pair.raw_type or usual
+    if not chosen or not (sample_type := SampleType.named(chosen)):
+        raise SettingError(f"Samples with no header need a --subtype of {RAW_TYPES}.")
+    if named and sample_type != SampleType.named(named):
+        raise SettingError(f"{path} is named for {named}, not {subtype}. Leave out --subtype.")
+    if sample_type.is_complex and not pair.is_complex:
+        raise SettingError(
+            f"{chosen} holds I and Q, and the signal is real. Give --iq, or write .wav."
+        )
+    return extension, zipped, chosen
 
 
 def _is_other_audio(extension: str) -> bool:
@@ -86,11 +116,17 @@ def _is_other_audio(extension: str) -> bool:
 
 def check_sink(path: str | None, subtype: str | None, pair: Pair, count: int = 1) -> None:
     """Refuse, before the long work, an output of `count` signals that could not be written."""
-    extension, _ = _format(path, pair.is_audio)
+    extension, _, subtype = _chosen(path, subtype, pair)
+    if pair.form and (extension not in _SEPARATORS or count != len(pair.desired_names)):
+        raise SettingError(
+            "--keep-columns writes a table with one new signal in place of each desired one. "
+            "Write .csv, and --emit just one kind."
+        )
     if extension not in (*_SEPARATORS, "npy"):
         if path in (None, "-") and sys.stdout.isatty():
             raise SettingError("Audio would garble the terminal. Add -o clean.wav, or pipe it.")
-        audio_settings(extension, subtype, pair.rate, count * (1 + pair.is_complex))
+        if extension != "raw":
+            audio_settings(extension, subtype, pair.rate, count * (1 + pair.is_complex))
     elif subtype:
         raise SettingError("--subtype applies only to audio. Leave it out, or write a .wav file.")
 
@@ -106,7 +142,7 @@ def open_sink(
     warnings: list[str],
 ) -> Iterator[Sink]:
     """A sink for the signals called `names`, complete once the block ends without an error."""
-    extension, zipped = _format(path, pair.is_audio)
+    extension, zipped, subtype = _chosen(path, subtype, pair)
     widen_pipe(file)
     writer: _Writer
     with ExitStack() as stack:
@@ -117,7 +153,7 @@ def open_sink(
             cells = [f"{name}_{part}" for name in names for part in "iq"] if iq else names
             header = [*pair.time_names, *cells] if pair.has_header else None
             writer = TableWriter(
-                file, header, separator=_SEPARATORS[extension], iq=iq, zipped=zipped
+                file, header, separator=_SEPARATORS[extension], iq=iq, zipped=zipped, form=pair.form
             )
         elif extension == "npy":
             from gmcc_cli.io.npy import NpyWriter
@@ -134,6 +170,12 @@ def open_sink(
                 stack=stack,
                 warnings=warnings,
             )
+        if path and subtype and is_sigmf(path):
+            from gmcc_cli.io.audio.sigmf import write_metadata
+
+            about = stack.enter_context(output_file(recording_files(path)[0], is_metadata=True))
+            parts = 1 + (pair.is_complex and not subtype.lower().startswith("c"))
+            write_metadata(about, subtype, pair.rate, len(names) * parts, pair.metadata)
         sink = Sink(file, writer, pair.is_complex, pair.is_backwards)
         yield sink
         sink.finish()
@@ -152,7 +194,7 @@ def write_audio(
     with ExitStack() as stack:
         writer = AudioWriter(
             file,
-            _format(path, is_audio=True)[0],
+            _format(path, "wav")[0],
             subtype=None,
             rate=rate,
             count=values.shape[1] * (1 + is_complex),

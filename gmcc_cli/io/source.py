@@ -1,13 +1,13 @@
 """What every kind of file offers: named columns, a sample rate and blocks of samples."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from typing import Literal
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Literal, Protocol
 
 from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.input_files import ByteStream
 from gmcc_cli.io.timeline import Timeline
-from gmcc_cli.signals.errors import DataError
+from gmcc_cli.signals.errors import DataError, SettingError
 
 MAX_COLUMNS = 1024
 
@@ -25,6 +25,15 @@ class Column:
         self.is_complex = False
 
 
+class Form(Protocol):
+    """A table in which some columns are to be filled in anew."""
+
+    head: bytes
+
+    def filled(self, lines: Sequence[str], numbers: Sequence[str]) -> bytes:
+        """Each line, with its comma-separated numbers in those columns."""
+
+
 class Source(ABC):
     """An open file. Call `select`, and then `blocks` once."""
 
@@ -34,6 +43,10 @@ class Source(ABC):
     """What the file itself states. A table's comes from its `timeline`."""
     frames: int | None = None
     """The number of rows, where a header states it."""
+    raw_type: str | None = None
+    """The samples' type, if the file has no header."""
+    metadata: Mapping[str, Any] | None = None
+    """What a SigMF recording says of itself."""
     timeline: Timeline | None = None
     time_names: Sequence[str] = ()
     doubt = ""
@@ -52,6 +65,10 @@ class Source(ABC):
     def select(self, indexes: Sequence[int]) -> None:
         """Choose the columns to read, which settles the time column and the rate."""
         self.selected = list(indexes)
+
+    def as_form(self, columns: Sequence[int]) -> Form:
+        """From now on, each `Block.text` is a whole line, for the form to fill in."""
+        raise SettingError(f"{self.name} is not a text table, so leave out --keep-columns.")
 
     @abstractmethod
     def blocks(self) -> Iterator[Block]:

@@ -2,11 +2,12 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from io import BytesIO
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
+from gmcc_cli.report.terminal import warn
 from gmcc_cli.signals.errors import SettingError
 
 if TYPE_CHECKING:
@@ -52,13 +53,44 @@ def figure(file: IO[bytes], path: str, *, size: tuple[float, float]) -> Iterator
         "lines.linewidth": 1.2,
         "pdf.fonttype": 42,
     }
-    with matplotlib.rc_context(style), warnings.catch_warnings():
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()  # A user's matplotlibrc may ask for TeX, or for other colours.
+        matplotlib.rcParams.update(style)
         warnings.filterwarnings("ignore", "Glyph .* missing")
         drawing = Figure(figsize=size, layout="constrained")
         yield drawing
+        if lacking := _find_fonts(drawing):
+            remedy = "Install one that has, such as Noto Sans"
+            warn([f"No font here has the letters {lacking}, so {path} shows boxes. {remedy}."])
         image = BytesIO()
         drawing.savefig(image, format=plot_format(path), dpi=150)
     file.write(image.getvalue())
+
+
+def _find_fonts(drawing: "Figure") -> str:
+    """Gives each text the fonts that its letters need. Returns the letters that none has."""
+    from matplotlib import font_manager
+    from matplotlib.text import Text
+
+    texts = [text for text in drawing.findobj(Text) if not text.get_text().isascii()]
+    lacking = {letter for text in texts for letter in text.get_text() if letter.isprintable()}
+    families = []
+    # The Last Resort font has every letter, as a box.
+    plain = (f for f in font_manager.fontManager.ttflist if "Last Resort" not in f.name)
+    for family in dict.fromkeys(["DejaVu Sans", *sorted(f.name for f in plain if f.weight == 400)]):
+        if not lacking:
+            break
+        with suppress(OSError, RuntimeError, ValueError):  # A damaged font, or one of bitmaps.
+            properties = font_manager.FontProperties(family=[family])
+            font = font_manager.get_font(
+                font_manager.findfont(properties, fallback_to_default=False)
+            )
+            if has := {letter for letter in lacking if font.get_char_index(ord(letter))}:
+                families.append(family)
+                lacking -= has
+    for text in texts:
+        text.set_fontfamily(["DejaVu Sans", *families])
+    return "".join(sorted(lacking))[:20]
 
 
 def time_axis(axes: "Axes", samples: "Array", rate: float | None) -> "Array":

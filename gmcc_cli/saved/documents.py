@@ -15,7 +15,10 @@ def load_document(path: str, kind: str, newest_format: int, remedy: str) -> dict
         with Path(path).open("rb") as file:
             start = file.read(64)
             is_object = start.strip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] in (b"{", b"")
-            content = start + file.read(MOST_BYTES) if is_object else b""
+            content = bytearray(start if is_object else b"")
+            # One large read would reserve all that it asks for.
+            while is_object and len(content) <= MOST_BYTES and (chunk := file.read(1 << 20)):
+                content += chunk
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}.") from error
     if len(content) > MOST_BYTES:

@@ -1,6 +1,7 @@
 """Settings files in YAML, loaded as plain data and within limits."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -82,7 +83,24 @@ def _refuse_repeated_keys(node: yaml.Node | None) -> None:
                 seen.add(key.value)
 
 
-def load_yaml(path: str | Path) -> dict[Any, Any]:
+class _TextLoader(_Loader):
+    """Leaves each value as it is written: `03`, `NO` and `1.10` may be names."""
+
+
+for _tag in "bool", "int", "float", "timestamp", "value":
+    _TextLoader.add_constructor(f"tag:yaml.org,2002:{_tag}", lambda _, node: node.value)
+
+
+def as_number(value: Any) -> Any:
+    """The number that YAML would take this text for, as in `0x10`; or else the value itself."""
+    if isinstance(value, str) and re.fullmatch(r"[-+.\d][-+.:\w]{0,40}", value):
+        with suppress(yaml.YAMLError):
+            if type(number := yaml.load(value, _Loader)) in (int, float):
+                return number
+    return value
+
+
+def load_yaml(path: str | Path, *, as_text: bool = False) -> dict[Any, Any]:
     """The mapping in a YAML file. An empty file is an empty mapping."""
     try:
         with Path(path).open("rb") as file:
@@ -94,7 +112,7 @@ def load_yaml(path: str | Path) -> dict[Any, Any]:
     encoding = wide_encoding(content)
     text = content.decode(encoding, errors="replace") if encoding else decode(content)
     try:
-        document = yaml.load(text, _Loader)
+        document = yaml.load(text, _TextLoader if as_text else _Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         problem = ", ".join(part for part in (error.context, error.problem) if part)

@@ -86,7 +86,7 @@ def test_a_closed_pipe_ends_quietly(pair, call):
         assert (process.stderr.read(), process.wait()) == (b"", 0)
 
 
-@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 1), (signal.SIGTERM, 143)])
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, -2), (signal.SIGTERM, -15)])
 def test_an_interrupt_leaves_the_old_file(gmcc, x, d, number, status):
     Path("s.json").write_text("old")
     with started("filter", "--save-state", "s.json") as process:

@@ -39,7 +39,7 @@ def test_exports(shared, name):
     assert result.x[[0, -1], 0].tolist() == [first, last]
     assert ("uneven" in result.warnings) == ("ltspice" in name or "openbci" in name)
     through_pipe = read_text((shared / name).read_bytes(), 997, input_only_count=signals)
-    assert np.array_equal(through_pipe.x, result.x)
+    assert np.array_equal(through_pipe.x, result.x, equal_nan=True)
 
 
 def test_numeric_names_win_over_positions(shared):

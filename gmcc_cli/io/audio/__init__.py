@@ -1,1 +1,1 @@
-"""WAV, read and written as a stream, and the other formats of libsndfile."""
+"""Sampled recordings: WAV and raw samples as streams, SigMF, and libsndfile and ffmpeg."""

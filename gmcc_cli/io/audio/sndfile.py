@@ -9,13 +9,14 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import IO
 
 import numpy as np
 import soundfile
 
+from gmcc_cli.io.audio.parts import parts
 from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.input_files import ByteStream
 from gmcc_cli.io.source import Source, channels
@@ -23,6 +24,8 @@ from gmcc_cli.signals.arrays import Array, spans
 from gmcc_cli.signals.errors import DataError, SettingError
 
 _BLOCK_SAMPLES = 1 << 16
+_PROBE_BYTES = 1 << 13
+_UNRECOGNISED = 1
 _UNKNOWN_FRAMES = 1 << 62
 _EXTENSIONS = {"AIF": "AIFF", "AIFC": "AIFF", "OGA": "OGG", "OPUS": "OGG", "SND": "AU"}
 # SD2 writes a second file, and "raw" does not say what the bytes are.
@@ -36,43 +39,81 @@ class _Forwards(soundfile.SoundFile):  # type: ignore[misc]
         return False
 
 
-class SndfileSource(Source):
+def recognises(stream: ByteStream) -> bool:
+    """Whether the first bytes are those of a format that libsndfile knows."""
+    head = stream.peek(_PROBE_BYTES)
+    if head.startswith(b"\xff"):  # So do quiet samples; but in MPEG audio the first bytes recur.
+        is_frame = re.match(rb"\xff[\xe2\xe3\xf2-\xf5\xfa-\xfd]", head) is not None
+        return is_frame and head.count(head[:2]) > 4 and _opens(head) is None
+    return _opens(head) != _UNRECOGNISED
+
+
+def _opens(data: bytes) -> int | None:
+    """libsndfile's error code, if it has one."""
+    with tempfile.TemporaryFile() as file:
+        file.write(data)
+        file.seek(0)
+        try:
+            soundfile.SoundFile(os.dup(file.fileno())).close()
+        except soundfile.LibsndfileError as error:
+            return int(error.code)
+    return None
+
+
+def open_sndfile(stream: ByteStream, path: str, stack: ExitStack) -> Source | None:
+    """The reader of the plain file at `path`; None if libsndfile cannot read it."""
+    try:
+        sound = stack.enter_context(
+            _Forwards(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0)))
+        )
+    except soundfile.LibsndfileError:
+        return None
+    return _SndfileSource(stream, sound, parts(path, sound.format))
+
+
+class _SndfileSource(Source):
     is_audio = True
 
-    def __init__(self, stream: ByteStream, stack: ExitStack) -> None:
-        try:
-            if stream.is_pipe or stream.is_zipped:
-                copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-                copy.writelines(stream.chunks())
-                copy.flush()
-                os.lseek(copy.fileno(), 0, os.SEEK_SET)
-                descriptor = os.dup(copy.fileno())
-            else:
-                descriptor = os.open(stream.name, os.O_RDONLY | getattr(os, "O_BINARY", 0))
-            self._sound = stack.enter_context(_Forwards(descriptor))
-        except soundfile.LibsndfileError as error:
-            raise DataError(
-                f"{stream.name} is neither a text table nor audio that can be read "
-                f"({error.error_string.rstrip('.')}). Convert it to WAV or CSV."
-            ) from error
-        super().__init__(stream, channels(self._sound.channels))
-        self.rate = float(self._sound.samplerate)
+    def __init__(
+        self, stream: ByteStream, sound: soundfile.SoundFile, parts: Iterator[int] | None
+    ) -> None:
+        super().__init__(stream, channels(sound.channels))
+        self._sound, self._parts = sound, parts
+        self.rate = float(sound.samplerate)
         self._frames_read = 0
-        if self._sound.format not in ("MP3", "OGG") and self._sound.frames < _UNKNOWN_FRAMES:
-            self.frames = self._sound.frames
+        if parts is None and sound.frames < _UNKNOWN_FRAMES:
+            self.frames = sound.frames
 
     @property
     def share_read(self) -> float | None:
-        frames: int = self._sound.frames
-        return self._frames_read / frames if 0 < frames < _UNKNOWN_FRAMES else None
+        return self._frames_read / self.frames if self.frames else None
 
     def blocks(self) -> Iterator[Block]:
-        count = len(self.columns)
+        is_whole = (yield from self._read(self._sound)) if self._parts is None else True
+        for descriptor in self._parts or ():
+            try:
+                sound = _Forwards(descriptor)
+            except soundfile.LibsndfileError:
+                is_whole = False
+                break
+            with sound:
+                if (sound.samplerate, sound.channels) != (self.rate, len(self.columns)):
+                    raise DataError(
+                        f"{self.name} changes its rate or its channels after {self._frames_read:,} "
+                        "samples. Convert it to one WAV with ffmpeg."
+                    )
+                is_whole &= yield from self._read(sound)
+        if not is_whole:
+            self.stream.warn_truncated(f"only {self._frames_read:,} samples can be read")
+
+    def _read(self, sound: soundfile.SoundFile) -> Generator[Block, None, bool]:
+        """Returns whether the sound was whole."""
+        count, start = len(self.columns), self._frames_read
         damaged = False
         while not damaged:
             block = np.full((_BLOCK_SAMPLES // count, count), np.nan)
             try:
-                block = self._sound.read(out=block)
+                block = sound.read(out=block)
             except soundfile.LibsndfileError:
                 damaged = True
                 block = block[~np.isnan(block[:, -1])]  # What was decoded before the damage.
@@ -80,17 +121,15 @@ class SndfileSource(Source):
                 break
             self._frames_read += len(block)
             yield Block(block.take(self.selected, axis=1))
-        # An MP3 header only estimates the length.
-        short = self._frames_read < self._sound.frames < _UNKNOWN_FRAMES
-        if damaged or (short and self._sound.format != "MP3") or self._header_overstates():
-            self.stream.warn_truncated(f"only {self._frames_read:,} samples can be read")
+        is_short = self._frames_read - start < sound.frames < _UNKNOWN_FRAMES
+        return not (damaged or is_short or _header_overstates(sound.extra_info))
 
-    def _header_overstates(self) -> bool:
-        """libsndfile corrects the length of a truncated file, and says so only in its log."""
-        log = self._sound.extra_info
-        sizes = re.findall(r"(?im)^\s*(?:data|ssnd|riff)[ a-z]*: (\d+) \(should be (\d+)", log)
-        overstated = any(int(real) + 1 < int(stated) < 0x7FFF0000 for stated, real in sizes)
-        return overstated or "lacks an end-of-stream" in log
+
+def _header_overstates(log: str) -> bool:
+    """libsndfile corrects the length of a truncated file, and says so only in its log."""
+    sizes = re.findall(r"(?im)^\s*(?:data|ssnd|riff)[ a-z]*: (\d+) \(should be (\d+)", log)
+    overstated = any(int(real) + 1 < int(stated) < 0x7FFF0000 for stated, real in sizes)
+    return overstated or "lacks an end-of-stream" in log
 
 
 def format_of(extension: str) -> str | None:
@@ -137,6 +176,10 @@ class SndfileEncoder:
     def finish(self) -> None:
         with _explained():
             self._sound.close()
+            # libsndfile does not report a write that fails as it closes. The next would fail too.
+            size = os.lseek(self._draft.fileno(), 0, os.SEEK_END)
+            os.write(self._draft.fileno(), b"\0")
+            self._draft.truncate(size)
         self._draft.seek(0)
         shutil.copyfileobj(self._draft, self._file)
 
@@ -149,7 +192,7 @@ class SndfileEncoder:
 def _explained() -> Iterator[None]:
     try:
         yield
-    except (soundfile.LibsndfileError, AssertionError) as error:  # It asserts on a short write.
+    except (soundfile.LibsndfileError, OSError, AssertionError) as error:  # A short write asserts.
         raise DataError(
             f"Cannot encode the audio in {tempfile.gettempdir()}. If that disk is full, "
             "point TMPDIR at another, or write .wav."

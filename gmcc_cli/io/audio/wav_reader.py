@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gmcc_cli.io.audio.samples import SampleSource, SampleType
 from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.input_files import ByteStream
-from gmcc_cli.io.source import Source, channels, check_width
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.io.source import Source
 from gmcc_cli.signals.errors import DataError
 
 PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
@@ -49,12 +49,12 @@ def open_wav(stream: ByteStream) -> Source | None:
     is_extensible = tag == EXTENSIBLE and len(layout) >= 28
     if is_extensible:
         bits, _, tag = struct.unpack_from(order + "HII", layout, 18)
+        tag = tag & 0xFFFF or tag >> 16  # In RIFX, sox swaps only the two bytes that count.
     if not count or not rate:
         raise DataError(f"{stream.name} has a damaged header: no channels or no sample rate.")
     width, ragged = divmod(frame_bytes, count)
     if ragged or width not in _SAMPLE_BYTES.get(tag, ()) or bits > 8 * width:
         return None
-    check_width(count, stream.name)
 
     (riff_size,) = struct.unpack(order + "I", stream.peek(8)[4:])
     if size == UNKNOWN_SIZE and len(chunks.get(b"ds64", b"")) >= 16:
@@ -66,10 +66,10 @@ def open_wav(stream: ByteStream) -> Source | None:
         # A program that cannot know the length writes a number near 2 or 4 GiB.
         is_known = not (0x7FFF0000 <= size <= 0x80000000 or size >= 0xFFFF0000)
     stream.skip(start)
-    source = _WavSource(stream, channels(count))
+    kind = "f" if tag == FLOAT else "u" if width == 1 else "s"
+    source = _WavSource(stream, SampleType(kind, width, order), count)
     source.rate = float(rate)
-    source.frames = size // frame_bytes if is_known else None
-    source.order, source.width, source.is_float = order, width, tag == FLOAT
+    source.frames = source.limit = size // frame_bytes if is_known else None
     if (tag, width, bits) == (PCM, 4, 24):
         source.shift = 8 * _is_padded_on_top(stream, order, size, is_extensible)
     return source
@@ -83,19 +83,9 @@ def _is_padded_on_top(stream: ByteStream, order: str, size: int, is_extensible: 
     return bool(top_is_spare and ((words & 255).any() or not (is_extensible or words.any())))
 
 
-class _WavSource(Source):
-    is_audio = True
-    order: str
-    width: int
-    is_float: bool
-    shift = 0
-
+class _WavSource(SampleSource):
     def blocks(self) -> Iterator[Block]:
-        count = len(self.columns)
-        everything = self.selected == list(range(count))
-        for data in self.stream.records(count * self.width, self.frames):
-            values = self._decode(data).reshape(-1, count)
-            yield Block(values if everything else values.take(self.selected, axis=1))
+        yield from super().blocks()
         # A recorder that loses power leaves a header that counts too few samples.
         after = self.stream.peek(_PROBE_BYTES).lstrip(b"\0")
         if len(after) > 16 and not re.match(rb".?([ -~]{4}...[\0-\x1f]|ID3|TAG)", after, re.S):
@@ -103,17 +93,3 @@ class _WavSource(Source):
                 f"{self.name} goes on after the {self.frames:,} samples its header counts, and the "
                 "rest is ignored. To recover it, use `ffmpeg -ignore_length 1`."
             )
-
-    def _decode(self, data: memoryview) -> Array:
-        if self.is_float:
-            with np.errstate(invalid="ignore"):
-                return np.frombuffer(data, f"{self.order}f{self.width}").astype(float)
-        if self.width == 1:
-            return np.frombuffer(data, np.uint8) / 128 - 1
-        if self.width == 3:
-            # Overlapping four-byte words, each with one stray byte that the mask clears.
-            padded = b"".join([b"\0", data] if self.order == "<" else [data, b"\0"])
-            words: Array = np.ndarray(len(data) // 3, self.order + "i4", padded, strides=3)
-            return (words & -256) * 2.0**-31
-        words = np.frombuffer(data, f"{self.order}i{self.width}")
-        return (words << self.shift if self.shift else words) * 2.0 ** (1 - 8 * self.width)

@@ -14,6 +14,7 @@ _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _PROBE_LINES = 24
 _PROBE_LENGTH = 1000
 _ONE_NUMBER = r"\s*[+-]?\d+(,\d+)?([eE][+-]?\d+)?\s*"
+_SPACED_CELL = r"""(\"[^"]*"|'[^']*'|\([^()]*\)|\S+ [+-] \S+[ij]\b|\S+)"""
 _MAY_BE_THOUSANDS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 
 Item = TypeVar("Item")
@@ -26,29 +27,70 @@ class Dialect:
         """The decimal mark; "" if the first rows show none."""
         self.grouped = grouped
         """Whether the numbers have thousands separators."""
+        self.usual: Sequence[Kind] = ()
+        """What each cell of a row of data holds, once that is known."""
 
     def split(self, line: str) -> list[str]:
         """The cells, without their quotes and padding, and without a remark after them."""
-        if " # " in line:
-            line = re.sub(r'(?<=\d) +# [^"]*$', "", line, count=1)
+        return self._cells(line[: self.remark_start(line)] if " # " in line else line)
+
+    def pieces(self, line: str) -> list[str]:
+        """The line cut up so that every other piece, from the second on, is a cell as written."""
+        end = self.remark_start(line)
         if self.separator == SPACES:
-            if not any(mark in line for mark in "\"'(ij"):
-                return line.split()
-            cells = re.findall(r"""\"[^"]*"|'[^']*'|\([^()]*\)|\S+ [+-] \S+[ij]\b|\S+""", line)
-        elif '"' in line or "'" in line:
-            cell = rf"""( *"(?:[^"]|"")*+" *| *'[^']*' *|[^{self.separator}]*)[{self.separator}]"""
-            cells = re.findall(cell, line + self.separator)
+            pieces = re.split(_SPACED_CELL, line[:end])
         else:
-            return [cell.strip() for cell in line.split(self.separator)]
-        return [_unquoted(cell.strip()) for cell in cells]
+            pieces = [p for cell in self._written_cells(line[:end]) for p in (self.separator, cell)]
+            pieces = ["", *pieces[1:], ""]
+        pieces[-1] += line[end:]
+        return pieces
+
+    def remark_start(self, line: str) -> int:
+        """Where ` # ` follows a number and ends the row; or else the line's length."""
+        remark = re.search(r'(?<=\d) +# [^"]*$', line) if " # " in line else None
+        if not remark or self._is_full(line):
+            return len(line)
+        is_in_text = self.kinds(self._cells(line[: remark.start()])[-1:]) == ["text"]
+        return len(line) if is_in_text else remark.start()
 
     def is_comment(self, line: str) -> bool:
-        """A spreadsheet's `#N/A` or `#DIV/0!` is a cell, and must not pass for a comment."""
+        """A spreadsheet's `#N/A` is a cell, and so is the label `#2` in front of a full row."""
         start = line.lstrip()[:1]
         if not start or start not in COMMENT_MARKS or start == self.separator:
             return False
         cell = rf"\s*(#N/A|#NV\b|{SPREADSHEET_ERROR}|#{{3,}}[,;|\s]+[-+.]?\d|/(?!/))"
-        return not re.match(cell, line)
+        has_labels = any(kind in ("text", "empty") for kind in self.usual[:1])
+        return not (re.match(cell, line) or (has_labels and self._is_full(line)))
+
+    def _is_full(self, line: str) -> bool:
+        kinds = self.kinds(self._cells(line))
+        if len(kinds) != len(self.usual) or not {"number", "clock"}.intersection(kinds):
+            return False
+        pairs = zip(kinds, self.usual, strict=True)
+        return all(kind != "text" or usual in ("text", "empty") for kind, usual in pairs)
+
+    def _cells(self, line: str) -> list[str]:
+        if self.separator == SPACES:
+            if not any(mark in line for mark in "\"'(ij"):
+                return line.split()
+            return [_unquoted(cell) for cell in re.findall(_SPACED_CELL, line)]
+        if '"' in line or "'" in line:
+            return [_unquoted(cell.strip()) for cell in self._written_cells(line)]
+        return [cell.strip() for cell in line.split(self.separator)]
+
+    def _written_cells(self, line: str) -> list[str]:
+        if '"' not in line and "'" not in line:
+            return line.split(self.separator)
+        cell = rf"""( *"(?:[^"]|"")*+" *| *'[^']*' *|[^{self.separator}]*)[{self.separator}]"""
+        return re.findall(cell, line + self.separator)
+
+    def fitted_to(self, line: str, count: int) -> "Dialect":
+        """Tabs and spaces may be mixed: the one that gives the usual count of cells wins."""
+        if self.separator in ("\t", SPACES) and len(self.split(line)) < count:
+            other = Dialect(SPACES if self.separator == "\t" else "\t")
+            if len(other.split(line)) == count:
+                return other
+        return self
 
     def number(self, cell: str) -> float | complex | None:
         return number(cell, self.decimal, self.grouped)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from gmcc_cli.io.source import MAX_COLUMNS, check_width
 from gmcc_cli.io.tables.cells import SPREADSHEET_ERROR, Kind
-from gmcc_cli.io.tables.dialect import guess_dialect, later_part, settle_decimal
+from gmcc_cli.io.tables.dialect import Dialect, guess_dialect, later_part, settle_decimal
 from gmcc_cli.io.tables.header import header_rows
 
 _RISING_ROWS = 16
@@ -30,11 +30,11 @@ class Row:
 class Layout:
     """What the first lines show. `rows` is empty if they hold no numbers."""
 
-    def __init__(self, lines: Sequence[str], name: str) -> None:
+    def __init__(self, lines: Sequence[str], name: str, dialect: Dialect | None = None) -> None:
         self.name = name
         self.lines = lines
         self.warnings: list[str] = []
-        self.dialect, self.doubt = guess_dialect(lines)
+        self.dialect, self.doubt = (dialect, "") if dialect else guess_dialect(lines)
         self.headers: list[list[str]] = []
         """The row of names, and then any rows of units."""
         self.start = 0
@@ -51,6 +51,10 @@ class Layout:
         """The usual number of cells on a line, trailing empty ones included."""
         check_width(self.cell_count - (not body[-1].cells[-1]), name)
         self.kinds = [_usual_kind(body, column) for column in range(self.cell_count)]
+        self.dialect.usual = list(self.kinds)
+        if any(" # " in line or line.lstrip().startswith(("#", "%", "!")) for line in lines):
+            self.warnings.clear()
+            rows = self._split_rows()  # Some of those marks may be part of a full row.
         self._used = [c for c, kind in enumerate(self.kinds) if kind in ("number", "clock")]
         self._numbers = [c for c in self._used if self.kinds[c] == "number"]
         if not self._numbers or not any(map(self._fits, rows)):

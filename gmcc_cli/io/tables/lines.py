@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from itertools import chain
 
 from gmcc_cli.io.encodings import decode, wide_encoding
 from gmcc_cli.io.input_files import ByteStream
@@ -10,10 +11,16 @@ from gmcc_cli.signals.errors import DataError
 
 MAX_LINE_BYTES = 1 << 24
 _MOST_LINES_IN_A_CELL = 32
+_OPEN_CELL = rb'(?:^|[,;\t])"(?:[^"]|"")*+$'
+_FILLER = b"#\r"
 
 
 class Lines:
     def __init__(self, stream: ByteStream) -> None:
+        start = stream.peek(4)
+        is_marked = start.startswith(codecs.BOM_UTF8) or wide_encoding(start)
+        self.skipped = codecs.BOM_UTF8 if is_marked else b""
+        """What came before the `blocks`. Wide encodings become marked UTF-8."""
         self._blocks = _cells_unbroken(_line_blocks(stream))
         self._ahead = b""
 
@@ -30,10 +37,15 @@ class Lines:
 
     def blocks(self, skip: int) -> Iterator[bytes]:
         """Everything after the first `skip` lines, which `head` has seen."""
-        ahead, self._ahead = self._ahead.split(b"\n", skip)[-1], b""
-        if ahead:
-            yield ahead
-        yield from self._blocks
+        ahead = self._ahead.split(b"\n", skip)[-1]
+        self.skipped += self._ahead[: len(self._ahead) - len(ahead)]
+        self._ahead = b""
+        return chain([ahead] if ahead else [], self._blocks)
+
+
+def rebroken(text: bytes) -> bytes:
+    """With the line breaks inside quoted cells as they were."""
+    return text.replace(_FILLER + b"\n", b"").replace(b"\r", b"\n")
 
 
 def text_of(line: bytes) -> str:
@@ -75,8 +87,22 @@ def _line_blocks(stream: ByteStream) -> Iterator[bytes]:
         yield bytes(partial) + b"\n"
 
 
+def _is_row_like(line: bytes, opening: bytes) -> bool:
+    """Whether the line closes no quote, and has numbers where the row that opened one had."""
+    if re.match(rb'(?:[^"]|"")*+(?<![,;\t])"\s*(?:[,;\t]|$)', line):
+        return False
+    before = re.split(rb"[,;\t]", re.sub(_OPEN_CELL, b"", opening))
+    expected, found = (
+        [re.fullmatch(rb'[\s"]*[-+]?\d[-+.:/\deETZ ]*"?', cell) is not None for cell in cells]
+        for cells in (before, re.split(rb"[,;\t]", line))
+    )
+    if not any(expected):
+        return len(found) > 1 and found[0]
+    return len(found) > len(expected) and found[: len(expected)] == expected
+
+
 def _cells_unbroken(blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """Joins the lines of a quoted cell. Comments take their place, so that line numbers hold."""
+    """Joins the lines of a quoted cell by CR. Comments take their place, so line numbers hold."""
     held: list[bytes] = []
     for block in blocks:
         if not held and (b'"' not in block or b'"' not in only(block, b'"\n').replace(b'""', b"")):
@@ -84,18 +110,16 @@ def _cells_unbroken(blocks: Iterator[bytes]) -> Iterator[bytes]:
             continue
         done: list[bytes] = []
         for line in block.split(b"\n")[:-1]:
-            # A stray quote must not swallow the rows of numbers after it.
-            if len(held) == _MOST_LINES_IN_A_CELL or re.match(
-                rb"\s*[-+]?\d[-+.:/\deET ]*[,;\t]", line
-            ):
+            # A stray quote must not swallow the rows after it.
+            if len(held) == _MOST_LINES_IN_A_CELL or (held and _is_row_like(line, held[0])):
                 done += held
                 held = []
-            if not held and not (line.count(b'"') % 2 and re.search(rb'(^|[,;\t])"[^"]*$', line)):
+            if not held and not (line.count(b'"') % 2 and re.search(_OPEN_CELL, line)):
                 done.append(line)
                 continue
             held.append(line)
             if sum(part.count(b'"') for part in held) % 2 == 0:
-                done += [b" ".join(held), *[b"#"] * (len(held) - 1)]
+                done += [b"\r".join(held), *[_FILLER] * (len(held) - 1)]
                 held = []
         if done:
             yield b"\n".join([*done, b""])

@@ -1,5 +1,6 @@
 """A text table as a source of signals."""
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise, zip_longest
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.input_files import ByteStream
-from gmcc_cli.io.source import Column, Source
+from gmcc_cli.io.source import Column, Form, Source
 from gmcc_cli.io.tables.dates import has_date
 from gmcc_cli.io.tables.dialect import guess_dialect
 from gmcc_cli.io.tables.header import without_unit
@@ -16,7 +17,7 @@ from gmcc_cli.io.tables.lines import Lines
 from gmcc_cli.io.tables.rows import RowParser, time_text
 from gmcc_cli.io.tables.timing import TimeColumn, role_of
 from gmcc_cli.signals.arrays import Array, spans
-from gmcc_cli.signals.errors import DataError
+from gmcc_cli.signals.errors import DataError, SettingError
 
 LOOK_AHEAD_LINES = 256
 MAX_PREAMBLE_LINES = 4096
@@ -27,7 +28,9 @@ _MOST_LONG_ROWS = 16
 
 class TableSource(Source):
     def __init__(self, stream: ByteStream) -> None:
-        self._layout, self._text, self._is_transposed = _survey(stream)
+        self._lines = Lines(stream)
+        self._layout, self._text, self._is_transposed = _survey(stream, self._lines)
+        self._keeps_lines = False
         layout = self._layout
         stream.warnings.extend(layout.warnings)
         self.doubt = layout.doubt and f"{stream.name} {layout.doubt}"
@@ -118,27 +121,45 @@ class TableSource(Source):
             values = None if is_clock else self._first_values(index)
             return TimeColumn(columns[-1], _as_one(cells), values, labels)
 
+    def as_form(self, columns: Sequence[int]) -> Form:
+        if self._is_transposed:
+            raise SettingError(
+                f"{self.name} holds its signals as long rows, so it has no columns to keep. "
+                "Leave out --keep-columns."
+            )
+        from gmcc_cli.io.tables.form import TableForm
+
+        self._keeps_lines = True
+        return TableForm(self._layout, self._lines.skipped, columns)
+
     def blocks(self) -> Iterator[Block]:
         kinds = self._layout.kinds
         numeric = self.selected + [index for index in self._telling if kinds[index] != "clock"]
         complex_columns = {index for index in self.selected if self.columns[index].is_complex}
         parser = RowParser(self._layout, numeric, self._timed, complex_columns, self._is_transposed)
+        written: list[str] = []
+        passed = self._layout.start
         for block in self._text:
             values, cells, lines = parser.parse(block)
+            if self._keeps_lines:
+                written += block.decode(errors="surrogateescape").split("\n")[:-1]
             if not len(values):
                 continue
-            if not self._time:
-                yield Block(values)
-                continue
-            told = _as_one([cells[self._timed.index(index)] for index in self._telling])
-            text = cells[0] if len(cells) == 1 else list(map(",".join, zip(*cells, strict=True)))
-            yield Block(
-                np.ascontiguousarray(values[:, : len(self.selected)]),
-                np.array(text, object),
-                self._time.times(told, values[:, -1].real),
-                lines,
-            )
+            text = times = None
+            if self._keeps_lines:
+                text = [written[line - passed - 1] if line else "" for line in lines.tolist()]
+                written, passed = written[lines[-1] - passed :], lines[-1]
+            if self._time:
+                told = _as_one([cells[self._timed.index(index)] for index in self._telling])
+                times = self._time.times(told, values[:, -1].real)
+                values = np.ascontiguousarray(values[:, : len(self.selected)])
+                text = text or _joined_by_commas(cells)
+            yield Block(values, np.array(text, object) if text else None, times, lines)
         self.stream.warnings.extend(parser.leftovers())
+
+
+def _joined_by_commas(columns: list[list[str]]) -> list[str]:
+    return columns[0] if len(columns) == 1 else list(map(",".join, zip(*columns, strict=True)))
 
 
 def _as_one(columns: list[list[str]]) -> list[str]:
@@ -154,9 +175,8 @@ def _as_one(columns: list[list[str]]) -> list[str]:
     ]
 
 
-def _survey(stream: ByteStream) -> tuple[Layout, Iterator[bytes], bool]:
+def _survey(stream: ByteStream, lines: Lines) -> tuple[Layout, Iterator[bytes], bool]:
     """The layout, the blocks of data lines, and whether the signals were rows."""
-    lines = Lines(stream)
     count = LOOK_AHEAD_LINES
     while True:
         head, is_all = lines.head(count)
@@ -171,6 +191,10 @@ def _survey(stream: ByteStream) -> tuple[Layout, Iterator[bytes], bool]:
         if is_settled or is_enough or len(head) < count:
             break
         count *= 2
+    if not layout.rows:  # Perhaps every row has a label such as #1.
+        unmarked = Layout([re.sub(r"^\s*[#%!](?=\w)", "a", line) for line in head], stream.name)
+        if unmarked.rows:
+            layout = Layout(head, stream.name, unmarked.dialect)
     if not layout.rows:
         last = next((line.strip() for line in reversed(head) if line.strip()), "")
         where = "" if is_all else f" in its first {len(head):,} lines"

@@ -1,13 +1,15 @@
 """Turns blocks of data lines into numbers, never dropping or shifting a row in silence."""
 
 import math
+import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from gmcc_cli.io.tables import bulk
 from gmcc_cli.io.tables.cells import are_moments
-from gmcc_cli.io.tables.dialect import SPACES, Dialect
+from gmcc_cli.io.tables.dialect import SPACES
 from gmcc_cli.io.tables.layout import Layout
 from gmcc_cli.io.tables.lines import text_of
 from gmcc_cli.signals.arrays import Array
@@ -18,6 +20,19 @@ Parsed = tuple[Array, list[list[str]], Array]
 
 _MOST_FOOTER_LINES = 100
 _MOST_EMPTY_ROWS = 1 << 21
+_MOST_SUMMARY_ROWS = 8
+_SUMMARY = (
+    r"(?im)^[ \"']*(grand |sub)?(totals?|sum(me)?|mean|average|avg|median|min(imum)?|max(imum)?"
+    r"|std?[ .]*(dev)?|count|mittelwert|gesamt|moyenne|somme)[ .:\"']*([,;|\t ]|$)"
+)
+
+
+class _Row(NamedTuple):
+    numbers: Sequence[float | complex]
+    times: list[str]
+    line: int
+    """0 for a row of nothing."""
+    may_be_summary: bool = False
 
 
 def time_text(cell: str) -> str:
@@ -55,40 +70,50 @@ class RowParser:
         # Empty rows and text mean one thing amid the data and another after it, so they wait.
         self._empty_rows = 0
         self._footer: list[tuple[int, DataError]] = []
+        # So does a row that may sum up the others: one labelled so, or the first without a time.
+        self._summaries: list[_Row] = []
+        body = layout.rows[:-_MOST_SUMMARY_ROWS] or layout.rows[:2]
+        self._needs_time = bool(timed) and all(row.cell(timed[-1]) for row in body)
+        self._heeds_labels = not any(re.match(_SUMMARY, row.cell(0)) for row in body)
 
     def parse(self, block: bytes) -> Parsed:
-        parsed = None if self._empty_rows or self._footer else self._parse_in_bulk(block)
+        is_waiting = self._empty_rows or self._footer or self._summaries
+        parsed = None if is_waiting else self._parse_in_bulk(block)
         values, times, lines = parsed or self._parse_by_line(block)
         self._has_rows |= len(values) > 0
         # Adding zero turns -0 into 0, which the two ways would otherwise read differently.
         return values + 0.0, times, lines
 
     def _parse_by_line(self, block: bytes) -> Parsed:
-        rows: list[Sequence[float | complex]] = []
-        times: list[list[str]] = []
-        lines: list[int] = []
+        rows: list[_Row] = []
         for line in block.split(b"\n")[:-1]:
             self._line += 1
-            if row := self._parse_line(text_of(line)):
-                if self._footer:
-                    raise self._footer[0][1]
-                gaps, self._empty_rows = self._empty_rows, 0
-                rows += [[math.nan] * len(self._numeric)] * gaps
-                rows.append(row[0])
-                times.append(row[1])
-                lines += [self._line] * (gaps + 1)
-        values = np.array(rows, self._type).reshape(len(rows), len(self._numeric))
-        return values, [list(cells) for cells in zip(*times, strict=True)], np.array(lines, int)
+            if not (row := self._parse_line(text_of(line))):
+                continue
+            if row.may_be_summary and len(self._summaries) < _MOST_SUMMARY_ROWS:
+                self._summaries.append(row)
+                continue
+            if self._footer:
+                raise self._footer[0][1]
+            rows += self._summaries
+            rows += [_Row([math.nan] * len(self._numeric), [], 0)] * self._empty_rows
+            rows.append(row)
+            self._summaries, self._empty_rows = [], 0
+        values = np.array([row.numbers for row in rows], self._type)
+        times = [list(cells) for cells in zip(*(row.times for row in rows), strict=True)]
+        lines = np.array([row.line for row in rows], int)
+        return values.reshape(len(rows), len(self._numeric)), times, lines
 
     def leftovers(self) -> list[str]:
         """Warnings about what came after the last row of data."""
         name = self._layout.name
         warnings = []
-        if self._footer:
-            if not self._has_rows:
-                raise self._footer[0][1]
-            line = self._footer[0][0]
-            warnings.append(f"{name} is ignored from line {line} on, where no whole row follows.")
+        if self._footer and not self._has_rows:
+            raise self._footer[0][1]
+        if ignored := [line for line, _ in self._footer] + [row.line for row in self._summaries]:
+            warnings.append(
+                f"{name} is ignored from line {min(ignored)} on, where only notes or totals follow."
+            )
         if self._empty_rows and self._count > 1:
             warnings.append(f"{name} ends in {self._empty_rows:,} empty row(s), which are ignored.")
         return warnings
@@ -108,6 +133,8 @@ class RowParser:
         if not (found := bulk.regular(block, self._dialect, count)):
             return None
         text, is_plain = found
+        if not is_plain and self._heeds_labels and re.search(_SUMMARY.encode(), block):
+            return None
         values = bulk.json_numbers(text) if is_plain else None
         cells = text.decode().split(",")[:-1] if values is None or self._timed else []
         if values is not None:
@@ -126,16 +153,20 @@ class RowParser:
         times = [cells[column::count] for column in self._timed]
         if times and (b" " in text or b"\t" in text):
             times = [list(map(str.strip, column)) for column in times]
+        if self._needs_time and "" in times[-1]:
+            return None
         if not all(are_moments(times[self._timed.index(column)]) for column in self._clocks):
             return None
         first, self._line = self._line + 1, self._line + len(values)
         return values, times, np.arange(first, self._line + 1)
 
-    def _parse_line(self, line: str) -> tuple[list[float | complex], list[str]] | None:
+    def _parse_line(self, line: str) -> _Row | None:
         dialect = self._dialect
         if dialect.is_comment(line):
             return None
-        cells = self._cells(line)
+        cells = dialect.split(line)
+        if len(cells) < self._count:
+            cells = dialect.fitted_to(line, self._count).split(line)
         found = len(cells)
         cells += [""] * (self._width - found)
         if not any(cells[column] for column in self._data_columns):
@@ -150,8 +181,10 @@ class RowParser:
 
         values = [dialect.number(cells[column]) for column in self._numeric]
         numbers = [value for value in values if value is not None]
+        is_labelled = self._heeds_labels and re.match(_SUMMARY, cells[0]) is not None
         if fault := self._text_fault(cells, values):
-            if any(value == value for value in numbers):
+            is_timeless = any(dialect.kinds([cells[c]]) == ["text"] for c in self._timed)
+            if any(value == value for value in numbers) and not (is_labelled or is_timeless):
                 raise self._footer[0][1] if self._footer else fault
             self._defer(fault)
             return None
@@ -162,7 +195,8 @@ class RowParser:
             self._defer(self._fault(None, f"{problem}. Write `nan` in its place"))
             return None
         self._check_surplus(cells, found)
-        return numbers, [self._time_text(cells[column], column) for column in self._timed]
+        times = [self._time_text(cells[column], column) for column in self._timed]
+        return _Row(numbers, times, self._line, is_labelled or (self._needs_time and not times[-1]))
 
     def _defer(self, fault: DataError) -> None:
         """Keep the fault for the next row of data; if none comes, the line was a footer."""
@@ -184,16 +218,6 @@ class RowParser:
             if self._dialect.kinds([cells[column]])[0] in ("text", "number"):
                 return self._fault(column, f"{cells[column][:40]!r} is not a time. Correct it")
         return None
-
-    def _cells(self, line: str) -> list[str]:
-        """Tabs and spaces may be mixed: the one that gives the usual count of cells wins."""
-        cells = self._dialect.split(line)
-        separator = self._dialect.separator
-        if len(cells) < self._count and separator in ("\t", SPACES):
-            other = Dialect(SPACES if separator == "\t" else "\t").split(line)
-            if len(other) == self._count:
-                return other
-        return cells
 
     def _check_surplus(self, cells: Sequence[str], found: int) -> None:
         """Text beyond the last column is a remark, but a number there means the row is garbled."""

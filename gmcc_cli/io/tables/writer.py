@@ -8,6 +8,7 @@ import numpy as np
 import orjson
 
 from gmcc_cli.io.output_files import text_cell
+from gmcc_cli.io.source import Form
 from gmcc_cli.signals.arrays import Array
 
 
@@ -20,18 +21,25 @@ class TableWriter:
         separator: str,
         iq: bool,
         zipped: bool,
+        form: Form | None = None,
     ) -> None:
         self._file = file
         self._separator = separator
         self._iq = iq
         self._zipper = zlib.compressobj(level=1, wbits=31) if zipped else None
         self._unsent = b""  # The header waits for a row, so that an early error prints nothing.
-        if header:
+        self._form = form
+        if form:
+            self._unsent = form.head
+        elif header:
             line = separator.join(text_cell(name, separator) for name in header)
             self._unsent = line.encode(errors="replace") + b"\n"
 
     def write(self, values: Array, time: Array | None = None) -> None:
         text = _lines(values.view(float) if self._iq else values)
+        if self._form and time is not None:
+            self._put(self._form.filled(time.tolist(), text.decode().splitlines()))
+            return
         if time is not None:
             template = "%s," + text.decode().replace("\n", "\n%s,")[:-3]
             text = (template % tuple(time.tolist())).encode()
