@@ -1,22 +1,44 @@
 """What a run removed, gathered in constant memory."""
 
-import numpy as np
+from functools import cached_property
+from typing import NamedTuple
 
-from gmcc_cli.signals.arrays import Array, decibels, power, spans
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gmcc_cli.signals.arrays import (
+    Array,
+    decibels,
+    frequencies,
+    power,
+    power_of_two,
+    spans,
+    spectrum,
+    zero_filled,
+)
 from gmcc_cli.signals.checks import LARGEST
 from gmcc_cli.signals.gaps import find_spikes
 from gmcc_cli.signals.scale import centre
 
 _MOST_KEPT = 1 << 15
 _LEAST_CALM = 32
+_RUN = 1 << 12
+_LEAST_SEGMENT, _SEGMENTS = 16, 8
+
+
+class Band(NamedTuple):
+    frequency: float
+    """In cycles a sample."""
+    removed_db: float
 
 
 class Tally:
-    """Sums over every row, and evenly spaced rows of `x`, `d` and `errors` for a closer look."""
+    """Sums over every row, and evenly spaced rows and runs of rows for a closer look."""
 
     def __init__(self) -> None:
         self.rows, self.stride = 0, 1
         self._kept: list[Array] = []
+        self._runs: dict[int, list[Array]] = {}
         self._sums = np.zeros((2, 3), complex)
         self._levels: list[complex] = []
 
@@ -47,6 +69,40 @@ class Tally:
             return self.removed_db
         return decibels(d[calm].var(), errors[calm].var())
 
+    @cached_property
+    def best_band(self) -> Band | None:
+        """Where the spectrum fell furthest. A faint hum hardly shows in the whole variance."""
+        runs = [zero_filled(np.diff(run + 0 * run[1])) for run in self._whole_runs()]
+        size = min(power_of_two(sum(run.shape[1] for run in runs) / _SEGMENTS), _RUN // 2)
+        runs = [run for run in runs if run.shape[1] >= size]
+        if size < _LEAST_SEGMENT or not runs:
+            return None
+        segments = np.hstack([sliding_window_view(run, size, 1)[:, :: size // 2] for run in runs])
+        before, after = power(spectrum(segments * np.hanning(size), size, 2)).sum(1)
+        if not before.any():
+            return None
+        faint = 1e-12 * before.max()
+        best = int(np.argmax((before + faint) / (after + faint)))
+        near = slice(max(best - 2, 0), best + 3)
+        shares = np.maximum(before - after, faint)[near]
+        frequency = frequencies(len(before), size)[near] @ shares / shares.sum()
+        return Band(float(frequency), decibels(before[best] + faint, after[best] + faint))
+
+    @property
+    def spike_share(self) -> float:
+        """The share of the errors' variance that --despike would take away."""
+        errors = np.concatenate([run[1] for run in self._whole_runs()] or [np.zeros(0)])
+        errors = errors[~np.isnan(errors)]
+        if len(errors) < _LEAST_CALM or not find_spikes(errors).any() or not errors.var():
+            return 0.0
+        from gmcc_cli.cleaning.finishing.spikes import spikes_in
+
+        return float(1 - (errors - spikes_in(errors)).var() / errors.var())
+
+    def _whole_runs(self) -> list[Array]:
+        """Each is (2, rows): d and the errors."""
+        return [np.hstack(pieces) for pieces in self._runs.values()]
+
     def _add(self, x: Array, d: Array, errors: Array) -> None:
         has_gaps = not np.vdot(errors, errors).real < LARGEST**2
         if has_gaps:
@@ -54,6 +110,11 @@ class Tally:
         while (self.rows + len(d)) // self.stride > _MOST_KEPT:
             self._kept = [np.concatenate(self._kept)[::2]] if self._kept else []
             self.stride *= 2
+            self._runs = {k: run for k, run in self._runs.items() if k % self.stride == 0}
+        for k in range(self.rows // _RUN, -(-(self.rows + len(d)) // _RUN)):
+            if k % self.stride == 0:
+                rows = slice(max(k * _RUN - self.rows, 0), (k + 1) * _RUN - self.rows)
+                self._runs.setdefault(k, []).append(np.array([d[rows], errors[rows]]))
         picks = slice(-self.rows % self.stride, None, self.stride)
         if len(d[picks]):
             self._kept.append(np.column_stack([d[picks], errors[picks], x[picks]]))

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from gmcc_cli.commands.options import FILE, quiet_option
+from gmcc_cli.commands.options import FILE, POSITIVE, quiet_option
 from gmcc_cli.commands.signal_options import READING, settings_from, signal_options
 
 EMITS = ("error", "output", "input", "desired")
@@ -30,6 +30,14 @@ def _parse_emit(_: click.Context, __: click.Parameter, text: str | None) -> list
     help="What to write, with commas between: error (the cleaned signal, and the default), "
     "output (the part that was removed), input, desired.",
 )
+@click.option("--keep-level", is_flag=True, help="Remove only what varies, not the mean.")
+@click.option("--despike", is_flag=True, help="Also replace the outliers in the cleaned signal.")
+@click.option(
+    "--hum",
+    type=POSITIVE,
+    metavar="HZ",
+    help="Remove mains hum near this frequency, with its harmonics. One signal is enough.",
+)
 @click.option("--subtype", metavar="NAME", help="Audio sample format, such as PCM_16.")
 @click.option("--plot", type=FILE, help="Draw before and after: .png, .svg or .pdf.")
 @click.option("--model", type=FILE, help="Apply the fixed filter that identify saved.")
@@ -42,6 +50,9 @@ def command(
     desired_path: str | None,
     output: str | None,
     emit: list[str] | None,
+    keep_level: bool,
+    despike: bool,
+    hum: float | None,
     subtype: str | None,
     plot: str | None,
     model: str | None,
@@ -62,11 +73,13 @@ def command(
     \b
     Examples:
       gmcc filter far.wav mic.wav -o clean.wav
+      gmcc filter ecg.csv --hum 50 -o clean.csv
       cat log.csv | gmcc filter -x ref -d sensor > clean.csv
     """
     if input_path is None and sys.stdin.isatty():
         raise click.UsageError("Name the files to filter, or pipe data in.")
 
+    from gmcc_cli.cleaning.finishing.finisher import Finishing
     from gmcc_cli.commands.filter_run import Run
     from gmcc_cli.commands.filter_setup import set_up
     from gmcc_cli.io.output_files import check_outputs, output_file
@@ -80,6 +93,7 @@ def command(
     if plot is not None:
         plot_format(plot)
     reading = {name: options[name] for name in READING}
+    finishing = Finishing(keep_level, hum, despike)
 
     with terminal.gathered_warnings() as warnings:
         with ExitStack() as stack:
@@ -89,17 +103,20 @@ def command(
                 reading,
                 settings,
                 warnings,
+                finishing=finishing,
                 model=model,
                 resume=resume,
                 saves_state=save_state is not None,
             )
             state_file = stack.enter_context(output_file(save_state)) if save_state else None
             plot_file = stack.enter_context(output_file(plot)) if plot else None
-            run = Run(pair, bank, warnings)
+            run = Run(pair, bank, warnings, finishing)
             run.open_output(stack, output, subtype, emit)
             would_flicker = pair.is_stream or (output in (None, "-") and sys.stdout.isatty())
             with terminal.progress(quiet=quiet or would_flicker) as progress:
-                if bank is None:
+                if not pair.input_names:
+                    outcomes = run.without_input(settings, progress)
+                elif bank is None:
                     outcomes = run.whole(settings, progress)
                 else:
                     outcomes = run.one_pass(bank, state_file, progress)

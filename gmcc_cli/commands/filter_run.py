@@ -5,7 +5,8 @@ from typing import IO
 
 import numpy as np
 
-from gmcc_cli.cleaning.outcome import Outcome
+from gmcc_cli.cleaning.finishing.finisher import Finisher, Finishing
+from gmcc_cli.cleaning.outcome import NO_INPUT, Outcome
 from gmcc_cli.cleaning.stream.bank import Bank
 from gmcc_cli.cleaning.tally import Tally
 from gmcc_cli.core.native.backend import slow_warnings
@@ -21,11 +22,14 @@ from gmcc_cli.signals.progress import Progress
 
 
 class Run:
-    def __init__(self, pair: Pair, bank: Bank | None, warnings: list[str]) -> None:
-        self._pair, self._warnings = pair, warnings
+    def __init__(
+        self, pair: Pair, bank: Bank | None, warnings: list[str], finishing: Finishing
+    ) -> None:
+        self._pair, self._warnings, self._finishing = pair, warnings, finishing
         self._groups = bank.groups if bank else pair.groups
         self._names = pair.desired_names or (bank.desired_names if bank else [])
         self._tallies = [Tally() for _ in self._groups]
+        self._start_finishing(is_whole=False)
         warnings += slow_warnings()
 
     def open_output(
@@ -35,6 +39,10 @@ class Run:
         self._emit = emit or ["error" if pair.desired_names else "output"]
         if not pair.desired_names and {"error", "desired"} & set(self._emit):
             raise SettingError("There is no desired signal, so --emit takes only output and input.")
+        if not pair.desired_names and self._finishing.flags:
+            raise SettingError(f"There is no desired signal, so leave out {self._finishing.flags}.")
+        if not pair.input_names and "input" in self._emit:
+            raise SettingError("--hum alone has no input. --emit output gives the hum.")
         headings = []
         for kind in self._emit:
             names = pair.input_names if kind == "input" else self._names
@@ -45,26 +53,42 @@ class Run:
         self._sink = stack.enter_context(sink)
 
     def whole(self, settings: Settings, progress: Progress) -> list[Outcome]:
+        from gmcc_cli.cleaning.channels import needs_both
         from gmcc_cli.cleaning.recording import clean
 
         rows = self._pair.read_all()
+        self._start_finishing(is_whole=True)
         outputs, outcomes = [], []
         for name, group, d, tally in zip(
             self._names, self._groups, rows.d.T, self._tallies, strict=True
         ):
             try:
-                done = clean(columns(rows.x, group), d, settings, progress=progress)
+                both = len(group) == 1 and needs_both(rows.x, d, group[0], settings)
+                x = rows.x if both else columns(rows.x, group)
+                done = clean(x, d, settings, progress=progress)
             except DataError as error:
                 raise DataError(f"{self._pair.name}: {error}") from error
             outputs.append(done.output)
-            outcomes.append(
-                Outcome(name, settings, done.algorithm, done.response, tally, done.warnings)
-            )
+            outcome = Outcome(name, settings, done.algorithm, done.response, tally, done.warnings)
+            outcomes.append(outcome._replace(changes=done.changes, uses_both_channels=both))
         x = padded_slice(rows.x, 0, len(rows.d))
         arrays = [*outputs, x, rows.d, *([] if rows.time is None else [rows.time])]
         for span in spans(len(rows.d)):
             self._write([array[span] for array in arrays])
-        return outcomes
+        return self._finished(outcomes)
+
+    def without_input(self, settings: Settings, progress: Progress) -> list[Outcome]:
+        """There is nothing to filter, so all that is removed is the hum."""
+        pair, is_whole = self._pair, not (self._pair.is_stream or settings.passes)
+        blocks = [pair.read_all()] if is_whole and not pair.is_audio else pair.blocks()
+        self._start_finishing(is_whole=is_whole)
+        for x, d, time, _ in blocks:
+            self._write([*np.zeros_like(d).T, x, d, *([] if time is None else [time])])
+            progress("Removing hum", pair.share_read)
+            terminal.warn(self._warnings)
+            self._warnings.clear()
+        named = zip(self._names, self._tallies, strict=True)
+        return self._finished([Outcome(n, settings, NO_INPUT, None, t, []) for n, t in named])
 
     def one_pass(
         self, bank: Bank, state_file: IO[bytes] | None, progress: Progress
@@ -94,10 +118,27 @@ class Run:
             is_chosen = stream.algorithm != "model" and settings.delay is None
             doubts = swap_warnings(response) if response and is_chosen else []
             outcomes.append(Outcome(name, settings, stream.algorithm, response, tally, doubts))
-        return outcomes
+        return self._finished(outcomes)
+
+    def _start_finishing(self, *, is_whole: bool) -> None:
+        """Again once a table has been read whole, which settles its rate."""
+        pair, asked, count = self._pair, self._finishing, len(self._groups)
+        finisher = Finisher(asked, count, pair.rate, is_whole=is_whole, is_audio=pair.is_audio)
+        self._finisher = finisher if asked.flags else None
+
+    def _finished(self, outcomes: list[Outcome]) -> list[Outcome]:
+        if self._finisher is None:
+            return outcomes
+        if last := self._finisher.finish():
+            self._send(last)
+        done = zip(outcomes, self._finisher.finished, strict=True)
+        return [outcome._replace(finished=finished) for outcome, finished in done]
 
     def _write(self, arrays: list[Array]) -> None:
         """Takes each output, then x, d, and the time if there is one."""
+        self._send(self._finisher.process(arrays) if self._finisher else arrays)
+
+    def _send(self, arrays: list[Array]) -> None:
         count = len(self._groups)
         outputs, (x, d, *time) = arrays[:count], arrays[count:]
         if not len(x):

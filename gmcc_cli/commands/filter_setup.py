@@ -4,6 +4,7 @@ from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
 
+from gmcc_cli.cleaning.finishing.finisher import Finishing
 from gmcc_cli.cleaning.stream.bank import Bank
 from gmcc_cli.cleaning.stream.engine import Stream
 from gmcc_cli.core.settings import Settings
@@ -21,6 +22,7 @@ def set_up(
     settings: Settings,
     warnings: list[str],
     *,
+    finishing: Finishing,
     model: str | None,
     resume: str | None,
     saves_state: bool,
@@ -31,12 +33,25 @@ def set_up(
         raise SettingError("A state belongs to one pass: leave out --passes and --algorithm batch.")
     if model and (given := _given(settings)):
         raise SettingError(f"--model fixes the filter, so leave out {_flags(given)}.")
+    if finishing.flags and (resume or saves_state):
+        raise SettingError(
+            f"A state cannot hold what {finishing.flags} would need to go on. Join the pieces "
+            "with cat and filter them in one run, or leave out --save-state and --resume."
+        )
     if resume:
         return _resumed(stack, paths, reading, settings, warnings, resume, model)
     if model:
         return _with_model(stack, paths, reading, warnings, model)
 
-    pair = stack.enter_context(open_pair(*paths, warnings=warnings, **reading))
+    opened = open_pair(*paths, warnings=warnings, needs_input=not finishing.hum, **reading)
+    pair = stack.enter_context(opened)
+    if not pair.input_names:
+        if given := _given(settings):
+            raise SettingError(
+                f"--hum alone has no input to filter. Leave out {_flags(given)}, or name the "
+                "input with -x."
+            )
+        return pair, None
     is_known = settings.is_adaptive and settings.taps is not None
     if needs_whole or not (pair.is_stream or saves_state or settings.passes or is_known):
         return pair, None

@@ -85,6 +85,7 @@ def command(
 
 
 def _fit(pair: "Pair", settings: "Settings", warnings: list[str], quiet: bool) -> "Model":
+    from gmcc_cli.cleaning.channels import needs_both
     from gmcc_cli.core.native.backend import slow_warnings
     from gmcc_cli.fit.identification import identify
     from gmcc_cli.fit.model import Model, Output
@@ -104,4 +105,7 @@ def _fit(pair: "Pair", settings: "Settings", warnings: list[str], quiet: bool) -
                 raise DataError(f"{pair.name}: {error}") from error
             outputs.append(Output(name, [pair.input_names[i] for i in group], found))
             warnings += terminal.labelled(found.warnings, name, pair.desired_names)
+            if len(group) == 1 and needs_both(rows.x, d, group[0], settings):
+                advice = ["Both channels of the input reach it. To fit both, give -x 1,2."]
+                warnings += terminal.labelled(advice, name, pair.desired_names)
     return Model(pair.rate, outputs)

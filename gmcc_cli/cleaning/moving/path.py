@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gmcc_cli.cleaning.judging import is_gain, noise_in
 from gmcc_cli.cleaning.moving.changes import Side, change_near, joined, likeliest_row
 from gmcc_cli.cleaning.moving.leakage import is_leakage
-from gmcc_cli.cleaning.moving.tracking import is_gain, noise_in, tracked
+from gmcc_cli.cleaning.moving.tracking import tracked
 from gmcc_cli.core.settings import Settings
 from gmcc_cli.fit.estimate import Estimate, estimate
 from gmcc_cli.fit.response import Response

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from gmcc_cli.cleaning.judging import WORTH_A_ROW, is_gain, noise_in
 from gmcc_cli.cleaning.moving.frames import OVERLAP, analysed, framed, synthesised
 from gmcc_cli.cleaning.moving.leakage import is_leakage
 from gmcc_cli.cleaning.moving.local_fit import LocalFit
@@ -25,26 +26,13 @@ from gmcc_cli.signals.arrays import (
     spans,
     zero_filled,
 )
-from gmcc_cli.signals.scale import centre, deviation
 
 _LEAST_ROWS, _STRETCH, _MARGIN = 400, 1 << 18, 1 << 13
-_WORTH_A_ROW, _SIGNIFICANT = 0.01, 30.0
-"""The deviance that a correction must save: 0.04 dB of the whitened noise, and beyond chance."""
 _WORTH_A_CELL = 0.03
-"""The same for a trial in a few bands, before all of them are paid for."""
+"""The log variance that a trial in a few bands must save, before all of them are paid for."""
 _MOST_TAPS_IN_TIME = 48
 _LEAST_BLOCKS = 16
 _TRIAL_BANDS, _BANDS_AT_ONCE, _FRAMES_A_BLOCK, _MOST_FRAME_LAGS = 24, 128, 2, 6
-_RESOLUTION = 1e-9
-"""Of the fitted signal: what is left below this is rounding."""
-
-
-def is_gain(saved: float, noise: Noise) -> bool:
-    return bool(saved > _SIGNIFICANT + _WORTH_A_ROW * np.count_nonzero(noise.known))
-
-
-def noise_in(residual: Array, output: Array) -> Noise:
-    return Noise.of(residual - centre(residual), _RESOLUTION * deviation(output))
 
 
 def tracked(x: Array, d: Array, output: Array, response: Response) -> Array | None:
@@ -156,7 +144,7 @@ class _Stretch:
         white, errors = noise.whiten(regressors)[:, None], noise.whiten(noise.smooth)[:, None]
         fit = LocalFit(white, errors, noise.known, block, reach=max(block // 2, 16))
         pace, saved = fit.best_pace()
-        if saved < _WORTH_A_ROW / 2:
+        if saved < WORTH_A_ROW / 2:
             return None
         return fit.applied(fit.coefficients(pace), regressors[:, None])[:, 0]
 
