@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.align.clock import REACH, resample, source_time
+from gmcc_cli.align.clock import REACH, resample, rotation, source_time
 from gmcc_cli.core.adaptive.base import Filter
 from gmcc_cli.core.settings import Settings
 from gmcc_cli.fit.response import Response, Window
@@ -18,17 +18,21 @@ _LONGEST_SHADOW = 256
 
 
 class Plan(NamedTuple):
-    """`level` is taken from each input before filtering, and `offset` added afterward."""
+    """`level` is taken from each input before filtering, and `offset` added afterward.
+
+    Between the two, the output is turned by `carrier` cycles a row; `level` is then 0.
+    """
 
     window: Window
     drift_ppm: float
     level: Array
     offset: complex
+    carrier: float = 0.0
 
     @np.errstate(all="ignore")
     def response(self, weights: Array) -> Response:
         offset = self.offset - weights.sum(1) @ self.level
-        return Response(weights, self.window.delay, self.drift_ppm, offset.item())
+        return Response(weights, self.window.delay, self.drift_ppm, offset.item(), self.carrier)
 
 
 def bare_plan(settings: Settings, taps: int, inputs: int, dtype: np.dtype) -> Plan:
@@ -61,11 +65,12 @@ class Stage:
         lead = min(max(-delay, 0), taps - 1) if self.row == 0 and len(d) else 0
         if lead:
             self.row, d = -lead, np.concatenate([np.full(lead, np.nan), d])
-        output = self.filter.process(*self._lined_up(x, origin, d))[lead:]
+        output = self.filter.process(*self.lined_up(x, origin, d))[lead:]
         self.row += len(d)
+        output = _turned(output, self.plan.carrier, self.row - len(output))
         return output + self.plan.offset if self.plan.offset else output
 
-    def _lined_up(self, x: Array, origin: int, d: Array) -> tuple[Array, Array]:
+    def lined_up(self, x: Array, origin: int, d: Array) -> tuple[Array, Array]:
         """The next rows as the filter is to see them."""
         plan, start, stop = self.plan, self.row, self.row + len(d)
         first, delay = max(self.oldest_input(), origin), plan.window.delay
@@ -79,7 +84,15 @@ class Stage:
             rows = np.rint(gaps).astype(np.intp) - start
             d = np.where(shadow(rows, delay, self._shadow, len(d)), np.nan, d)
         aligned = resample(x, plan.drift_ppm, start - delay, stop - delay, first)
-        return aligned, d - plan.offset if plan.offset else d
+        return aligned, _turned(d - plan.offset if plan.offset else d, -plan.carrier, start)
 
     def _source(self, row: int) -> int:
         return int(source_time(row - self.plan.window.delay, self.plan.drift_ppm))
+
+
+def _turned(values: Array, carrier: float, start: int) -> Array:
+    """In real products: how NumPy rounds a complex one can depend on its place in the array."""
+    if not carrier:
+        return values
+    turns = rotation(carrier, start, start + len(values))
+    return np.asarray(values * turns.real + 1j * (values * turns.imag))

@@ -101,11 +101,16 @@ class Stream:
     def _begin(self, inputs: int, dtype: np.dtype) -> None:
         model, settings = self._model, self.settings
         if model is not None:
-            inputs, dtype = len(model.weights), np.result_type(dtype, model.weights, model.offset)
+            inputs, dtype = (
+                len(model.weights),
+                np.result_type(dtype, model.weights, model.offset, 1j if model.carrier else 0),
+            )
         self.x, self.d = np.empty((0, inputs), dtype), np.empty(0, dtype)
         if model is not None:
             window, level = Window(model.delay, model.taps), np.zeros(inputs, dtype)
-            self.enter(Plan(window, model.drift_ppm, level, model.offset), model.weights)
+            self.enter(
+                Plan(window, model.drift_ppm, level, model.offset, model.carrier), model.weights
+            )
         elif settings.is_adaptive:
             self.enter(bare_plan(settings, settings.taps or FALLBACK_TAPS, inputs, dtype))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from gmcc_cli.core.native import _loops
 from gmcc_cli.core.native.records import LoopSettings
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.arrays import Array, spans
 
 PATHS = _loops.paths()
 path = len(PATHS) - 1
@@ -14,11 +14,13 @@ path = len(PATHS) - 1
 
 _CONVOLVE, _GRADIENT, _RECURSIVE = range(3)
 _NOTHING: Array = np.empty(0)
+_PRODUCTS_A_CALL = 1 << 26
+"""About a tenth of a second at most. Python sees Ctrl-C only between calls."""
 _pack = struct.Struct(f"{len(LoopSettings._fields)}d").pack
 
 
 def convolve(x: Array, w: Array, samples: int) -> Array:
-    return _run(_CONVOLVE, x, samples, w, _NOTHING, b"", _NOTHING, _NOTHING, _NOTHING)
+    return _run(_CONVOLVE, x, samples, w, _NOTHING, (b"", _NOTHING, _NOTHING, _NOTHING), w.size)
 
 
 def gradient(
@@ -30,7 +32,9 @@ def gradient(
     truth: Array = _NOTHING,
     deviation: Array = _NOTHING,
 ) -> Array:
-    return _run(_GRADIENT, x, len(d), w, d, _pack(*settings), state, truth, deviation)
+    memory = _pack(*settings), state, truth, deviation
+    cost = 1 if len(truth) else w.size  # A learning curve must be made in one call.
+    return _run(_GRADIENT, x, len(d), w, d, memory, cost)
 
 
 def recursive(
@@ -41,15 +45,38 @@ def recursive(
     state: Array,
     covariance: Array,
     input_power: Array,
+    probe: Array = _NOTHING,
+    probed: Array = _NOTHING,
 ) -> Array:
-    return _run(_RECURSIVE, x, len(d), w, d, _pack(*settings), state, covariance, input_power)
+    memory = _pack(*settings), state, covariance, input_power
+    return _run(_RECURSIVE, x, len(d), w, d, memory, covariance.size, probe, probed)
 
 
-def _run(loop: int, x: Array, samples: int, *buffers: Array | bytes) -> Array:
-    y, x_imag = np.empty(samples, x.dtype), _NOTHING
-    if x.dtype.kind == "c":
-        x = x.conj()
-        x_imag = 1j * x
-    if samples:
-        _loops.run(path, loop, x.shape[1] * x.itemsize // 8, x, x_imag, y, *buffers)
+def _run(
+    loop: int,
+    x: Array,
+    samples: int,
+    w: Array,
+    d: Array,
+    memory: tuple[Array | bytes, ...],
+    cost: int,
+    probe: Array = _NOTHING,
+    probed: Array = _NOTHING,
+) -> Array:
+    """`cost` is the products that one sample takes."""
+    y, stride = np.empty(samples, x.dtype), x.shape[1] * x.itemsize // 8
+    inputs, probes = _parts(x), _parts(probe) if len(probed) else ()
+    for rows in spans(samples, _PRODUCTS_A_CALL // cost + 1):
+        known = slice(len(x) - samples + rows.stop)
+        real, imaginary = inputs[0][known], inputs[1][known]
+        extra = (probes[0][known], probes[1][known], probed[rows]) if probes else ()
+        _loops.run(path, loop, stride, real, imaginary, y[rows], w, d[rows], *memory, *extra)
     return y
+
+
+def _parts(x: Array) -> tuple[Array, Array]:
+    """What the weights multiply for the output's real part, and for its imaginary part."""
+    if x.dtype.kind != "c":
+        return x, _NOTHING
+    x = x.conj()
+    return x, 1j * x

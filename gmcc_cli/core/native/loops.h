@@ -241,6 +241,8 @@ TARGET static void NAME(recursive)(Run *run)
             double y = run->y[n * parts + part] = NAME(dot)(run->w, rows[part], size);
             square += (d[part] - y) * (d[part] - y);
             output_square += y * y;
+            if (run->probed)
+                run->probed[n * parts + part] = NAME(dot)(run->w, run->probe[part] + n * run->stride, size);
         }
         double weight = weigh(settings, state, square, output_square, settings->eta);
         if (!(weight > 1e-12)) continue;

@@ -29,8 +29,8 @@
 #endif
 
 enum { CONVOLVE, GRADIENT, RECURSIVE, LOOPS };
-enum { X, X_IMAG, Y, W, D, SETTINGS, STATE, TRUTH, DEVIATION, BUFFERS };
-enum { COVARIANCE = TRUTH, INPUT_POWER = DEVIATION }; /* the recursive loop's last two */
+enum { X, X_IMAG, Y, W, D, SETTINGS, STATE, TRUTH, DEVIATION, PROBE, PROBE_IMAG, PROBED, BUFFERS };
+enum { COVARIANCE = TRUTH, INPUT_POWER = DEVIATION }; /* in the recursive loop */
 enum { MOST_LANES = 8 };
 
 #define PATH(name) {#name, {convolve_##name, gradient_##name, recursive_##name}}
@@ -81,6 +81,13 @@ static int lay_out(Run *run, int loop, Py_ssize_t stride, const Py_buffer *views
     if (loop == GRADIENT)
         return !data[TRUTH] ||
                (is_bare(&run->settings) && length[TRUTH] == size && length[DEVIATION] == samples);
+    if ((run->probed = data[PROBED])) {
+        if (length[PROBED] != length[Y] || length[PROBE] != length[X] ||
+            length[PROBE_IMAG] != length[X_IMAG])
+            return 0;
+        run->probe[0] = data[PROBE] + first;
+        run->probe[1] = data[X_IMAG] ? data[PROBE_IMAG] + first : NULL;
+    }
     return length[COVARIANCE] / size == size && length[INPUT_POWER] == size &&
            run->state.turn >= 0 && run->state.turn < (double)size;
 }
@@ -89,9 +96,9 @@ static PyObject *run_loop(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
     int path, loop;
     Py_ssize_t stride;
-    Py_buffer v[BUFFERS];
-    if (!PyArg_ParseTuple(arguments, "iiny*y*w*w*y*y*w*w*w*", &path, &loop, &stride, v, v + 1, v + 2,
-                          v + 3, v + 4, v + 5, v + 6, v + 7, v + 8))
+    Py_buffer v[BUFFERS] = {{0}};
+    if (!PyArg_ParseTuple(arguments, "iiny*y*w*w*y*y*w*w*w*|y*y*w*", &path, &loop, &stride, v, v + 1,
+                          v + 2, v + 3, v + 4, v + 5, v + 6, v + 7, v + 8, v + 9, v + 10, v + 11))
         return NULL;
 
     Run run;

@@ -69,15 +69,20 @@ def recursive(
     state: Array,
     covariance: Array,
     input_power: Array,
+    probe: Array | None = None,
+    probed: Array | None = None,
 ) -> Array:
     """Recursive least squares in which each sample counts h(e).
 
     A complex sample is two real measurements of the weights' real and imaginary parts.
+    `probed` receives what the same weights make of `probe`, a second input shaped like `x`.
     """
     now = _unpack(state)
     weights, y = w.reshape(-1).view(float), np.empty_like(d)
     for n, row in enumerate(_regressors(x, w, len(d))):
         y[n] = w.ravel() @ row
+        if probe is not None and probed is not None:
+            probed[n] = w.ravel() @ probe[: len(x) - len(d) + n + 1][-len(w) :].ravel()
         weight = settings.eta * _weigh(settings, now, d[n] - y[n], y[n])
         if not weight > 1e-12:
             continue
