@@ -111,7 +111,9 @@ class Interpolator:
     def _read(self, times: Array) -> tuple[Array, Array]:
         known, values = self._times, self._values
         if len(known) < 2:
-            known, values = np.append(known, [np.inf] * 2), np.resize(values, (3, values.shape[1]))
+            return np.full((len(times), values.shape[1]), np.nan, values.dtype), np.zeros(
+                len(times), bool
+            )
         right = np.clip(np.searchsorted(known, times), 1, len(known) - 1)
         widths = np.diff(known)
         around = sliding_window_view(np.pad(widths, _REACH, "reflect"), 2 * _REACH + 1)[right - 1]

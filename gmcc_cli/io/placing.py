@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gmcc_cli.io.blocks import Block, joined
-from gmcc_cli.io.timeline import DAY, HOUR, LONG_STEP, WITNESSES, Timeline, absent_before
+from gmcc_cli.io.timeline import DAY, HOUR, LONG_STEP, WITNESSES, Timeline, absent_before, is_long
 from gmcc_cli.signals.arrays import Array
 
 _FREE_ABSENCES, _ABSENCES_A_ROW = 1024, 8
@@ -87,8 +87,8 @@ class Placer:
         if not self._fills_gaps:
             return len(block.times)
         last = np.append(self._past, block.times)[-WITNESSES:]
-        is_long = np.diff(last) > LONG_STEP * self._timeline.step
-        waiting = len(is_long) - int(is_long.argmax()) if is_long.any() else 0
+        late = is_long(np.diff(last), self._timeline.step, self._timeline.resolution)
+        waiting = len(late) - int(late.argmax()) if late.any() else 0
         return max(len(block.times) - waiting, 0)
 
     def _spread(self, block: Block, count: int) -> Block:
@@ -99,7 +99,9 @@ class Placer:
         self._past = context[: mine.stop][-WITNESSES:]
         steps = np.diff(context, prepend=np.nan, append=np.nan)
         before, after = steps[:-1][mine], steps[1:][mine]
-        absent = absent_before(context, step)[mine] if self._fills_gaps else np.zeros(count, int)
+        absent = np.zeros(count, int)
+        if self._fills_gaps:
+            absent = absent_before(context, step, self._timeline.resolution)[mine]
         self._check_steps(np.where(absent, step, before), block.lines)
         block, times = block.rows(slice(count)), context[mine]
         if self._fills_gaps:

@@ -25,13 +25,18 @@ def wander(steps: Array) -> float:
     return float(np.abs(np.cumsum(steps - steps.mean())).max())
 
 
-def absent_before(times: Array, step: float) -> Array:
+def is_long(steps: Array, step: float, resolution: float) -> Array:
+    """Marks the steps that have room for a row, and not just by the rounding of their times."""
+    return np.asarray(steps > max(LONG_STEP * step, step + 0.99 * resolution))
+
+
+def absent_before(times: Array, step: float, resolution: float) -> Array:
     """How many rows are absent before each of these.
 
     After a gap the rows stay late. After jitter, or a stall and a burst, they catch up.
     """
     counts = np.zeros(len(times), int)
-    late = np.flatnonzero(np.diff(times) > LONG_STEP * step) + 1
+    late = np.flatnonzero(is_long(np.diff(times), step, resolution)) + 1
     reach = np.arange(WITNESSES)
     lateness = [
         (times[rows] - times[late, None]) / step - (rows - late[:, None])
@@ -103,9 +108,9 @@ class Timeline:
         if not len(steps) or (len(steps := steps[steps >= -abs(steps).mean()]) == 0):
             return  # What went far back was a count that wrapped, or a clock that was set.
         gaps = 0
-        self.is_regular = np.abs(steps - steps.mean()).max() < 0.99 * self.resolution < np.inf
+        self.is_regular = np.abs(steps - steps.mean()).max() < 0.99 * self.resolution
         if not self.is_regular and (usual := _grid_step(steps)):
-            is_gap = absent_before(np.cumsum(np.append(0, steps)), usual)[1:] > 0
+            is_gap = absent_before(np.cumsum(np.append(0, steps)), usual, self.resolution)[1:] > 0
             steps, gaps, self.is_regular = steps[~is_gap], int(is_gap.sum()), True
         self.step = float(steps.mean())
         self.jitter = float(np.abs(steps - self.step).max())

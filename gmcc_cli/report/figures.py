@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 FORMATS = ("png", "svg", "pdf")
 MOST_PANELS = 8
 """Signals beyond this many are left out of a plot."""
+_FONT = "DejaVu Sans"
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
@@ -61,7 +62,7 @@ def figure(file: IO[bytes], path: str, *, size: tuple[float, float]) -> Iterator
         yield drawing
         if lacking := _find_fonts(drawing):
             remedy = "Install one that has, such as Noto Sans"
-            warn([f"No font here has the letters {lacking}, so {path} shows boxes. {remedy}."])
+            warn([f"No installed font has the letters {lacking}, so {path} shows boxes. {remedy}."])
         image = BytesIO()
         drawing.savefig(image, format=plot_format(path), dpi=150)
     file.write(image.getvalue())
@@ -73,24 +74,22 @@ def _find_fonts(drawing: "Figure") -> str:
     from matplotlib.text import Text
 
     texts = [text for text in drawing.findobj(Text) if not text.get_text().isascii()]
-    lacking = {letter for text in texts for letter in text.get_text() if letter.isprintable()}
-    families = []
+    letters = (letter for text in texts for letter in text.get_text() if letter.isprintable())
+    lacking, families = list(dict.fromkeys(letters)), []
     # The Last Resort font has every letter, as a box.
-    plain = (f for f in font_manager.fontManager.ttflist if "Last Resort" not in f.name)
-    for family in dict.fromkeys(["DejaVu Sans", *sorted(f.name for f in plain if f.weight == 400)]):
+    fonts = (f for f in font_manager.fontManager.ttflist if "Last Resort" not in f.name)
+    plain = [font for font in fonts if (font.weight, font.style) == (400, "normal")]
+    for font in sorted(plain, key=lambda font: (font.name != _FONT, font.name)):
         if not lacking:
             break
-        with suppress(OSError, RuntimeError, ValueError):  # A damaged font, or one of bitmaps.
-            properties = font_manager.FontProperties(family=[family])
-            font = font_manager.get_font(
-                font_manager.findfont(properties, fallback_to_default=False)
-            )
-            if has := {letter for letter in lacking if font.get_char_index(ord(letter))}:
-                families.append(family)
-                lacking -= has
+        with suppress(OSError, RuntimeError):  # A font that is damaged, or no longer there.
+            face = font_manager.get_font(font.fname)
+            left = [letter for letter in lacking if not face.get_char_index(ord(letter))]
+            families += [font.name] * (left != lacking)
+            lacking = left
     for text in texts:
-        text.set_fontfamily(["DejaVu Sans", *families])
-    return "".join(sorted(lacking))[:20]
+        text.set_fontfamily([_FONT, *families])
+    return "".join(lacking[:20])
 
 
 def time_axis(axes: "Axes", samples: "Array", rate: float | None) -> "Array":

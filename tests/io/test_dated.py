@@ -95,6 +95,12 @@ def test_jitter_and_stalls_are_no_gaps_however_the_stream_is_cut(rng):
         assert_array_equal(found[rows], VALUES[rows])
 
 
+@pytest.mark.parametrize("seconds", [0.1, 0.25, 0.8, 1.25])
+def test_times_rounded_to_whole_seconds_are_no_gaps(seconds):
+    result = read_text(both(np.arange(601), seconds=seconds))
+    assert_array_equal(result.both, VALUES[:601])
+
+
 def test_a_third_of_the_rows_absent(rng):
     rows = np.flatnonzero(np.r_[True, rng.random(999) > 0.35])
     assert_array_equal(read_text(both(rows)).both[rows], VALUES[rows])

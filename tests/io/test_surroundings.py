@@ -113,4 +113,4 @@ def test_letters_come_from_any_font_that_has_them_or_get_a_warning(capsys):
     assert drawn("\u210a") != drawn("\u210b")  # The first is only in matplotlib's STIX fonts.
     assert not capsys.readouterr().err
     drawn("\U00013000\U0001b170")
-    assert "No font here has" in capsys.readouterr().err
+    assert "No installed font has" in capsys.readouterr().err

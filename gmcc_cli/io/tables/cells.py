@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from typing import Literal
 
 Kind = Literal["number", "missing", "empty", "clock", "text"]
@@ -74,8 +75,13 @@ def is_moment(cell: str) -> bool:
     return is_likely and re.fullmatch(_MOMENT, shape) is not None
 
 
-def are_moments(cells: list[str]) -> bool:
-    return all(map(is_moment, set("\n".join(cells).translate(_ZEROED).split("\n"))))
+def shapes(cells: Sequence[str]) -> set[str]:
+    """How the cells are spelled, with 0 for every digit."""
+    return set("\n".join(cells).translate(_ZEROED).split("\n"))
+
+
+def are_moments(cells: Sequence[str]) -> bool:
+    return all(map(is_moment, shapes(cells)))
 
 
 def kind_of(cell: str, decimal: str = "", grouped: bool = True) -> Kind:

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from gmcc_cli.io.tables.cells import shapes
 from gmcc_cli.io.timeline import DAY, HOUR, middle
 from gmcc_cli.signals.arrays import Array
 
@@ -60,6 +61,9 @@ class Clock:
         self.first_seconds = DAY * readings[self._orders[0]] + self._in_utc(within, zones)
 
     def seconds(self, cells: Sequence[str]) -> Array:
+        if len(self._orders) == 1 and (iso := _in_bulk(cells)):
+            zone = 0 if cells[0].endswith("Z") else self.zone or 0
+            return np.asarray(DAY * (iso[0] + self._shift) + (iso[1] - zone))
         dates, within, zones = zip(*map(_parts, cells), strict=True)
         if len(self._orders) > 1:
             self._settle_order(dates)
@@ -85,6 +89,21 @@ class Clock:
 
 def has_date(cell: str) -> bool:
     return bool(_parts(cell)[0])
+
+
+def _in_bulk(cells: Sequence[str]) -> tuple[Array, Array] | None:
+    """The days and the seconds into them, if NumPy can read all the cells, as it does ISO 8601."""
+    ending = "Z" * cells[0].endswith("Z")
+    iso = rf"0000-00-00(?:[T ]00:00(?::00(?:\.0{{1,6}})?)?)?{ending}"
+    if not all(re.fullmatch(iso, shape) for shape in shapes(cells)):
+        return None
+    try:
+        moments = np.array([cell[:-1] for cell in cells] if ending else cells, "datetime64[us]")
+    except ValueError:
+        return None
+    minutes, microseconds = np.divmod(moments.astype(np.int64), 60_000_000)
+    days, minutes = np.divmod(minutes, DAY // 60)
+    return days, 60 * minutes + microseconds / 1e6
 
 
 def _flaws(days: Array, within: Array) -> tuple[int, float, float]:

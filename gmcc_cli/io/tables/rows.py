@@ -133,10 +133,11 @@ class RowParser:
         if not (found := bulk.regular(block, self._dialect, count)):
             return None
         text, is_plain = found
-        if not is_plain and self._heeds_labels and re.search(_SUMMARY.encode(), block):
-            return None
         values = bulk.json_numbers(text) if is_plain else None
         cells = text.decode().split(",")[:-1] if values is None or self._timed else []
+        is_labelled = not is_plain and self._heeds_labels and self._layout.kinds[0] != "clock"
+        if is_labelled and re.search(_SUMMARY, "\n".join(set(cells[::count]))):
+            return None
         if values is not None:
             values = (
                 values.reshape(-1, count).take(self._numeric, axis=1).astype(self._type, copy=False)
