@@ -31,6 +31,7 @@ def _parse_emit(_: click.Context, __: click.Parameter, text: str | None) -> list
     "output (the part that was removed), input, desired.",
 )
 @click.option("--keep-level", is_flag=True, help="Remove only what varies, not the mean.")
+@click.option("--keep-columns", is_flag=True, help="Write DESIRED's whole table, cleaned in place.")
 @click.option("--despike", is_flag=True, help="Also replace the outliers in the cleaned signal.")
 @click.option(
     "--hum",
@@ -38,7 +39,7 @@ def _parse_emit(_: click.Context, __: click.Parameter, text: str | None) -> list
     metavar="HZ",
     help="Remove mains hum near this frequency, with its harmonics. One signal is enough.",
 )
-@click.option("--subtype", metavar="NAME", help="Audio sample format, such as PCM_16.")
+@click.option("--subtype", metavar="NAME", help="Sample format, such as PCM_16 or, raw, s16le.")
 @click.option("--plot", type=FILE, help="Draw before and after: .png, .svg or .pdf.")
 @click.option("--model", type=FILE, help="Apply the fixed filter that identify saved.")
 @click.option("--save-state", type=FILE, help="Make one pass, and save where it stopped.")
@@ -51,6 +52,7 @@ def command(
     output: str | None,
     emit: list[str] | None,
     keep_level: bool,
+    keep_columns: bool,
     despike: bool,
     hum: float | None,
     subtype: str | None,
@@ -92,7 +94,7 @@ def command(
     check_outputs([output or "-", plot], [resume])  # A state may replace the one it went on from.
     if plot is not None:
         plot_format(plot)
-    reading = {name: options[name] for name in READING}
+    reading = {name: options[name] for name in READING} | {"keep_columns": keep_columns}
     finishing = Finishing(keep_level, hum, despike)
 
     with terminal.gathered_warnings() as warnings:

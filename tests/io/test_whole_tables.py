@@ -116,6 +116,18 @@ def test_kept_columns_of_i_and_q(save):
     assert written(result, values=1j * result.d.conj())[0].decode() == table("n,i,q", "{n},{d},{x}")
 
 
+def test_keep_columns_on_the_command_line(gmcc, save):
+    save("log.csv", table("t,site,x,d,n", "{t},A,{x},{x},{n}"))
+    call = "filter", "log.csv", "-x", "x", "-d", "d", "--keep-columns"
+    for options in [], ["--passes", 1]:
+        header, *rows = (line.split(",") for line in gmcc(*call, *options).stdout.splitlines())
+        assert header == ["t", "site", "x", "d", "n"]
+        assert [row[:3] + row[4:] for row in rows[:1]] == [["0.0", "A", str(VALUES[0, 0]), "0"]]
+        assert max(abs(float(row[3])) for row in rows) < 1e-3
+    assert "one kind" in gmcc(*call, "--emit", "error,output", status=2).stderr
+    assert "Write .csv" in gmcc(*call, "-o", "a.wav", status=2).stderr
+
+
 def test_only_a_table_has_columns_to_keep(save):
     with pytest.raises(SettingError, match="not a text table"):
         read(save("a.wav", VALUES), keep_columns=True)
