@@ -9,14 +9,13 @@ from gmcc_cli.align.clock import resample, rotation, source_time
 from gmcc_cli.align.finder import Finder
 from gmcc_cli.align.frames import LEAST_ROWS
 from gmcc_cli.align.rates import rates_left
-from gmcc_cli.align.slips import Slip, placed
+from gmcc_cli.align.slips import Slip, jumps_text, placed
 from gmcc_cli.signals.arrays import Array, padded_slice, power, zero_filled
 from gmcc_cli.signals.errors import DataError
 from gmcc_cli.signals.gaps import bridge
 from gmcc_cli.signals.scale import centre
 
 _LEAST_ROWS = 16
-_MOST_LISTED = 3
 
 
 class _Piece(NamedTuple):
@@ -105,12 +104,9 @@ class Alignment:
         """What one fixed filter cannot say."""
         if not self.slips:
             return []
-        jumps = [f"by {s.size:+,} samples at sample {s.row:,}" for s in self.slips[:_MOST_LISTED]]
-        more = len(self.slips) - len(jumps)
         return [
-            f"The delay jumps {', '.join(jumps)}{f', and {more:,} times more' * (more > 0)}, as "
-            "when a buffer is dropped. The delay given holds until the first jump; gmcc filter "
-            "follows them all, but not with --model."
+            f"The delay jumps {jumps_text(self.slips)}, as when a buffer is dropped. The delay "
+            "found holds until the first jump. gmcc filter follows them, but not with --model."
         ]
 
     def _level_left(self, errors: Array, weights: Array) -> tuple[complex, float]:

@@ -121,7 +121,7 @@ def rates_left(
             rows = slice(start + span.start, start + span.stop)
             root, time = np.sqrt(weights[rows]), np.arange(rows.start, rows.stop) / length
             error = root * errors[rows]
-            shift = -root * _derivative(output, rows) if may_drift else 0 * root
+            shift = -root * derivative(output, rows) if may_drift else 0 * root
             turn = 2j * np.pi * root * output[rows] if np.iscomplexobj(output) else 0 * root
             columns = np.array([shift, turn, shift * time, turn * time, error])
             piece[(rows.start + rows.stop) * _PARTS // (2 * length)] += (
@@ -147,7 +147,7 @@ def _slopes(pieces: Array) -> tuple[Array, float, Array]:
     return slopes, float(slopes @ total[:, 2]), total[:, :2]
 
 
-def _derivative(output: Array, span: slice) -> Array:
+def derivative(output: Array, span: slice) -> Array:
     """The time derivative of the fitted output."""
     reach = 24
     lags = np.arange(-reach, reach + 1)

@@ -1,5 +1,6 @@
 """Finds where the delay jumps, as when a buffer is dropped or played twice."""
 
+from collections.abc import Sequence
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -22,6 +23,7 @@ _WITNESSES = 3
 """This many frames on either side must show a jump, and not a delay that wanders."""
 _SMALL, _STEADY, _SAME = 64, 16, 0.95
 """A smaller jump may be a microphone moving, unless so many frames each side are this alike."""
+_MOST_LISTED = 3
 
 
 class Slip(NamedTuple):
@@ -35,6 +37,13 @@ class Slip(NamedTuple):
     """So many rows from `row` on hold something else, such as silence."""
     phase: float = 0.0
     """By how many cycles a complex signal turned at the same time."""
+
+
+def jumps_text(slips: Sequence[Slip]) -> str:
+    """Samples count from 1."""
+    jumps = [f"by {slip.size:+,} at sample {slip.row + 1:,}" for slip in slips[:_MOST_LISTED]]
+    more = len(slips) - len(jumps)
+    return " and ".join([*jumps, f"{more:,} more"] if more else jumps)
 
 
 class Segment(NamedTuple):

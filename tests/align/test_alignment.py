@@ -110,7 +110,7 @@ def test_a_slip_is_undone_and_then_put_at_its_very_row(rng, echo, size):
     alignment = alignment.placed(noisy(rng, d, 1e-4), clean)
     assert [slip[:2] for slip in alignment.slips] == [(45_678, size)]
     np.testing.assert_array_equal(alignment.restored(clean), d)
-    assert f"by {size:+,} samples at sample 45,678" in alignment.warnings()[0]
+    assert f"by {size:+,} at sample 45,679" in alignment.warnings()[0]
 
 
 def test_a_pause_is_left_silent(rng, echo):
