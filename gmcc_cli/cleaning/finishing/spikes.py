@@ -14,6 +14,8 @@ _APART = 3
 _STEEP = 0.55
 """A jump over a height: 1 for a spike, and 0.3 for a peak five rows wide."""
 _ROUNDS = 6
+_LONGEST_PLATEAU = 8
+"""Of equal outliers, as when a converter saturates. A longer one is a step in the signal."""
 _HIDDEN = 20.0
 """In deviations. A wide repair is itself wrong by several."""
 
@@ -31,17 +33,26 @@ def spikes_in(signal: Array) -> Array:
 
     limits = OUTLIER_DEVIATIONS**2 * noise.variances
 
-    def is_surprising(repaired: Array) -> Array:
-        return moving_sum(power(noise.whiten(repaired)) > limits, 2 * _APART, 2 * _APART) > 0
+    def surprises(repaired: Array) -> Array:
+        return power(noise.whiten(repaired)) > limits
 
     # One spike can hide another by seeming to predict it. Then only a wider repair leaves calm.
     outliers = noise.outliers(centred)
-    wider = without(moving_sum(outliers, 2, 2) > 0)
-    is_hiding = is_surprising(without(outliers)) & ~is_surprising(wider)
+    left = surprises(without(outliers))
+    wider = without(_near(outliers | left, 2) | _enclosed(left, _LONGEST_PLATEAU))
+    is_hiding = _near(left, _LONGEST_PLATEAU) & ~_near(surprises(wider), _LONGEST_PLATEAU)
     outliers |= is_hiding & (power(centred - wider) > _HIDDEN**2 * noise.variances)
     marks = _abrupt(zero_filled(centred - without(outliers)))
     marks &= _smoothed(without(missing), without(marks), marks)
     return zero_filled(centred - without(marks))
+
+
+def _near(marks: Array, reach: int) -> Array:
+    return moving_sum(marks, reach, reach) > 0
+
+
+def _enclosed(marks: Array, reach: int) -> Array:
+    return (moving_sum(marks, reach, 0) > 0) & (moving_sum(marks, 0, reach) > 0)
 
 
 def _runs(rows: Array) -> tuple[Array, Array]:
@@ -65,8 +76,7 @@ def _abrupt(excess: Array) -> Array:
         peaks = np.maximum.reduceat(sizes, firsts)
         steepest = np.maximum.reduceat(np.maximum(jumps[rows], jumps[rows + 1]), firsts)
         marks[rows] |= (steepest > _STEEP * peaks)[run] & (sizes > peaks[run] / 3)
-        is_enclosed = (moving_sum(marks, _APART, 0) > 0) & (moving_sum(marks, 0, _APART) > 0)
-        marks[rows] |= is_enclosed[rows]
+        marks[rows] |= _enclosed(marks, _APART)[rows]
     return marks
 
 
