@@ -17,6 +17,7 @@ from gmcc_cli.signals.arrays import (
     spans,
     zero_filled,
 )
+from gmcc_cli.signals.scale import centre
 
 _BLOCKS = 64
 _LEAST_ROWS = 100
@@ -27,7 +28,7 @@ _SEARCHED_SHARE = 8
 class Change(NamedTuple):
     row: int
     output: Array
-    """Of a static filter for each side."""
+    """Of a static filter for each side, with no offset."""
     taps: int
     """The more of either filter."""
 
@@ -48,8 +49,8 @@ class Side(NamedTuple):
         return cls(x[start - lead : stop + ahead], own, lead)
 
 
-def likeliest_row(x: Array, noise: Noise, response: Response) -> int | None:
-    """Where the residual's cross-spectrum with the input differs most before and after.
+def odd_stretch(x: Array, noise: Noise, response: Response) -> slice | None:
+    """The rows in which the residual's cross-spectrum with the input differs most from the rest.
 
     Every time and frequency counts alike, however loud. `x` is lined up as for `response`.
     """
@@ -62,14 +63,21 @@ def likeliest_row(x: Array, noise: Noise, response: Response) -> int | None:
         parts.append(np.add.reduceat(left * _phases(column, size).conj(), starts))
     crosses = np.hstack(parts)
     crosses /= np.linalg.norm(crosses, axis=1, keepdims=True) + 1e-30
-    sums, counts = np.cumsum(crosses - crosses.mean(0), 0)[:-1], np.arange(1, len(blocks))
-    evidence = power(sums).sum(1) / (counts * counts[::-1])
+    sums = np.cumsum(np.vstack([0 * crosses[:1], crosses - crosses.mean(0)]), 0)
+    products = (sums @ sums.conj().T).real
+    contrasts = np.add.outer(products.diagonal(), products.diagonal()) - 2 * products
 
-    edges = np.clip((starts[1:] - 1) * (size // OVERLAP), 1, rows)
-    before = np.cumsum(noise.known)[edges - 1]
-    fewer = np.minimum(before, np.count_nonzero(noise.known) - before)
-    allowed = (fewer >= _LEAST_ROWS) & (edges < len(x) - _LEAST_ROWS)
-    return int(edges[allowed][np.argmax(evidence[allowed])]) if allowed.any() else None
+    # A stretch from the first row is the same split as the rest, which ends at the last.
+    edges = np.clip(np.append((starts - 1) * (size // OVERLAP), rows), 0, rows)
+    first, stop = np.triu_indices(len(edges), 1)
+    before = np.append(0, np.cumsum(noise.known))[edges]
+    fewest = np.minimum(before[first], before[stop] - before[first])
+    allowed = (fewest >= _LEAST_ROWS) & (edges[first] < len(x) - _LEAST_ROWS)
+    if not allowed.any():
+        return None
+    first, stop = first[allowed], stop[allowed]
+    best = np.argmax(contrasts[first, stop] / ((stop - first) * (len(blocks) - stop + first)))
+    return slice(int(edges[first[best]]), int(edges[stop[best]]))
 
 
 def _phases(signal: Array, size: int) -> Array:
@@ -87,7 +95,8 @@ def change_near(
     found = [estimate(side.x, side.d, settings) for side in (early, late)]
     if start >= stop or not any(side.explains for side in found):
         return None
-    before, after = found[0].output(), found[1].output()[late.lead :]
+    before, after = (side.output() - side.response.offset for side in found)
+    after = after[late.lead :]
     residuals = d[start:stop] - before[start:], d[start:stop] - after[: stop - start]
     row = start + _takeover(*residuals, guess - start)
     taps = max(side.response.weights.size for side in found)
@@ -95,34 +104,44 @@ def change_near(
 
 
 def _takeover(before: Array, after: Array, guess: int) -> int:
-    """The row at which to go from one residual to the other, so as to leave the least."""
+    """The row at which to go from one residual to the other, so as to leave the least.
 
-    def spliced(row: int, rows: slice) -> Array:
-        return np.concatenate([before[rows.start : row], after[row : rows.stop]])
+    Their levels may differ, and that is no evidence for any row.
+    """
+    before, after = before - centre(before[:guess]), after - centre(after[guess:])
+    noise = Noise.of(np.concatenate([before[:guess], after[guess:]]))
 
-    noise = Noise.of(spliced(guess, slice(0, None)))
+    def costs(white: Array) -> Array:
+        return np.asarray(np.log1p(power(white) / noise.typical_variance))
 
-    def costs(residual: Array) -> Array:
-        return np.asarray(
-            np.log1p(power(zero_filled(noise.whiten(residual))) / noise.typical_variance)
-        )
+    extra = costs(zero_filled(noise.whiten(before))) - costs(zero_filled(noise.whiten(after)))
+    latest = int(np.argmin(np.cumsum(np.append(0, extra))))
 
-    latest = int(np.argmin(np.cumsum(np.append(0, costs(before) - costs(after)))))
     # The whitener remembers the rows where the second filter was still wrong, so that is late.
     order = len(noise.whitener)
-    around = slice(max(latest - 3 * order, 0), latest + 2 * order)
-    rows = range(max(latest - order, 0), latest + 1)
-    return min(rows, key=lambda row: costs(spliced(row, around)).sum())
+    around = np.arange(max(latest - 3 * order, 0), min(latest + 2 * order, len(before)))
+
+    def cost(row: int) -> float:
+        spliced = np.where(around < row, before[around], after[around])
+        white = zero_filled(noise.whiten(spliced)[order - 1 :])
+        step = noise.whiten(1.0 * (around >= row))[order - 1 :]
+        return float(costs(white - step * np.vdot(step, white) / (power(step).sum() or 1)).sum())
+
+    return min(range(max(latest - order, 0), latest + 2), key=cost)
 
 
 def joined(d: Array, before: Array, after: Array) -> Array:
-    """Two outputs end to end, without the step that their own offsets would put in a trend."""
+    """Two outputs end to end. The second is shifted only if they would leave a clear step."""
     output = np.concatenate([before, after])
     is_after = np.arange(len(d)) >= len(before)
-    noise = Noise.of(d - output)
+    residual = d - output
+    levels = centre(residual[: len(before)]), centre(residual[len(before) :])
+    # Left in, a large step would pass for a trend in the noise, or for an outlier.
+    noise = Noise.of(residual - np.where(is_after, levels[1], levels[0]))
+    steps = noise.whiten(np.column_stack([np.ones(len(d)), is_after]))
     weights = noise.known / np.sqrt(noise.variances)
-    steps = noise.whiten(np.column_stack([np.ones(len(d)), is_after])) * weights[:, None]
+    steps, white = steps * weights[:, None], noise.whiten(noise.smooth) * weights
     inverse = np.linalg.pinv(steps.conj().T @ steps)
-    step = inverse[1] @ (steps.conj().T @ (noise.whiten(noise.smooth) * weights))
-    is_real = abs(step) ** 2 > OUTLIER_DEVIATIONS**2 * inverse[1, 1].real
-    return output + step * (is_after - is_after.mean()) if is_real else output
+    step = levels[1] - levels[0] + inverse[1] @ (steps.conj().T @ white)
+    is_clear = abs(step) ** 2 > OUTLIER_DEVIATIONS**2 * inverse[1, 1].real
+    return output + step * is_after if is_clear else output

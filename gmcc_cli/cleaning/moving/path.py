@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gmcc_cli.cleaning.judging import is_gain, noise_in
-from gmcc_cli.cleaning.moving.changes import Side, change_near, joined, likeliest_row
+from gmcc_cli.cleaning.moving.changes import Side, change_near, joined, odd_stretch
 from gmcc_cli.cleaning.moving.leakage import is_leakage
 from gmcc_cli.cleaning.moving.tracking import tracked
 from gmcc_cli.core.settings import Settings
@@ -26,6 +26,8 @@ class Path(NamedTuple):
     is_tracked: bool = False
     changes: tuple[int, ...] = ()
     """The first row after each abrupt change."""
+    offset: complex = 0.0
+    """The constant in `output`."""
 
 
 def followed(
@@ -34,9 +36,9 @@ def followed(
     """The best that can be made of `found`, the static filter. `d` is NaN where it is muted."""
     if found.explains:
         response = found.response
-        best = static = Path(found.output(), response)
+        best = static = Path(found.output(), response, offset=response.offset)
     else:
-        best = static = Path(np.full_like(d, centre(d)), None)
+        best = static = _constant(d)
         if not found.better_part:
             return static
         rows = found.better_part.rows
@@ -45,7 +47,7 @@ def followed(
     progress("Looking for a path that moves", 0.7)
     moved = tracked(found.x, d, static.output, response)
     if moved is not None:
-        best = Path(moved, response, is_tracked=True)
+        best = Path(moved, response, is_tracked=True, offset=static.offset)
     if (moved is None and not found.better_part) or depth == _MOST_HALVINGS:
         return best
 
@@ -55,19 +57,25 @@ def followed(
     def saved(output: Array) -> float:
         return noise.deviance - noise_in(d - output, static.output).deviance
 
-    guess = likeliest_row(found.x, noise, response)
-    change = guess and change_near(guess, x, d, settings, response)
+    odd = odd_stretch(found.x, noise, response)
+    change = odd and change_near(odd.start, x, d[: odd.stop], settings, response)
     if not change:
         return best
+    trial = change.output
+    if len(trial) < len(d):
+        trial = joined(d, trial, static.output[len(trial) :] - static.offset)
     # The tracker was judged on rows that it had not seen. Akaike's price evens that out.
     price, to_beat = 2 * change.taps, 0.0 if moved is None else saved(moved)
-    promise = saved(change.output) - price
-    if not is_gain(promise - to_beat / 2, noise) or is_leakage(
-        padded_slice(found.x, 0, len(d)), static.output, change.output - static.output
+    if not is_gain(saved(trial) - price - to_beat / 2, noise) or is_leakage(
+        padded_slice(found.x, 0, len(d)), static.output, trial - static.output
     ):
         return best
     split = _split(x, d, change.row, response, settings, progress, depth + 1)
     return split if saved(split.output) - price * len(split.changes) > to_beat else best
+
+
+def _constant(d: Array) -> Path:
+    return Path(np.full_like(d, centre(d)), None, offset=centre(d))
 
 
 def _split(
@@ -84,16 +92,19 @@ def _split(
     for start, stop in (0, row), (row, len(d)):
         side = Side.of(x, d, start, stop, response)
         if why_unlearnable(side.x, side.d):
-            path = Path(np.full_like(side.d, centre(side.d)), None)
+            path = _constant(side.d)
         else:
             found = estimate(side.x, side.d, settings)
             path = followed(side.x, side.d, found, settings, progress, depth)
         changes = tuple(start - side.lead + change for change in path.changes)
-        paths.append(path._replace(output=path.output[side.lead :], changes=changes))
+        paths.append(path._replace(output=path.output[side.lead :] - path.offset, changes=changes))
     before, after = paths
+    output = joined(d, before.output, after.output)
+    offset = centre(d - output)
     return Path(
-        joined(d, before.output, after.output),
+        output + offset,
         before.response or response,
         before.is_tracked or after.is_tracked,
         (*before.changes, row, *after.changes),
+        offset,
     )
