@@ -2,6 +2,7 @@
 
 import ctypes
 import ctypes.util
+import functools
 import importlib.util
 import shutil
 import subprocess
@@ -70,14 +71,57 @@ def speexdsp(x, d, rate: int, taps: int):
     library.speex_echo_state_init.restype = ctypes.c_void_p
     state = ctypes.c_void_p(library.speex_echo_state_init(frame, taps))
     library.speex_echo_ctl(state, _SPEEX_SET_SAMPLING_RATE, ctypes.byref(ctypes.c_int(rate)))
-    played, heard, cleaned = np.zeros((3, len(d) + -len(d) % frame), np.int16)
-    for samples, signal in (played, x[: len(d)]), (heard, d):
-        samples[: len(signal)] = np.clip(np.rint(signal * 2**15), -(2**15), 2**15 - 1)
+    played, heard = _sixteen_bit(x, d, frame)
+    cleaned = np.zeros_like(heard)
     addresses = [samples.ctypes.data for samples in (heard, played, cleaned)]
     for start in range(0, 2 * len(heard), 2 * frame):
         library.speex_echo_cancellation(state, *(ctypes.c_void_p(a + start) for a in addresses))
     library.speex_echo_state_destroy(state)
     return cleaned[: len(d)] / 2**15
+
+
+def aec3(x, d, rate: int):
+    """WebRTC's canceller with its suppressor, in this process, on 16-bit frames of 10 ms.
+
+    Its output is moved earlier by its own latency, so that it lines up with `d`.
+    """
+    lag = _aec3_latency(rate)
+    return _aec3(x, np.pad(d, (0, lag)), rate)[lag:]
+
+
+def as_aec3_hears(signal, rate: int):
+    """It high-passes the microphone too."""
+    return aec3(np.zeros(len(signal)), signal, rate)
+
+
+@functools.cache
+def _aec3_latency(rate: int) -> int:
+    noise = 0.05 * np.random.default_rng(0).normal(size=rate)
+    heard = _aec3(np.zeros(rate), noise, rate)
+    return int(np.argmax([heard[lag:] @ noise[: rate - lag] for lag in range(rate // 20)]))
+
+
+def _aec3(x, d, rate: int):
+    if importlib.util.find_spec("livekit") is None:
+        raise Missing("livekit (pip install -e '.[bench]')")
+    from livekit import rtc
+
+    module, frame, cleaned = rtc.AudioProcessingModule(echo_cancellation=True), rate // 100, []
+    for pair in _sixteen_bit(x, d, frame).reshape(2, -1, frame).swapaxes(0, 1):
+        played, heard = (rtc.AudioFrame(bytearray(side.tobytes()), rate, 1, frame) for side in pair)
+        module.process_reverse_stream(played)
+        module.set_stream_delay_ms(0)
+        module.process_stream(heard)
+        cleaned.append(np.array(heard.data, np.int16))
+    return np.concatenate(cleaned)[: len(d)] / 2**15
+
+
+def _sixteen_bit(x, d, frame: int):
+    """Both signals, as long as `d` and padded to whole frames."""
+    both = np.zeros((2, len(d) + -len(d) % frame), np.int16)
+    for samples, signal in zip(both, (x[: len(d)], d), strict=True):
+        samples[: len(signal)] = np.clip(np.rint(signal * 2**15), -(2**15), 2**15 - 1)
+    return both
 
 
 def as_speexdsp_hears(signal, rate: int):
