@@ -22,16 +22,23 @@ if TYPE_CHECKING:
     "-o",
     "--output",
     type=FILE,
-    help="Save the model (.json), the taps (.csv) or an impulse response (.wav).",
+    help="Save the model (.json), a table (.csv) or an impulse response (.wav).",
+)
+@click.option(
+    "--response",
+    "view",
+    type=click.Choice(["impulse", "step", "frequency"], case_sensitive=False),
+    help="The table that a pipe or a .csv gets, and the report's chart.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the model as JSON.")
-@click.option("--plot", type=FILE, help="Draw the response and the residual: .png, .svg or .pdf.")
+@click.option("--plot", type=FILE, help="Draw the response and the fit: .png, .svg or .pdf.")
 @signal_options
 @quiet_option
 def command(
     input_path: str,
     desired_path: str | None,
     output: str | None,
+    view: str | None,
     as_json: bool,
     plot: str | None,
     config: str | None,
@@ -42,17 +49,19 @@ def command(
 
     INPUT is what went into a system and DESIRED is what came out: audio files or tables, or one
     file that holds both. Whatever you leave out is chosen from the data. A terminal gets a report;
-    a pipe gets the taps as CSV.
+    a pipe gets the taps as CSV, or the step or frequency response.
 
     \b
     Examples:
       gmcc identify played.wav recorded.wav --plot room.png
       gmcc identify log.csv -x heater -d temperature -o model.json
+      gmcc identify hammer.csv --response frequency -o frf.csv
     """
     from gmcc_cli.io.output_files import check_outputs, output_file
     from gmcc_cli.io.pairing import open_pair
     from gmcc_cli.report import terminal
     from gmcc_cli.report.figures import plot_format
+    from gmcc_cli.report.identification import print_model
     from gmcc_cli.saved import model_writer
 
     settings = settings_from(options)
@@ -72,16 +81,13 @@ def command(
 
                 plot_model(stack.enter_context(output_file(plot)), plot, model)
             if output is not None:
-                model_writer.write(
-                    stack.enter_context(output_file(output)), output, model, warnings
-                )
+                file = stack.enter_context(output_file(output))
+                model_writer.write(file, output, model, view, warnings)
         if as_json or (is_piped and output is None):
             with output_file(None) as file:
-                model_writer.write(file, ".json" if as_json else ".csv", model, warnings)
+                model_writer.write(file, ".json" if as_json else ".csv", model, view, warnings)
         if not (is_piped and (quiet or sys.stdout.isatty())):
-            from gmcc_cli.report.identification import print_model
-
-            print_model(terminal.console(stderr=is_piped), model, settings)
+            print_model(terminal.console(stderr=is_piped), model, settings, view)
 
 
 def _fit(pair: "Pair", settings: "Settings", warnings: list[str], quiet: bool) -> "Model":
@@ -90,6 +96,7 @@ def _fit(pair: "Pair", settings: "Settings", warnings: list[str], quiet: bool) -
     from gmcc_cli.fit.identification import identify
     from gmcc_cli.fit.model import Model, Output
     from gmcc_cli.report import terminal
+    from gmcc_cli.report.identification import unsettled_warnings
     from gmcc_cli.signals.arrays import columns
     from gmcc_cli.signals.errors import DataError
 
@@ -103,9 +110,10 @@ def _fit(pair: "Pair", settings: "Settings", warnings: list[str], quiet: bool) -
                 found = identify(x, d, settings, progress=progress)
             except DataError as error:
                 raise DataError(f"{pair.name}: {error}") from error
-            outputs.append(Output(name, [pair.input_names[i] for i in group], found))
-            warnings += terminal.labelled(found.warnings, name, pair.desired_names)
+            inputs = [pair.input_names[i] for i in group]
+            outputs.append(Output(name, inputs, x, d, found, settings.taps is not None))
+            doubts = found.warnings + unsettled_warnings(outputs[-1], pair.rate)
             if len(group) == 1 and needs_both(rows.x, d, group[0], settings):
-                advice = ["Both channels of the input reach it. To fit both, give -x 1,2."]
-                warnings += terminal.labelled(advice, name, pair.desired_names)
+                doubts.append("Both channels of the input reach it. To fit both, give -x 1,2.")
+            warnings += terminal.labelled(doubts, name, pair.desired_names)
     return Model(pair.rate, outputs)

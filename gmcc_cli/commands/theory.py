@@ -119,18 +119,22 @@ def command(
                 advice = recommend(setting, lambda share: update("Trying kernels", share))
         except Undefined as reason:
             prediction.warnings.append(f"No recommendation: {reason}.")
+    drawn = [setting, advice.best] if advice else [setting]
     if plot is not None:
         from gmcc_cli.report.theory_plot import plot_prediction
 
         with output_file(plot) as file:
-            plot_prediction(file, plot, [setting, advice.best] if advice else [setting], noise_name)
+            plot_prediction(file, plot, drawn, noise_name)
     if as_json:
         with output_file(None) as file:
             write_json(file, report.document(setting, prediction, advice))
     else:
-        report.print_prediction(terminal.console(), setting, noise_name, prediction)
+        console = terminal.console()
+        report.print_prediction(console, setting, noise_name, prediction)
+        if console.is_terminal:
+            report.print_learning(console, drawn)
         if advice:
-            report.print_recommendation(terminal.console(), advice)
+            report.print_recommendation(console, advice)
     terminal.warn(prediction.warnings)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from gmcc_cli.report.terminal import warn
+from gmcc_cli.report.wording import time_unit
 from gmcc_cli.signals.errors import SettingError
 
 if TYPE_CHECKING:
@@ -92,7 +93,13 @@ def _find_fonts(drawing: "Figure") -> str:
     return "".join(lacking[:20])
 
 
-def time_axis(axes: "Axes", samples: "Array", rate: float | None) -> "Array":
+def time_axis(axes: "Axes", samples: "Array", rate: float | None, name: str = "Time") -> "Array":
     """Labels the x axis, and returns the samples in its unit."""
-    axes.set_xlabel(f"Time ({'s' if rate else 'samples'})")
-    return samples / (rate or 1)
+    size, unit = time_unit(abs(samples).max(initial=0), rate)
+    axes.set_xlabel(f"{name} ({unit})")
+    return samples / size
+
+
+def legend_above(axes: "Axes") -> None:
+    """At the right of the title, where it hides no curve."""
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0)

@@ -1,4 +1,4 @@
-"""What `gmcc identify` found, why it chose so, and how well that fits."""
+"""What `gmcc identify` found, how far to trust it, and what it chose."""
 
 import math
 from typing import TYPE_CHECKING
@@ -6,24 +6,123 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gmcc_cli.core.settings import Settings
+from gmcc_cli.fit.dynamics import Dynamics
 from gmcc_cli.fit.model import Model, Output
+from gmcc_cli.report.responses import Band, band, step_response
 from gmcc_cli.report.terminal import printable
-from gmcc_cli.report.wording import counted, duration
+from gmcc_cli.report.wording import (
+    duration,
+    frequency_text,
+    frequency_unit,
+    lag_text,
+    rounded,
+    time_unit,
+)
 
 if TYPE_CHECKING:
     from rich.console import Console
 
-Row = tuple[str, ...]
+Row = tuple[str, str, str]
+"""A name, its value and a remark."""
 _MOST_LISTED = 8
+"""So few taps are read more easily than their chart."""
+_CHART_HEIGHT, _CHART_RANGE_DB, _CHART_BANDS = 7, 60, 160
 
 
-def print_model(console: "Console", model: Model, settings: Settings) -> None:
+def print_model(console: "Console", model: Model, settings: Settings, view: str | None) -> None:
+    """`view` names the response to chart. Without it, each output gets the one that suits it."""
     for number, output in enumerate(model.outputs):
         title = f"{', '.join(output.inputs)} -> {output.desired}"
         console.print("\n" * (number > 0) + printable(title), style="bold")
-        _print_rows(console, _choices(output, settings.resolved(), model.rate), dim=2)
-        _print_taps(console, output)
-        _print_quality(console, output)
+        is_listed = output.found.response.weights.size <= _MOST_LISTED
+        own = view or ("impulse" if is_listed else "step" if output.is_slow else "frequency")
+        shown = band(output, model.rate) if own == "frequency" else None
+        _print_rows(console, _answers(output, model.rate, shown) + _quality(output))
+        console.print()
+        if own == "impulse" and is_listed:
+            _print_taps(console, output)
+        else:
+            _print_response(console, output, model.rate, own, shown)
+        console.print()
+        _print_rows(console, _choices(output, settings.resolved(), model.rate))
+
+
+def unsettled_warnings(output: Output, rate: float | None) -> list[str]:
+    """For each input whose step response is still moving at the last tap."""
+    response, warnings = output.found.response, []
+    remedy = "Give more --taps" if output.has_given_taps else "Record for longer"
+    for name, each in zip(output.inputs, output.dynamics, strict=True):
+        if not each.has_settled:
+            subject = f"The response to {name}" if len(output.inputs) > 1 else "The response"
+            meaning = (
+                f"it is {each.reached:.0%} of the way, and the steady gain is extrapolated"
+                if each.reached
+                else "it is still a ramp, as in a system that integrates, and has no steady gain"
+            )
+            last = lag_text(response.lags[-1], rate)
+            warnings.append(
+                f"{subject} has not settled after {last}: {meaning}. {remedy} to see the rest."
+            )
+    return warnings
+
+
+def _answers(output: Output, rate: float | None, shown: Band | None) -> list[Row]:
+    if not output.explains:
+        return [("Response", "none", "the input explains nothing")]
+    rows: list[Row] = []
+    for i, (name, each) in enumerate(zip(output.inputs, output.dynamics, strict=True)):
+        if len(output.inputs) > 1:
+            rows.append((f"From {printable(name)}", "", ""))
+        if each.is_slow or shown is None:
+            own = _dynamics(each, output.gain_errors[i], rate)
+        else:
+            own = _peak(i, shown, rate)
+        if not each.is_slow and each.dead_time is not None:
+            own.append(("Begins at", lag_text(each.dead_time, rate), ""))
+        indent = "  " * (len(output.inputs) > 1)
+        rows += [(indent + label, value, remark) for label, value, remark in own]
+    return rows
+
+
+def _dynamics(found: Dynamics, gain_error: float, rate: float | None) -> list[Row]:
+    rows: list[Row] = []
+    if found.steady_gain is not None:
+        remark = f"standard error {gain_error:.2g}" if gain_error else ""
+        remark = remark if found.has_settled else "extrapolated"
+        rows.append(("Steady gain", rounded(found.steady_gain), remark))
+    elif not found.has_settled:
+        rows.append(("Steady gain", "none", "a step sets off a ramp"))
+    if found.is_slow and found.dead_time is not None:
+        rows.append(("Dead time", lag_text(round(found.dead_time, 1), rate), ""))
+    if found.time_constant is not None:
+        remark = "of the nearest first-order curve"
+        rows.append(("Time constant", lag_text(found.time_constant, rate), remark))
+    return rows
+
+
+def _peak(i: int, shown: Band, rate: float | None) -> list[Row]:
+    if not shown.is_excited[i].any():
+        return []
+    gains = shown.gain_db[i]
+    best = np.argmax(np.where(shown.is_excited[i], gains, -np.inf))
+    place = frequency_text(shown.frequencies[best], rate)
+    return [("Peak gain", f"{gains[best]:+z.1f} dB", f"at {place}")]
+
+
+def _quality(output: Output) -> list[Row]:
+    found = output.found
+    own, plain = found.fit, found.least_squares_fit
+    fit, outliers = "on samples held back", ""
+    if _percent(own.inlier_percent) != _percent(own.percent):
+        fit = "held back, outliers aside"
+        outliers = (
+            f"with them, fit {_percent(own.percent)}; least squares {_percent(plain.percent)}"
+        )
+    fit += f"; least squares {_percent(plain.inlier_percent)}"
+    return [
+        ("Fit", _percent(own.inlier_percent), fit),
+        ("Outliers", f"{100 * found.outlier_share:.3g}%", outliers),
+    ]
 
 
 def _choices(output: Output, given: Settings, rate: float | None) -> list[Row]:
@@ -39,21 +138,24 @@ def _choices(output: Output, given: Settings, rate: float | None) -> list[Row]:
     width = (
         f"errors beyond about {kernel.beta:.2g} are ignored" if kernel.lam else "rejects nothing"
     )
+    earlier = why(given.delay, "earlier lags explain nothing", "a named algorithm looks for none")
     rows = [
-        ("Taps", f"{taps}{duration(taps, rate)}", why(given.taps, "more would only fit the noise")),
-        (
-            "Delay",
-            f"{delay}{duration(delay, rate)}",
-            why(given.delay, "earlier lags explain nothing", "a named algorithm looks for none"),
-        ),
+        ("Taps", f"{taps}{duration(taps, rate)}", why(given.taps, "as far as the record shows")),
+        ("Delay", f"{delay}{duration(delay, rate)}", earlier),
     ]
     if response.drift_ppm:
         reason = why(given.drift_ppm, "the two clocks run at different speeds")
         rows.append(("Drift", f"{response.drift_ppm:+.2f} ppm", reason))
+    if response.carrier:
+        offset = frequency_text(response.carrier, rate)
+        rows.append(("Carrier", offset, "the desired signal is tuned this far from the input"))
     if not given.is_adaptive:
         rows.append(("Offset", f"{response.offset:.3g}", "the level that is left with no input"))
     rows.append(("Alpha", f"{kernel.alpha:g}", why(given.alpha, shape, "the usual shape")))
     rows.append(("Lambda", f"{kernel.lam:.4g}", width))
+    if found.correntropy is not None:
+        share = f"{_percent(100 * found.similarity)} of a perfect fit's"
+        rows.append(("Correntropy", f"{found.correntropy:.4g}", share))
     if found.eta is not None:
         rows.append(("Eta", f"{found.eta:.3g}", why(given.eta, "follows the input's power")))
     method = "as given" if given.is_adaptive else "fits the whole recording at once"
@@ -62,63 +164,53 @@ def _choices(output: Output, given: Settings, rate: float | None) -> list[Row]:
 
 def _print_taps(console: "Console", output: Output) -> None:
     response, errors = output.found.response, output.found.standard_errors
-    weights, has_several = response.weights, len(output.inputs) > 1
-    strongest = np.sort(np.argsort(-np.abs(weights).ravel(), kind="stable")[:_MOST_LISTED])
-    rows = [(*["input"] * has_several, "lag", "weight", *["std. error"] * (errors is not None))]
-    for i, k in zip(*np.unravel_index(strongest, weights.shape), strict=True):
-        error = [] if errors is None else [f"{errors[i, k]:.2g}"]
-        cells = [str(response.delay + k), f"{weights[i, k]: .5g}", *error]
-        rows.append((*[printable(output.inputs[i])] * has_several, *cells))
-    is_all = len(strongest) == weights.size
-    title = (
-        "Taps" if is_all else f"The {len(strongest)} strongest of {counted(weights.size, 'tap')}"
-    )
-    console.print(f"\n{title}", style="bold")
-    _print_rows(console, rows, has_header=True)
-    if errors is not None:
-        console.print(
-            "  Standard errors assume white noise, independent of the input.", style="dim"
-        )
+    rows = [("Lag", "Weight", "Standard error" * (errors is not None))]
+    for i, k in np.ndindex(response.weights.shape):
+        name = f" of {printable(output.inputs[i])}" * (len(output.inputs) > 1)
+        error = "" if errors is None else f"{errors[i, k]:.2g}"
+        rows.append((f"{response.delay + k}{name}", f"{response.weights[i, k]: .5g}", error))
+    _print_rows(console, rows)
 
 
-def _print_quality(console: "Console", output: Output) -> None:
-    found = output.found
-    own, plain = found.fit, found.least_squares_fit
-    rows: list[Row] = [("", "gmcc", "least squares")]
-    if own.inlier_percent != own.percent:
-        rows.append(
-            ("Without outliers", *map(_percent, (own.inlier_percent, plain.inlier_percent)))
-        )
-    rows.append(("All samples", _percent(own.percent), _percent(plain.percent)))
-    console.print("\nFit on samples held back (100% is perfect)", style="bold")
-    _print_rows(console, rows, has_header=True)
-    console.print()
-    notes: list[Row] = [("Outliers", f"{100 * found.outlier_share:.3g}% of the samples")]
-    if found.correntropy is not None:
-        share = _percent(100 * found.similarity)
-        notes.append(("Correntropy", f"{found.correntropy:.4g}, {share} of a perfect fit's"))
-    if (found.kernel_gain_db or 0) >= 0.5:
-        gain = f"{found.kernel_gain_db:.1f} dB below least squares', by equation 58"
-        notes.append(("Tap error", gain))
-    _print_rows(console, notes)
+def _print_response(
+    console: "Console", output: Output, rate: float | None, view: str, shown: Band | None
+) -> None:
+    from rich.text import Text
+
+    from gmcc_cli.report.charts import mark, print_chart
+
+    response = output.found.response
+    if shown is None:
+        x, curves = step_response(response) if view == "step" else (response.lags, response.weights)
+        size, unit = time_unit(abs(x).max(), rate)
+        title = f"{view.capitalize()} response{', magnitude' * np.iscomplexobj(curves)}"
+        curves = abs(curves) if np.iscomplexobj(curves) else curves
+    else:
+        x, curves = shown.smoothed(_CHART_BANDS)
+        curves = np.maximum(curves, np.fmax.reduce(curves, None) - _CHART_RANGE_DB)
+        size, unit = frequency_unit(x[0] if shown.is_log else x[-1], rate)
+        title = "Gain (dB)"
+    names = [printable(name) for name in output.inputs] if len(curves) > 1 else []
+    legend = (Text.assemble("   ", mark(i), " ", name) for i, name in enumerate(names))
+    console.print(Text.assemble(f"  {title}", *legend))
+    lines, is_log = [(x / size, curve) for curve in curves], bool(shown and shown.is_log)
+    print_chart(console, lines, x_label=unit, log_x=is_log, height=_CHART_HEIGHT)
 
 
 def _percent(value: float) -> str:
     if math.isnan(value):
         return "unknown"
-    return f"{value:.1f}%" if value > -1000 else "below -1000%"
+    return f"{value:z.1f}%" if value > -1000 else "below -1000%"
 
 
-def _print_rows(
-    console: "Console", rows: list[Row], *, has_header: bool = False, dim: int | None = None
-) -> None:
+def _print_rows(console: "Console", rows: list[Row]) -> None:
     from rich.padding import Padding
     from rich.table import Table
     from rich.text import Text
 
     table = Table.grid(padding=(0, 3))
-    for column in range(len(rows[0])):
-        table.add_column(style="dim" if column == dim else "", overflow="fold")
-    for number, row in enumerate(rows):
-        table.add_row(*map(Text, row), style="dim" if has_header and number == 0 else "")
+    for width, style in (13, ""), (9, ""), (0, "dim"):
+        table.add_column(style=style, min_width=width, overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
     console.print(Padding(table, (0, 0, 0, 2), expand=False))

@@ -1,79 +1,129 @@
-"""A fitted filter's impulse and frequency responses, its residual and its learning curve."""
+"""A fitted filter: on the left its response in time and its fit, on the right in frequency."""
 
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
+from gmcc_cli.fit.dynamics import rise
 from gmcc_cli.fit.identification import Identification
 from gmcc_cli.fit.model import Model, Output
-from gmcc_cli.report.figures import BLUE, GREY, MOST_PANELS, VERMILION, figure, time_axis
+from gmcc_cli.report.figures import (
+    BLACK,
+    BLUE,
+    GREY,
+    MOST_PANELS,
+    VERMILION,
+    figure,
+    legend_above,
+    time_axis,
+)
+from gmcc_cli.report.frequency_plot import RIVAL_STYLE, draw_frequency, rival
+from gmcc_cli.report.responses import step_response
 from gmcc_cli.report.terminal import printable
-from gmcc_cli.signals.arrays import Array, frequencies, power, power_of_two, spectrum
+from gmcc_cli.report.wording import lag_text, rounded
+from gmcc_cli.signals.arrays import Array, moving_sum, power
 from gmcc_cli.signals.scale import scattered
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_POINTS = 20_000
-_RIVAL_STYLE: dict[str, Any] = {"color": GREY, "linewidth": 0.8}
+_MOST_TURNS = 80
+"""Two curves that turn more often than this across a panel blur into one band."""
 
 
 def plot_model(file: IO[bytes], path: str, model: Model) -> None:
-    outputs = model.outputs[:MOST_PANELS]
-    with figure(file, path, size=(10, 6 * len(outputs))) as drawing:
+    outputs, rate = model.outputs[:MOST_PANELS], model.rate
+    with figure(file, path, size=(11, 7.5 * len(outputs))) as drawing:
         parts = drawing.subfigures(len(outputs), squeeze=False).ravel()
         for output, part in zip(outputs, parts, strict=True):
             learned = output.found.learning_errors
-            panels = part.subplot_mosaic("IF\nRR" if learned is None else "IF\nRL")
+            panels = part.subplot_mosaic("TG\nMP\nRC" + "\nLL" * (learned is not None))
             part.suptitle(printable(f"{', '.join(output.inputs)} → {output.desired}"))
-            _draw_impulse(panels["I"], output)
-            _draw_frequency(panels["F"], output, model.rate)
-            _draw_residual(panels["R"], output.found, model.rate)
+            (_draw_step if output.is_slow else _draw_impulse)(panels["T"], output, rate)
+            _draw_fit(panels["M"], output, rate)
+            _draw_residual(panels["R"], output.found, rate)
+            draw_frequency(panels["G"], panels["P"], panels["C"], output, rate)
             if learned is not None:
-                _draw_learning(panels["L"], learned, model.rate)
+                _draw_learning(panels["L"], learned, rate)
 
 
-def _rival(output: Output) -> Array | None:
-    """Least squares' weights, where a single real response leaves room to draw them."""
-    is_simple = len(output.inputs) == 1 and np.isrealobj(output.found.response.weights)
-    return output.found.least_squares_weights if is_simple else None
+def _draw_step(axes: "Axes", output: Output, rate: float | None) -> None:
+    lags, steps = step_response(output.found.response)
+    time = time_axis(axes, lags, rate, "Time after a unit step")
+    lines, labels = [], []
+    for name, step, found in zip(output.inputs, steps, output.dynamics, strict=True):
+        lines += axes.plot(time, step)
+        labels.append(printable(name))
+        gain, dead_time, time_constant, _ = found
+        if gain is not None and dead_time is not None and time_constant is not None:
+            curve = gain * rise(lags, dead_time, time_constant)
+            lines += axes.plot(time, curve, "--", color=BLACK, linewidth=0.7)
+            times = lag_text(round(dead_time, 1), rate), lag_text(time_constant, rate)
+            labels.append(f"gain {rounded(gain)}\ndead time {times[0]}\ntime constant {times[1]}")
+    if 1 < len(lines) <= MOST_PANELS:
+        axes.legend(lines, labels)
+    axes.set(ylabel=printable(output.desired), xmargin=0)
+    axes.set_title("Step response", loc="left")
 
 
-def _draw_impulse(axes: "Axes", output: Output) -> None:
+def _draw_impulse(axes: "Axes", output: Output, rate: float | None) -> None:
     response, errors = output.found.response, output.found.standard_errors
     marker = "o" if response.taps <= 64 else ""
-    lines, labels, plain = [], [], _rival(output)
+    lags = time_axis(axes, response.lags, None if marker else rate, "Lag")
+    lines, labels, plain = [], [], rival(output)
     if plain is not None:
-        lines += axes.plot(response.lags, plain[0], marker=marker, markersize=2, **_RIVAL_STYLE)
+        lines += axes.plot(lags, plain.weights[0], marker=marker, markersize=2, **RIVAL_STYLE)
         labels.append("least squares")
     for i, (name, weights) in enumerate(zip(output.inputs, response.weights, strict=True)):
-        (line,) = axes.plot(response.lags, weights.real, marker=marker, markersize=3, linewidth=0.9)
+        (line,) = axes.plot(lags, weights.real, marker=marker, markersize=3, linewidth=0.9)
         lines.append(line)
         labels.append(printable(name) if plain is None else "gmcc")
         if np.iscomplexobj(weights):
-            lines += axes.plot(response.lags, weights.imag, "--", color=line.get_color())
+            lines += axes.plot(lags, weights.imag, "--", color=line.get_color())
             labels.append(f"{printable(name)}, imaginary")
         elif errors is not None and marker:
             low, high = weights - 2 * errors[i], weights + 2 * errors[i]
-            axes.fill_between(response.lags, low, high, color=line.get_color(), alpha=0.2, lw=0)
+            axes.fill_between(lags, low, high, color=line.get_color(), alpha=0.2, lw=0)
     if 1 < len(lines) <= MOST_PANELS:
-        axes.legend(lines, labels)
-    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    axes.set(title="Impulse response", xlabel="Lag (samples)", ylabel="Weight")
+        axes.legend(lines, labels, loc="upper right")
+    if marker:
+        axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    axes.set(ylabel="Weight")
+    axes.set_title("Impulse response", loc="left")
 
 
-def _draw_frequency(axes: "Axes", output: Output, rate: float | None) -> None:
-    size = power_of_two(max(2 * output.found.response.taps, 1024))
-    for weights, style in (_rival(output), _RIVAL_STYLE), (output.found.response.weights, {}):
-        if weights is not None:
-            gains = power(spectrum(weights, size, 1))
-            places = frequencies(gains.shape[1], size) * (rate or 1)
-            order, floor = np.argsort(places), 1e-10 * gains.max() or 1e-300
-            axes.plot(places[order], 10 * np.log10(np.maximum(gains[:, order].T, floor)), **style)
-    unit = "Hz" if rate else "cycles a sample"
-    axes.set(
-        title="Frequency response", xlabel=f"Frequency ({unit})", ylabel="Gain (dB)", xmargin=0
-    )
+def _draw_fit(axes: "Axes", output: Output, rate: float | None) -> None:
+    predicted = (output.d - output.found.residual).real
+    rows = _legible(predicted)
+    time, measured = time_axis(axes, rows, rate), output.d.real[rows]
+    axes.plot(time, measured, color=GREY, linewidth=1.8, label="measured")
+    axes.plot(time, predicted[rows], color=BLUE, linewidth=0.9, label="model")
+    is_outlier = output.found.kernel.is_outlier(output.found.residual[rows])
+    sound = np.append(measured[~is_outlier], predicted[rows])
+    low, high = np.fmin.reduce(sound), np.fmax.reduce(sound)
+    if high > low:  # Outliers may run off the panel.
+        axes.set_ylim(low - 0.15 * (high - low), high + 0.15 * (high - low))
+    part = ", real part" if np.iscomplexobj(output.d) else ""
+    axes.set(ylabel=printable(output.desired) + part, xmargin=0)
+    axes.ticklabel_format(useOffset=False)
+    is_whole = rows[-1] - rows[0] > 0.99 * len(predicted) - 2
+    axes.set_title("Fit" if is_whole else "Fit, where the output is strongest", loc="left")
+    legend_above(axes)
+
+
+def _legible(signal: Array) -> Array:
+    """All the rows of a slow signal; of a fast one, the strongest stretch that can be followed."""
+    known = ~np.isnan(signal)
+    centred = np.where(known, signal - (signal[known].mean() if known.any() else 0), 0)
+    turns = np.flatnonzero(np.diff(centred > 0))
+    if len(turns) <= 2 * _MOST_TURNS:
+        return scattered(len(signal), _MOST_POINTS)
+    reach = len(signal) * _MOST_TURNS // len(turns) // 2
+    middle = np.searchsorted(turns, np.argmax(moving_sum(centred**2, reach, reach)))
+    first = np.clip(middle - _MOST_TURNS // 4, 0, len(turns) - 1 - _MOST_TURNS // 2)
+    start, stop = turns[first], turns[first + _MOST_TURNS // 2]
+    return np.asarray(start + scattered(stop - start, _MOST_POINTS))
 
 
 def _draw_residual(axes: "Axes", found: Identification, rate: float | None) -> None:
@@ -86,12 +136,12 @@ def _draw_residual(axes: "Axes", found: Identification, rate: float | None) -> N
         label = f"outliers ({100 * found.outlier_share:.3g}%)"
         marked = time[is_outlier], errors.real[is_outlier]
         axes.plot(*marked, ".", color=VERMILION, markersize=3, label=label)
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
+        legend_above(axes)
         if np.abs(marked[1]).max() > 10 * found.kernel.beta:
             axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(found.kernel.beta)))
             axes.yaxis.set_major_formatter("{x:g}")
-    part = ", real part" if np.iscomplexobj(errors) else ""
-    axes.set(title="Residual", ylabel=f"Error{part}", xmargin=0)
+    axes.set(ylabel=f"Error{', real part' * np.iscomplexobj(errors)}", xmargin=0)
+    axes.set_title("Residual", loc="left")
 
 
 def _draw_learning(axes: "Axes", errors: Array, rate: float | None) -> None:
@@ -100,4 +150,5 @@ def _draw_learning(axes: "Axes", errors: Array, rate: float | None) -> None:
     known = np.flatnonzero((squares > 0).any(1))
     medians = np.nanmedian(np.where(squares > 0, squares, np.nan)[known], axis=1)
     axes.plot(time_axis(axes, (known + 0.5) * length, rate), 10 * np.log10(medians))
-    axes.set(title="Learning curve", ylabel="Median squared error (dB)", xmargin=0)
+    axes.set(ylabel="Median squared error (dB)", xmargin=0)
+    axes.set_title("Learning curve", loc="left")

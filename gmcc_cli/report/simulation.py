@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from gmcc_cli.report.charts import chart, mark
+from gmcc_cli.report.charts import mark, print_chart
 from gmcc_cli.report.simulation_axes import Y_LABELS, fixed_parameters, shown, wants_log_x
 from gmcc_cli.report.terminal import printable
 from gmcc_cli.simulation.experiment import Experiment, Panel, Results, Series
@@ -29,14 +29,9 @@ def print_results(console: Console, results: Results) -> None:
         name = f"{printable(panel.name)}: " if len(results.panels) > 1 else ""
         console.print(Text.assemble("\n", (name, "bold"), panel.caption))
         console.print(f"  {Y_LABELS[results.measure]}", style="dim")
-        console.print(
-            chart(
-                [(line.x, shown(line.y, results.measure)) for line in lines],
-                width=console.width,
-                x_label=panel.x_label,
-                log_x=wants_log_x(lines, results.measure),
-            )
-        )
+        curves = [(line.x, shown(line.y, results.measure)) for line in lines]
+        is_log = wants_log_x(lines, results.measure)
+        print_chart(console, curves, x_label=panel.x_label, log_x=is_log)
         if experiment is None:
             console.print(_surface_table(lines))
         elif results.measure == "learning-curve":

@@ -1,11 +1,16 @@
 """The theory's predictions, as tables in words and as JSON."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from gmcc_cli.core.algorithms import ALGORITHMS
 from gmcc_cli.report.terminal import printable
+from gmcc_cli.signals.arrays import Array
 from gmcc_cli.theory.prediction import Prediction
-from gmcc_cli.theory.setting import Setting
+from gmcc_cli.theory.setting import Setting, Undefined
+from gmcc_cli.theory.transient import transient
 from gmcc_cli.theory.tuning import Recommendation
 
 if TYPE_CHECKING:
@@ -95,6 +100,32 @@ def print_prediction(
             table.add_row(key, "none" if value is None else _number(value), meaning)
         console.print(f"\n{title}")
         console.print(table)
+
+
+def learning_curves(settings: list[Setting]) -> list[tuple[str, Array, Array]]:
+    """For each filter that has one: its name, iterations, and weight error power in dB."""
+    known = []
+    for setting in settings:
+        with suppress(Undefined):
+            known.append((setting, transient(setting)))
+    longest = max((curve.iterations_to_converge for _, curve in known), default=0)
+    iterations = np.linspace(0, max(2.0 * longest, 100), 400)
+    return [
+        (filter_name(setting), iterations, 10 * np.log10(curve.at(iterations) / setting.input_var))
+        for setting, curve in known
+    ]
+
+
+def print_learning(console: "Console", settings: list[Setting]) -> None:
+    from rich.text import Text
+
+    from gmcc_cli.report.charts import mark, print_chart
+
+    if curves := learning_curves(settings):
+        console.print("\nPredicted weight error power (dB)")
+        print_chart(console, [curve[1:] for curve in curves], x_label="iteration", height=7)
+        for number, (name, *_) in enumerate(curves if len(curves) > 1 else []):
+            console.print(Text.assemble("  ", mark(number), " ", name))
 
 
 def _number(value: float) -> str:

@@ -9,9 +9,9 @@ import numpy as np
 
 from gmcc_cli.report.figures import GREY, figure
 from gmcc_cli.report.terminal import printable
-from gmcc_cli.report.theory import filter_name
+from gmcc_cli.report.theory import learning_curves
 from gmcc_cli.theory.setting import Setting, Undefined
-from gmcc_cli.theory.transient import Transient, steady_excess, transient
+from gmcc_cli.theory.transient import steady_excess
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,18 +34,12 @@ def plot_prediction(file: IO[bytes], path: str, settings: list[Setting], noise: 
 
 def _draw_learning(axes: "Axes", settings: list[Setting]) -> None:
     axes.set(title="Predicted learning curve", xlabel="iteration", ylabel="weight error power (dB)")
-    curves: list[tuple[Setting, Transient]] = []
-    for setting in settings:
-        with suppress(Undefined):
-            curves.append((setting, transient(setting)))
+    curves = learning_curves(settings)
     if not curves:
         axes.text(0.5, 0.5, "No curve: see the warnings.", ha="center", transform=axes.transAxes)
         return
-    longest = max(curve.iterations_to_converge for _, curve in curves)
-    iterations = np.linspace(0, max(2.0 * longest, 100), 400)
-    for (setting, curve), dashes in zip(curves, _DASHES, strict=False):
-        level = 10 * np.log10(curve.at(iterations) / setting.input_var)
-        axes.plot(iterations, level, dashes, label=filter_name(setting))
+    for (name, iterations, level), dashes in zip(curves, _DASHES, strict=False):
+        axes.plot(iterations, level, dashes, label=name)
     axes.legend()
 
 

@@ -12,7 +12,8 @@ from gmcc_cli.signals.arrays import Array
 from gmcc_cli.signals.checks import LARGEST
 from gmcc_cli.signals.errors import DataError, SettingError
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 is format 1 with a `carrier`, which is 0 where it is left out."""
 _REMEDY = "Make one with gmcc identify -o model.json."
 
 
@@ -83,9 +84,12 @@ def _response(output: dict[str, Any]) -> Response:
         if imaginary.shape != weights.shape:
             raise DataError('"weights_imag" must have the shape of "weights".')
         weights, offset = weights + 1j * imaginary, offset + 1j * _number(output, "offset_imag")
+    carrier = _number(output, "carrier")
+    if abs(carrier) > 0.5 or (carrier and np.isrealobj(weights)):
+        raise DataError('"carrier" needs "weights_imag", and lies within 0.5 cycles a sample.')
     Settings(delay=delay, drift_ppm=drift)
     check_size(weights.shape[1], len(weights))
-    return Response(weights, delay, drift, offset)
+    return Response(weights, delay, drift, offset, carrier)
 
 
 def _table(output: dict[str, Any], key: str) -> Array:

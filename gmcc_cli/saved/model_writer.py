@@ -1,4 +1,4 @@
-"""Writes what `identify` found: as a model, as a table of taps, or as an impulse response."""
+"""Writes what `identify` found: as a model, as a table of its response, or as audio."""
 
 from pathlib import Path
 from typing import IO, Any
@@ -6,11 +6,12 @@ from typing import IO, Any
 import numpy as np
 
 from gmcc_cli.fit.model import Model, Output
+from gmcc_cli.fit.spectra import coherence, transfer
 from gmcc_cli.io.audio.writer import audio_settings
 from gmcc_cli.io.output_files import is_direct, write_csv, write_json
 from gmcc_cli.io.signal_writer import write_audio
 from gmcc_cli.saved.model_reader import FORMAT
-from gmcc_cli.signals.arrays import padded_slice
+from gmcc_cli.signals.arrays import Array, padded_slice
 from gmcc_cli.signals.errors import SettingError
 
 
@@ -20,26 +21,51 @@ def check_destination(path: str | None, rate: float | None) -> None:
         audio_settings("wav", None, rate, 1)
 
 
-def write(file: IO[bytes], path: str, model: Model, warnings: list[str]) -> None:
-    """In the format that the end of `path` names."""
+def write(file: IO[bytes], path: str, model: Model, view: str | None, warnings: list[str]) -> None:
+    """In the format that the end of `path` names. `view` is the response that a table holds."""
     extension = _extension(path)
     if extension == "json":
         outputs = [_described(output) for output in model.outputs]
         rate = int(model.rate) if model.rate and model.rate % 1 == 0 else model.rate
-        head = {"format": FORMAT, "sample_rate": rate, "warnings": warnings}
+        # Earlier releases go on reading every model that their format can say.
+        version = FORMAT if any("carrier" in output for output in outputs) else 1
+        head = {"format": version, "sample_rate": rate, "warnings": warnings}
         write_json(file, head | {"outputs": outputs})
     elif extension == "wav":
+        if view not in (None, "impulse"):
+            warnings.append(f"{path} holds the impulse response. --response {view} needs a .csv.")
         _write_impulse_responses(file, path, model, warnings)
     else:
-        rows = [
-            (output.desired, name, lag, weight)
-            for output in model.outputs
-            for name, weights in zip(output.inputs, output.found.response.weights, strict=True)
-            for lag, weight in zip(output.found.response.lags, weights, strict=True)
-        ]
-        skipped = 0 if len(model.outputs) > 1 or len(model.outputs[0].inputs) > 1 else 2
-        header = ("desired", "input", "lag", "weight")
-        write_csv(file, header[skipped:], (row[skipped:] for row in rows))
+        _write_table(file, model, view)
+
+
+def _write_table(file: IO[bytes], model: Model, view: str | None) -> None:
+    tables = [_columns(output, model.rate, view) for output in model.outputs]
+    rows = (
+        (output.desired, name, *row)
+        for output, table in zip(model.outputs, tables, strict=True)
+        for name, *columns in zip(output.inputs, *table.values(), strict=True)
+        for row in zip(*(column.tolist() for column in columns), strict=True)
+    )
+    skipped = 0 if len(model.outputs) > 1 or len(model.outputs[0].inputs) > 1 else 2
+    write_csv(file, ("desired", "input", *tables[0])[skipped:], (row[skipped:] for row in rows))
+
+
+def _columns(output: Output, rate: float | None, view: str | None) -> dict[str, Array]:
+    """By their headings, each as (inputs, rows)."""
+    response = output.found.response
+    if view == "frequency":
+        found = transfer(response)
+        return {
+            "frequency": np.broadcast_to(found.frequencies * (rate or 1), found.values.shape),
+            "gain_db": found.gain_db,
+            "phase_deg": np.angle(found.values, deg=True),
+            "coherence": coherence(response, output.x, output.found.residual),
+        }
+    lags = np.broadcast_to(response.lags, response.weights.shape)
+    if view == "step":
+        return {"lag": lags, "step": np.cumsum(response.weights, 1)}
+    return {"lag": lags, "weight": response.weights}
 
 
 def _extension(path: str) -> str:
@@ -63,6 +89,10 @@ def _described(output: Output) -> dict[str, Any]:
         "delay": response.delay,
         "drift_ppm": float(response.drift_ppm),
         "offset": float(response.offset.real),
+        **({"carrier": float(response.carrier)} if response.carrier else {}),
+        "steady_gain": [each.steady_gain for each in output.dynamics],
+        "dead_time": [each.dead_time for each in output.dynamics],
+        "time_constant": [each.time_constant for each in output.dynamics],
         "algorithm": found.algorithm,
         "alpha": float(found.kernel.alpha),
         "lambda": float(found.kernel.lam),

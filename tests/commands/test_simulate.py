@@ -63,7 +63,7 @@ def test_each_figure_in_each_form(gmcc, figure, panels, series):
 
     screen = on_a_terminal("copy.yaml")
     assert f"Fig. {figure}" in screen
-    assert screen.count("+---") == len(panels)
+    assert screen.count("└") == len(panels)
     assert max(map(len, screen.splitlines())) <= 80
 
 

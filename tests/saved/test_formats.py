@@ -38,6 +38,13 @@ def test_a_file_of_format_1_gives_what_it_gave(gmcc, continuation, kind):
     np.testing.assert_allclose(cleaned, continuation[kind], atol=1e-9)
 
 
+def test_a_model_of_format_2_turns_its_output_by_the_carrier(gmcc, rng):
+    x = rng.normal(size=300) + 1j * rng.normal(size=300)
+    d = through(x, [1, 0.5j], 2) * np.exp(2j * np.pi * 0.003 * np.arange(300))
+    result = gmcc("filter", save_table(x=x, d=d), "--model", FIXTURES / "model-format-2.json")
+    assert abs(numbers(result.stdout, complex)).max() < 1e-9
+
+
 def test_a_config_of_format_1_serves_both_commands(gmcc, rng):
     x = rng.normal(size=1000)
     pair = save_table(x=x, d=through(x))
@@ -52,7 +59,7 @@ def test_a_config_of_format_1_serves_both_commands(gmcc, rng):
 @pytest.mark.parametrize("kind", ["model", "auto"])
 def test_a_newer_format_asks_for_an_upgrade(gmcc, continuation, kind):
     flag, path = SAVED[kind]
-    Path("new.json").write_text(json.dumps(json.loads(path.read_text()) | {"format": 2}))
+    Path("new.json").write_text(json.dumps(json.loads(path.read_text()) | {"format": 3}))
     assert "Upgrade" in gmcc("filter", "next.csv", flag, "new.json", status=1).stderr
 
 

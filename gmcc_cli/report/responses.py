@@ -1,0 +1,67 @@
+"""How a response is shown, alike on the terminal and in a plot."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gmcc_cli.fit.model import Output
+from gmcc_cli.fit.response import Response
+from gmcc_cli.fit.spectra import Transfer, excited, transfer
+from gmcc_cli.signals.arrays import Array, power
+
+_LOG_FROM_TAPS = 128
+"""So many taps resolve two decades, and a linear axis would crowd the lower one."""
+_LOWEST_HEARD_HZ, _AUDIO_RATE = 10, 8000
+
+
+class Band(NamedTuple):
+    """The part of `transfer`'s frequencies that is worth drawing."""
+
+    bins: slice
+    frequencies: Array
+    is_log: bool
+    values: Array
+    """The complex response as (inputs, frequencies), like `is_excited`."""
+    is_excited: Array
+
+    @property
+    def gain_db(self) -> Array:
+        return Transfer(self.frequencies, self.values).gain_db
+
+    def picks(self, most: int) -> Array:
+        """At most so many places in `frequencies`, spread evenly along the axis."""
+        spread = np.geomspace if self.is_log else np.linspace
+        wanted = spread(self.frequencies[0], self.frequencies[-1], most)
+        return np.flatnonzero(np.bincount(np.searchsorted(self.frequencies, wanted)))
+
+    def smoothed(self, bands: int) -> tuple[Array, Array]:
+        """The middle of each band and its mean gain in dB; NaN where the input had nothing."""
+        starts = self.picks(bands)
+        counts = np.diff(starts, append=len(self.frequencies))
+        middles, powers, shares = (
+            np.add.reduceat(each, starts, -1) / counts
+            for each in (self.frequencies, power(self.values), 1.0 * self.is_excited)
+        )
+        middles[0] = self.frequencies[0]
+        return middles, np.where(shares > 0.5, 10 * np.log10(np.maximum(powers, 1e-32)), np.nan)
+
+
+def band(output: Output, rate: float | None) -> Band:
+    response = output.found.response
+    places, values = transfer(response)
+    is_log = np.isrealobj(response.weights) and (output.is_slow or response.taps >= _LOG_FROM_TAPS)
+    lowest = -0.5
+    if is_log:
+        lowest = 0.25 / response.taps
+        if rate and rate >= _AUDIO_RATE and not output.is_slow:
+            lowest = max(lowest, min(_LOWEST_HEARD_HZ / rate, 0.005))
+    bins = slice(int(np.searchsorted(places, lowest)), None)
+    is_excited = excited(response, output.x, len(output.d), places[bins])
+    return Band(bins, places[bins], is_log, values[:, bins], is_excited)
+
+
+def step_response(response: Response) -> tuple[Array, Array]:
+    """The lags and each input's step response, from rest at lag 0 unless the delay dwarfs it."""
+    lead = response.delay if 0 < response.delay < 4 * response.taps else 1
+    lags = np.arange(response.delay - lead, response.delay + response.taps)
+    return lags, np.pad(np.cumsum(response.weights, 1), ((0, 0), (lead, 0)))

@@ -1,0 +1,130 @@
+"""`identify` in the user's terms: step and frequency responses, dynamics, charts and plots."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from tests.commands.support import (
+    TAPS,
+    Found,
+    numbers,
+    save_audio,
+    save_table,
+    through,
+    warnings_of,
+)
+
+
+def frequency_table(gmcc, *arguments):
+    text = gmcc("identify", *arguments, "--response", "frequency").stdout
+    assert text.startswith("frequency,gain_db,phase_deg,coherence\n")
+    places, gain, phase, coherence = numbers(text).T
+    return places, 10 ** (gain / 20) * np.exp(1j * np.radians(phase)), coherence
+
+
+@pytest.fixture
+def oven(gmcc, rng):
+    """Logged each minute: a gain of 2, a dead time of 4 minutes and a time constant of 10."""
+    power, pole = np.repeat(rng.choice([0.0, 1.0], 600), 5), np.exp(-1 / 10)
+    heat = through(signal.lfilter([2 * (1 - pole)], [1, -pole], power), [1], 5)
+    heat += 20 + 0.003 * rng.normal(size=len(heat))
+    return save_table(time_s=60 * np.arange(len(heat)), power=power, heat=heat)
+
+
+def test_the_step_table_sums_the_taps(gmcc, x, noise):
+    path = save_table(x=x, d=through(x, delay=4) + noise)
+    text = gmcc("identify", path, "--response", "step").stdout
+    assert text.startswith("lag,step\n4,")
+    np.testing.assert_allclose(numbers(text)[:3], [[4, 1], [5, 1.5], [6, 1.3]], atol=0.002)
+    gmcc("identify", path, "--response", "step", "-o", "step.csv")
+    assert Path("step.csv").read_text() == text
+
+
+def test_the_frequency_table_is_in_hertz_with_the_delay_in_the_phase(gmcc, x, noise):
+    files = save_audio("x.wav", x), save_audio("d.wav", through(x, delay=700) + noise)
+    hertz, values, coherence = frequency_table(gmcc, *files)
+    assert (hertz[0], hertz[-1]) == (0, 8000)
+    true = signal.freqz(np.pad(TAPS, (700, 0)), worN=hertz, fs=16000)[1]
+    np.testing.assert_allclose(values, true, atol=0.005)
+    assert np.unwrap(np.angle(values))[-1] == pytest.approx(-700 * np.pi, abs=0.1)
+    assert coherence.min() > 0.995
+
+
+def test_complex_signals_have_negative_frequencies_too(gmcc, x, noise):
+    x = x + 1j * x[::-1]
+    places, values, _ = frequency_table(gmcc, save_table(x=x, d=through(x, [1, 0.5j]) + noise))
+    assert (places[0], np.diff(places).min() > 0) == (-0.5, True)
+    np.testing.assert_allclose(values, 1 + 0.5j * np.exp(-2j * np.pi * places), atol=0.005)
+
+
+@pytest.mark.parametrize("colour", [0, 0.8])
+@pytest.mark.parametrize("spoiler", ["nothing", "clicks", "gaps"])
+def test_the_coherence_is_that_of_the_recording_without_its_outliers(gmcc, rng, colour, spoiler):
+    x = rng.normal(size=30_000)
+    d = through(x, [1, -0.8], 3) + signal.lfilter([0.5], [1, -colour], rng.normal(size=len(x)))
+    places, true = signal.coherence(x, d, nperseg=128, detrend=False)
+    if spoiler == "clicks":
+        d += 100 * rng.normal(size=len(x)) * (rng.random(len(x)) < 0.05)
+    if spoiler == "gaps":
+        d[np.arange(len(d)) % 3000 > 2000] = np.nan
+    own, _, coherence = frequency_table(gmcc, save_table(x=x, d=d))
+    assert true.min() < 0.2 < 0.9 < true.max()
+    assert np.abs(np.interp(places, own, coherence) - true).mean() < 0.025
+
+
+def test_several_signals_are_named_first(gmcc, x, d):
+    path = save_table(a=x, b=x[::-1], d=d + 2 * x[::-1])
+    for view, columns in ("step", "lag,step"), ("frequency", "frequency,gain_db,phase_deg,coh"):
+        lines = gmcc("identify", path, "-x", "a,b", "-d", "d", "--response", view).stdout.split()
+        assert lines[0].startswith(f"desired,input,{columns}")
+        assert (lines[1][:4], lines[-1][:4]) == ("d,a,", "d,b,")
+    assert float(lines[-1].split(",")[3]) == pytest.approx(6.02, abs=0.02)
+
+
+def test_audio_says_that_it_holds_no_other_response(gmcc, pair):
+    result = gmcc("identify", pair, "--rate", 100, "--response", "step", "-o", "m.wav")
+    assert "needs a .csv" in warnings_of(result)
+
+
+def test_a_slow_system_is_given_in_its_own_terms(gmcc, oven):
+    result = gmcc("identify", oven, "--json", "--plot", "plot.svg")
+    found = Found(result)
+    for key, true in ("steady_gain", 2), ("dead_time", 4), ("time_constant", 10):
+        assert found.output[key] == [pytest.approx(true, rel=0.02)]
+    assert "settled" not in found.warnings
+    report = " ".join(result.stderr.split())
+    assert report.index("Steady gain 2") < report.index("Step response") < report.index("Alpha")
+    assert "Dead time 240 s Time constant" in report
+    for words in "Step response", "cycles a day", "Coherence", "measured", "Time (days)":
+        assert words in Path("plot.svg").read_text()
+
+
+def test_a_response_that_has_not_settled_says_so(gmcc, oven):
+    found = Found(gmcc("identify", oven, "--json", "--taps", 20, "--delay", 5))
+    assert "has not settled after 24 min" in found.warnings
+    assert found.output["steady_gain"] == [pytest.approx(2, rel=0.15)]
+
+
+def test_unrelated_signals_have_no_dynamics(identify, x):
+    output = identify(x, x[::-1]).output
+    assert output["steady_gain"] == output["dead_time"] == output["time_constant"] == [None]
+
+
+def test_the_plot_greys_what_the_input_left_out(gmcc, x, noise):
+    narrow = signal.sosfilt(signal.butter(12, 0.3, output="sos"), x)
+    for played, is_greyed in (x, False), (narrow, True):
+        gmcc("identify", save_table(x=played, d=through(played) + noise), "--plot", "plot.svg")
+        assert ("no input" in Path("plot.svg").read_text()) == is_greyed
+
+
+@pytest.mark.parametrize("view", ["impulse", "step", "frequency"])
+@pytest.mark.parametrize("rows", [3, 40])
+@pytest.mark.parametrize("options", ["", "--algorithm nlms --taps 12", "--taps 9 --delay -2"])
+def test_tiny_records_are_reported_and_drawn(gmcc, x, d, rows, view, options):
+    plot = ["--plot", "plot.svg"] * (view == "frequency")
+    path = save_table(x=x[:rows], d=d[:rows])
+    result = gmcc("identify", path, "--response", view, *options.split(), *plot)
+    assert np.isfinite(numbers(result.stdout)).all()
+    assert max(len(line) for line in result.stderr.splitlines() if "Warning" not in line) <= 80
