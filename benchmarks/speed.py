@@ -9,7 +9,7 @@ import soundfile
 from benchmarks import peers
 from benchmarks.timing import GMCC, best_seconds, run, signals, wav_pair
 from gmcc_cli import Settings, StreamFilter
-from gmcc_cli.report.wording import time_text
+from gmcc_cli.signals.units import time_text
 from tests import scenes
 
 SLICE = 20_000

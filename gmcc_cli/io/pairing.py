@@ -14,6 +14,7 @@ from gmcc_cli.io.source import Form, Source
 from gmcc_cli.io.two_files import TwoFiles, rate_of
 from gmcc_cli.signals.arrays import Array
 from gmcc_cli.signals.errors import DataError, SettingError
+from gmcc_cli.signals.units import rate_text
 
 __all__ = ["Pair", "Rows", "open_pair", "read_signal"]
 
@@ -99,8 +100,12 @@ class Pair:
                 warnings.append(
                     f"The time in {source.name} runs backwards, so its last row is taken first."
                 )
-        if rate and not two_files and last.rate not in (None, rate):
-            warnings.append(f"--rate is ignored: {last.name} states its own, {last.rate:g} Hz.")
+        if rate and first.rate and last.rate and last.rate != rate:
+            warnings.append(
+                f"--rate is ignored: {last.name} states its own, {rate_text(last.rate)}."
+            )
+        # A saved filter may well be given a steady input; there is only nothing to learn from one.
+        self._learned_from = self.input_names if desired and expected is None else []
         self._started = False
 
     @property
@@ -127,7 +132,7 @@ class Pair:
             )
         if rate and self.rate and not math.isclose(rate, self.rate, rel_tol=1e-3):
             raise DataError(
-                f"{path} is for {rate:g} Hz, and the data is at {self.rate:g} Hz. "
+                f"{path} is for {rate_text(rate)}, and the data is at {rate_text(self.rate)}. "
                 "Resample the data, or start afresh at this rate."
             )
 
@@ -164,8 +169,12 @@ class Pair:
 
     def _desired_side(self, blocks: Iterator[Block]) -> Iterator[tuple[Array, Array | None]]:
         yield from ((block.values, block.text) for block in blocks)
+        self._warn_at_end()
+
+    def _warn_at_end(self) -> None:
         for file in self._files:
             file.warn_of_missing()
+        self._files[0].warn_of_steady(self._learned_from)
 
     def _start(self) -> None:
         if self._started:
@@ -183,8 +192,7 @@ class Pair:
             ):
                 x, d = (np.ascontiguousarray(part) for part in np.hsplit(block.values, [count]))
                 yield Rows(x, d, block.text, len(x))
-        for file in self._files:
-            file.warn_of_missing()
+        self._warn_at_end()
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import numpy as np
 from gmcc_cli.io.blocks import Block, joined
 from gmcc_cli.io.timeline import DAY, HOUR, LONG_STEP, WITNESSES, Timeline, absent_before, is_long
 from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.units import time_text
 
 _FREE_ABSENCES, _ABSENCES_A_ROW = 1024, 8
 """Absent rows cost memory and time, so gaps beyond this allowance are shortened."""
@@ -135,10 +136,10 @@ class Placer:
             uneven &= steps >= 0  # A counter may wrap.
         if uneven.any() and not self._is_uneven:
             self._is_uneven, row = True, int(uneven.argmax())
-            unit = " s" * timeline.is_seconds
+            spelled = time_text if timeline.is_seconds else "{:.6g}".format
             self._warnings.append(
                 f"The time step of {self._name} (column {timeline.column + 1}) is uneven: at line "
-                f"{lines[row]}, a step of {steps[row]:.6g}{unit} where {timeline.step:.6g}{unit} "
+                f"{lines[row]}, a step of {spelled(steps[row])} where {spelled(timeline.step)} "
                 "is usual. The rows are taken as evenly spaced; if they are not, resample them "
                 "first."
             )

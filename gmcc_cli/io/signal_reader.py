@@ -24,6 +24,8 @@ class Signals:
         self.is_complex = any(len(s) == 2 or source.columns[s[0]].is_complex for s in signals)
         self._missing = 0
         self._first_missing = 0
+        self._steady = dict.fromkeys(range(len(signals)), np.zeros(0))
+        """The signals that have not changed yet, each with its first two values."""
 
     def blocks(self, as_complex: bool) -> Iterator[Block]:
         """Blocks of shape (rows, signals), none of them empty."""
@@ -43,6 +45,7 @@ class Signals:
                 if not self._missing:
                     self._first_missing = rows + int(present.all(axis=1).argmin()) + 1
                 self._missing += present.size - int(np.count_nonzero(present))
+            self._note_changes(values)
             rows += len(values)
             yield block._replace(values=values)
         if not rows:
@@ -66,6 +69,22 @@ class Signals:
                 f"sample {self._first_missing:,}. A gap keeps its place in time and is not learned "
                 "from."
             )
+
+    def warn_of_steady(self, names: Sequence[str]) -> None:
+        """Of the first signals, which are inputs and have these names."""
+        self.source.stream.warnings += [
+            f"The input {names[k]} never changes: it is {seen[0]:.6g} throughout. A filter can "
+            "only be learned from changes, so record some, or check the columns."
+            for k, seen in self._steady.items()
+            if k < len(names) and len(seen) > 1
+        ]
+
+    def _note_changes(self, values: Array) -> None:
+        for k, seen in list(self._steady.items()):
+            seen = np.append(seen, values[~np.isnan(values[:, k]), k])
+            self._steady[k] = seen[:2].copy()
+            if (seen != seen[:1]).any():
+                del self._steady[k]
 
 
 def _present(values: Array) -> Array | None:

@@ -13,6 +13,7 @@ from gmcc_cli.io.timeline import Timeline
 from gmcc_cli.signals.arrays import Array, spans
 from gmcc_cli.signals.errors import DataError
 from gmcc_cli.signals.resampling import EDGE_ROWS, at_rest, resampled
+from gmcc_cli.signals.units import rate_text, time_text
 
 MAX_SURPLUS = 1 << 16
 """How far one pass reads the input beyond the desired's end: a filter looks no further ahead."""
@@ -36,9 +37,9 @@ class TwoFiles:
         self, inputs: Signals, desired: Signals, empty: Array, given_rate: float | None
     ) -> None:
         self._files = inputs, desired
-        self._sources = first, last = inputs.source, desired.source
+        self._sources = inputs.source, desired.source
         self._empty, self._given = empty, given_rate
-        self._warnings = last.stream.warnings
+        self._warnings = desired.source.stream.warnings
         self.surplus = empty
         """Once `rows` ends: the input beyond the desired's end."""
         timelines = [s.timeline for s in self._sources if s.timeline and s.timeline.is_placed]
@@ -48,10 +49,6 @@ class TwoFiles:
         self._fills_gaps = not given_rate and all(self._is_timed)
         self._backwards = [bool(s.timeline and s.timeline.is_backwards) for s in self._sources]
         self.is_backwards = self._backwards[1] or (self._backwards[0] and not self._is_timed[1])
-        if given_rate and first.rate and last.rate and given_rate != last.rate:
-            self._warnings.append(
-                f"--rate is ignored: {last.name} states its own, {last.rate:g} Hz."
-            )
         if not self.is_dated:
             self._ratio = self._announced_ratio()
             self._warn_of_starts(timelines)
@@ -199,8 +196,8 @@ class TwoFiles:
     def _announced_ratio(self) -> float:
         if (ratio := self._rate_ratio()) == 1:
             return ratio
-        first, last = ((s.name, rate_of(s, self._given)) for s in self._sources)
-        rates = f"{first[0]} is at {first[1]:.10g} Hz and {last[0]} at {last[1]:.10g} Hz"
+        first, last = ((s.name, rate_text(rate_of(s, self._given) or 1)) for s in self._sources)
+        rates = f"{first[0]} is at {first[1]} and {last[0]} at {last[1]}"
         if not 1 / MAX_RATE_RATIO <= ratio <= MAX_RATE_RATIO:
             raise DataError(
                 f"{rates}, too far apart to resample. If a table's is wrong, give --rate."
@@ -214,7 +211,7 @@ class TwoFiles:
         if (offset := abs(timelines[1].start - timelines[0].start)) > timelines[1].step:
             first, last = (source.name for source in self._sources)
             self._warnings.append(
-                f"The time columns of {first} and {last} start {offset:g} s apart. "
+                f"The time columns of {first} and {last} start {time_text(offset)} apart. "
                 "Rows are paired by position, so the delay found includes that."
             )
 

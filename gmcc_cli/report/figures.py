@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from gmcc_cli.report.terminal import warn
-from gmcc_cli.report.wording import time_unit
 from gmcc_cli.signals.errors import SettingError
+from gmcc_cli.signals.units import time_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,8 +10,8 @@ from gmcc_cli.fit.response import Response
 from gmcc_cli.fit.spectra import coherence, transfer
 from gmcc_cli.report.figures import GREY, PALETTE, legend_above
 from gmcc_cli.report.responses import Band, band
-from gmcc_cli.report.wording import frequency_unit, lag_text
 from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.units import frequency_unit, lag_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,8 +10,8 @@ from gmcc_cli.fit.dynamics import Dynamics
 from gmcc_cli.fit.model import Model, Output
 from gmcc_cli.report.responses import Band, band, step_response
 from gmcc_cli.report.terminal import printable
-from gmcc_cli.report.wording import (
-    duration,
+from gmcc_cli.report.wording import duration
+from gmcc_cli.signals.units import (
     frequency_text,
     frequency_unit,
     lag_text,

@@ -20,9 +20,9 @@ from gmcc_cli.report.figures import (
 from gmcc_cli.report.frequency_plot import RIVAL_STYLE, draw_frequency, rival
 from gmcc_cli.report.responses import step_response
 from gmcc_cli.report.terminal import printable
-from gmcc_cli.report.wording import lag_text, rounded
 from gmcc_cli.signals.arrays import Array, moving_sum, power
 from gmcc_cli.signals.scale import scattered
+from gmcc_cli.signals.units import lag_text, rounded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -197,3 +197,13 @@ def test_taps_from_a_quiet_start_cannot_wreck_a_stream(clean, x, noise):
     d = through(x) + noise
     cleaned = clean(np.where(TIME < 2000, 1e-4, 1) * x, d)
     assert np.abs(cleaned.values).max() < 3.1 * np.abs(d).max()
+
+
+def test_an_input_that_never_changes_is_named(gmcc, feed, x, d):
+    steady = np.where(np.arange(len(x)) == 7, np.nan, 3.5)
+    path = save_table(x=x, valve=steady, d=d)
+    for result in feed(path, "-x", "x,valve"), gmcc("identify", path, "-x", "x,valve"):
+        assert result.stderr.count("never changes") == 1
+        assert "The input valve never changes: it is 3.5" in result.stderr
+    steady[-1] = 4
+    assert "never" not in feed(save_table(valve=steady, d=d)).stderr

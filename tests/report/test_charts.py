@@ -7,7 +7,7 @@ import pytest
 from rich.console import Console
 
 from gmcc_cli.report.charts import print_chart
-from gmcc_cli.report.wording import frequency_text, lag_text, time_text
+from gmcc_cli.signals.units import frequency_text, lag_text, time_text
 
 X = np.arange(1001.0)
 
