@@ -1,92 +1,110 @@
-"""Finds the outliers in a cleaned signal."""
+"""Finds the outliers in a cleaned signal.
+
+The noise's model names the suspects. A heartbeat surprises it too, so a suspect is replaced only
+if it breaks the signal: most of the curvature around it goes with it.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from gmcc_cli.fit.autoregression import interpolated
-from gmcc_cli.fit.noise import OUTLIER_DEVIATIONS, Noise
+from gmcc_cli.fit.noise import Noise
 from gmcc_cli.signals.arrays import Array, moving_sum, power, zero_filled
-from gmcc_cli.signals.gaps import bridge
+from gmcc_cli.signals.gaps import bridge, find_spikes
 from gmcc_cli.signals.scale import centre, quantum
 
 _LEAST_ROWS = 16
-_APART = 3
-"""Outliers no more rows apart than this are one run."""
-_STEEP = 0.55
-"""A jump over a height: 1 for a spike, and 0.3 for a peak five rows wide."""
+_WIDEST = 16
+"""Of a burst of outliers. Anything longer is part of the signal."""
+_MARGIN = 4
+"""The rows on each side of a burst that show how curved the signal is without it."""
+_ABRUPT = 1.25
+"""Squared curvature over squared height: 6 for a spike, 4 for a plateau, 0.9 for a 5-row bell."""
+_PRICE_OF_A_ROW = 3.0
+"""A wider burst must leave this many times less curvature for each row more."""
 _ROUNDS = 6
-_LONGEST_PLATEAU = 8
-"""Of equal outliers, as when a converter saturates. A longer one is a step in the signal."""
-_HIDDEN = 20.0
-"""In deviations. A wide repair is itself wrong by several."""
+"""Each takes one burst from every crowd of them."""
 
 
 def spikes_in(signal: Array) -> Array:
     """How far each outlier stands from what its neighbours predict; zero at every other row."""
-    if np.count_nonzero(~np.isnan(signal)) < _LEAST_ROWS:
+    missing = np.isnan(signal)
+    if np.count_nonzero(~missing) < _LEAST_ROWS:
         return np.zeros_like(signal)
-    centred = signal - centre(signal)
-    noise = Noise.of(centred, floor=quantum(signal) / 2)
-    missing = np.isnan(centred)
+    centred, floor = signal - centre(signal), quantum(signal) / 2
+    filled = bridge(centred[:, None], missing[:, None])[:, 0]
+    # Crowded spikes would pass for loud noise, so the plainest are kept from the model.
+    marks = _breaks(filled, find_spikes(filled))
+    noise = Noise.of(np.where(marks, np.nan, centred), floor)
+    for _ in range(2):  # A small spike shows only once its large neighbour has gone.
+        suspects = _near(marks, 1) | noise.outliers(np.where(marks, np.nan, centred))
+        marks = _breaks(filled, suspects & ~missing)
+    repaired = interpolated(centred, np.flatnonzero(marks | missing), noise.whitener)
+    return zero_filled(centred - repaired)
 
-    def without(marks: Array) -> Array:
-        return interpolated(centred, np.flatnonzero(marks | missing), noise.whitener)
 
-    limits = OUTLIER_DEVIATIONS**2 * noise.variances
+def _breaks(signal: Array, suspects: Array) -> Array:
+    """Marks the bursts that begin and end with a suspect, and break the signal.
 
-    def surprises(repaired: Array) -> Array:
-        return power(noise.whiten(repaired)) > limits
+    The clearest go first, so that a spike on a heartbeat does not take the beat with it.
+    """
+    edge = _WIDEST + _MARGIN
+    rest, suspects = np.pad(signal, edge, "median", stat_length=3), np.pad(suspects, edge)
+    marks, starts = np.zeros(len(rest), bool), np.flatnonzero(suspects)
+    for _ in range(_ROUNDS):
+        costs, widths = np.full(len(starts), np.inf), np.zeros(len(starts), int)
+        for width in range(1, _WIDEST + 1):
+            tried = np.flatnonzero(suspects[starts + width - 1])
+            cost = _repair(rest, starts[tried], width).share * _PRICE_OF_A_ROW**width
+            is_better = cost < costs[tried]
+            costs[tried[is_better]], widths[tried[is_better]] = cost[is_better], width
+        chosen = _least_of_each_crowd(starts, widths, costs)
+        for width in set(widths[chosen]):
+            firsts = starts[chosen & (widths == width)]
+            rows = firsts[:, None] + np.arange(width)
+            excess, usual, _ = _repair(rest, firsts, width)
+            rest[rows] -= excess
+            marks[rows] |= power(excess) > width * usual[:, None]  # Some may be sound.
+        changed = np.zeros(len(rest), bool)
+        changed[starts[chosen]] = True
+        starts = starts[_near(changed, 2 * edge)[starts] & ~marks[starts]]
+        if not len(starts):
+            break
+    return marks[edge:-edge]
 
-    # One spike can hide another by seeming to predict it. Then only a wider repair leaves calm.
-    outliers = noise.outliers(centred)
-    left = surprises(without(outliers))
-    wider = without(_near(outliers | left, 2) | _enclosed(left, _LONGEST_PLATEAU))
-    is_hiding = _near(left, _LONGEST_PLATEAU) & ~_near(surprises(wider), _LONGEST_PLATEAU)
-    outliers |= is_hiding & (power(centred - wider) > _HIDDEN**2 * noise.variances)
-    marks = _abrupt(zero_filled(centred - without(outliers)))
-    marks &= _smoothed(without(missing), without(marks), marks)
-    return zero_filled(centred - without(marks))
+
+class _Repair(NamedTuple):
+    """A cubic across each of some bursts."""
+
+    excess: Array
+    """(bursts, width): what it takes away."""
+    curvature: Array
+    """The mean square that it leaves."""
+    share: Array
+    """That over what there was; infinite where the burst is no break."""
+
+
+def _repair(signal: Array, starts: Array, width: int) -> _Repair:
+    places = np.arange(-_MARGIN, width + _MARGIN)
+    bends = np.diff(signal[starts[:, None] + places], 2)
+    shapes = np.diff(np.eye(len(places)), 2)[_MARGIN:-_MARGIN]
+    excess = bends @ np.linalg.solve(shapes @ shapes.T, shapes).T
+    before, after = power(bends).sum(1), power(bends - excess @ shapes).sum(1)
+    is_abrupt = before - after > _ABRUPT * power(excess).max(1)
+    is_break = is_abrupt & (after * (1 + width**2) < before)
+    share = np.divide(after, before, np.full(len(starts), np.inf), where=is_break)
+    return _Repair(excess, after / (2 * _MARGIN - 2), share)
+
+
+def _least_of_each_crowd(starts: Array, widths: Array, costs: Array) -> Array:
+    """Marks the best of each chain of bursts that are within a margin of each other."""
+    chosen, found = np.zeros(len(starts), bool), np.flatnonzero(widths)
+    reached = np.maximum.accumulate(starts[found] + widths[found]) + _MARGIN
+    is_first = starts[found] >= np.append(0, reached[:-1])
+    chosen[found[np.lexsort((costs[found], np.cumsum(is_first)))[is_first]]] = True
+    return chosen
 
 
 def _near(marks: Array, reach: int) -> Array:
     return moving_sum(marks, reach, reach) > 0
-
-
-def _enclosed(marks: Array, reach: int) -> Array:
-    return (moving_sum(marks, reach, 0) > 0) & (moving_sum(marks, 0, reach) > 0)
-
-
-def _runs(rows: Array) -> tuple[Array, Array]:
-    """The place in `rows` at which each run starts, and the run of each row."""
-    is_first = np.diff(rows, prepend=-_APART - 1) > _APART
-    return np.flatnonzero(is_first), np.cumsum(is_first) - 1
-
-
-def _abrupt(excess: Array) -> Array:
-    """Marks the outliers that break the signal. A heartbeat is a surprise too, but a smooth one.
-
-    The highest go first, so that a spike on a heartbeat does not take the beat with it.
-    """
-    marks, rows = np.zeros(len(excess), bool), np.flatnonzero(excess)
-    if not len(rows):
-        return marks
-    firsts, run = _runs(rows)
-    for _ in range(_ROUNDS):
-        rest = bridge(excess[:, None], marks[:, None])[:, 0]
-        sizes, jumps = np.abs(rest[rows]), np.abs(np.diff(rest, prepend=0, append=0))
-        peaks = np.maximum.reduceat(sizes, firsts)
-        steepest = np.maximum.reduceat(np.maximum(jumps[rows], jumps[rows + 1]), firsts)
-        marks[rows] |= (steepest > _STEEP * peaks)[run] & (sizes > peaks[run] / 3)
-        marks[rows] |= _enclosed(marks, _APART)[rows]
-    return marks
-
-
-def _smoothed(before: Array, after: Array, marks: Array) -> Array:
-    """Marks the runs whose repair takes away most of the curvature around them."""
-    rows, kept = np.flatnonzero(marks), marks.copy()
-    if len(rows):
-        firsts, run = _runs(rows)
-        bends = (power(np.diff(np.pad(signal, 1, "edge"), 2)) for signal in (before, after))
-        near = np.clip(rows[:, None] + np.arange(-_APART, _APART + 1), 0, len(marks) - 1)
-        was, now = (np.add.reduceat(bend[near].sum(1), firsts) for bend in bends)
-        kept[rows] = (now < was / 2)[run]
-    return kept
