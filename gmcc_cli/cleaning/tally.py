@@ -21,9 +21,15 @@ from gmcc_cli.signals.gaps import find_spikes
 from gmcc_cli.signals.scale import centre
 
 _MOST_KEPT = 1 << 15
+"""Rows, for the plot and the warnings. Up to four times as many are kept in runs."""
 _LEAST_CALM = 32
-_RUN = 1 << 12
+"""Fewer rows than this give no variance worth reporting."""
+_RUN = 1 << 14
+"""Long enough to set mains hum apart from a voice at 48 kHz."""
 _LEAST_SEGMENT, _SEGMENTS = 16, 8
+"""A spectrum is the mean of at least so many segments, so that no bin falls by chance."""
+_FAR_ENOUGH = 2 / 3
+"""Of the furthest fall, in dB. The loudest band that fell this far is the one named."""
 
 
 class Band(NamedTuple):
@@ -71,7 +77,7 @@ class Tally:
 
     @cached_property
     def best_band(self) -> Band | None:
-        """Where the spectrum fell furthest. A faint hum hardly shows in the whole variance."""
+        """Where the spectrum fell most. A faint hum hardly shows in the whole variance."""
         runs = [zero_filled(np.diff(run + 0 * run[1])) for run in self._whole_runs()]
         size = min(power_of_two(sum(run.shape[1] for run in runs) / _SEGMENTS), _RUN // 2)
         runs = [run for run in runs if run.shape[1] >= size]
@@ -82,22 +88,27 @@ class Tally:
         if not before.any():
             return None
         faint = 1e-12 * before.max()
-        best = int(np.argmax((before + faint) / (after + faint)))
+        falls, bins = np.log((before + faint) / (after + faint)), frequencies(len(before), size)
+        loudness = (before - after) / np.maximum(bins**2, size**-2)  # before the differences
+        best = int(np.argmax(np.where(falls >= _FAR_ENOUGH * falls.max(), loudness, -np.inf)))
         near = slice(max(best - 2, 0), best + 3)
         shares = np.maximum(before - after, faint)[near]
-        frequency = frequencies(len(before), size)[near] @ shares / shares.sum()
+        frequency = bins[near] @ shares / shares.sum()
         return Band(float(frequency), decibels(before[best] + faint, after[best] + faint))
 
     @property
     def spike_share(self) -> float:
         """The share of the errors' variance that --despike would take away."""
         errors = np.concatenate([run[1] for run in self._whole_runs()] or [np.zeros(0)])
-        errors = errors[~np.isnan(errors)]
+        errors = errors[~np.isnan(errors)][:_MOST_KEPT]
         if len(errors) < _LEAST_CALM or not find_spikes(errors).any() or not errors.var():
             return 0.0
         from gmcc_cli.cleaning.finishing.spikes import spikes_in
 
         return float(1 - (errors - spikes_in(errors)).var() / errors.var())
+
+    def _keeps_run(self, number: int) -> bool:
+        return number % max(self.stride // 4, 1) == 0
 
     def _whole_runs(self) -> list[Array]:
         """Each is (2, rows): d and the errors."""
@@ -110,9 +121,9 @@ class Tally:
         while (self.rows + len(d)) // self.stride > _MOST_KEPT:
             self._kept = [np.concatenate(self._kept)[::2]] if self._kept else []
             self.stride *= 2
-            self._runs = {k: run for k, run in self._runs.items() if k % self.stride == 0}
+            self._runs = {k: run for k, run in self._runs.items() if self._keeps_run(k)}
         for k in range(self.rows // _RUN, -(-(self.rows + len(d)) // _RUN)):
-            if k % self.stride == 0:
+            if self._keeps_run(k):
                 rows = slice(max(k * _RUN - self.rows, 0), (k + 1) * _RUN - self.rows)
                 self._runs.setdefault(k, []).append(np.array([d[rows], errors[rows]]))
         picks = slice(-self.rows % self.stride, None, self.stride)

@@ -32,7 +32,8 @@ def mains(hertz=59.9):
 def test_hum_goes_from_a_lone_signal(feed, beats):
     result = feed(save_table(time=TIME, ecg=beats + mains()), "--hum", 60)
     assert db(mains(), numbers(result.stdout)[:, 1] - beats) > 35
-    assert "with --hum 60" in result.stderr and not warnings_of(result)
+    assert re.search(r"dB at (59.9|60) Hz.* with --hum 60", result.stderr)
+    assert not warnings_of(result)
 
 
 def test_hum_goes_from_what_the_filter_leaves(gmcc, rng, beats):
@@ -63,6 +64,12 @@ def test_the_wrong_mains_frequency_changes_nothing_and_says_so(feed, beats):
     result = feed(save_table(time=TIME, ecg=beats + mains()), "--hum", 50)
     np.testing.assert_array_equal(numbers(result.stdout)[:, 1], beats + mains())
     assert "No hum was found near 50 Hz" in warnings_of(result)
+
+
+def test_a_harmonic_that_both_mains_share_is_not_taken_for_the_hum(beats):
+    hum = 0.1 * (np.sin(2 * np.pi * 0.03 * np.arange(8000)[:, None] * [1, 5])).sum(1)
+    assert not hum_in(beats + hum, 0.025).any()
+    assert db(hum, hum_in(beats + hum, 0.03) - hum) > 30
 
 
 @pytest.mark.parametrize("rows", [1, 5, 40, 160, 200])
@@ -126,6 +133,13 @@ def test_bursts_are_replaced_and_their_surroundings_are_not(rng, burst):
     spikes[1500 : 1500 + len(burst)] = burst
     found = spikes_in(wanted + spikes)
     assert np.abs(found - spikes).max() < 0.2 and np.count_nonzero(found) < len(burst) + 4
+
+
+def test_a_spike_on_a_heartbeat_does_not_take_the_beat_with_it(rng, beats):
+    tops = np.searchsorted(TIME, 0.3 + 0.77 * np.arange(20))
+    spikes = np.zeros(len(TIME))
+    spikes[tops + np.arange(-10, 10)] = rng.choice([-3, -0.5, 0.5, 3], 20)
+    assert np.abs(spikes_in(beats + spikes) - spikes).max() < 0.2  # A beat is 1 high.
 
 
 def test_heartbeats_and_steps_are_not_spikes(rng, beats):

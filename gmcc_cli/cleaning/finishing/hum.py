@@ -14,7 +14,7 @@ from gmcc_cli.signals.scale import centre
 
 _CYCLES_A_FRAME = 2
 _LEAST_FRAMES = 8
-LEAST_CYCLES = _CYCLES_A_FRAME * (_LEAST_FRAMES + 1)
+_LEAST_CYCLES = _CYCLES_A_FRAME * (_LEAST_FRAMES + 1)
 _MOST_HARMONICS, _SEARCHED_HARMONICS = 60, 7
 SEARCHED_SHARE = 0.03
 """How far the hum may be from the frequency that was named."""
@@ -24,6 +24,8 @@ _OVERLAP = 1.5
 """Neighbouring frames share samples, so this many count as one."""
 _SIGNIFICANT = 12.0
 """Noise alone gains this much log likelihood once in some 100,000 tries."""
+_SHARED_ORDER = 5
+"""5 times 60 Hz is 6 times 50. Multiples of that alone mean that the wrong mains were named."""
 _ROUNDS = 3
 
 
@@ -63,7 +65,7 @@ def hum_in(signal: Array, frequency: float) -> Array:
         return hum_in(signal.real, frequency) + 1j * hum_in(signal.imag, frequency)
     missing = np.isnan(signal) | find_dropouts(signal)
     hum, unit = np.zeros(len(signal)), np.ptp(signal[~missing]) if not missing.all() else 0
-    if not unit or np.count_nonzero(~missing) * frequency < LEAST_CYCLES:
+    if not unit or np.count_nonzero(~missing) * frequency < _LEAST_CYCLES:
         return hum
 
     level = centre(signal[~missing])
@@ -81,6 +83,8 @@ def hum_in(signal: Array, frequency: float) -> Array:
         rest = Noise.of(left()).repaired(left()) if done else left()
         amplitudes = _followed(amplitudes + comb.amplitudes(rest), is_known, comb.orders)
         hum = comb.signal(amplitudes)
+    if np.gcd.reduce(comb.orders[amplitudes.any(1), 0]) >= _SHARED_ORDER:
+        return np.zeros(len(signal))
     return np.where(missing, 0, hum * unit)
 
 
