@@ -54,11 +54,6 @@ class Output:
             for taps, error in zip(response.weights, self.gain_errors, strict=True)
         ]
 
-    @property
-    def is_slow(self) -> bool:
-        """Whether the step response is the natural view of it."""
-        return any(each.is_slow for each in self.dynamics)
-
 
 class Model(NamedTuple):
     rate: float | None

@@ -34,6 +34,7 @@ def print_chart(
     x_label: str,
     log_x: bool = False,
     height: int = 13,
+    least_span: float = 0.0,
 ) -> None:
     """Each line is an ascending x and its y, where NaN leaves a gap. `height` is odd."""
     all_x, all_y = (np.concatenate(axis) for axis in zip(*lines, strict=True))
@@ -42,6 +43,8 @@ def print_chart(
         console.print("  Nothing to draw.")
         return
     top, bottom = all_y.max(), all_y.min()
+    spare = max(least_span - (top - bottom), 0) / 2
+    top, bottom = top + spare, bottom - spare
     if top - bottom <= 1e-9 * abs(top):
         top += abs(top) or 1
     labels = _labels(top, bottom, height)

@@ -8,7 +8,7 @@ import numpy as np
 from gmcc_cli.core.settings import Settings
 from gmcc_cli.fit.dynamics import Dynamics
 from gmcc_cli.fit.model import Model, Output
-from gmcc_cli.report.responses import Band, band, step_response
+from gmcc_cli.report.responses import Band, band, is_audio, step_response, wants_step
 from gmcc_cli.report.terminal import printable
 from gmcc_cli.report.wording import duration
 from gmcc_cli.signals.units import (
@@ -27,6 +27,8 @@ Row = tuple[str, str, str]
 _MOST_LISTED = 8
 """So few taps are read more easily than their chart."""
 _CHART_HEIGHT, _CHART_RANGE_DB, _CHART_BANDS = 7, 60, 160
+_FLAT_DB = 12
+"""The least that a chart of gain spans, so that a flat response looks flat."""
 
 
 def print_model(console: "Console", model: Model, settings: Settings, view: str | None) -> None:
@@ -35,7 +37,8 @@ def print_model(console: "Console", model: Model, settings: Settings, view: str 
         title = f"{', '.join(output.inputs)} -> {output.desired}"
         console.print("\n" * (number > 0) + printable(title), style="bold")
         is_listed = output.found.response.weights.size <= _MOST_LISTED
-        own = view or ("impulse" if is_listed else "step" if output.is_slow else "frequency")
+        suited = "step" if wants_step(output, model.rate) else "frequency"
+        own = view or ("impulse" if is_listed else suited)
         shown = band(output, model.rate) if own == "frequency" else None
         _print_rows(console, _answers(output, model.rate, shown) + _quality(output))
         console.print()
@@ -73,10 +76,11 @@ def _answers(output: Output, rate: float | None, shown: Band | None) -> list[Row
     for i, (name, each) in enumerate(zip(output.inputs, output.dynamics, strict=True)):
         if len(output.inputs) > 1:
             rows.append((f"From {printable(name)}", "", ""))
-        if each.is_slow or shown is None:
-            own = _dynamics(each, output.gain_errors[i], rate)
-        else:
-            own = _peak(i, shown, rate)
+        own = []
+        if each.is_slow or shown is None or not is_audio(rate):
+            own += _dynamics(each, output.gain_errors[i], rate)
+        if shown is not None:
+            own += _peak(i, shown, rate)
         if not each.is_slow and each.dead_time is not None:
             own.append(("Begins at", lag_text(each.dead_time, rate), ""))
         indent = "  " * (len(output.inputs) > 1)
@@ -183,18 +187,20 @@ def _print_response(
     if shown is None:
         x, curves = step_response(response) if view == "step" else (response.lags, response.weights)
         size, unit = time_unit(abs(x).max(), rate)
+        label = f"Time ({unit})"
         title = f"{view.capitalize()} response{', magnitude' * np.iscomplexobj(curves)}"
         curves = abs(curves) if np.iscomplexobj(curves) else curves
     else:
         x, curves = shown.smoothed(_CHART_BANDS)
         curves = np.maximum(curves, np.fmax.reduce(curves, None) - _CHART_RANGE_DB)
         size, unit = frequency_unit(x[0] if shown.is_log else x[-1], rate)
-        title = "Gain (dB)"
+        title, label = "Gain (dB)", f"Frequency ({unit})"
     names = [printable(name) for name in output.inputs] if len(curves) > 1 else []
     legend = (Text.assemble("   ", mark(i), " ", name) for i, name in enumerate(names))
     console.print(Text.assemble(f"  {title}", *legend))
     lines, is_log = [(x / size, curve) for curve in curves], bool(shown and shown.is_log)
-    print_chart(console, lines, x_label=unit, log_x=is_log, height=_CHART_HEIGHT)
+    span = 0 if shown is None else _FLAT_DB
+    print_chart(console, lines, x_label=label, log_x=is_log, height=_CHART_HEIGHT, least_span=span)
 
 
 def _percent(value: float) -> str:

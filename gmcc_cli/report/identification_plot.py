@@ -18,7 +18,7 @@ from gmcc_cli.report.figures import (
     time_axis,
 )
 from gmcc_cli.report.frequency_plot import RIVAL_STYLE, draw_frequency, rival
-from gmcc_cli.report.responses import step_response
+from gmcc_cli.report.responses import step_response, wants_step
 from gmcc_cli.report.terminal import printable
 from gmcc_cli.signals.arrays import Array, moving_sum, power
 from gmcc_cli.signals.scale import scattered
@@ -40,7 +40,8 @@ def plot_model(file: IO[bytes], path: str, model: Model) -> None:
             learned = output.found.learning_errors
             panels = part.subplot_mosaic("TG\nMP\nRC" + "\nLL" * (learned is not None))
             part.suptitle(printable(f"{', '.join(output.inputs)} → {output.desired}"))
-            (_draw_step if output.is_slow else _draw_impulse)(panels["T"], output, rate)
+            draw_response = _draw_step if wants_step(output, rate) else _draw_impulse
+            draw_response(panels["T"], output, rate)
             _draw_fit(panels["M"], output, rate)
             _draw_residual(panels["R"], output.found, rate)
             draw_frequency(panels["G"], panels["P"], panels["C"], output, rate)
@@ -86,7 +87,7 @@ def _draw_impulse(axes: "Axes", output: Output, rate: float | None) -> None:
             low, high = weights - 2 * errors[i], weights + 2 * errors[i]
             axes.fill_between(lags, low, high, color=line.get_color(), alpha=0.2, lw=0)
     if 1 < len(lines) <= MOST_PANELS:
-        axes.legend(lines, labels, loc="upper right")
+        axes.legend(lines, labels, loc="upper right" if marker == "" else "best")
     if marker:
         axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     axes.set(ylabel="Weight")

@@ -12,6 +12,8 @@ from gmcc_cli.signals.arrays import Array, power
 _LOG_FROM_TAPS = 128
 """So many taps resolve two decades, and a linear axis would crowd the lower one."""
 _LOWEST_HEARD_HZ, _AUDIO_RATE = 10, 8000
+_LOW_PASS = 4
+"""A plant's gain peaks at most so far above its steady gain, and ends at least so far below."""
 
 
 class Band(NamedTuple):
@@ -34,6 +36,13 @@ class Band(NamedTuple):
         wanted = spread(self.frequencies[0], self.frequencies[-1], most)
         return np.flatnonzero(np.bincount(np.searchsorted(self.frequencies, wanted)))
 
+    def at(self, picks: Array) -> "Band":
+        return self._replace(
+            frequencies=self.frequencies[picks],
+            values=self.values[:, picks],
+            is_excited=self.is_excited[:, picks],
+        )
+
     def smoothed(self, bands: int) -> tuple[Array, Array]:
         """The middle of each band and its mean gain in dB; NaN where the input had nothing."""
         starts = self.picks(bands)
@@ -46,14 +55,30 @@ class Band(NamedTuple):
         return middles, np.where(shares > 0.5, 10 * np.log10(np.maximum(powers, 1e-32)), np.nan)
 
 
+def is_audio(rate: float | None) -> bool:
+    return rate is not None and rate >= _AUDIO_RATE
+
+
+def wants_step(output: Output, rate: float | None) -> bool:
+    """Whether the step response says most: for a slow system, even one that overshoots."""
+    if any(each.is_slow for each in output.dynamics):
+        return True
+    if is_audio(rate) or all(each.steady_gain is None for each in output.dynamics):
+        return False
+    gains = np.sqrt(power(transfer(output.found.response).values).sum(0))
+    highest = gains[len(gains) // 2 :].max()
+    return bool(_LOW_PASS * highest < gains[0] and gains.max() < _LOW_PASS * gains[0])
+
+
 def band(output: Output, rate: float | None) -> Band:
     response = output.found.response
     places, values = transfer(response)
-    is_log = np.isrealobj(response.weights) and (output.is_slow or response.taps >= _LOG_FROM_TAPS)
+    is_slow = wants_step(output, rate)
+    is_log = np.isrealobj(response.weights) and (is_slow or response.taps >= _LOG_FROM_TAPS)
     lowest = -0.5
     if is_log:
         lowest = 0.25 / response.taps
-        if rate and rate >= _AUDIO_RATE and not output.is_slow:
+        if rate and is_audio(rate) and not is_slow:
             lowest = max(lowest, min(_LOWEST_HEARD_HZ / rate, 0.005))
     bins = slice(int(np.searchsorted(places, lowest)), None)
     is_excited = excited(response, output.x, len(output.d), places[bins])

@@ -12,6 +12,8 @@ _TIME_UNITS = (
 )
 """The seconds from which each unit is used, the seconds in it, and its name."""
 _FREQUENCY_UNITS = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"), (1, "Hz"))
+_SLOW_HZ = 0.1
+"""A log that is slower is spoken of by its interval, and its cycles by the hour or the day."""
 
 
 def rounded(value: float) -> str:
@@ -43,7 +45,7 @@ def frequency_unit(cycles: float, rate: float | None) -> tuple[float, str]:
     if not rate:
         return 1, "cycles a sample"
     hertz = abs(cycles) * rate
-    if 0 < hertz < 0.01:
+    if rate < _SLOW_HZ:
         period, name = (3600, "an hour") if hertz > 1 / 3600 else (86_400, "a day")
         return 1 / period / rate, f"cycles {name}"
     size, name = next((unit for unit in _FREQUENCY_UNITS if hertz >= unit[0]), (1, "Hz"))
@@ -58,4 +60,4 @@ def frequency_text(cycles: float, rate: float | None) -> str:
 
 def rate_text(rate: float) -> str:
     """Such as "44100 Hz" or "one sample every 5 min"."""
-    return f"{rate:.10g} Hz" if rate >= 0.1 else f"one sample every {time_text(1 / rate)}"
+    return f"{rate:.10g} Hz" if rate >= _SLOW_HZ else f"one sample every {time_text(1 / rate)}"
