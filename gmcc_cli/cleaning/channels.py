@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from gmcc_cli.cleaning.judging import noise_in
+from gmcc_cli.cleaning.judging import noise_left
 from gmcc_cli.core.settings import MOST_TAPS, Settings
 from gmcc_cli.fit.estimate import estimate
 from gmcc_cli.signals.arrays import Array, moving_sum, power, spans
 from gmcc_cli.signals.checks import as_signals, why_unlearnable
 
 _EXCERPT, _PARTS = 1 << 17, 8
-_CLEARLY = 0.1
+"""The rows that decide, and the steps in which they are looked for."""
+_CLEAR_SAVING_PER_ROW = 0.1
 """The deviance to be saved on each row: 0.4 dB of the whitened noise."""
 
 
@@ -25,21 +26,21 @@ def needs_both(x: Array, d: Array, own: int, settings: Settings) -> bool:
         return False
     # A delay may be longer than the excerpt.
     for rows in [_liveliest(x)] * (len(d) > _EXCERPT) + [slice(None)]:
-        verdict = _compared(x[rows], d[rows], own, replace(settings, passes=None))
+        verdict = _both_are_better(x[rows], d[rows], own, replace(settings, passes=None))
         if verdict is not None:
             return verdict
     return False
 
 
-def _compared(x: Array, d: Array, own: int, settings: Settings) -> bool | None:
+def _both_are_better(x: Array, d: Array, own: int, settings: Settings) -> bool | None:
     """None if the input explains nothing here."""
     if why_unlearnable(x, d) or not (both := estimate(x, d, settings)).explains:
         return None
     if why_unlearnable(x[:, [own]], d):
         return True
     one, two = estimate(x[:, [own]], d, settings).output(), both.output()
-    before, after = noise_in(d - one, two), noise_in(d - two, two)
-    price = 2 * both.response.taps + _CLEARLY * np.count_nonzero(after.known)
+    before, after = noise_left(d, one), noise_left(d, two)
+    price = 2 * both.response.taps + _CLEAR_SAVING_PER_ROW * np.count_nonzero(after.known)
     return bool(before.deviance - after.deviance > price)
 
 

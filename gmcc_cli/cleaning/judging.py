@@ -6,15 +6,19 @@ from gmcc_cli.fit.noise import Noise
 from gmcc_cli.signals.arrays import Array
 from gmcc_cli.signals.scale import centre, deviation
 
-WORTH_A_ROW, _SIGNIFICANT = 0.01, 30.0
-"""The deviance that a better output must save: 0.04 dB of the whitened noise, and beyond chance."""
+LEAST_SAVING_PER_ROW = 0.01
+"""The deviance that a better output must save on each row: 0.04 dB of the whitened noise."""
+_CHANCE = 30.0
+"""More deviance than the best of the few outputs that are tried would save by luck."""
 _RESOLUTION = 1e-9
 """Of the fitted signal: what is left below this is rounding."""
 
 
-def noise_in(residual: Array, output: Array) -> Noise:
+def noise_left(d: Array, output: Array) -> Noise:
+    """The noise in what this output leaves. The output with the lower `deviance` is the better."""
+    residual = d - output
     return Noise.of(residual - centre(residual), _RESOLUTION * deviation(output))
 
 
-def is_gain(saved: float, noise: Noise) -> bool:
-    return bool(saved > _SIGNIFICANT + WORTH_A_ROW * np.count_nonzero(noise.known))
+def is_significant(saved_deviance: float, noise: Noise) -> bool:
+    return bool(saved_deviance > _CHANCE + LEAST_SAVING_PER_ROW * np.count_nonzero(noise.known))

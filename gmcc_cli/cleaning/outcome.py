@@ -14,6 +14,7 @@ NO_INPUT = "no input"
 WORTH_NAMING_DB = 6.0
 """By how much one band must stand out for it to be no chance."""
 _WORTH_REMOVING_DB = 0.1
+"""Less than this is printed as nothing."""
 _POOR_START = (
     "The tracking filter removed nothing overall: the first rows may be a poor guide to the rest. "
     "A whole file, without --passes 1, is checked before anything is removed."

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gmcc_cli.cleaning.moving.path import followed
+from gmcc_cli.cleaning.moving.path import best_path
 from gmcc_cli.core.adaptive.choose import tracking_algorithm
 from gmcc_cli.core.settings import Settings
 from gmcc_cli.fit.diagnosis import LEFT_AS_IT_WAS, size_warnings
@@ -40,8 +40,8 @@ def clean(
 ) -> Cleaning:
     """`d` without the part that `x` explains, row for row. It takes signals as `identify` does.
 
-    Left to choose, it uses a static filter, a tracking one or none at all: whichever does best on
-    samples that were held back.
+    Left to choose, it uses no filter, a static one, one for each side of an abrupt change, or a
+    tracker: whichever leaves the likeliest noise. A tracker is judged on rows that it has not seen.
 
     >>> x = np.random.default_rng(0).normal(size=500)
     >>> d = np.convolve(x, [1, 0.5, -0.2])[:500]
@@ -90,7 +90,7 @@ def _removed(
 def _best(x: Array, d: Array, found: Estimate, settings: Settings, progress: Progress) -> Cleaning:
     """A static filter, unless one that moves predicts better. Muted stretches stay silent."""
     muted = find_dropouts(d)
-    path = followed(x, np.where(muted, np.nan, d), found, settings, progress)
+    path = best_path(x, np.where(muted, np.nan, d), found, settings, progress)
     if path.response is None:
         return _untouched(d, [found.better_part.warning()] if found.better_part else [])
     output, is_static = np.where(muted, 0, path.output), not (path.is_tracked or path.changes)

@@ -6,8 +6,8 @@ from scipy.signal import fftconvolve, lfilter
 
 from gmcc_cli import Response, clean
 from gmcc_cli.cleaning.moving import tracking
-from gmcc_cli.cleaning.moving.frames import analysed, synthesised
-from gmcc_cli.cleaning.moving.local_fit import LocalFit, Pace
+from gmcc_cli.cleaning.moving.local_fit import LocalFit, Prior
+from gmcc_cli.cleaning.moving.stft import inverse_stft, stft
 from tests.scenes import db
 
 ROWS = 6000
@@ -102,11 +102,11 @@ def test_a_block_has_no_say_in_its_own_coefficients(rng):
     target, regressors = rng.normal(size=(400, 1)), np.zeros((400, 1, 1))
     regressors[190:220, 0] = target[190:220]
     fit = LocalFit(regressors, target, np.ones(400, bool), block=10, reach=4)
-    coefficients = fit.coefficients(Pace(4, 1.0)).ravel()
+    coefficients = fit.coefficients(Prior(4, 1.0)).ravel()
     assert coefficients[20] == 0 and coefficients[23] > 0.9
 
 
 @pytest.mark.parametrize("kind", [1, 1 + 2j])
 def test_frames_add_up_to_the_signal(rng, kind):
     signal = kind * rng.normal(size=1001)
-    np.testing.assert_allclose(synthesised(analysed(signal, 64), 64, 1001), signal, atol=1e-5)
+    np.testing.assert_allclose(inverse_stft(stft(signal, 64), 64, 1001), signal, atol=1e-5)

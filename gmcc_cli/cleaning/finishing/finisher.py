@@ -14,7 +14,9 @@ _WHOLE_ROWS = 1 << 20
 _TABLE_ROWS, _AUDIO_ROWS = 256, 4096
 """In one pass: as many as the filter itself holds at the start."""
 _HUM_CYCLES, _WHOLE_HUM_CYCLES = Reach(400, 100, 50), Reach(400, 3200, 400)
+"""In one pass, and in a file. 400 cycles are 8 s, over which hum changes little."""
 _SPIKE_HISTORY, _SPIKE_AHEAD = 2048, 64
+"""Enough rows to model the noise, and to see the far side of a burst."""
 
 
 class Finishing(NamedTuple):

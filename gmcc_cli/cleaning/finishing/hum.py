@@ -13,9 +13,12 @@ from gmcc_cli.signals.gaps import bridge, find_dropouts
 from gmcc_cli.signals.scale import centre
 
 _CYCLES_A_FRAME = 2
+"""A whole number, so that each harmonic is blind to the others."""
 _LEAST_FRAMES = 8
+"""Fewer cannot tell a steady line from noise."""
 _LEAST_CYCLES = _CYCLES_A_FRAME * (_LEAST_FRAMES + 1)
 _MOST_HARMONICS, _SEARCHED_HARMONICS = 60, 7
+"""A buzz reaches a few kHz, and its first harmonics are enough to find it."""
 SEARCHED_SHARE = 0.03
 """How far the hum may be from the frequency that was named."""
 _CUTOFFS = 0.25 / 2.0 ** np.arange(8)
@@ -27,6 +30,7 @@ _SIGNIFICANT = 12.0
 _SHARED_ORDER = 5
 """5 times 60 Hz is 6 times 50. Multiples of that alone mean that the wrong mains were named."""
 _ROUNDS = 3
+"""Of weighting and fitting in turn."""
 
 
 class _Comb:
@@ -81,7 +85,7 @@ def hum_in(signal: Array, frequency: float) -> Array:
     amplitudes = np.zeros((len(comb.orders), comb.frames), complex)
     for done in range(_ROUNDS):
         rest = Noise.of(left()).repaired(left()) if done else left()
-        amplitudes = _followed(amplitudes + comb.amplitudes(rest), is_known, comb.orders)
+        amplitudes = _hum_amplitudes(amplitudes + comb.amplitudes(rest), is_known, comb.orders)
         hum = comb.signal(amplitudes)
     if np.gcd.reduce(comb.orders[amplitudes.any(1), 0]) >= _SHARED_ORDER:
         return np.zeros(len(signal))
@@ -101,7 +105,7 @@ def _nearest_line(signal: Array, frequency: float) -> float:
     return float(frequency + shifts[np.argmax(scores)] / (size * comb.hop))
 
 
-def _followed(seen: Array, is_known: Array, orders: Array) -> Array:
+def _hum_amplitudes(seen: Array, is_known: Array, orders: Array) -> Array:
     """The amplitudes of the hum alone, given those `seen` with all else at its frequencies."""
     weights = _weights(np.gradient(seen, axis=1) * 2**0.5) * is_known
     turns = np.exp(1j * orders * _phase(seen, weights, orders))

@@ -15,6 +15,7 @@ from gmcc_cli.signals.gaps import bridge, find_spikes
 from gmcc_cli.signals.scale import centre, quantum
 
 _LEAST_ROWS = 16
+"""Fewer do not show what is usual."""
 _WIDEST = 16
 """Of a burst of outliers. Anything longer is part of the signal."""
 _MARGIN = 4

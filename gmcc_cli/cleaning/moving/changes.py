@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.cleaning.moving.frames import OVERLAP, analysed
+from gmcc_cli.cleaning.moving.stft import OVERLAP, stft
 from gmcc_cli.core.settings import Settings
 from gmcc_cli.fit.estimate import estimate
 from gmcc_cli.fit.noise import OUTLIER_DEVIATIONS, Noise
@@ -20,7 +20,9 @@ from gmcc_cli.signals.arrays import (
 from gmcc_cli.signals.scale import centre
 
 _BLOCKS = 64
+"""The first guess at a change is an edge of one of these."""
 _LEAST_ROWS = 100
+"""On each side, for a filter of its own."""
 _SEARCHED_SHARE = 8
 """Two filters compete for the rows within one part in this many of the first guess."""
 
@@ -49,7 +51,7 @@ class Side(NamedTuple):
         return cls(x[start - lead : stop + ahead], own, lead)
 
 
-def odd_stretch(x: Array, noise: Noise, response: Response) -> slice | None:
+def outlying_rows(x: Array, noise: Noise, response: Response) -> slice | None:
     """The rows in which the residual's cross-spectrum with the input differs most from the rest.
 
     Every time and frequency counts alike, however loud. `x` is lined up as for `response`.
@@ -81,7 +83,8 @@ def odd_stretch(x: Array, noise: Noise, response: Response) -> slice | None:
 
 
 def _phases(signal: Array, size: int) -> Array:
-    return np.asarray(np.sign(analysed(signal / (np.abs(signal).max() or 1), size)))
+    """Its short-time spectra, with every cell brought to size 1."""
+    return np.asarray(np.sign(stft(signal / (np.abs(signal).max() or 1), size)))
 
 
 def change_near(
@@ -98,12 +101,12 @@ def change_near(
     before, after = (side.output() - side.response.offset for side in found)
     after = after[late.lead :]
     residuals = d[start:stop] - before[start:], d[start:stop] - after[: stop - start]
-    row = start + _takeover(*residuals, guess - start)
+    row = start + _crossover(*residuals, guess - start)
     taps = max(side.response.weights.size for side in found)
     return Change(row, joined(d, before[:row], after[row - start :]), taps)
 
 
-def _takeover(before: Array, after: Array, guess: int) -> int:
+def _crossover(before: Array, after: Array, guess: int) -> int:
     """The row at which to go from one residual to the other, so as to leave the least.
 
     Their levels may differ, and that is no evidence for any row.

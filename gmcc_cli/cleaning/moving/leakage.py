@@ -6,7 +6,7 @@ filter far stronger than the true path.
 
 import numpy as np
 
-from gmcc_cli.cleaning.moving.frames import analysed
+from gmcc_cli.cleaning.moving.stft import stft
 from gmcc_cli.signals.arrays import Array, power, power_of_two, waveform
 
 _FAINT = 0.25
@@ -14,7 +14,9 @@ _FAINT = 0.25
 _FAR_STRONGER = 4.0
 """In power."""
 _BLOCK = 256
+"""Short enough to fall between syllables."""
 _LONGEST_LAG = 1 << 13
+"""Sound crosses a large room in fewer samples."""
 
 
 def is_leakage(x: Array, output: Array, correction: Array) -> bool:
@@ -37,9 +39,9 @@ def _block_powers(signal: Array) -> Array:
 def _lag(x: Array, signal: Array) -> int:
     """The strongest lag behind any input, with each frequency counting alike."""
     size = min(power_of_two(len(signal) / 8), 2 * _LONGEST_LAG)
-    bands = analysed(signal / np.abs(signal).max(), size)
+    bands = stft(signal / np.abs(signal).max(), size)
     peaks = np.zeros(size)
     for column in x.T:
-        cross = (bands * analysed(column / (np.abs(column).max() or 1), size).conj()).sum(0)
+        cross = (bands * stft(column / (np.abs(column).max() or 1), size).conj()).sum(0)
         peaks = np.maximum(peaks, np.abs(waveform(cross / (np.abs(cross) + 1e-30), size)))
     return (int(np.argmax(peaks)) + size // 2) % size - size // 2

@@ -14,18 +14,19 @@ from gmcc_cli.signals.arrays import Array, moving_sum, padded_slice, power
 
 _MEMORIES = 1, 4, 16, 64
 """In blocks: how far away the data counts 1/e as much."""
-_SPREADS = 1e-3, 0.03, 1.0
+_VARIANCES = 1e-3, 0.03, 1.0
 """Prior variances of a coefficient. Regressors come scaled so that 1 is a wholly new path."""
 _NEAREST = 2
+"""The nearest block that has a say. One next door could carry the wanted signal across."""
 _QUIET = 0.2
 """The quantile of a band's power that is taken for its noise floor."""
 
 
-class Pace(NamedTuple):
+class Prior(NamedTuple):
     """How quickly the coefficients move, and how far."""
 
     memory: int
-    spread: float
+    variance: float
 
 
 class LocalFit:
@@ -42,25 +43,29 @@ class LocalFit:
         floor = np.quantile(self._local_power(target)[known], _QUIET, axis=0)
         self._floor = floor + 1e-9 * power(target).mean() + 1e-30
 
-    def best_pace(self) -> tuple[Pace, float]:
+    def best_prior(self) -> tuple[Prior, float]:
         """The one that predicts best, and the log variance that it saves on a typical value."""
         moments = self._moments(self._target)
         costs = {}
         for memory in (m for m in _MEMORIES if m <= max(len(moments) / 4, 1)):
-            sums = _around(moments, memory)
-            for spread in _SPREADS:
-                left = self._target - self.applied(_solved(sums, spread), self._regressors)
-                costs[Pace(memory, spread)] = self._cost(left)
+            sums = _summed_around(moments, memory)
+            for variance in _VARIANCES:
+                left = self._target - self.predicted(
+                    _ridge_solution(sums, variance), self._regressors
+                )
+                costs[Prior(memory, variance)] = self._cost(left)
         best = min(costs, key=costs.__getitem__)
         return best, self._cost(self._target) - costs[best]
 
-    def coefficients(self, pace: Pace) -> Array:
+    def coefficients(self, prior: Prior) -> Array:
         """The second round's weights no longer take the path's own movement for noise."""
-        first = _solved(_around(self._moments(self._target), pace.memory), pace.spread)
-        left = self._target - self.applied(first, self._regressors)
-        return _solved(_around(self._moments(left), pace.memory), pace.spread)
+        first = _ridge_solution(
+            _summed_around(self._moments(self._target), prior.memory), prior.variance
+        )
+        left = self._target - self.predicted(first, self._regressors)
+        return _ridge_solution(_summed_around(self._moments(left), prior.memory), prior.variance)
 
-    def applied(self, coefficients: Array, regressors: Array) -> Array:
+    def predicted(self, coefficients: Array, regressors: Array) -> Array:
         products = (self._blocks(regressors) @ coefficients)[..., 0]
         return np.asarray(products.swapaxes(1, 2).reshape(-1, products.shape[1])[: len(regressors)])
 
@@ -86,7 +91,7 @@ class LocalFit:
         return whole.reshape(count, self._block, *values.shape[1:]).swapaxes(1, 2)
 
 
-def _around(moments: Array, memory: int) -> Array:
+def _summed_around(moments: Array, memory: int) -> Array:
     """For each block, the others' moments, fading with their distance."""
     sums = np.zeros_like(moments)
     for step in (1, -1):
@@ -101,11 +106,13 @@ def _doublings(stop: int) -> Iterator[int]:
     return (1 << k for k in range((stop - 1).bit_length()))
 
 
-def _solved(sums: Array, spread: float) -> Array:
+def _ridge_solution(sums: Array, variance: float) -> Array:
     grams, pulls = sums[..., :-1], sums[..., -1:]
     if grams.shape[-1] == 1:
-        return np.asarray(pulls / (grams + 1 / spread))
+        return np.asarray(pulls / (grams + 1 / variance))
     # Rounding must not outweigh the prior where the data leave a direction open.
     rounding = 8 * np.finfo(sums.dtype).eps * np.trace(grams, axis1=2, axis2=3).real
-    ridge = (1 / spread + rounding)[..., None, None] * np.eye(grams.shape[-1], dtype=rounding.dtype)
+    ridge = (1 / variance + rounding)[..., None, None] * np.eye(
+        grams.shape[-1], dtype=rounding.dtype
+    )
     return np.asarray(np.linalg.solve(grams + ridge, pulls))

@@ -16,12 +16,12 @@ def framed(signal: Array, size: int) -> Array:
     return sliding_window_view(padded_slice(signal, hop - size, count * hop), size)[::hop]
 
 
-def analysed(signal: Array, size: int) -> Array:
+def stft(signal: Array, size: int) -> Array:
     """(frames, bands)."""
     return spectrum(framed(single(signal), size) * _hann(size), size, 1)
 
 
-def synthesised(bands: Array, size: int, rows: int) -> Array:
+def inverse_stft(bands: Array, size: int, rows: int) -> Array:
     window, hop = _hann(size), size // OVERLAP
     parts = (waveform(bands, size, 1) * window).reshape(len(bands), OVERLAP, hop)
     hops = sum(parts[OVERLAP - 1 - k : len(parts) - k, k] for k in range(OVERLAP))
