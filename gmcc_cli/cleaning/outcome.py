@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from gmcc_cli.align.slips import Slip
 from gmcc_cli.cleaning.finishing.finisher import Finished
 from gmcc_cli.cleaning.tally import Tally
 from gmcc_cli.core.settings import Settings
@@ -29,6 +30,7 @@ class Outcome(NamedTuple):
     tally: Tally
     warnings: list[str]
     changes: tuple[int, ...] = ()
+    slips: tuple[Slip, ...] = ()
     uses_both_channels: bool = False
     finished: Finished = Finished()
 

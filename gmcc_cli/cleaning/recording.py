@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gmcc_cli.align.slips import Slip
 from gmcc_cli.cleaning.moving.path import best_path
 from gmcc_cli.core.adaptive.choose import tracking_algorithm
 from gmcc_cli.core.settings import Settings
@@ -32,6 +33,8 @@ class Cleaning:
     warnings: list[str]
     changes: tuple[int, ...] = ()
     """The rows at which the path changed abruptly, and a new filter took over."""
+    slips: tuple[Slip, ...] = ()
+    """Where the delay jumped: the `row` of each, and its `size` in samples."""
 
 
 @np.errstate(all="ignore")

@@ -2,11 +2,12 @@
 
 import sys
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import click
 
-from gmcc_cli.commands.options import FILE, POSITIVE, quiet_option
+from gmcc_cli.commands.options import FILE, NOT_NEGATIVE, POSITIVE, quiet_option
 from gmcc_cli.commands.signal_options import READING, settings_from, signal_options
 
 EMITS = ("error", "output", "input", "desired")
@@ -39,6 +40,13 @@ def _parse_emit(_: click.Context, __: click.Parameter, text: str | None) -> list
     metavar="HZ",
     help="Remove mains hum near this frequency, with its harmonics. One signal is enough.",
 )
+@click.option(
+    "--look-ahead",
+    type=NOT_NEGATIVE,
+    metavar="SECONDS",
+    help="Make one pass that may hold this much back (rows, if there is no rate), and uses it as "
+    "it would a file.",
+)
 @click.option("--subtype", metavar="NAME", help="Sample format, such as PCM_16 or, raw, s16le.")
 @click.option("--plot", type=FILE, help="Draw before and after: .png, .svg or .pdf.")
 @click.option("--model", type=FILE, help="Apply the fixed filter that identify saved.")
@@ -55,6 +63,7 @@ def command(
     keep_columns: bool,
     despike: bool,
     hum: float | None,
+    look_ahead: float | None,
     subtype: str | None,
     plot: str | None,
     model: str | None,
@@ -84,17 +93,23 @@ def command(
     from gmcc_cli.cleaning.finishing.finisher import Finishing
     from gmcc_cli.commands.filter_run import Run
     from gmcc_cli.commands.filter_setup import set_up
+    from gmcc_cli.commands.filter_windows import for_long_files, looking_ahead, with_look_ahead
     from gmcc_cli.io.output_files import check_outputs, output_file
+    from gmcc_cli.io.pairing import open_pair
     from gmcc_cli.report import terminal
     from gmcc_cli.report.cleaning import summary
     from gmcc_cli.report.figures import plot_format
 
     settings, paths = settings_from(options), (input_path or "-", desired_path)
+    if look_ahead is not None:
+        has_state = bool(save_state or resume)
+        settings = looking_ahead(settings, has_model=bool(model), has_state=has_state)
     check_outputs([output or "-", plot, save_state], [*paths, model, config])
     check_outputs([output or "-", plot], [resume])  # A state may replace the one it went on from.
     if plot is not None:
         plot_format(plot)
-    reading = {name: options[name] for name in READING} | {"keep_columns": keep_columns}
+    reading = {name: options[name] for name in READING}
+    reading["keep_columns"] = keep_columns
     finishing = Finishing(keep_level, hum, despike)
 
     with terminal.gathered_warnings() as warnings:
@@ -114,10 +129,18 @@ def command(
             plot_file = stack.enter_context(output_file(plot)) if plot else None
             run = Run(pair, bank, warnings, finishing)
             run.open_output(stack, output, subtype, emit)
+            windows = None
+            if pair.input_names and look_ahead is not None:
+                windows = with_look_ahead(pair, settings, look_ahead, warnings)
+            elif pair.input_names and bank is None:
+                reopen = partial(open_pair, *paths, warnings=[], **reading)
+                windows = for_long_files(stack, pair, settings, reopen)
             would_flicker = pair.is_stream or (output in (None, "-") and sys.stdout.isatty())
             with terminal.progress(quiet=quiet or would_flicker) as progress:
                 if not pair.input_names:
                     outcomes = run.without_input(settings, progress)
+                elif windows:
+                    outcomes = run.in_windows(windows, settings, progress)
                 elif bank is None:
                     outcomes = run.whole(settings, progress)
                 else:

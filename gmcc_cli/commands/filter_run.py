@@ -1,7 +1,7 @@
 """Runs `gmcc filter`'s signals through, whole or in one pass, and writes what was asked for."""
 
 from contextlib import ExitStack
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
@@ -19,6 +19,9 @@ from gmcc_cli.report import terminal
 from gmcc_cli.signals.arrays import Array, columns, padded_slice, spans
 from gmcc_cli.signals.errors import DataError, SettingError
 from gmcc_cli.signals.progress import Progress
+
+if TYPE_CHECKING:
+    from gmcc_cli.cleaning.windows.windows import Windows
 
 
 class Run:
@@ -70,12 +73,30 @@ class Run:
                 raise DataError(f"{self._pair.name}: {error}") from error
             outputs.append(done.output)
             outcome = Outcome(name, settings, done.algorithm, done.response, tally, done.warnings)
-            outcomes.append(outcome._replace(changes=done.changes, uses_both_channels=both))
+            outcomes.append(
+                outcome._replace(changes=done.changes, slips=done.slips, uses_both_channels=both)
+            )
         x = padded_slice(rows.x, 0, len(rows.d))
         arrays = [*outputs, x, rows.d, *([] if rows.time is None else [rows.time])]
         for span in spans(len(rows.d)):
             self._write([array[span] for array in arrays])
         return self._finished(outcomes)
+
+    def in_windows(
+        self, windows: "Windows", settings: Settings, progress: Progress
+    ) -> list[Outcome]:
+        pair = self._pair
+        self._start_finishing(is_whole=windows.has_whole_input)
+        for x, d, time, _ in pair.blocks():
+            for arrays in windows.process(x, d, [x, d] if time is None else [x, d, time]):
+                self._write(arrays)
+            progress("Filtering", pair.share_read)
+            terminal.warn(self._warnings)  # A stream may never end.
+            self._warnings.clear()
+        for arrays in windows.finish(pair.surplus_input):
+            self._write(arrays)
+        named = zip(self._names, windows.channels, self._tallies, strict=True)
+        return self._finished([own.outcome(name, settings, tally) for name, own, tally in named])
 
     def without_input(self, settings: Settings, progress: Progress) -> list[Outcome]:
         """There is nothing to filter, so all that is removed is the hum."""

@@ -1,5 +1,6 @@
 """What `gmcc filter` did, in a sentence or two."""
 
+from gmcc_cli.align.slips import jumps_text
 from gmcc_cli.cleaning.outcome import NO_INPUT, WORTH_NAMING_DB, Outcome
 from gmcc_cli.cleaning.tally import Tally
 from gmcc_cli.fit.response import Response
@@ -23,6 +24,8 @@ def summary(outcome: Outcome, rate: float | None) -> str:
         text = "removed nothing (0.0 dB)."
     else:
         text = "removed nothing (0.0 dB); no filter did better than none."
+    if outcome.slips:
+        text += f" Followed the delay as it jumped {jumps_text(outcome.slips)}."
     if finished.spikes is not None:
         text += f" Replaced {counted(finished.spikes, 'outlier')}."
     elif tally.spike_share > _MUCH:
@@ -64,4 +67,11 @@ def _details(outcome: Outcome, response: Response, rate: float | None) -> list[s
         details.append(f"strongest at {response.peak_lag}{duration(response.peak_lag, rate)}")
     if response.drift_ppm:
         details.append(f"drift {response.drift_ppm:+.1f} ppm")
+    if response.carrier:
+        offset = (
+            f"{response.carrier * rate:+.1f} Hz"
+            if rate
+            else f"{response.carrier:+.6g} cycles a sample"
+        )
+        details.append(f"carrier offset {offset}")
     return details

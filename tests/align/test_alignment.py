@@ -150,7 +150,7 @@ def test_samples_lost_by_a_radio_also_turn_its_phase(rng):
 
 
 def test_a_residual_refines_the_drift(rng, echo):
-    x, clean = echo
+    clean = echo[1]
     late, ppm = stretched(np.tile(clean, 10), 1)
     errors = noisy(rng, late[:ROWS], 1e-3) - clean
     better = Alignment(LAG, rows=ROWS).refined(clean, errors, np.ones(ROWS))

@@ -1,0 +1,176 @@
+"""One desired signal's way through the windows.
+
+A window is cleaned as a whole recording would be. Where that finds one static filter, it is
+carried on through later rows, which is far cheaper, until they contradict it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gmcc_cli.cleaning.channels import needs_both
+from gmcc_cli.cleaning.outcome import Outcome
+from gmcc_cli.cleaning.recording import Cleaning, clean
+from gmcc_cli.cleaning.tally import Tally
+from gmcc_cli.cleaning.windows.findings import Findings, doubts
+from gmcc_cli.cleaning.windows.held import HeldFit
+from gmcc_cli.cleaning.windows.inputs import Inputs
+from gmcc_cli.cleaning.windows.schedule import Schedule
+from gmcc_cli.core.settings import Settings
+from gmcc_cli.fit.response import Response
+from gmcc_cli.fit.running import RunningFit
+from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.gaps import bridge, find_dropouts
+from gmcc_cli.signals.scale import centre, deviation
+from gmcc_cli.signals.tape import Tape
+
+Carried = RunningFit | HeldFit
+
+_SAME_OUTPUT = 0.1
+"""Of the noise: how near a filter alone must come to its window's output, to stand in for it."""
+
+
+class Channel:
+    """`output` grows as the rows are decided. `d` holds the columns of all channels."""
+
+    def __init__(
+        self, inputs: Inputs, d: Tape, column: int, settings: Settings, schedule: Schedule
+    ) -> None:
+        self.inputs, self._d, self._column, self._schedule = inputs, d, column, schedule
+        self._settings = replace(settings, passes=None)
+        self.output, self._findings = Tape(), Findings()
+        self._beyond = np.zeros(0)
+        """How the output would have gone on, from which the next filter's fades in."""
+        self._received = 0
+        self._carried: Carried | None = None
+        self._drifts: list[tuple[int, float]] = []
+        """The end of each step that the carried filter has yet to answer, and the drift there."""
+
+    def advance(self, received: int, *, is_last: bool) -> None:
+        """Takes in the rows up to `received`."""
+        start, self._received = self._received, received
+        if self._carried and not self._learn(self._carried, start):
+            self.answer(start - self._schedule.step)  # The change may have begun a step ago.
+            self._carried, self._drifts = None, []
+        if not self._carried:
+            self._study(received if is_last else received - self._schedule.margin)
+
+    def answer(self, stop: int) -> None:
+        """Extends the output to this row, by the carried filter."""
+        while self._carried and self.output.stop < stop:
+            start, (end, drift_ppm) = self.output.stop, self._drifts[0]
+            if end <= stop:
+                del self._drifts[0]
+            end = min(end, stop)
+            beyond = min(end + self._schedule.fade, self._received)
+            response = replace(self._carried.response, drift_ppm=drift_ppm)
+            self._extend(self._carried.output(self.inputs.on_clock(response, start, beyond)), end)
+
+    def outcome(self, name: str, settings: Settings, tally: Tally) -> Outcome:
+        has_both = self.inputs.group is None
+        found = vars(self._findings)
+        return Outcome(name, settings, tally=tally, uses_both_channels=has_both, **found)
+
+    def oldest_row(self) -> int:
+        """The first row of the desired that a window may yet need. None reaches over a break."""
+        margin, window = self._schedule.margin, self._schedule.window
+        oldest = min(self.output.stop - margin, self._received - window)
+        return max(oldest, min(self._findings.last_break, self.output.stop))
+
+    def oldest_input(self) -> int:
+        needed = self.inputs.oldest(self.oldest_row(), self._received)
+        if self._carried:
+            return min(needed, self.inputs.reach(self._carried.response, self.output.stop))
+        return needed
+
+    def _study(self, stop: int) -> None:
+        """Cleans the latest window as a recording of its own, for the rows up to `stop`."""
+        first, done, inputs = self.oldest_row(), self.output.stop, self.inputs
+        x = inputs.window(first, self._received)
+        # Missing rows in front give the input a past.
+        d = np.append(
+            np.full(first - inputs.origin.d, np.nan), self._desired(first, self._received)
+        )
+        settings = self._local_settings(len(x), len(d))
+        is_undecided = self._findings.response is None
+        if is_undecided and inputs.group and len(inputs.group) == 1:
+            inputs.group = None if needs_both(x, d, inputs.group[0], settings) else inputs.group
+        x = inputs.own(x)
+        result = clean(x, d, settings)
+        if result.response:
+            inputs.found(result.response, self._received)
+
+        output = bridge(result.output[:, None], np.isnan(result.output)[:, None])[:, 0]
+        output = output[first - inputs.origin.d :]
+        output = output + self._level_lost(output[: done - first])
+        carried = self._carry(result, x, output, first)
+        self._carried = carried if carried and self._learn(carried, first) else None
+        self._findings.add(result, inputs.origin, range(done, stop))
+        if not self._carried:
+            self._extend(output[done - first :], stop)
+
+    def _level_lost(self, again: Array) -> complex:
+        """Each window takes out a level of its own, which must not show as a step.
+
+        `again` is the new window's output for the last rows that were answered.
+        """
+        shared = min(self._schedule.margin, len(again))
+        if not shared:
+            return 0.0
+        apart = self.output.read(self.output.stop - shared, self.output.stop) - again[-shared:]
+        return apart.mean().item() if abs(apart.mean()) > apart.std() else 0.0
+
+    def _local_settings(self, inputs: int, rows: int) -> Settings:
+        """A given delay holds at the signals' first rows, and a window's are others."""
+        if self._settings.delay is None:
+            return self._settings
+        found, origin = self._findings.response, self.inputs.origin
+        drift_ppm = found.drift_ppm if found else self._settings.drift_ppm or 0.0
+        slipped = sum(slip.size for slip in self._findings.slips if slip.row < origin.d)
+        delay = self._settings.delay + slipped - origin.lag(drift_ppm)
+        return replace(self._settings, delay=delay if -inputs < delay < rows else 0)
+
+    def _carry(self, result: Cleaning, x: Array, output: Array, first: int) -> Carried | None:
+        """The window's filter, if it alone gives the window's `output`, from row `first` on."""
+        response = result.response or Response(np.zeros((x.shape[1], 1)))
+        if result.algorithm not in ("batch", "none") or result.slips or response.carrier:
+            return None
+        stop = self._received
+        start = max(first, stop - self._schedule.step)
+        held = HeldFit(response, (stop - first) // 2)
+        apart = output[start - first :] - held.output(self.inputs.on_clock(response, start, stop))
+        noise = result.cleaned[start - stop :]
+        if deviation(apart - centre(apart)) > _SAME_OUTPUT * deviation(noise - centre(noise)):
+            return None
+        held.response = response = replace(response, offset=response.offset + centre(apart))
+
+        # Sensors, which stand at a level, and a kernel that is given need the whole machinery.
+        settings, has_level = self._settings, (np.abs(np.nanmean(x, 0)) > np.nanstd(x, 0) / 4).any()
+        has_kernel = (settings.alpha, settings.lam, settings.beta) != (None, None, None)
+        is_plain = not (doubts(result) or has_level or has_kernel)
+        if is_plain and RunningFit.suits(response, self._schedule.step):
+            return RunningFit(response, self._schedule.step, settings)
+        return held if self._schedule.step <= (stop - first) // 2 else None
+
+    def _learn(self, carried: Carried, start: int) -> bool:
+        stop = self.inputs.answerable(carried.response, self._received)
+        if stop > start:
+            d, x = self._desired(start, stop), self.inputs.on_clock(carried.response, start, stop)
+            d[find_dropouts(d)] = np.nan
+            if not carried.learn(x, d, (start + stop) / 2 - self.inputs.origin.d):
+                return False
+        self._drifts.append((self._received, carried.response.drift_ppm))
+        return True
+
+    def _desired(self, start: int, stop: int) -> Array:
+        return np.ascontiguousarray(self._d.read(start, stop)[:, self._column])
+
+    def _extend(self, output: Array, stop: int) -> None:
+        """Takes the output from the next row on, and keeps it up to `stop`. Muted rows stay so."""
+        start, fade = self.output.stop, min(len(self._beyond), len(output))
+        ramp = (np.arange(fade) + 0.5) / max(fade, 1)
+        d = self._desired(start, start + len(output))
+        output = output.astype(d.dtype, copy=False)
+        output[:fade] += (1 - ramp) * (self._beyond[:fade] - output[:fade])
+        self._beyond = output[stop - start :][: self._schedule.fade].copy()
+        self.output.append(np.where(find_dropouts(d), 0, output)[: stop - start])

@@ -1,0 +1,34 @@
+"""Keeps a window's static filter for some rows more, since a new window costs a whole fit."""
+
+import numpy as np
+
+from gmcc_cli.fit.convolution import convolved
+from gmcc_cli.fit.response import Response
+from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.scale import centre, deviation
+
+_WORSE = 1.3
+"""Errors that are larger than before by this factor, and beyond chance, mean a new system."""
+
+
+class HeldFit:
+    """Used as `RunningFit` is, but it learns nothing, and so lasts for only `rows` more."""
+
+    def __init__(self, response: Response, rows: int) -> None:
+        self.response, self._rows_left = response, rows
+        self._usual: Array | None = None
+
+    def output(self, x: Array) -> Array:
+        return convolved(x, self.response.weights) + self.response.offset
+
+    def learn(self, x: Array, d: Array, middle: float) -> bool:
+        """Whether the filter holds for these rows. The first given are those it was fitted to."""
+        errors = d - self.output(x)
+        # A trend in the wanted signal hides a change of system, but not from the differences.
+        sizes = np.array([deviation(errors - centre(errors)), deviation(np.diff(errors))])
+        if self._usual is None:
+            self._usual = sizes
+            return True
+        self._rows_left -= len(d)
+        allowed = self._usual * (_WORSE + 3 / len(d) ** 0.5)
+        return self._rows_left >= 0 and bool(np.all(sizes <= allowed))

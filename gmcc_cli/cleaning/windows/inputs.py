@@ -1,0 +1,101 @@
+"""Which rows of the input go with which of the desired signal."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gmcc_cli.align.clock import REACH, resample, source_time
+from gmcc_cli.align.outline import Route
+from gmcc_cli.cleaning.windows.schedule import Schedule
+from gmcc_cli.fit.response import Response
+from gmcc_cli.signals.arrays import Array, columns, padded_slice
+from gmcc_cli.signals.gaps import bridge
+from gmcc_cli.signals.resampling import EDGE_ROWS, at_rest
+from gmcc_cli.signals.tape import Tape
+
+_MOST_WINDOWS = 4
+"""Of input for one of the desired, however far the delay jumps within it."""
+
+
+class Origin(NamedTuple):
+    """The rows of each signal at which a window starts, and from which its filter counts."""
+
+    x: int
+    d: int
+
+    def lag(self, drift_ppm: float) -> int:
+        """What a lag within the window lacks of one that counts from the signals' first rows."""
+        return self.d - round(self.x / float(source_time(1, drift_ppm)))
+
+
+class Inputs:
+    """One desired signal's view of the input. With no `route`, it keeps to the last lag found."""
+
+    def __init__(
+        self, tape: Tape, group: tuple[int, ...] | None, route: Route | None, schedule: Schedule
+    ) -> None:
+        self._tape, self._route, self._lead = tape, route, schedule.lead
+        self.group = group
+        """The columns to use, or None for all."""
+        self.end: int | None = None
+        """How many rows have arrived, unless any may be read."""
+        self.origin, self._last_lag = Origin(0, 0), 0
+
+    def window(self, first: int, stop: int) -> Array:
+        """All columns for these rows of the desired. It moves `origin`, to `first` or before."""
+        self.origin, x_stop = self._span(first, stop)
+        rows = stop - self.origin.d
+        x = self._read(self.origin.x, min(x_stop, self.origin.x + _MOST_WINDOWS * rows))
+        return x if len(x) else padded_slice(x, 0, rows)
+
+    def own(self, x: Array) -> Array:
+        return x if self.group is None else columns(x, self.group)
+
+    def found(self, response: Response, row: int) -> None:
+        """Takes note of the filter that holds at this row."""
+        drifted = round((row - self.origin.d) * response.drift_ppm * 1e-6)
+        self._last_lag = max(self.origin.d - self.origin.x + response.peak_lag + drifted, 0)
+
+    def on_clock(self, response: Response, start: int, stop: int) -> Array:
+        """(rows + taps - 1, inputs): what the filter draws on for these rows of the desired."""
+        first = self.reach(response, start)
+        last = self.reach(response, stop + response.taps) + 4 * REACH
+        x = self.own(self._read(max(first, 0), last))
+        x = bridge(x, np.isnan(x))
+        before = min(max(-first, 0), last - first)
+        if len(x) < last - first:
+            ends = at_rest(x[:EDGE_ROWS][::-1]), at_rest(x)
+            lengths = before, last - first - before - len(x)
+            early, late = (np.tile(end, (n, 1)) for end, n in zip(ends, lengths, strict=True))
+            x = np.concatenate([early, x, late])
+        shift = self.origin.d + response.delay
+        rows = start - shift - response.taps + 1, stop - shift
+        return resample(x, response.drift_ppm, *rows, origin=first - self.origin.x)
+
+    def reach(self, response: Response, row: int) -> int:
+        """A row of the input, before any on which the filter draws for this row."""
+        oldest = row - self.origin.d - response.delay - response.taps
+        return self.origin.x + int(source_time(oldest, response.drift_ppm)) - 2 * REACH
+
+    def answerable(self, response: Response, stop: int) -> int:
+        """The first row, up to `stop`, for which the filter lacks input that is yet to come."""
+        if self.end is None:
+            return stop
+        newest = self.reach(response, stop + response.taps) + (2 + bool(response.drift_ppm)) * REACH
+        return stop - max(newest - self.end, 0)
+
+    def oldest(self, first: int, stop: int) -> int:
+        """The first row of the input that such a window needs."""
+        return self._span(first, stop)[0].x
+
+    def _span(self, first: int, stop: int) -> tuple[Origin, int]:
+        least, most = (self._route or Route(self._last_lag)).lags(first, stop)
+        # The lag is rough, and should be positive within the window, as most lags are.
+        slack = self._lead // 4
+        shift = 0 if abs(most) < slack else most - slack
+        d_origin = min(max(first - self._lead, shift), first)
+        return Origin(max(d_origin - shift, 0), d_origin), stop - least + self._lead
+
+    def _read(self, start: int, stop: int) -> Array:
+        stop = stop if self.end is None else min(stop, self.end)
+        return self._tape.read(start, max(stop, start))

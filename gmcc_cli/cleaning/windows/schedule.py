@@ -1,0 +1,49 @@
+"""When a windowed run decides, and how much it sees each time."""
+
+from typing import NamedTuple
+
+MOST_WHOLE_ROWS = 1 << 21
+"""A longer file is cleaned in windows."""
+MOST_LOOK_AHEAD = 1 << 22
+"""Also the look-ahead of such a file: more would gain little, and cost memory."""
+LEAST_LOOK_AHEAD, LEAST_AUDIO_LOOK_AHEAD = 256, 1 << 14
+"""With less, windows are too short to learn from and too many to keep up."""
+
+_MOST_STEP, _MOST_MARGIN = 1 << 19, 1 << 16
+"""These bound a window, and with it the memory."""
+_LEAST_WINDOW = 4096
+"""The past costs no waiting, so a short look-ahead still learns from this much."""
+_MOST_FADE = 4096
+
+
+class Schedule(NamedTuple):
+    """In rows. Decisions fall on fixed rows, so the result does not depend on how a pipe is cut."""
+
+    step: int
+    """Between decisions."""
+    held: int
+    """What may stay unanswered after one."""
+    margin: int
+    """At either end of a window, what is there only to inform the rest."""
+    window: int
+
+    @classmethod
+    def of(cls, look_ahead: int) -> "Schedule":
+        step = min(look_ahead // 2, _MOST_STEP)
+        window = min(max(4 * look_ahead, _LEAST_WINDOW), _MOST_STEP + 2 * _MOST_MARGIN)
+        return cls(step, look_ahead - step, min(look_ahead - step, _MOST_MARGIN), window)
+
+    @property
+    def first(self) -> int:
+        """The row of the first decision."""
+        return min(self.step + self.held, self.window)
+
+    @property
+    def lead(self) -> int:
+        """How much earlier than a window its input starts."""
+        return min(self.window // 2, _MOST_MARGIN)
+
+    @property
+    def fade(self) -> int:
+        """Over how many rows one filter gives way to the next."""
+        return min(self.margin // 4, _MOST_FADE)

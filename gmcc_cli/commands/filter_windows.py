@@ -1,0 +1,93 @@
+"""Decides whether `gmcc filter` cleans in windows, and sets them up."""
+
+from collections.abc import Callable, Generator
+from contextlib import AbstractContextManager, ExitStack, closing
+from dataclasses import replace
+from functools import partial
+from itertools import accumulate
+from typing import TYPE_CHECKING
+
+from gmcc_cli.cleaning.windows.schedule import (
+    LEAST_AUDIO_LOOK_AHEAD,
+    LEAST_LOOK_AHEAD,
+    MOST_LOOK_AHEAD,
+    MOST_WHOLE_ROWS,
+)
+from gmcc_cli.core.settings import Settings
+from gmcc_cli.io.pairing import Pair
+from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.errors import SettingError
+
+if TYPE_CHECKING:
+    from gmcc_cli.cleaning.windows.windows import Windows
+
+Reopen = Callable[[], AbstractContextManager[Pair]]
+
+
+def looking_ahead(settings: Settings, *, has_model: bool, has_state: bool) -> Settings:
+    """The settings with the one pass that --look-ahead implies, if nothing contradicts it."""
+    if has_state:
+        raise SettingError(
+            "A state cannot hold the rows that --look-ahead keeps back. Join the pieces with cat "
+            "and filter them in one run, or leave out --look-ahead."
+        )
+    if has_model:
+        raise SettingError("--model fixes the filter, so leave out --look-ahead.")
+    if settings.update != "auto" or settings.passes not in (None, 1):
+        raise SettingError(
+            "--look-ahead makes one pass and chooses the method, so leave out --algorithm, --eta "
+            "and --passes."
+        )
+    return replace(settings, passes=1)
+
+
+def with_look_ahead(
+    pair: Pair, settings: Settings, look_ahead: float, warnings: list[str]
+) -> "Windows | None":
+    """None if it is too short to be of use."""
+    rows = round(min(look_ahead * (pair.rate or 1), MOST_LOOK_AHEAD))
+    least = LEAST_AUDIO_LOOK_AHEAD if pair.is_audio else LEAST_LOOK_AHEAD
+    if rows < least:
+        needed = f"{least / pair.rate:g} s" if pair.rate else f"{least} rows"
+        if look_ahead:
+            warnings.append(f"--look-ahead is ignored: it needs at least {needed} to study.")
+        return None
+
+    from gmcc_cli.cleaning.windows.windows import Windows
+
+    return Windows(pair.groups, settings, rows)
+
+
+def for_long_files(
+    stack: ExitStack, pair: Pair, settings: Settings, reopen: Reopen
+) -> "Windows | None":
+    """None unless the desired signal is too long to hold. A first reading finds the offset."""
+    if pair.is_stream or settings.update != "auto" or settings.passes or not _is_long(pair, reopen):
+        return None
+
+    from gmcc_cli.align.outline import Outline, find_route
+    from gmcc_cli.cleaning.windows.windows import Windows
+    from gmcc_cli.signals.tape import FileTape
+
+    route = find_route(*(Outline.of(_blocks(reopen, side)) for side in (0, 1)))
+    file = stack.enter_context(closing(FileTape(partial(_blocks, reopen, 0))))
+    return Windows(pair.groups, settings, MOST_LOOK_AHEAD, file, route)
+
+
+def _is_long(pair: Pair, reopen: Reopen) -> bool:
+    """Tables are always held whole, since their rows may need sorting and their dates pairing."""
+    if pair.rows is not None or not pair.is_audio:
+        return (pair.rows or 0) > MOST_WHOLE_ROWS
+    with closing(_blocks(reopen, 1)) as blocks:
+        return any(rows > MOST_WHOLE_ROWS for rows in accumulate(map(len, blocks)))
+
+
+def _blocks(reopen: Reopen, side: int) -> Generator[Array, None, None]:
+    """Of the input (0) or the desired (1), from the start and at their own pace."""
+    with reopen() as pair:
+        if (sides := pair.sides()) is None:
+            yield from (rows.d if side else rows.x for rows in pair.blocks())
+        elif side:
+            yield from (d for d, _ in sides[1])
+        else:
+            yield from sides[0]
