@@ -226,3 +226,11 @@ def test_whole_numbers_with_a_thousands_mark_get_a_warning(mark):
     assert not read_text(
         rows.replace("377", "3,7").replace("380", "0,380").replace(",", mark)
     ).warnings
+
+
+@pytest.mark.parametrize(("thousands", "decimal"), [",.", ".,", " ,", "\u00a0."])
+def test_thousands_are_known_by_the_decimal_mark_of_other_cells(thousands, decimal):
+    rows = "x;d\n" + "26_262;0^844\n-8_543;-1^5\n377;2^25\n" * 4
+    found = read_text(rows.replace("_", thousands).replace("^", decimal))
+    assert_array_equal(found.both[:3], [[26262, 0.844], [-8543, -1.5], [377, 2.25]])
+    assert not found.warnings

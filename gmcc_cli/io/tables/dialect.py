@@ -16,6 +16,7 @@ _PROBE_LENGTH = 1000
 _ONE_NUMBER = r"\s*[+-]?\d+(,\d+)?([eE][+-]?\d+)?\s*"
 _SPACED_CELL = r"""(\"[^"]*"|'[^']*'|\([^()]*\)|\S+ [+-] \S+[ij]\b|\S+)"""
 _MAY_BE_THOUSANDS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
+_SPACED_THOUSANDS = r"[+-]?[1-9]\d{0,2}(\s\d{3})+([.,]\d+)?"
 
 Item = TypeVar("Item")
 
@@ -174,18 +175,21 @@ def settle_decimal(dialect: Dialect, rows: Sequence[Sequence[str]]) -> str:
     cells = [cell for cell in marked if number(cell, grouped=True) is not None]
     commas = [cell for cell in cells if cell.rfind(",") > cell.rfind(".")]
     points = [cell for cell in cells if cell.rfind(".") > cell.rfind(",")]
+    sure_commas, sure_points = (
+        sum(not re.fullmatch(_MAY_BE_THOUSANDS, cell) for cell in group)
+        for group in (commas, points)
+    )
     if not commas:
         dialect.decimal = "." if points else ""
     else:
-        sure_commas, sure_points = (
-            sum(not re.fullmatch(_MAY_BE_THOUSANDS, cell) for cell in group)
-            for group in (commas, points)
-        )
         dialect.decimal = "," if (sure_commas, len(commas)) > (sure_points, len(points)) else "."
     other = "." if dialect.decimal == "," else ","
-    dialect.grouped = any(
-        dialect.decimal in cell and (other in cell or len(cell.split()) > 1) and cell[-1].isdigit()
-        for cell in (commas if dialect.decimal == "," else points)
+    own, others = (commas, points) if dialect.decimal == "," else (points, commas)
+    # Thousands show as `1,234.5` or `1 234`, or as `1,234` where only the point is ever decimal.
+    dialect.grouped = (
+        any(other in cell and cell[-1].isdigit() for cell in own)
+        or any(re.fullmatch(_SPACED_THOUSANDS, cell) for row in rows for cell in row[:64])
+        or (bool(others) and bool(sure_commas) != bool(sure_points))
     )
     doubtful = _beside_whole_numbers(rows, dialect.decimal)
     if dialect.decimal == "," and not sure_commas and dialect.separator != ";":
