@@ -29,6 +29,28 @@ class Plan(NamedTuple):
     offset: complex
     carrier: float = 0.0
 
+    @property
+    def reach(self) -> int:
+        """The rows of input that the resampler needs on either side."""
+        return REACH + 2 if self.drift_ppm else 0
+
+    @property
+    def shadow(self) -> int:
+        return min(self.window.taps, _LONGEST_SHADOW)
+
+    @property
+    def lead(self) -> int:
+        """With a negative delay, the first row's older taps reach so far into the input."""
+        return min(max(-self.window.delay, 0), self.window.taps - 1)
+
+    def source(self, row: int) -> int:
+        """The row of input that the first tap reads for this row."""
+        return int(source_time(row - self.window.delay, self.drift_ppm))
+
+    def oldest_input(self, row: int) -> int:
+        """The first row of input that is needed from this row on."""
+        return self.source(row - self.shadow) - self.reach if row > 0 else 0
+
     @np.errstate(all="ignore")
     def response(self, weights: Array) -> Response:
         offset = self.offset - weights.sum(1) @ self.level
@@ -46,48 +68,37 @@ class Stage:
 
     def __init__(self, plan: Plan, filter: Filter, row: int) -> None:
         self.plan, self.filter, self.row = plan, filter, row
-        self._shadow = min(plan.window.taps, _LONGEST_SHADOW)
-        self._reach = REACH + 2 if plan.drift_ppm else 0
 
     def ready(self, received: int) -> int:
         """How many rows have all the input that they need, once this many have arrived."""
-        aligned = int((received - self._reach) / source_time(1, self.plan.drift_ppm))
+        aligned = int((received - self.plan.reach) / source_time(1, self.plan.drift_ppm))
         return max(min(aligned + self.plan.window.delay, received), self.row)
-
-    def oldest_input(self) -> int:
-        """The first row of input that may still be needed."""
-        return self._source(self.row - self._shadow) - self._reach if self.row > 0 else 0
 
     def run(self, x: Array, origin: int, d: Array) -> Array:
         """The output for the next rows, `d`. `x` holds the input from row `origin` on."""
-        # With a negative delay, the first row's older taps already reach into the input.
-        delay, taps = self.plan.window
-        lead = min(max(-delay, 0), taps - 1) if self.row == 0 and len(d) else 0
+        lead = self.plan.lead if self.row == 0 and len(d) else 0
         if lead:
             self.row, d = -lead, np.concatenate([np.full(lead, np.nan), d])
-        output = self.filter.process(*self.lined_up(x, origin, d))[lead:]
+        output = self.filter.process(*lined_up(self.plan, x, origin, d, self.row))[lead:]
         self.row += len(d)
         output = _turned(output, self.plan.carrier, self.row - len(output))
         return output + self.plan.offset if self.plan.offset else output
 
-    def lined_up(self, x: Array, origin: int, d: Array) -> tuple[Array, Array]:
-        """The next rows as the filter is to see them."""
-        plan, start, stop = self.plan, self.row, self.row + len(d)
-        first, delay = max(self.oldest_input(), origin), plan.window.delay
-        x = x[first - origin : max(self._source(stop) + self._reach - origin, 0)]
-        if plan.level.any():
-            x = x - plan.level
-        missing = np.isnan(x)
-        if missing.any():
-            x = np.where(missing, 0, x)
-            gaps = (first + np.flatnonzero(missing.any(1))) / source_time(1, plan.drift_ppm)
-            rows = np.rint(gaps).astype(np.intp) - start
-            d = np.where(shadow(rows, delay, self._shadow, len(d)), np.nan, d)
-        aligned = resample(x, plan.drift_ppm, start - delay, stop - delay, first)
-        return aligned, _turned(d - plan.offset if plan.offset else d, -plan.carrier, start)
 
-    def _source(self, row: int) -> int:
-        return int(source_time(row - self.plan.window.delay, self.plan.drift_ppm))
+def lined_up(plan: Plan, x: Array, origin: int, d: Array, start: int) -> tuple[Array, Array]:
+    """The rows `d`, from row `start` on, and their input, as the plan's filter is to see them."""
+    stop, first, delay = start + len(d), max(plan.oldest_input(start), origin), plan.window.delay
+    x = x[first - origin : max(plan.source(stop) + plan.reach - origin, 0)]
+    if plan.level.any():
+        x = x - plan.level
+    missing = np.isnan(x)
+    if missing.any():
+        x = np.where(missing, 0, x)
+        gaps = (first + np.flatnonzero(missing.any(1))) / source_time(1, plan.drift_ppm)
+        rows = np.rint(gaps).astype(np.intp) - start
+        d = np.where(shadow(rows, delay, plan.shadow, len(d)), np.nan, d)
+    aligned = resample(x, plan.drift_ppm, start - delay, stop - delay, first)
+    return aligned, _turned(d - plan.offset if plan.offset else d, -plan.carrier, start)
 
 
 def _turned(values: Array, carrier: float, start: int) -> Array:

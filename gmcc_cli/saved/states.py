@@ -9,10 +9,10 @@ import numpy as np
 
 from gmcc_cli.cleaning.stream.bank import Bank
 from gmcc_cli.saved.documents import load_document
-from gmcc_cli.saved.stream_state import restored, snapshot
+from gmcc_cli.saved.stream_state import from_format_1, restored, snapshot
 from gmcc_cli.signals.errors import DataError
 
-FORMAT = 1
+FORMAT = 2
 _TYPES = {"real": "<f8", "complex": "<c16"}
 _REMEDY = "Make one with gmcc filter --save-state, or start afresh without --resume."
 
@@ -34,6 +34,8 @@ def load_state(path: str) -> Bank:
         if document.get("checksum") != _checksum(document["state"]):
             raise ValueError("its checksum is wrong")
         body = _decoded(document["state"])
+        if document["format"] == 1:
+            body["streams"] = map(from_format_1, body["streams"])
         inputs, desired = ([str(name) for name in body[key]] for key in ("inputs", "desired"))
         groups = [tuple(group) for group, _ in zip(body["groups"], desired, strict=True)]
         places = [i for group in groups for i in group]

@@ -8,6 +8,10 @@ import numpy as np
 
 from gmcc_cli.cleaning.stream.engine import LONGEST_LOOK, Stream
 from gmcc_cli.cleaning.stream.guard import Guard
+from gmcc_cli.cleaning.stream.handover import fresh_tracker
+from gmcc_cli.cleaning.stream.subband import SubbandFilter
+from gmcc_cli.cleaning.stream.watch import CHECK_ROWS, Watch
+from gmcc_cli.cleaning.stream.whitened import WhitenedFilter
 from gmcc_cli.core.adaptive.block import BlockFilter
 from gmcc_cli.core.adaptive.fixed import FixedFilter
 from gmcc_cli.core.adaptive.gradient import GradientFilter
@@ -19,6 +23,10 @@ from gmcc_cli.signals.arrays import Array
 from gmcc_cli.signals.checks import as_signals
 
 _COUNTS = ("x_origin", "received", "answered", "look_start", "next_look")
+_WATCH_COUNTS = (
+    "next_check", "changes", "checks_left", "next_review", "settled_at", "aligned_from"
+)  # fmt: skip
+_TRACKER = ("trust", "has_helped", "changes", "error_level", "repeats")
 _SETTINGS = (
     "algorithm", "taps", "delay", "drift_ppm", "alpha", "lam", "beta", "eta", "forgetting", "passes"
 )  # fmt: skip
@@ -30,6 +38,22 @@ _MEMORY: dict[type, tuple[str, ...]] = {
         *("partitions", "responses", "spectra", "variances", "noise", "recent", "desired"),
         *("output", "filled", "energies", "prior", "evidence", "trust", "error_level"),
     ),
+    WhitenedFilter: (
+        *_TRACKER,
+        *("fitted", "oldest_first", "inputs", "desired", "errors", "whitener", "noise"),
+        *("information", "coefficients", "corrections", "covariance", "exposure", "regrets"),
+        *("evidence", "chosen", "hop", "filled", "age", "unfitted"),
+    ),
+    SubbandFilter: (
+        *_TRACKER,
+        *(
+            f"convolver.{name}"
+            for name in ("head", "responses", "spectra", "rows", "tails", "counts")
+        ),
+        *("taps", "recent", "cells", "frames", "trend", "variances", "prior", "process_noise"),
+        *("noise", "energies", "evidence", "speed", "urgency", "ratio"),
+        *("unlearned", "unreviewed", "hop", "blocks"),
+    ),
 }
 """The arrays that a state holds of each kind of filter. A change here is a new format."""
 
@@ -39,7 +63,7 @@ def snapshot(stream: Stream) -> dict[str, Any]:
 
     Rows still held count as answered, because `finish` is about to answer them.
     """
-    stage, guard = stream.stage, stream.guard
+    stage, guard, watch = stream.stage, stream.guard, stream.watch
     counts = {name: getattr(stream, name) for name in _COUNTS}
     return {
         "settings": {name: getattr(stream.settings, name) for name in _SETTINGS},
@@ -47,12 +71,19 @@ def snapshot(stream: Stream) -> dict[str, Any]:
         "audio_rate": stream.audio_rate,
         "is_fixed": stream.is_fixed,
         "has_looked": stream.has_looked,
-        "noise": stream.noise,
+        "kept_level": np.asarray(stream.kept_level),
         "x": stream.x,
         "d": stream.d,
         "stage": stage and _stage(stage),
         "guard": guard and {"middle": np.asarray(guard.middle), "reach": guard.reach},
+        "watch": watch and _watch(watch),
     }
+
+
+def from_format_1(saved: dict[str, Any]) -> dict[str, Any]:
+    """Its filter goes on as it was. A tracker takes its weights over if a look is still to come."""
+    stage = saved["stage"] and saved["stage"] | {"carrier": 0.0}
+    return saved | {"stage": stage, "kept_level": np.zeros(()), "watch": None}
 
 
 def restored(saved: dict[str, Any]) -> Stream:
@@ -62,19 +93,24 @@ def restored(saved: dict[str, Any]) -> Stream:
     for name in _COUNTS:
         setattr(stream, name, operator.index(saved["counts"][name]))
     stream.is_fixed, stream.has_looked = bool(saved["is_fixed"]), bool(saved["has_looked"])
-    stream.noise = float(saved["noise"])
     stream.x, stream.d = as_signals(saved["x"], saved["d"])
     inputs = stream.x.shape[1]
 
     def like_d(values: Array) -> Array:
         return values.astype(stream.d.dtype, casting="safe")
 
+    stream.kept_level = like_d(saved["kept_level"]).item()
     if kept := saved["stage"]:
         window = Window(*map(operator.index, kept["window"]))
-        drift, level = float(kept["drift_ppm"]), like_d(kept["level"])
+        drift, level = float(kept["drift_ppm"]), like_d(kept["level"]).reshape(inputs)
         Settings(delay=window.delay, taps=window.taps, drift_ppm=drift)
-        offset = like_d(kept["offset"]).item()
-        _restore(stream.enter(Plan(window, drift, level.reshape(inputs), offset)), kept)
+        plan = Plan(window, drift, level, like_d(kept["offset"]).item(), float(kept["carrier"]))
+        if not abs(plan.carrier) <= np.iscomplexobj(stream.d):
+            raise ValueError("its carrier does not fit the signal")
+        stage = _watched(stream, plan, saved["watch"]) if saved["watch"] else stream.start(plan)
+        stage.row = operator.index(kept["row"])
+        for name in _MEMORY[type(stage.filter)]:
+            _fill(stage.filter, name, kept["memory"][name])
     if kept := saved["guard"]:
         stream.guard = Guard(like_d(kept["middle"]).item(), float(kept["reach"]))
     _check_counts(stream)
@@ -89,28 +125,47 @@ def _stage(stage: Stage) -> dict[str, Any]:
         "drift_ppm": plan.drift_ppm,
         "level": plan.level,
         "offset": np.asarray(plan.offset),
+        "carrier": plan.carrier,
         "row": stage.row,
-        "memory": {name: getattr(filter, name) for name in _MEMORY[type(filter)]},
+        "memory": {name: operator.attrgetter(name)(filter) for name in _MEMORY[type(filter)]},
     }
 
 
-def _restore(stage: Stage, saved: dict[str, Any]) -> None:
-    stage.row = operator.index(saved["row"])
-    for name in _MEMORY[type(stage.filter)]:
-        kept, array = saved["memory"][name], getattr(stage.filter, name)
-        if (kept.shape, kept.dtype) != (array.shape, array.dtype):
-            raise ValueError(f"{name} does not fit the filter")
-        array[...] = kept
+def _watch(watch: Watch) -> dict[str, Any]:
+    counts = {name: getattr(watch, name) for name in _WATCH_COUNTS}
+    return {"tracker": watch.tracker.name, "sound": watch.sound, "counts": counts}
+
+
+def _watched(stream: Stream, plan: Plan, saved: dict[str, Any]) -> Stage:
+    tracker = fresh_tracker(saved["tracker"], plan, stream.settings, stream.audio_rate)
+    stream.stage, stream.watch = Stage(plan, tracker, 0), Watch(tracker, stream.settings, 0, None)
+    _fill(stream.watch, "sound", saved["sound"])
+    for name in _WATCH_COUNTS:
+        setattr(stream.watch, name, operator.index(saved["counts"][name]))
+    return stream.stage
+
+
+def _fill(owner: object, name: str, kept: Array) -> None:
+    array = operator.attrgetter(name)(owner)
+    if (kept.shape, kept.dtype) != (array.shape, array.dtype):
+        raise ValueError(f"{name} does not fit the filter")
+    array[...] = kept
 
 
 def _check_counts(stream: Stream) -> None:
-    first_d, stage = stream.received - len(stream.d), stream.stage
+    received, stage, watch = stream.received, stream.stage, stream.watch
+    first_d = received - len(stream.d)
     holds = (
         stream.x_origin + len(stream.x) == stream.received == stream.answered,
         min(stream.x_origin, first_d, stream.look_start) >= 0,
         stage is None or first_d <= stage.row <= stream.received,
-        stream.next_look == 0 or stream.x_origin == first_d == stream.look_start,
-        stream.next_look == 0 or stream.received < stream.next_look <= first_d + LONGEST_LOOK,
+        stream.next_look == 0 or stream.x_origin <= first_d,
+        stream.next_look == 0 or first_d <= max(received - LONGEST_LOOK, stream.look_start),
+        stream.next_look == 0 or stream.look_start <= received,
+        stream.next_look == 0 or received < stream.next_look <= received + LONGEST_LOOK,
+        watch is None or (stream.next_look and stream.has_looked and not stream.is_fixed),
+        watch is None or 0 <= watch.aligned_from <= received < watch.next_check,
+        watch is None or watch.next_check <= received + CHECK_ROWS,
         stream.next_look > 0 or (stage is not None and stream.has_looked),
     )
     if not all(holds):

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 from gmcc_cli.commands.main import gmcc as main
 from tests.commands.support import Found, numbers, save_table, through
-from tests.fixtures.write import write
+from tests.fixtures.write import STATES, write
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 SAVED = {
@@ -21,6 +21,8 @@ SAVED = {
         for kind in ("gradient", "recursive", "block", "auto")
     },
 }
+STATES_2 = {f"{kind} 2": FIXTURES / f"state-format-2-{kind}.json" for kind in STATES}
+ANY_FORMAT = SAVED | {kind: ("--resume", path) for kind, path in STATES_2.items()}
 ODD_VALUES = [None, True, 0, -1, 7, 10**6, 10**30, 1.5, 1e308, float("nan"), "x", [], [[]], {}]
 
 
@@ -36,6 +38,23 @@ def continuation(gmcc):
 def test_a_file_of_format_1_gives_what_it_gave(gmcc, continuation, kind):
     cleaned = numbers(gmcc("filter", "next.csv", *SAVED[kind]).stdout)
     np.testing.assert_allclose(cleaned, continuation[kind], atol=1e-9)
+
+
+@pytest.mark.parametrize("path", STATES_2.values())
+def test_a_state_of_format_2_gives_what_it_gave(gmcc, path):
+    rows = np.genfromtxt(path.with_suffix(".csv"), delimiter=",", names=True)
+    result = gmcc("filter", save_table(x=rows["x"], d=rows["d"]), "--resume", path)
+    np.testing.assert_allclose(numbers(result.stdout), rows["error"], atol=1e-9)
+
+
+def test_a_tracker_takes_over_from_a_state_of_format_1_with_nothing_lost(gmcc, rng):
+    x = rng.normal(size=3000)
+    noise = 0.01 * rng.normal(size=3000)
+    offset = 0.02  # as in the rows that the state learned from
+    pair = save_table(x=x, d=np.convolve(x, [1, 0.5, -0.2])[:3000] + offset + noise)
+    cleaned = numbers(gmcc("filter", pair, *SAVED["auto"], "--save-state", "s.json").stdout)
+    assert abs(cleaned - noise)[3:].max() < 0.015
+    assert json.loads(Path("s.json").read_text())["state"]["streams"][0]["watch"]
 
 
 def test_a_model_of_format_2_turns_its_output_by_the_carrier(gmcc, rng):
@@ -80,9 +99,9 @@ def places(value):
             yield from places(value[key])
 
 
-@pytest.mark.parametrize("kind", SAVED)
+@pytest.mark.parametrize("kind", ANY_FORMAT)
 def test_any_odd_value_gives_all_the_rows_or_a_clean_error(continuation, kind):
-    (flag, path), dice = SAVED[kind], random.Random(kind)
+    (flag, path), dice = ANY_FORMAT[kind], random.Random(kind)
     for _ in range(60):
         document = json.loads(path.read_text())
         container, key = dice.choice(list(places(document)))

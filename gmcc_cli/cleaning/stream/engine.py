@@ -17,6 +17,8 @@ from gmcc_cli.signals.errors import DataError, SettingError
 
 if TYPE_CHECKING:
     from gmcc_cli.cleaning.stream.guard import Guard
+    from gmcc_cli.cleaning.stream.rows import Fitted, Rows
+    from gmcc_cli.cleaning.stream.watch import Watch
 
 LOOK_AHEAD, AUDIO_LOOK_AHEAD = 256, 4096
 LONGEST_LOOK = 1 << 16
@@ -41,12 +43,15 @@ class Stream:
         self.audio_rate = audio_rate
         self.stage: Stage | None = None
         self.guard: Guard | None = None
+        self.watch: Watch | None = None
         self.is_fixed = model is not None
         self.x, self.d = np.empty((0, 0)), np.empty(0)
         self.x_origin = self.received = self.answered = self.look_start = 0
         is_known = model is not None or (self.settings.is_adaptive and self.settings.taps)
         self.next_look = 0 if is_known else AUDIO_LOOK_AHEAD if audio_rate else LOOK_AHEAD
-        self.has_looked, self.noise = bool(is_known), 0.0
+        self.has_looked = bool(is_known)
+        self.kept_level: complex = 0.0
+        """The part of the plan's offset that stays in the signal, because it was found late."""
 
     @np.errstate(all="ignore")
     def process(self, x: ArrayLike, d: ArrayLike) -> Array:
@@ -57,17 +62,17 @@ class Stream:
         for span in spans(len(d), _ROWS_AT_A_TIME):
             self.x, self.d = np.concatenate([self.x, x[span]]), np.concatenate([self.d, d[span]])
             self.received += span.stop - span.start
-            while 0 < self.next_look <= self.received:
-                self._answer(self.next_look, output[self.answered - first :])
-                self._look(self.next_look)
+            while 0 < (row := self._next_decision()) <= self.received:
+                self._answer(row, output[self.answered - first :])
+                self._decide(row)
             self._answer(self.received, output[self.answered - first :])
-            self._forget()
+            self._forget(self.received)
         return output[: self.answered - first]
 
     @np.errstate(all="ignore")
     def finish(self, later_input: ArrayLike | None = None) -> Array:
         if not self.has_looked and self.received:
-            self._look(self.received)
+            self._decide(self.received)
         if later_input is not None and self.received:
             self.x = np.concatenate([self.x, np.reshape(later_input, (-1, self.x.shape[1]))])
         output = np.empty(self.received - self.answered, self.d.dtype)
@@ -79,12 +84,17 @@ class Stream:
         """What is doing the work: an algorithm's name, "model" or "none"."""
         if self.stage is None or self.is_fixed:
             return "model" if self.is_fixed else "none"
+        if self.watch:
+            return self.watch.tracker.name
         return tracking_algorithm(self.settings, self.stage.filter.weights.size)
 
     @property
     def response(self) -> Response | None:
         stage = self.stage
-        return stage.plan.response(stage.filter.weights) if stage else None
+        if stage is None or (self.watch and not self.watch.tracker.has_helped):
+            return None
+        plan = stage.plan._replace(offset=stage.plan.offset - self.kept_level)
+        return plan.response(stage.filter.weights)
 
     def _check(self, x: Array, d: Array) -> None:
         if len(x) != len(d):
@@ -108,22 +118,19 @@ class Stream:
         self.x, self.d = np.empty((0, inputs), dtype), np.empty(0, dtype)
         if model is not None:
             window, level = Window(model.delay, model.taps), np.zeros(inputs, dtype)
-            self.enter(
-                Plan(window, model.drift_ppm, level, model.offset, model.carrier), model.weights
-            )
+            plan = Plan(window, model.drift_ppm, level, model.offset, model.carrier)
+            self.start(plan).filter.start_from(model.weights)
         elif settings.is_adaptive:
-            self.enter(bare_plan(settings, settings.taps or FALLBACK_TAPS, inputs, dtype))
+            self.start(bare_plan(settings, settings.taps or FALLBACK_TAPS, inputs, dtype))
 
-    def enter(self, plan: Plan, weights: Array | None = None) -> Stage:
-        """Switch to a new filter, which first catches up on the rows that were kept."""
+    def start(self, plan: Plan) -> Stage:
+        """Switches to a fresh filter of the kind that the model or the settings ask for."""
         shape = plan.window.taps, self.x.shape[1], self.x.dtype
         filter: Filter
         if self.is_fixed:
             filter = FixedFilter(*shape)
         else:
             filter = adaptive_filter(self.settings, *shape, self.audio_rate)
-        if weights is not None:
-            filter.start_from(weights)
         self.stage = Stage(plan, filter, self.look_start)
         return self.stage
 
@@ -145,52 +152,97 @@ class Stream:
         output = stage.run(self.x, self.x_origin, d)
         if self.guard:
             output = self.guard.checked(output, d)
+        if self.kept_level:
+            output = output - self.kept_level
         self.answered = max(stop, answered)
         into[: self.answered - answered] = output[answered - start :]
 
-    def _look(self, stop: int) -> None:
-        """Review the plan on the rows up to `stop`, and decide when to do so next."""
-        from gmcc_cli.cleaning.stream.guard import Guard
-        from gmcc_cli.cleaning.stream.planning import propose
+    def _next_decision(self) -> int:
+        """The row at which the plan is next reviewed, or 0 for never."""
+        return min(self.next_look, self.watch.next_check) if self.watch else self.next_look
 
-        start, stage = self.look_start, self.stage
-        self._forget()
-        x = self.x[start - self.x_origin : stop - self.x_origin]
-        current = stage.plan.window if stage and self.has_looked else None
-        d = self._desired(start, stop)
-        found = propose(x, d, self.settings, current)
-        if found and (found.plan.window != current or found.noise < 1.2 * self.noise):
-            stage = self.enter(self._from_stream_start(found.plan), found.weights)
-            if found.weights is not None:
-                self.noise = found.noise
-                self.guard = Guard.of(d)
-                if not self.has_looked:  # so that the very first rows meet a settled filter
-                    Stage(stage.plan, stage.filter, start).run(x, start, d)
-                    stage.filter.rest()
+    def _latest(self, stop: int) -> "Rows":
+        """What a decision at this row may see, however many rows have come or are still kept."""
+        from gmcc_cli.cleaning.stream.rows import Rows
+
+        start, origin = self._kept_from(stop)
+        origin = max(origin, self.x_origin)
+        x = self.x[origin - self.x_origin : stop - self.x_origin]
+        return Rows(x, origin, self._desired(start, stop), start)
+
+    def _kept_from(self, stop: int) -> tuple[int, int]:
+        """The first rows of the desired signal and of the input that are kept at this row."""
+        start = max(stop - LONGEST_LOOK, self.look_start)
+        if self.stage is None:
+            return start, start
+        plan = self.stage.plan
+        return start, max(min(plan.oldest_input(start - plan.window.taps), start), 0)
+
+    def _decide(self, stop: int) -> None:
+        self._forget(stop)
+        rows, stage, watch = self._latest(stop), self.stage, self.watch
+        if stage and watch and stop == watch.next_check:
+            fitted = watch.check(rows, stage.plan)
+            if fitted:
+                self._hand_over(fitted, watch.aligned(rows))
+        if stop == self.next_look or not self.has_looked:
+            self._look(rows)
+
+    def _look(self, rows: "Rows") -> None:
+        """Searches for a plan unless the present one works, and decides when to do so next."""
+        from gmcc_cli.cleaning.stream.planning import Planner
+        from gmcc_cli.cleaning.stream.rows import Fitted
+
+        stage, count, settings = self.stage, len(rows.d), self.settings
+        if stage and not (self.watch or settings.is_adaptive):  # It came from an older state.
+            self._hand_over(Fitted(stage.plan, stage.filter.weights), rows)
+        current, watch = stage.plan if stage and self.has_looked else None, self.watch
+        # A short filter gains by each better fit, and a long one learns as fast by itself.
+        is_long = bool(watch and watch.tracker.name == "subband")
+        if not (watch and watch.tracker.is_trusted and (is_long or rows.stop > LONGEST_LOOK)):
+            aligned = watch.aligned(rows) if watch else rows
+            fitted = Planner(settings, self.audio_rate).propose(aligned, current)
+            if fitted and not settings.is_adaptive:
+                self._hand_over(fitted, aligned)
+            elif fitted and not (current and current.window == fitted.plan.window):
+                self.start(fitted.plan)
         was_idle = self.stage is None or (current is None and self.has_looked)
-        self.has_looked, rows = True, stop - start
-        if rows < LONGEST_LOOK:
+        self.has_looked = True
+        if count < LONGEST_LOOK:
             # While nothing is being removed, every row until the next look goes out uncleaned.
-            later = rows + rows // 4 + 1 if was_idle else rows * (2 if rows < 4096 else 4)
-            self.next_look = start + min(later, LONGEST_LOOK)
-        elif self.stage is None:
-            self.look_start, self.next_look = start + rows // 2, stop + rows // 2
+            is_soon = was_idle or bool(self.watch and self.watch.tracker.name == "subband")
+            later = count + count // 4 + 1 if is_soon else count * (2 if count < 4096 else 4)
+            self.next_look = rows.start + min(later, LONGEST_LOOK)
         else:
-            self.next_look = 0
+            self.next_look = 0 if settings.is_adaptive else rows.stop + count // 2
 
-    def _from_stream_start(self, plan: Plan) -> Plan:
-        """A plan's delay holds at the start of the look; drift counts from the stream's."""
-        if self.settings.delay is not None:
-            return plan
-        delay = plan.window.delay - round(self.look_start * plan.drift_ppm * 1e-6)
-        return plan._replace(window=Window(delay, plan.window.taps))
+    def _hand_over(self, fitted: "Fitted", rows: "Rows") -> None:
+        """Switches to a new tracker, which first catches up on these rows."""
+        from gmcc_cli.cleaning.stream.guard import Guard
+        from gmcc_cli.cleaning.stream.handover import rehearse, tracker_for
+        from gmcc_cli.cleaning.stream.watch import Watch
 
-    def _forget(self) -> None:
+        plan, old = fitted.plan, self.stage
+        tracker = tracker_for(fitted, rows, self.settings, self.audio_rate)
+        self.stage = Stage(plan, tracker, rows.start)
+        if self.has_looked:
+            # The rows that have gone out have set the level, which must make no step.
+            self.kept_level += plan.offset - (old.plan.offset if old else 0)
+            stop = max(min(self.stage.ready(rows.stop), self.answered), rows.start)
+            self.stage.run(rows.x, rows.origin, rows.d[: stop - rows.start])
+        else:
+            rehearse(tracker, plan, rows)
+        if self.watch:
+            tracker.has_helped[...] = tracker.has_helped or self.watch.tracker.has_helped
+        self.guard = Guard.of(rows.d, plan.offset, self.guard)
+        self.watch = Watch(tracker, self.settings, rows.stop, self.watch)
+
+    def _forget(self, stop: int) -> None:
         stage = self.stage
-        if self.next_look:
-            first_x = first_d = self.look_start
-        else:
-            first_x, first_d = (stage.oldest_input(), stage.row) if stage else (0, 0)
-        first_x = min(max(first_x, self.x_origin), self.received)
+        first_d, first_x = self._kept_from(stop) if self.next_look else (stop, stop)
+        if stage:
+            first_d = min(first_d, stage.row)
+            first_x = min(first_x, stage.plan.oldest_input(stage.row))
+        first_x = max(first_x, self.x_origin)
         self.x, self.x_origin = self.x[first_x - self.x_origin :], first_x
         self.d = self._desired(first_d, self.received)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.scale import centre
 
 _HEADROOM = 2.0
 
@@ -22,9 +21,9 @@ class Guard:
     reach: float
 
     @classmethod
-    def of(cls, d: Array) -> "Guard":
-        middle = centre(d)
-        return cls(middle, float(np.fmax.reduce(np.abs(d - middle), initial=0)))
+    def of(cls, d: Array, middle: complex, earlier: "Guard | None") -> "Guard":
+        least = earlier.reach if earlier else 0
+        return cls(middle, float(np.fmax.reduce(np.abs(d - middle), initial=least)))
 
     def checked(self, output: Array, d: Array) -> Array:
         """The output, with the middle in place of each value that cannot be right."""

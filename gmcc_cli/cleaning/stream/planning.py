@@ -1,17 +1,20 @@
-"""Chooses a stream's delay and taps from the rows that have come so far."""
+"""Chooses a stream's filter from the rows that have come so far."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.align.correlation import Correlator
+from gmcc_cli.align.alignment import align
+from gmcc_cli.cleaning.stream.rows import Fitted, Rows, at_rates, on_lags
+from gmcc_cli.cleaning.stream.watch import LEAD
+from gmcc_cli.core.adaptive.choose import MOST_CHOSEN_RECURSIVE_TAPS
 from gmcc_cli.core.settings import Settings
 from gmcc_cli.fit.estimate import Estimate, estimate
 from gmcc_cli.fit.passes import search_settings
 from gmcc_cli.fit.response import Window
 from gmcc_cli.fit.stage import Plan, bare_plan
-from gmcc_cli.signals.arrays import Array, padded_slice, zero_filled
+from gmcc_cli.signals.arrays import Array
 from gmcc_cli.signals.scale import centre, deviation
 
 LEAST_TAPS = 16
@@ -19,57 +22,127 @@ _LEAST_ROWS = 8
 _QUICK_LOOK_FROM = 4096
 _WAITING_MUST_REACH = 0.91
 """Of the residual's spread: a negative delay makes every row wait for later ones."""
+_ROOM_SECONDS, _MOST_ROOM_TAPS = 0.25, 1 << 14
+_WORTH_STARTING_FROM = 0.1
+_NO_ROOM_BELOW = 0.03
+"""A few taps that leave less than this of the sound's spread have missed no echoes."""
 
 
-class Proposal(NamedTuple):
-    plan: Plan
-    weights: Array | None
-    noise: float
-    """The spread of what the weights leave unexplained."""
+class Planner(NamedTuple):
+    settings: Settings
+    audio_rate: float | None
+
+    def propose(self, rows: Rows, current: Plan | None) -> Fitted | None:
+        """A plan, on the `current` lags if they will do, or None if there is nothing to try.
+
+        The first rows of a sound seldom show a room, so it gets a room's taps without asking.
+        """
+        x, d, room = rows.inputs, rows.d, self._room_taps(rows.x)
+        in_room = bool(
+            room and current and current.window.taps * x.shape[1] > MOST_CHOSEN_RECURSIVE_TAPS
+        )
+        found = None if in_room else self._fit(x, d)
+        if found is None:
+            return self._room(rows, current, room) if room else None
+        response = found.response
+        if self.settings.is_adaptive:
+            taps = self._with_margins(Window(response.delay, response.taps), current).taps
+            return Fitted(bare_plan(self.settings, taps, x.shape[1], x.dtype), None)
+        level = self._level(rows, current) * (not response.carrier)
+        offset = response.offset + (response.weights.sum(1) @ level).item()
+        is_real_offset = abs(offset) > found.scale * max(0.1, 4 / len(d) ** 0.5)
+        plan = Plan(Window(response.delay, response.taps), 0.0, level, offset * is_real_offset)
+        fitted = Fitted(plan, response.weights)
+        fitted = at_rates(fitted, response.drift_ppm, response.carrier, rows.start)
+        window = self._with_margins(fitted.plan.window, current)
+        is_short = window.taps * x.shape[1] <= MOST_CHOSEN_RECURSIVE_TAPS
+        if room and not (is_short and found.scale < _NO_ROOM_BELOW * deviation(d - centre(d))):
+            window = self._room_window(fitted.plan.window.delay, response.peak_lag, room)
+            if found.scale > _WORTH_STARTING_FROM * deviation(d - centre(d)):
+                fitted = fitted._replace(weights=None)
+        return on_lags(fitted, window)
+
+    def _room_taps(self, x: Array) -> int:
+        """0 unless the signals are sound, and a long filter is allowed."""
+        if not self.audio_rate or self.settings.is_adaptive or np.iscomplexobj(x):
+            return 0
+        taps = self.settings.taps or min(int(_ROOM_SECONDS * self.audio_rate), _MOST_ROOM_TAPS)
+        return taps if taps * x.shape[1] > MOST_CHOSEN_RECURSIVE_TAPS else 0
+
+    def _room_window(self, first: int, peak: int, taps: int) -> Window:
+        if self.settings.delay is not None:
+            return Window(self.settings.delay, taps)
+        if peak < 0 or first < 0:
+            return Window(max(first, peak - LEAD), taps)
+        return Window(0 if peak < taps // 2 else max(peak - min(2 * LEAD, taps // 8), 0), taps)
+
+    def _room(self, rows: Rows, current: Plan | None, taps: int) -> Fitted | None:
+        """Taps to be learned from nothing: around the lag that stands out, or else from lag 0."""
+        settings, x, d = self.settings, rows.inputs, rows.d
+        level = self._level(rows, current)
+        offset = current.offset if current else _standing(d)
+        plan = Plan(self._room_window(0, 0, taps), settings.drift_ppm or 0.0, level, offset)
+        if current is None:
+            return Fitted(plan, None)
+        found = align(x, d, settings.delay, settings.drift_ppm) if self._overlaps(x, d) else None
+        if found is None or found.lag is None:
+            return None
+        lag = found.lag + sum(slip.size for slip in found.slips)
+        plan = plan._replace(
+            window=Window(lag, 1), drift_ppm=0.0, level=level * (not found.carrier)
+        )
+        plan = at_rates(Fitted(plan, None), found.drift_ppm, found.carrier, rows.start).plan
+        lag, (delay, taps) = plan.window.delay, current.window
+        moved = abs(plan.drift_ppm - current.drift_ppm) * 1e-6 + abs(plan.carrier - current.carrier)
+        if delay <= lag < delay + taps * 2 // 3 and moved * len(d) < 1:
+            return None
+        first = lag if lag >= 0 else lag - LEAD
+        return Fitted(plan._replace(window=self._room_window(first, lag, taps)), None)
+
+    def _level(self, rows: Rows, current: Plan | None) -> Array:
+        """Kept from plan to plan, so that the output's own level makes no step."""
+        if current:
+            return current.level
+        return np.array([_standing(column) for column in rows.inputs.T], rows.x.dtype)
+
+    def _overlaps(self, x: Array, d: Array) -> bool:
+        shared = len(d) - abs(self.settings.delay or 0)
+        return min(int(np.sum(~np.isnan(d))), shared) >= _LEAST_ROWS and deviation(x.ravel()) > 0
+
+    def _fit(self, x: Array, d: Array) -> Estimate | None:
+        settings = search_settings(self.settings)
+        if self._room_taps(x):
+            settings = replace(settings, taps=None)
+        if not self._overlaps(x, d):
+            return None
+        # A quick look spares a long stream of unrelated signals one fit after another.
+        if len(d) > _QUICK_LOOK_FROM and align(x, d, None, settings.drift_ppm).lag is None:
+            return None
+        found = estimate(x, d, settings)
+        if found.explains and settings.delay is None and found.response.delay < 0:
+            causal = estimate(x, d, replace(settings, delay=0))
+            if causal.explains and found.scale > _WAITING_MUST_REACH * causal.scale:
+                return causal
+        return found if found.explains else None
+
+    def _with_margins(self, fitted: Window, current: Plan | None) -> Window:
+        """The lags of the fit, and some to spare for a system that moves."""
+        settings, (delay, taps) = self.settings, fitted
+        if settings.delay is not None or settings.is_adaptive:
+            delay = settings.delay or 0
+        elif settings.taps is None:
+            early = delay - taps // 16 - 2
+            delay = 0 if delay >= 0 and early < max(LEAST_TAPS, taps // 4) else early
+        if settings.taps is not None:
+            return Window(delay, settings.taps)
+        wanted = Window(delay, max(fitted.stop + taps // 16 - delay, LEAST_TAPS))
+        if current is None or current.window.taps >= 1.5 * wanted.taps:
+            return wanted
+        is_covered = current.window.delay <= delay and fitted.stop <= current.window.stop
+        return current.window if is_covered else wanted
 
 
-def propose(x: Array, d: Array, settings: Settings, current: Window | None) -> Proposal | None:
-    """A plan, on the `current` lags if they will do, or None if the input explains nothing here."""
-    if not _may_explain(x, d, settings):
-        return None
-    found = estimate(x, d, search_settings(settings))
-    if not found.explains:
-        return None
-    if settings.delay is None and not settings.is_adaptive and found.response.delay < 0:
-        causal = estimate(x, d, replace(search_settings(settings), delay=0))
-        if causal.explains and found.scale > _WAITING_MUST_REACH * causal.scale:
-            found = causal
-    response, window = found.response, _with_margins(found, settings, current)
-    if settings.is_adaptive:
-        return Proposal(bare_plan(settings, window.taps, x.shape[1], x.dtype), None, np.inf)
-    offset = complex(response.offset + response.weights.sum(1) @ found.level)
-    is_real_offset = abs(offset) > found.scale * max(0.1, 4 / len(d) ** 0.5)
-    offset = (offset if np.iscomplexobj(d) else offset.real) if is_real_offset else 0.0
-    first = window.delay - response.delay
-    weights = padded_slice(response.weights.T, first, first + window.taps).T
-    return Proposal(Plan(window, response.drift_ppm, found.level, offset), weights, found.scale)
-
-
-def _may_explain(x: Array, d: Array, settings: Settings) -> bool:
-    """A quick look, which spares a long stream of unrelated signals one fit after another."""
-    shared = len(d) - abs(settings.delay or 0)
-    if min(int(np.sum(~np.isnan(d))), shared) < _LEAST_ROWS or not deviation(x.ravel()):
-        return False
-    if len(d) < _QUICK_LOOK_FROM or settings.drift_ppm:
-        return True
-    centred = zero_filled(x - [centre(column) for column in x.T])
-    return Correlator(centred, len(d)).strongest_lag(d) is not None
-
-
-def _with_margins(found: Estimate, settings: Settings, current: Window | None) -> Window:
-    """The lags of the fit, and some to spare for a system that moves."""
-    delay, taps = found.response.delay, found.response.taps
-    stop = delay + taps
-    if settings.taps is not None:
-        return Window(delay, taps)
-    if settings.delay is None and not settings.is_adaptive:
-        early = delay - taps // 16 - 2
-        delay = 0 if delay >= 0 and early < max(LEAST_TAPS, taps // 4) else early
-    wanted = Window(delay, max(stop + taps // 16 - delay, LEAST_TAPS))
-    is_covered = current and current.delay <= delay and stop <= current.stop
-    return current if current and is_covered and current.taps < 1.5 * wanted.taps else wanted
+def _standing(signal: Array) -> complex:
+    """The level that a signal swings about, unless zero is within its swing."""
+    middle = centre(signal)
+    return middle if abs(middle) > deviation(signal - middle) else 0.0

@@ -1,0 +1,68 @@
+"""A few responses whose weighted sum is a tracker's filter."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gmcc_cli.core.adaptive.choose import MOST_CHOSEN_RECURSIVE_TAPS
+from gmcc_cli.signals.arrays import Array, power, spans
+
+_KNOTS = 40
+"""Straight lines between so many follow an exponential decay to a thousandth."""
+_MOST_SMOOTH_TAPS = 1 << 14
+"""Each row costs taps times knots."""
+_ROUGHNESS = 0.02
+"""The share of a smooth response's energy that straight lines may miss."""
+_FLOOR = 0.1
+"""The prior variance of a tap that the fit left at zero, as a share of the taps' mean square."""
+
+
+def hats(taps: int, inputs: int) -> Array:
+    """(taps, count): each tap alone if they are few, and else triangles that widen with the lag."""
+    if taps * inputs <= MOST_CHOSEN_RECURSIVE_TAPS or taps <= _KNOTS:
+        return np.eye(taps)
+    knots = sorted({round(knot) - 1 for knot in np.geomspace(1, taps, _KNOTS)})
+    return np.column_stack([np.interp(np.arange(taps), knots, one) for one in np.eye(len(knots))])
+
+
+def can_follow(weights: Array) -> bool:
+    """Whether a response is short or smooth enough for a basis."""
+    inputs, taps = weights.shape
+    if taps * inputs <= MOST_CHOSEN_RECURSIVE_TAPS:
+        return True
+    if weights.size > _MOST_SMOOTH_TAPS or inputs * _KNOTS > 2 * MOST_CHOSEN_RECURSIVE_TAPS:
+        return False
+    shapes = hats(taps, inputs)
+    missed = weights.T - shapes @ np.linalg.lstsq(shapes, weights.T)[0]
+    return bool(power(missed).sum() <= _ROUGHNESS * power(weights).sum())
+
+
+class Basis:
+    """The response that a fit found, then each input's `hats`, which correct it."""
+
+    def __init__(self, fitted: Array) -> None:
+        self._fitted, self._hats = fitted, hats(fitted.shape[1], len(fitted))
+        self.size = 1 + len(fitted) * self._hats.shape[1]
+
+    def weights(self, coefficients: Array) -> Array:
+        """(inputs, taps)"""
+        corrections = coefficients[1:].reshape(len(self._fitted), -1) @ self._hats.T
+        return np.asarray(coefficients[0] * self._fitted + corrections)
+
+    def regressors(self, x: Array) -> Array:
+        """(rows, size): `x` through each response. Its first taps - 1 rows are only history."""
+        taps, count = self._hats.shape
+        lagged = sliding_window_view(x, taps, 0)[..., ::-1]
+        result = np.empty((len(lagged), self.size), x.dtype)
+        for rows in spans(len(lagged), (1 << 18) // self._fitted.size + 1):
+            block = np.ascontiguousarray(lagged[rows])
+            result[rows, 0] = block.reshape(len(block), -1) @ self._fitted.ravel()
+            if count < taps:
+                block = block.reshape(-1, taps) @ self._hats
+            result[rows, 1:] = block.reshape(-1, self.size - 1)
+        return result
+
+    def sizes(self, gains: Array) -> Array:
+        """How large each correction may be: like the fit nearby, or like each input's gain."""
+        near = power(self._fitted) @ (self._hats / self._hats.sum(0))
+        mean = near.mean(1, keepdims=True)
+        return np.asarray(near + _FLOOR * np.where(mean > 0, mean, gains[:, None])).ravel()

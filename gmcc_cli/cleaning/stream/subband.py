@@ -1,0 +1,284 @@
+"""A Kalman filter in each frequency bin, for long responses and for noise that comes and goes."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gmcc_cli.cleaning.stream.convolver import MOST_BLOCKS, Convolver
+from gmcc_cli.cleaning.stream.tracker import Tracker
+from gmcc_cli.core.settings import Settings
+from gmcc_cli.signals.arrays import Array, power, power_of_two, spectrum, waveform
+from gmcc_cli.signals.scale import median
+
+_FRAME_SECONDS = 0.04
+"""At least: enough to tell a voice's harmonics apart."""
+_PARTITIONS_A_FRAME, _BLOCKS_A_FRAME = 8, 4
+_STEP = 2.0
+"""Makes up for the part of each update that falls outside its partition."""
+_RISE = 0.75
+_NOISE_MEMORY = 0.4
+_PRIOR_CELLS, _PRIOR_FLOOR, _BAND = 10.0, 0.03, 32
+_BAND_CELLS = 30.0
+_DECAY = 1.0
+_CAP = 2.0
+_FIRST_SPEED, _SPEEDS = 3e-4, (1e-7, 1e-2)
+_SPEED_STEP, _SPEED_BIAS, _TREND_MEMORY = 0.3, 1.0, 0.7
+_SURPRISE = 9.0
+_FIRST_PROOF = 4.0
+_MEMORIES = np.array([[0.95], [0.7]])
+_STARTING_VARIANCE = 0.5
+_GAIN_FOR_A_BLOCK, _ERROR_FOR_A_BLOCK = 0.1, 0.01
+_LONGEST_HOP = 64
+_LEAD = 1
+_TINY = 1e-300
+
+
+class SubbandFilter(Tracker):
+    """Learns on windowed frames and filters with taps in time, so no row waits for its frame.
+
+    Each cell (partition, input, bin) of the response has a prior variance, which is learned as
+    well, and a posterior one. Each bin of each frame has a noise variance of its own.
+    """
+
+    name = "subband"
+
+    def __init__(
+        self, settings: Settings, taps: int, inputs: int, dtype: np.dtype, rate: float | None
+    ) -> None:
+        super().__init__(settings)
+        wanted = min(_FRAME_SECONDS * rate, 4096) if rate else min(taps, 1024)
+        size = self._size = power_of_two(max(wanted, taps / 8, 128))
+        block, self._spacing = size // _BLOCKS_A_FRAME, size // _PARTITIONS_A_FRAME
+        self._block, self._length, blocks = block, taps, -(-taps // block)
+        rise = int(_RISE * size)
+        self._window = np.append(_rising(rise), _rising(size - rise)[::-1])
+        self._taper = _rising(self._spacing)
+
+        self.convolver = Convolver(blocks, block, _BLOCKS_A_FRAME, inputs, dtype)
+        self.taps = np.zeros((inputs, blocks * block), dtype)
+        self.recent = np.zeros((2, size + MOST_BLOCKS * block), dtype)
+        """The desired signal and the output: a frame of the past, then the present span."""
+        self.recent[0] = np.nan
+        self.cells = self._cells()
+        self.frames, self.trend = np.zeros((2, *self.cells.shape), complex)
+        self.variances, self.prior = np.zeros((2, *self.cells.shape))
+        self.process_noise = np.zeros(self.cells.shape)
+        self.noise = np.zeros(self.cells.shape[2])
+        self.energies = np.zeros(1 + inputs)
+        self.evidence = np.zeros((2, 3))
+        self.speed = np.array(_FIRST_SPEED)
+        self.urgency, self.ratio = np.zeros(()), np.zeros(())
+        self.unlearned, self.unreviewed, self.hop = np.zeros(()), np.zeros(()), np.ones(())
+        self.blocks = np.zeros(())
+
+    def _track(self, x: Array, d: Array) -> Array:
+        y, done, convolver, size = np.empty_like(d), 0, self.convolver, self._size
+        while done < len(d):
+            span, start = map(int, convolver.counts)
+            rows = slice(done, min(done + convolver.room, len(d)))
+            places = slice(size + start, size + start + rows.stop - done)
+            self.recent[0, places] = d[rows]
+            self.recent[1, places] = output = convolver.process(x[rows])
+            np.multiply(output, self.trust, out=y[rows])
+            if not convolver.room:
+                self.recent[:, :size] = self.recent[:, span : span + size]
+                self._end_span(span // self._block)
+            done = rows.stop
+        return y
+
+    @property
+    def weights(self) -> Array:
+        return self.taps[:, : self._length].copy()
+
+    def start_from(self, weights: Array) -> None:
+        self.taps[:, : self._length] = weights
+        self.convolver.set_taps(self.taps)
+        self.cells = self._cells()
+
+    def expect(self, weights: Array, errors: Array) -> None:
+        self.start_from(weights)
+        sizes = _banded(power(self.cells)) + power(self.cells).mean(2, keepdims=True)
+        self.prior[:] = sizes / 2 + _PRIOR_FLOOR * sizes.mean(0)
+        self.variances[:] = _STARTING_VARIANCE * self.prior
+        self._set_trust(1)
+        self.evidence[0, 2] = len(self.noise) / 8
+
+    def _end_span(self, blocks: int) -> None:
+        self.unlearned += blocks
+        self.blocks += blocks
+        desired, output = self.recent[:, : self._size]
+        if self.unlearned >= self.hop or median(abs(desired - output)) > 2 * self.error_level:
+            self._learn(desired, output, int(self.unlearned))
+            self.unlearned[...] = 0
+        at = int(self.blocks)
+        self.convolver.begin(min(int(self.hop), MOST_BLOCKS, at & -at))
+
+    def _learn(self, desired: Array, output: Array, blocks: int) -> None:
+        self._add_frames(blocks)
+        earlier = desired - output
+        errors = desired - self.convolver.again() if blocks < _BLOCKS_A_FRAME else earlier
+        errors, believed = self._weighted(np.where(_is_silent(desired), np.nan, errors))
+        window = believed * self._window
+        signals = np.array([errors * self._window, earlier * window, output * window])
+        signals[:, believed == 0] = 0
+        error, innovation, made = spectrum(signals, self._size, 1)
+        share = (window @ self._window) / (self._window @ self._window)
+        if not (share > 0.05 and self._follow_ratio(innovation + made, share)):
+            self.hop[...] = 1
+            return
+        self.unreviewed += blocks
+        sizes = _smoothed(power(error))
+        self.noise += (1 - _NOISE_MEMORY**blocks) * (sizes - self.noise)
+        if self.unreviewed >= _BLOCKS_A_FRAME:
+            self._follow_speed(innovation)
+        if self.unreviewed >= _BLOCKS_A_FRAME or self._has_fallen():
+            self._review_prior()
+
+        expected = self.variances * power(self.frames)
+        unknown = expected.sum((0, 1))
+        precision = 1 / (unknown + self.noise + _TINY)
+        gains = self.frames.conj() * (_STEP * precision * error)
+        gains *= self.variances
+        self.taps += self._joined(gains, self._taper)
+        self.taps[:, self._length :] = 0
+        self.convolver.set_taps(self.taps)
+        expected *= -share * precision
+        expected += 1
+        self.variances *= expected
+        self.variances += self.process_noise * (self.speed * blocks)
+        surprised = self._weigh_evidence(innovation, made)
+        np.minimum(self.variances, self.prior, out=self.variances)
+
+        gain = unknown @ precision
+        need = gain / len(unknown) / _GAIN_FOR_A_BLOCK
+        need = max(need, gain / (power(made) @ precision + _TINY) / _ERROR_FOR_A_BLOCK, surprised)
+        self.urgency[...] = max(min(need, 1), self.urgency * 0.99**blocks, 1 / _LONGEST_HOP)
+        self.hop[...] = 1 << int(-np.log2(self.urgency))
+
+    def _add_frames(self, blocks: int) -> None:
+        new = min(blocks * self._block // self._spacing, len(self.frames))
+        self.frames[new:] = self.frames[: len(self.frames) - new]
+        frames = sliding_window_view(self.convolver.history, self._size, 0)[:: -self._spacing]
+        self.frames[:new] = spectrum(frames[:new] * self._window, self._size, 2)
+
+    def _weighted(self, errors: Array) -> tuple[Array, Array]:
+        """The errors' projection on f(e), and how far each row is believed.
+
+        The kernel's width follows each part of the frame, so that a voice is no outlier.
+        """
+        known = np.isfinite(errors)
+        errors = np.where(known, errors, 0)
+        parts = max(min(self._size // 128, _PARTITIONS_A_FRAME), 1)
+        sizes = np.sort(np.abs(errors).reshape(parts, -1))
+        middles = sizes.shape[1] - 1 - np.count_nonzero(sizes, 1) // 2
+        levels = sizes[np.arange(parts), middles]
+        self.error_level[...] = median(levels)
+        unit = np.repeat(levels + _TINY, sizes.shape[1]) * 1.5 if self._follows else 1
+        believed = self._kernel.similarity(errors / unit) * known
+        if self._kernel.alpha == 2:
+            return errors * believed, believed
+        pulls = self._kernel.influence(errors / unit) * unit
+        return pulls * (
+            np.vdot(pulls, errors).real / (np.vdot(pulls, pulls).real + _TINY)
+        ), believed
+
+    def _follow_ratio(self, desired: Array, share: float) -> bool:
+        squares = power(self.convolver.history[-self._size :] * self._window[:, None])
+        unglitched = np.maximum(squares.sum(0) - squares.max(0), 0) * len(desired)
+        self.energies *= 0.995
+        self.energies += [np.vdot(desired, desired).real, *(share * unglitched)]
+        if not (self.energies[0] > 0 and self.energies[1:].any()):
+            return False
+        if not self.prior.all():
+            fresh = ~self.prior.all((0, 2))
+            self.variances[:, fresh] = self.prior[:, fresh] = self._default_prior()[:, fresh]
+        return True
+
+    def _has_fallen(self) -> bool:
+        return bool(self.energies[0] / self.energies[1:].sum() < self.ratio / 2)
+
+    def _default_prior(self) -> Array:
+        """A decaying response, with the gain that would explain all of the desired signal."""
+        decay = np.exp(-np.arange(len(self.cells)) / (_DECAY * _PARTITIONS_A_FRAME))
+        inputs = np.where(self.energies[1:], self.energies[1:], np.inf) * len(self.taps)
+        return np.outer(decay / decay.sum(), self.energies[0] / inputs)[..., None]
+
+    def _follow_speed(self, innovation: Array) -> None:
+        onward = np.einsum("pik,pik->k", self.trend, self.frames)
+        terms = (innovation * onward.conj()).real / (power(innovation) + self.noise + _TINY)
+        score = np.clip(terms.sum() / np.sqrt(terms @ terms + _TINY) - _SPEED_BIAS, -3, 3)
+        self.speed[...] = np.clip(self.speed * np.exp(_SPEED_STEP * score), *_SPEEDS)
+
+    def _review_prior(self) -> None:
+        cells, default = self._cells(), self._default_prior()
+        self.trend *= _TREND_MEMORY
+        self.trend += cells - self.cells
+        self.cells, sizes = cells, power(cells)
+        self.unreviewed[...], self.ratio[...] = 0, self.energies[0] / self.energies[1:].sum()
+        left = self.variances / (self.prior + _TINY)
+        known = 1 - left
+        prior = sizes.sum(2, keepdims=True) + _PRIOR_CELLS * default
+        prior /= known.sum(2, keepdims=True) + _PRIOR_CELLS
+        if self.trust < _LEAD:
+            prior *= np.minimum(_CAP * default.sum(0) / (prior.sum(0) + _TINY), 1)
+        prior += _PRIOR_FLOOR * default + _TINY
+        prior = prior * (
+            (_banded((sizes / prior).sum(0)) + _BAND_CELLS / _BAND)
+            / (_banded(known.sum(0)) + _BAND_CELLS / _BAND)
+        )
+        change = 1 / (known + self.variances / prior + _TINY)
+        self.variances *= change
+        self.taps += self._joined(cells * (np.minimum(change, 1) - 1), np.sqrt(self._taper))
+        self.prior, self.process_noise = prior, (sizes + prior) / 2
+
+    def _weigh_evidence(self, innovation: Array, made: Array) -> bool:
+        weights = 1 / (power(innovation) + power(made) + self.noise + _TINY)
+        terms = (innovation * made.conj()).real * weights
+        self.evidence *= _MEMORIES ** [1, 2, 1]
+        self.evidence += terms.sum(), terms @ terms, power(made) @ weights
+        (pull, spread, firmness), lately = self.evidence
+        if (
+            firmness + pull > (0 if self.has_helped else _FIRST_PROOF) * spread**0.5
+            or self.has_helped
+        ):
+            self._set_trust(
+                1.5 * (1 + (pull - 2 * spread**0.5) / (firmness + _TINY)) * (firmness > 0)
+            )
+        if lately[0] ** 2 <= _SURPRISE**2 * lately[1]:
+            return False
+        self.changes += 1
+        wrong = abs(lately[0] / lately[2]) ** 1.5 * self.process_noise
+        np.maximum(self.variances, wrong, out=self.variances)
+        return True
+
+    def _cells(self) -> Array:
+        """The spectra of overlapping pieces of the response, each centred on its partition."""
+        spacing, root = self._spacing, np.sqrt(self._taper)
+        pieces = self.taps.reshape(len(self.taps), -1, spacing).swapaxes(0, 1)
+        frames = np.zeros((len(pieces) + 1, len(self.taps), self._size), self.taps.dtype)
+        frames[:-1, :, :spacing], frames[1:, :, -spacing:] = pieces * root[::-1], pieces * root
+        return spectrum(frames, self._size, 2)
+
+    def _joined(self, cells: Array, taper: Array) -> Array:
+        """The inverse of `_cells`."""
+        frames, spacing = waveform(cells, self._size, 2), self._spacing
+        pieces = frames[:-1, :, :spacing] * taper[::-1] + frames[1:, :, -spacing:] * taper
+        return np.asarray(pieces.swapaxes(0, 1).reshape(self.taps.shape))
+
+
+def _rising(length: int) -> Array:
+    """Half a Hann window. It and its mirror image add up to 1."""
+    return np.asarray(np.sin(np.pi / 2 * (np.arange(length) + 0.5) / length) ** 2)
+
+
+def _is_silent(desired: Array) -> Array:
+    return np.repeat(~desired.reshape(-1, 32).any(1), 32)
+
+
+def _smoothed(values: Array) -> Array:
+    return np.convolve(values, [0.25, 0.5, 0.25], "same")
+
+
+def _banded(values: Array) -> Array:
+    """The mean over neighbouring bins, which lie along the last axis."""
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(_BAND // 2, _BAND // 2)], "reflect")
+    return np.asarray(sliding_window_view(padded, _BAND + 1, -1).mean(-1))

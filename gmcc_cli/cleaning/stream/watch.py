@@ -1,0 +1,154 @@
+"""Keeps a tracker lined up for as long as its stream lasts: slips, drift, carrier and lags."""
+
+import numpy as np
+
+from gmcc_cli.align.alignment import Alignment, align
+from gmcc_cli.cleaning.stream.rows import (
+    PART,
+    Fitted,
+    Rows,
+    at_rates,
+    decibels_gained,
+    levels,
+    on_lags,
+)
+from gmcc_cli.cleaning.stream.tracker import Tracker
+from gmcc_cli.core.settings import MOST_DRIFT_PPM, Settings
+from gmcc_cli.fit.response import Window
+from gmcc_cli.fit.stage import Plan
+from gmcc_cli.signals.arrays import Array, power
+from gmcc_cli.signals.scale import median
+
+CHECK_ROWS = 4096
+_CHECKS_FOR_A_SLIP = 6
+"""After a change. The input may pause, or its echo be late."""
+_SLIP_GAIN_DB, _RATE_GAIN_DB, _LAG_GAIN_DB = 3.0, 0.1, 0.3
+"""What each kind of change must gain on the rows that were kept."""
+_REVIEWS_A_DOUBLING, _MOST_ROWS_UNREVIEWED = 4, 1 << 19
+_MOST_TAPS, _LEAST_TAPS, LEAD = 1 << 15, 512, 256
+"""`LEAD` is the room before the strongest lag, for what comes earlier and for drift."""
+
+
+class Watch:
+    """Checks one tracker every `CHECK_ROWS`, and proposes the plan and weights of its successor."""
+
+    def __init__(
+        self, tracker: Tracker, settings: Settings, row: int, earlier: "Watch | None"
+    ) -> None:
+        """`row` is where the tracker has caught up to."""
+        self.tracker, self._settings = tracker, settings
+        self.sound = np.array([tracker.weights] * 2)
+        """The weights at the last two checks that saw no change, the older first."""
+        self.next_check = (row // CHECK_ROWS + 1) * CHECK_ROWS
+        self.changes, self.checks_left = int(tracker.changes), 0
+        self.next_review: int = earlier.next_review if earlier else 0
+        self.settled_at: int = earlier.settled_at if earlier else 0
+        """The row of the last slip or new rate, from which reviews grow rarer."""
+        self.aligned_from: int = earlier.aligned_from if earlier else 0
+        """The first row since the last slip."""
+
+    def check(self, rows: Rows, plan: Plan) -> Fitted | None:
+        self.next_check += CHECK_ROWS
+        return self._slip(rows, plan) or self._review(self.aligned(rows), plan)
+
+    def aligned(self, rows: Rows) -> Rows:
+        """Those since the last slip."""
+        return rows.last(rows.stop - self.aligned_from)
+
+    def _slip(self, rows: Rows, plan: Plan) -> Fitted | None:
+        """The weights from before a change, at another delay, if that is all that changed."""
+        tracker, settings = self.tracker, self._settings
+        if tracker.changes > self.changes and not self.checks_left:
+            self.checks_left = _CHECKS_FOR_A_SLIP
+        self.changes = int(tracker.changes)
+        if not self.checks_left:
+            if tracker.is_trusted:
+                self.sound = np.array([self.sound[1], tracker.weights])
+            return None
+        self.checks_left -= 1
+        if settings.delay is not None or not self.sound[0].any():
+            return None
+        output, errors = rows.through(plan, self.sound[0])
+        latest = rows.last(CHECK_ROWS)
+        desired = (output + errors)[-len(latest.d) :]
+        lag = align(output[:, None], desired, drift_ppm=0.0).lag
+        size = 0 if lag is None else lag + latest.start - rows.start
+        if not size:
+            return None
+        moved = plan._replace(window=Window(plan.window.delay + size, plan.window.taps))
+        left = latest.through(moved, self.sound[0])[1]
+        rivals = desired, latest.through(plan, tracker.weights)[1]
+        if min(decibels_gained(rival, left) for rival in rivals) < _SLIP_GAIN_DB:
+            return None
+        self.checks_left, self.settled_at, self.aligned_from = 0, rows.stop, latest.start
+        self.next_review = rows.stop + CHECK_ROWS
+        return Fitted(moved, self.sound[0])
+
+    def _review(self, rows: Rows, plan: Plan) -> Fitted | None:
+        """Finer rates or better lags, if it is time to ask and the errors call for them."""
+        tracker, settings = self.tracker, self._settings
+        if rows.stop < self.next_review or not tracker.is_trusted:
+            return None
+        current = Fitted(plan, tracker.weights)
+        output, errors = rows.through(plan, tracker.weights)
+        better = _finer_rates(rows, current, output, errors, settings)
+        if better:
+            self.settled_at = rows.stop
+        elif tracker.name == "subband":
+            better = _better_lags(rows, current, errors, settings)
+        wait = (rows.stop - self.settled_at) // _REVIEWS_A_DOUBLING
+        self.next_review = rows.stop + min(wait, _MOST_ROWS_UNREVIEWED)
+        return better
+
+
+def _gain(rows: Rows, trial: Fitted, errors: Array) -> float:
+    assert trial.weights is not None
+    return decibels_gained(errors, rows.through(trial.plan, trial.weights)[1])
+
+
+def _finer_rates(
+    rows: Rows, current: Fitted, output: Array, errors: Array, settings: Settings
+) -> Fitted | None:
+    plan, sizes = current.plan, levels(errors)
+    sizes = np.pad(np.repeat(sizes, PART), (len(errors) % PART, 0), "edge")
+    usual = median(sizes[sizes > 0])
+    believed = np.exp(-power(errors / (6 * sizes))) / (1 + power(sizes / (3 * usual)))
+    believed[np.isnan(believed)] = 0
+    rates = Alignment(
+        0, plan.drift_ppm, plan.carrier, (), len(errors), settings.drift_ppm is not None
+    )
+    finer = rates.refined(output, errors, believed)
+    if finer is None or not abs(finer.drift_ppm) < MOST_DRIFT_PPM:
+        return None
+    # A tracker's weights are right for some row before the latest.
+    trials = [
+        at_rates(current, finer.drift_ppm, finer.carrier, rows.stop - plan.window.delay - back)
+        for back in len(errors) * np.array([0.05, 0.25, 0.5])
+    ]
+    gains = [_gain(rows, trial, errors) for trial in trials]
+    return trials[np.argmax(gains)] if max(gains) > _RATE_GAIN_DB else None
+
+
+def _better_lags(rows: Rows, current: Fitted, errors: Array, settings: Settings) -> Fitted | None:
+    """More taps if the last ones matter, and none at either end that do not."""
+    assert current.weights is not None
+    delay, taps = current.plan.window
+    peak = delay + int(np.argmax(power(current.weights).sum(0)))
+    if settings.delay is None and delay > 0 and peak - delay < LEAD // 4:
+        return on_lags(current, Window(max(peak - LEAD, 0), taps))
+
+    def loss(window: Window) -> float:
+        return -_gain(rows, on_lags(current, window), errors)
+
+    first = peak - LEAD
+    is_late = settings.delay is None and first - delay > max(taps // 8, 2 * LEAD)
+    if is_late and loss(Window(first, delay + taps - first)) < _LAG_GAIN_DB:
+        return on_lags(current, Window(first - LEAD // 2, taps))
+    if settings.taps is not None or len(rows.d) < min(12 * taps, 1 << 16):
+        return None  # Until then, each tap fits much that is noise.
+    if 2 * taps <= _MOST_TAPS and loss(Window(delay, taps - taps // 8)) > _LAG_GAIN_DB:
+        return on_lags(current, Window(delay, 2 * taps))
+    for fewer in taps // 8, taps // 4, taps // 2:
+        if fewer >= _LEAST_TAPS and loss(Window(delay, 3 * fewer // 4)) < _LAG_GAIN_DB / 2:
+            return on_lags(current, Window(delay, fewer))
+    return None

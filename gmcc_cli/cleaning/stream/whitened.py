@@ -1,0 +1,239 @@
+"""Recursive least squares on whitened signals, for short or smooth responses."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gmcc_cli.cleaning.stream.basis import Basis
+from gmcc_cli.cleaning.stream.tracker import Tracker
+from gmcc_cli.core.native.backend import loops
+from gmcc_cli.core.native.records import SPARE_HISTORY
+from gmcc_cli.core.settings import Settings
+from gmcc_cli.fit.autoregression import MOST_ORDER
+from gmcc_cli.fit.noise import Noise
+from gmcc_cli.signals.arrays import Array, power
+from gmcc_cli.signals.scale import MEDIAN_TO_DEVIATION, cauchy_loss, centre, deviation
+
+_PART = 32
+"""Rows that share one level of noise. A hop, the rows between two solutions, is whole parts."""
+_KEPT, _ROWS_UNWATCHED = 2048, 256
+"""The longest hop, and how often the errors are asked whether to cut it short."""
+_MEMORIES = 4.0 ** np.array([1, 2, 3, 4, 6, 10])
+"""In rows a coefficient."""
+_HOPS_A_MEMORY = 4
+_PROOF = 12.0
+"""A log likelihood ratio that chance seldom reaches."""
+_CAUTION = 3.0
+"""The output is dropped once its variance is 1 / this of its power, and shrunk before that."""
+_CORRECTIONS = (1e-4, 1e12)
+"""The range of the corrections' prior variance, relative to the fitted taps' squares."""
+_LEVERAGE = 100.0
+"""A row whose prediction is this much less sure than the noise has an input like none before."""
+_ROUNDING = 1e-7
+"""No noise is taken to be below this share of the signal."""
+_TINY = 1e-300
+
+
+class WhitenedFilter(Tracker):
+    """Learns from both signals with the noise whitened, and filters the input as it is.
+
+    Coloured noise can be foretold from its past, and a plain tracker removes what it can foretell.
+
+    The normal equations are kept at several memories, and solved once a hop under a Gaussian prior.
+    The longest memory gives the output, unless a shorter one has clearly predicted better.
+    """
+
+    name = "recursive"
+
+    def __init__(self, settings: Settings, taps: int, inputs: int, dtype: np.dtype) -> None:
+        super().__init__(settings)
+        self.fitted = np.zeros((inputs, taps), dtype)
+        self._basis = Basis(self.fitted)
+        size, count = self._basis.size, len(_MEMORIES)
+        self._memories = _MEMORIES * max(size, 16)
+
+        self.oldest_first = np.zeros((taps, inputs), dtype)
+        self.inputs = np.zeros((taps + SPARE_HISTORY + MOST_ORDER + 2 * _KEPT, inputs), dtype)
+        self.desired, self.errors = np.full((2, MOST_ORDER + 2 * _KEPT), np.nan, dtype)
+        """All three hold the past, then room for the present hop."""
+        self.whitener = np.eye(1, MOST_ORDER + 1, dtype=dtype)[0]
+        self.noise = np.zeros(())
+
+        self.information = np.zeros((count, size + 1, size + 1), dtype)
+        """The weighted products of the whitened regressors and, last, the desired signal."""
+        self.coefficients = np.zeros((count, size), dtype)
+        self.corrections = np.ones(count)
+        self.covariance, self.exposure = np.zeros((2, size, size), dtype)
+        """Of the chosen coefficients, and of the regressors as they are."""
+        self.regrets, self.evidence = np.zeros(count), np.zeros(())
+        """Log likelihood ratios: the best memory's over each, and the chosen one's over no filter.
+
+        Both are bounded, so that a verdict can soon be overturned.
+        """
+        self.chosen, self.hop = np.array(count - 1.0), np.array(4.0 * _PART)
+        self.filled, self.age, self.unfitted = np.zeros(()), np.zeros(()), np.zeros(())
+
+    def _track(self, x: Array, d: Array) -> Array:
+        y, done = np.empty_like(d), 0
+        while done < len(d):
+            start = int(self.filled)
+            check = min(int(self.hop), (start // _ROWS_UNWATCHED + 1) * _ROWS_UNWATCHED)
+            rows = slice(done, min(done + check - start, len(d)))
+            y[rows] = self._filter(x[rows], d[rows])
+            if self.filled == check and self._is_surprised():
+                self.hop[...] = _PART
+                self._end_hop()
+                # In case the system has changed, the shortest memory starts afresh.
+                self.information[0], self.corrections[0] = 0, max(self.corrections[0], 1)
+            elif self.filled == self.hop:
+                self._end_hop()
+            done = rows.stop
+        return y
+
+    @property
+    def weights(self) -> Array:
+        return np.asarray(self.oldest_first[::-1].T.copy())
+
+    def start_from(self, weights: Array) -> None:
+        self.fitted[:], self.oldest_first[:] = weights, weights.T[::-1]
+        self.coefficients[:, 0] = 1
+
+    def expect(self, weights: Array, errors: Array) -> None:
+        self.start_from(weights)
+        self._fit_noise(errors[-_KEPT:], float(np.fmax.reduce(np.abs(errors), initial=0)))
+
+    def rest(self) -> None:
+        self._end_hop()
+        self.inputs[:], self.desired[:] = 0, np.nan
+
+    def _filter(self, x: Array, d: Array) -> Array:
+        start = int(self.filled)
+        places = slice(start, start + len(d))
+        self.inputs[-_KEPT:][places], self.desired[-_KEPT:][places] = x, d
+        self.filled += len(d)
+        known = self.inputs[: len(self.inputs) - _KEPT + places.stop]
+        output = loops.convolve(known, self.oldest_first, len(d))
+        self.errors[-_KEPT:][places] = self.desired[-_KEPT:][places] - output
+        return np.asarray(output * self.trust)
+
+    def _is_surprised(self) -> bool:
+        latest = self.errors[-_KEPT:][: int(self.filled)][-_ROWS_UNWATCHED:]
+        return deviation(latest - centre(latest)) > 2 * self.median_error > 0
+
+    def _end_hop(self) -> None:
+        rows, taps = int(self.filled), len(self.oldest_first)
+        for history in self.inputs, self.desired, self.errors:
+            history[:-_KEPT] = history[rows : len(history) - _KEPT + rows]
+        self.filled[...] = 0
+        x, d = self.inputs[:-_KEPT], self.desired[:-_KEPT]
+        if np.count_nonzero(~np.isnan(d[len(d) - rows :])) < _PART // 4:
+            return
+        self._learn(x[-(rows + MOST_ORDER + taps - 1) :], d[-(rows + MOST_ORDER) :])
+        memory = self.age[...] = min(self._memories[int(self.chosen)], float(self.age) + rows)
+        self.unfitted += rows
+        hop = min(memory / _HOPS_A_MEMORY, 1.25 * self.hop + _PART, _KEPT)
+        self.hop[...] = _PART * max(hop // _PART, 1)
+        if self.unfitted >= np.clip(memory / 2, _ROWS_UNWATCHED, 16 * _KEPT):
+            errors = d - loops.convolve(x, self.oldest_first, len(d))
+            self._fit_noise(errors[-max(int(memory), _ROWS_UNWATCHED) :], deviation(d - centre(d)))
+
+    def _learn(self, x: Array, d: Array) -> None:
+        plain = np.column_stack([self._basis.regressors(x), d])
+        taps = self.whitener[: np.flatnonzero(self.whitener)[-1] + 1]
+        white = sliding_window_view(plain, len(taps), 0)[MOST_ORDER - len(d) :] @ taps[::-1]
+        known = ~np.isnan(white[:, -1])
+        if np.count_nonzero(known) < _PART // 4:
+            return
+        # Taking each hop about its own mean stands in for a level that may move.
+        errors = white[:, -1] - np.pad(self.coefficients, ((0, 1), (0, 0))) @ white[:, :-1].T
+        errors -= np.array([[centre(row)] for row in errors])
+        white = white[known] - white[known].mean(0)
+        variances = self._variances(errors[int(self.chosen)], deviation(d))[known]
+        believed = self._believed(errors[int(self.chosen), known], variances, white[:, :-1])
+        weights = believed / variances
+        if not weights.sum() > 0:
+            return
+        white = (white - weights @ white / weights.sum()) * np.sqrt(weights)[:, None]
+        self.information *= np.exp(-len(known) / self._memories)[:, None, None]
+        self.information += white.conj().T @ white
+        self._choose(errors[:, known], variances)
+
+        step = len(known) // 64 + 1
+        sample = plain[MOST_ORDER:, :-1][known][::step] * believed[::step, None]
+        self.exposure *= 0.5
+        self.exposure += sample.conj().T @ sample / len(sample)
+        peaks = np.abs(x).max(0)
+        self._solve(deviation(d - centre(d)) / np.where(peaks, peaks, np.inf))
+        latest = self.errors[:-_KEPT][-len(known) :]
+        self.error_level[...] = deviation(latest - centre(latest))
+
+    def _variances(self, errors: Array, size: float) -> Array:
+        """The noise's at each row: the usual one, unless its part clearly has another."""
+        parts = np.pad(np.abs(errors), (0, -len(errors) % _PART), "wrap").reshape(-1, _PART)
+        middles = np.count_nonzero(parts >= 0, 1) // 2
+        own = power(MEDIAN_TO_DEVIATION * np.sort(parts)[np.arange(len(parts)), middles])
+        usual = self.noise or own
+        own = np.where((own > 3 * usual) | (own < usual / 8), np.maximum(own, usual / 100), usual)
+        least = (_ROUNDING * size) ** 2 + _TINY
+        return np.repeat(np.maximum(own, least), _PART)[: len(errors)]
+
+    def _believed(self, errors: Array, variances: Array, regressors: Array) -> Array:
+        """The kernel's weight of each row, whose error may be the noise's or the filter's own."""
+        if not self._follows:
+            return self._kernel.similarity(errors)
+        doubts = np.abs(((regressors @ self.covariance) * regressors.conj()).sum(1))
+        sizes = np.abs(errors) / np.sqrt(variances + doubts)
+        believed = self._kernel.similarity(MEDIAN_TO_DEVIATION * sizes)
+        if (is_new := doubts > _LEVERAGE * variances).any():
+            believed[is_new] = believed[is_new].min()  # A step of the input, or a glitch in it.
+        return np.asarray(believed * np.clip(sizes, 0.1, 3) ** min(self._kernel.alpha - 2, 2))
+
+    def _choose(self, errors: Array, variances: Array) -> None:
+        losses, regrets = 2.5 * cauchy_loss(errors, 2 * np.sqrt(variances)).sum(1), self.regrets
+        gained = self.evidence + losses[-1] - losses[int(self.chosen)]
+        self.evidence[...] = np.clip(gained, -_PROOF, 4 * _PROOF)
+        regrets += losses[:-1]
+        regrets[:] = np.minimum(regrets - regrets.min(), 4 * _PROOF)
+        chosen = int(np.flatnonzero(regrets < _PROOF)[-1])
+        self.changes += chosen < self.chosen
+        self.chosen[...] = chosen
+        # What is proved wrong starts again from what is right.
+        for array in self.information, self.corrections:
+            array[chosen + 1 :][regrets[chosen + 1 :] > 3 * _PROOF] = array[chosen]
+        regrets[chosen + 1 :] *= 0.9
+
+    def _solve(self, gains: Array) -> None:
+        sizes, chosen = self._basis.sizes(gains**2), int(self.chosen)
+        roots = np.sqrt(
+            np.column_stack([np.ones(len(_MEMORIES)), np.outer(self.corrections, sizes)])
+        )
+        outer = roots[:, :, None] * roots[:, None]
+        scaled, places = self.information[:, :-1, :-1] * outer, np.arange(len(sizes) + 1)
+        scaled[:, places, places] = scaled[:, places, places] * (1 + 1e-11) + 1
+        if not np.isfinite(scaled).all():
+            self.information[:] = 0
+            return
+        inverse = np.linalg.inv(scaled)
+        self.coefficients[:] = (inverse * outer @ self.information[:, :-1, -1:])[..., 0]
+        self.covariance[:] = inverse[chosen] * outer[chosen]
+        # MacKay's update of the prior: the squares, over the number of coefficients measured.
+        measured = (1 - inverse[:, places[1:], places[1:]].real).sum(1)
+        squares = power(self.coefficients[:, 1:]) @ (1 / (sizes + _TINY))
+        better = (squares + 1e-6 * self.corrections) / (np.maximum(measured, 0) + 1e-6)
+        self.corrections[:] = np.clip(better, *_CORRECTIONS)
+
+        best = self.coefficients[chosen]
+        self.oldest_first[:] = self._basis.weights(best).T[::-1]
+        doubt = np.vdot(self.covariance, self.exposure).real
+        share = doubt / ((best.conj() @ self.exposure @ best).real + _TINY)
+        helps = self.evidence > -_PROOF / 2
+        self._set_trust(helps * (1 - _CAUTION * share))
+
+    def _fit_noise(self, errors: Array, size: float) -> None:
+        """A kernel that was given is for the plain errors."""
+        errors = errors[np.argmax(~np.isnan(errors)) :]
+        errors = errors - centre(errors)
+        self.unfitted[...] = 0
+        if self._follows and np.count_nonzero(np.abs(errors) > 0) >= _PART:
+            noise = Noise.of(errors, _ROUNDING * size)
+            self.whitener[:] = np.pad(noise.whitener, (0, MOST_ORDER + 1 - len(noise.whitener)))
+            self.noise[...] = noise.typical_variance
