@@ -7,7 +7,7 @@ import os
 import re
 import stat
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -171,7 +171,9 @@ def write_json(file: IO[bytes], document: Any) -> None:
 def _plain(value: Any) -> Any:
     """The value in Python's own types, with None for the numbers that JSON lacks."""
     if hasattr(value, "tolist"):
-        value = value.tolist()
+        if value.ndim == 1 and value.dtype == float:
+            return value  # Taps may be a million, so they are printed in bulk.
+        value = list(value) if value.ndim else value.tolist()
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -182,6 +184,11 @@ def _plain(value: Any) -> Any:
 def _json_text(value: Any, indent: str) -> str:
     import json
 
+    if hasattr(value, "tolist"):
+        import orjson
+
+        numbers = orjson.dumps(value.copy(), option=orjson.OPT_SERIALIZE_NUMPY)
+        return numbers.decode().replace(",", ", ")
     inner = indent + "  "
     if isinstance(value, dict) and value and (not indent or _holds(value.values(), dict | list)):
         items = [f"{json.dumps(key)}: {_json_text(item, inner)}" for key, item in value.items()]
@@ -195,29 +202,7 @@ def _json_text(value: Any, indent: str) -> str:
 
 
 def _holds(items: Iterable[Any], kinds: Any) -> bool:
-    return any(isinstance(item, kinds) for item in items)
-
-
-def write_csv(file: IO[bytes], header: Sequence[str] | None, rows: Iterable[Sequence[Any]]) -> None:
-    """Write a small table of text and numbers. None and NaN become empty cells."""
-    if header is not None:
-        file.write(_csv_line(header))
-    for row in rows:
-        file.write(_csv_line(row))
-
-
-def _csv_line(row: Sequence[Any]) -> bytes:
-    # A lone empty cell is quoted, or readers would skip its row as a blank line.
-    line = ",".join(_csv_cell(_plain(value)) for value in row) or '""'
-    return line.encode(errors="replace") + b"\n"
-
-
-def _csv_cell(value: Any) -> str:
-    if isinstance(value, str):
-        return text_cell(value)
-    if isinstance(value, complex):
-        return f"{value.real!r}{value.imag:+}j"
-    return "" if value is None else repr(value)
+    return any(isinstance(item, kinds) or hasattr(item, "tolist") for item in items)
 
 
 def text_cell(text: str, separator: str = ",") -> str:

@@ -8,8 +8,9 @@ import numpy as np
 from gmcc_cli.fit.model import Model, Output
 from gmcc_cli.fit.spectra import coherence, transfer
 from gmcc_cli.io.audio.writer import audio_settings
-from gmcc_cli.io.output_files import is_direct, write_csv, write_json
+from gmcc_cli.io.output_files import is_direct, text_cell, write_json
 from gmcc_cli.io.signal_writer import write_audio
+from gmcc_cli.io.tables.writer import TableWriter
 from gmcc_cli.saved.model_reader import FORMAT
 from gmcc_cli.signals.arrays import Array, padded_slice
 from gmcc_cli.signals.errors import SettingError
@@ -40,15 +41,15 @@ def write(file: IO[bytes], path: str, model: Model, view: str | None, warnings: 
 
 
 def _write_table(file: IO[bytes], model: Model, view: str | None) -> None:
+    is_named = len(model.outputs) > 1 or len(model.outputs[0].inputs) > 1
     tables = [_columns(output, model.rate, view) for output in model.outputs]
-    rows = (
-        (output.desired, name, *row)
-        for output, table in zip(model.outputs, tables, strict=True)
-        for name, *columns in zip(output.inputs, *table.values(), strict=True)
-        for row in zip(*(column.tolist() for column in columns), strict=True)
-    )
-    skipped = 0 if len(model.outputs) > 1 or len(model.outputs[0].inputs) > 1 else 2
-    write_csv(file, ("desired", "input", *tables[0])[skipped:], (row[skipped:] for row in rows))
+    header = ["desired", "input"] * is_named + list(tables[0])
+    writer = TableWriter(file, header, separator=",", iq=False, zipped=False)
+    for output, table in zip(model.outputs, tables, strict=True):
+        for name, places, *columns in zip(output.inputs, *table.values(), strict=True):
+            names = f"{text_cell(output.desired)},{text_cell(name)}," * is_named
+            labels = np.array([f"{names}{place!r}" for place in places.tolist()], object)
+            writer.write(np.column_stack(columns), labels)
 
 
 def _columns(output: Output, rate: float | None, view: str | None) -> dict[str, Array]:

@@ -8,7 +8,7 @@ import stat
 import numpy as np
 import pytest
 
-from gmcc_cli.io.output_files import check_outputs, output_file, write_csv, write_json
+from gmcc_cli.io.output_files import check_outputs, output_file, text_cell, write_json
 from gmcc_cli.signals.errors import SettingError
 
 
@@ -75,5 +75,4 @@ def test_json_is_strict():
 
 
 def test_text_in_a_csv_stays_text():
-    write_csv(file := io.BytesIO(), ["=1+1", "-0.5", "a,b"], [[0.1, None, 1 - 2j]])
-    assert file.getvalue() == b'\'=1+1,-0.5,"a,b"\n0.1,,1.0-2.0j\n'
+    assert [*map(text_cell, ["=1+1", "-0.5", "a,b"])] == ["'=1+1", "-0.5", '"a,b"']
