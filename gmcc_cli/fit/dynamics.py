@@ -23,6 +23,8 @@ _LEAST_TAPS_TO_EXTEND = 16
 """Fewer can look like the start of a slow rise by chance."""
 _SETTLED = 0.98
 """The usual 2% band of a settling time."""
+_MOST_EXTRAPOLATION = 3
+"""A time constant of more than so many times the record cannot be told from a ramp."""
 _STEPS, _NUDGE = 20, 1e-5
 
 
@@ -33,7 +35,7 @@ class Dynamics(NamedTuple):
     dead_time: float | None = None
     time_constant: float | None = None
     reached: float = 1.0
-    """The share of the steady gain at the last tap; 0 if the step response is still a ramp."""
+    """How near the steady gain the step response stays after the last lag seen; 0 for a ramp."""
 
     @property
     def has_settled(self) -> bool:
@@ -45,11 +47,14 @@ class Dynamics(NamedTuple):
         return self.time_constant is not None or not self.has_settled
 
 
-def dynamics(taps: Array, delay: int, *, may_go_on: bool, gain_error: float = 0.0) -> Dynamics:
+def dynamics(
+    taps: Array, delay: int, *, may_go_on: bool, seen: float = np.inf, gain_error: float = 0.0
+) -> Dynamics:
     """Of one input's taps, the first of which is at the lag `delay`.
 
     `may_go_on` says that the taps end where the record or the user cut them. Only that tells an
-    integrator from a moving average. `gain_error` is the standard error of their sum.
+    integrator from a moving average. `seen` is the last lag that the record shows; poles may carry
+    the taps beyond it. `gain_error` is the standard error of their sum.
 
     >>> found = dynamics(np.diff(3 - 3 * np.exp(-np.arange(50) / 20)), 6, may_go_on=True)
     >>> np.round(found, 1).tolist()
@@ -61,24 +66,27 @@ def dynamics(taps: Array, delay: int, *, may_go_on: bool, gain_error: float = 0.
     onset = int(np.argmax(sizes >= _ONSET * sizes.max()))
     if np.iscomplexobj(taps):
         return Dynamics(dead_time=delay + onset)
-    step = np.cumsum(taps)
-    height = float(step[-1])
-    if abs(height) <= 2 * gain_error:  # as for a loudspeaker, which passes nothing steady
-        return Dynamics(dead_time=delay + onset)
-    plain = Dynamics(height, delay + onset)
+    height = float(taps.sum())
+    # A loudspeaker, for one, passes nothing steady.
+    plain = Dynamics(height if abs(height) > 2 * gain_error else None, delay + onset)
     if abs(height) < _LEAST_AGREEMENT * sizes.sum() or len(taps) - onset < 3:
         return plain
 
+    step, last = np.cumsum(taps) / height, int(np.clip(seen - delay, onset, len(taps) - 1))
     may_go_on = may_go_on and len(taps) >= _LEAST_TAPS_TO_EXTEND
-    gain, start, time_constant = _first_order(step / height, onset, may_go_on)
+    gain, start, time_constant = _first_order(step, onset, may_go_on)
     curve = gain * rise(np.arange(len(step)), start, time_constant)
-    if time_constant < _SHORTEST or np.abs(curve - step / height).max() > _MOST_MISFIT:
-        return plain
+    if time_constant < _SHORTEST or np.abs(curve - step).max() > _MOST_MISFIT:
+        return plain._replace(reached=_nearness(step[last:], 1)) if plain.steady_gain else plain
     dead_time = max(delay + start, min(delay + onset, 0))
-    if time_constant > len(taps) - start:
+    if time_constant > min(len(taps) - start, _MOST_EXTRAPOLATION * (last - start)):
         return Dynamics(None, dead_time, None, 0.0)
-    to_come = float(gain - curve[-1]) if may_go_on else 0.0
-    return Dynamics(height * (1 + to_come), dead_time, time_constant, 1 / (1 + to_come))
+    final = 1 + float(gain - curve[-1]) * may_go_on
+    return Dynamics(height * final, dead_time, time_constant, _nearness(step[last:], final))
+
+
+def _nearness(step: Array, final: float) -> float:
+    return max(1 - float(np.abs(step / final - 1).max()), 0.0)
 
 
 def rise(lags: Array, dead_time: float, time_constant: float) -> Array:

@@ -11,8 +11,8 @@ from gmcc_cli.fit.dynamics import Dynamics, dynamics
 from gmcc_cli.fit.identification import Identification
 from gmcc_cli.signals.arrays import Array, power
 
-_ROWS_A_TAP = 8
-"""With fewer, the taps may end for want of data and not because the response does."""
+_BEGUN = 0.01
+"""The share of an input's energy about its first value at which it has begun to move."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +43,36 @@ class Output:
         return np.zeros(len(self.inputs)) if errors is None else errors[:, 0]
 
     @cached_property
+    def lags_shown(self) -> list[int]:
+        """For each input, the longest lag that the record shows: from its first move to the end."""
+        return [len(self.d) - 1 - _first_move(column) for column in self.x.T]
+
+    @cached_property
     def dynamics(self) -> list[Dynamics]:
         """For each input."""
         response = self.found.response
         if not self.explains:
             return [Dynamics()] * len(self.inputs)
-        may_go_on = self.has_given_taps or _ROWS_A_TAP * response.taps > len(self.d)
+        # Taps that fill half of what the record shows may end for want of data.
+        ends = 2 * response.taps + response.delay
         return [
-            dynamics(taps, response.delay, may_go_on=may_go_on, gain_error=error)
-            for taps, error in zip(response.weights, self.gain_errors, strict=True)
+            dynamics(
+                taps,
+                response.delay,
+                may_go_on=self.has_given_taps or ends > shown,
+                seen=shown,
+                gain_error=error,
+            )
+            for taps, shown, error in zip(
+                response.weights, self.lags_shown, self.gain_errors, strict=True
+            )
         ]
+
+
+def _first_move(x: Array) -> int:
+    known = np.flatnonzero(~np.isnan(x))
+    energy = np.cumsum(power(x[known] - x[known[:1]]))
+    return int(known[np.searchsorted(energy, _BEGUN * energy[-1])]) if len(known) else 0
 
 
 class Model(NamedTuple):

@@ -51,21 +51,22 @@ def print_model(console: "Console", model: Model, settings: Settings, view: str 
 
 
 def unsettled_warnings(output: Output, rate: float | None) -> list[str]:
-    """For each input whose step response is still moving at the last tap."""
-    response, warnings = output.found.response, []
-    remedy = "Give more --taps" if output.has_given_taps else "Record for longer"
-    for name, each in zip(output.inputs, output.dynamics, strict=True):
-        if not each.has_settled:
-            subject = f"The response to {name}" if len(output.inputs) > 1 else "The response"
-            meaning = (
-                f"it is {each.reached:.0%} of the way, and the steady gain is extrapolated"
-                if each.reached
-                else "it is still a ramp, as in a system that integrates, and has no steady gain"
-            )
-            last = lag_text(response.lags[-1], rate)
-            warnings.append(
-                f"{subject} has not settled after {last}: {meaning}. {remedy} to see the rest."
-            )
+    """For each input whose step response is still moving where the record or the taps end."""
+    last_tap, warnings = output.found.response.lags[-1], []
+    for name, each, shown in zip(output.inputs, output.dynamics, output.lags_shown, strict=True):
+        if each.has_settled:
+            continue
+        subject = f"The response to {name}" if len(output.inputs) > 1 else "The response"
+        meaning = (
+            f"it has {1 - each.reached:.0%} to go, so the steady gain is extrapolated"
+            if each.steady_gain is not None
+            else "it is still a ramp, as in a system that integrates, and has no steady gain"
+        )
+        is_cut = output.has_given_taps and last_tap < shown
+        warnings.append(
+            f"{subject} has not settled after {lag_text(min(last_tap, shown), rate)}: {meaning}. "
+            f"{'Give more --taps' if is_cut else 'Record for longer'} to see the rest."
+        )
     return warnings
 
 
@@ -91,9 +92,9 @@ def _answers(output: Output, rate: float | None, shown: Band | None) -> list[Row
 def _dynamics(found: Dynamics, gain_error: float, rate: float | None) -> list[Row]:
     rows: list[Row] = []
     if found.steady_gain is not None:
-        remark = f"standard error {gain_error:.2g}" if gain_error else ""
-        remark = remark if found.has_settled else "extrapolated"
-        rows.append(("Steady gain", rounded(found.steady_gain), remark))
+        remarks = ["extrapolated"] * (not found.has_settled)
+        remarks += [f"standard error {gain_error:.2g}"] * bool(gain_error)
+        rows.append(("Steady gain", rounded(found.steady_gain), "; ".join(remarks)))
     elif not found.has_settled:
         rows.append(("Steady gain", "none", "a step sets off a ramp"))
     if found.is_slow and found.dead_time is not None:
@@ -144,7 +145,7 @@ def _choices(output: Output, given: Settings, rate: float | None) -> list[Row]:
     )
     earlier = why(given.delay, "earlier lags explain nothing", "a named algorithm looks for none")
     rows = [
-        ("Taps", f"{taps}{duration(taps, rate)}", why(given.taps, "as far as the record shows")),
+        ("Taps", f"{taps}{duration(taps, rate)}", why(given.taps, "later lags explain nothing")),
         ("Delay", f"{delay}{duration(delay, rate)}", earlier),
     ]
     if response.drift_ppm:
@@ -194,7 +195,8 @@ def _print_response(
         x, curves = shown.smoothed(_CHART_BANDS)
         curves = np.maximum(curves, np.fmax.reduce(curves, None) - _CHART_RANGE_DB)
         size, unit = frequency_unit(x[0] if shown.is_log else x[-1], rate)
-        title, label = "Gain (dB)", f"Frequency ({unit})"
+        title = f"Gain (dB){', smoothed' * (response.taps > _CHART_BANDS)}"
+        label = f"Frequency ({unit})"
     names = [printable(name) for name in output.inputs] if len(curves) > 1 else []
     legend = (Text.assemble("   ", mark(i), " ", name) for i, name in enumerate(names))
     console.print(Text.assemble(f"  {title}", *legend))
@@ -210,13 +212,14 @@ def _percent(value: float) -> str:
 
 
 def _print_rows(console: "Console", rows: list[Row]) -> None:
-    from rich.padding import Padding
-    from rich.table import Table
+    """Padded here: loading and laying out a table of rich's takes a tenth of a short run."""
+    from rich.cells import cell_len, set_cell_size
     from rich.text import Text
 
-    table = Table.grid(padding=(0, 3))
-    for width, style in (13, ""), (9, ""), (0, "dim"):
-        table.add_column(style=style, min_width=width, overflow="fold")
-    for row in rows:
-        table.add_row(*map(Text, row))
-    console.print(Padding(table, (0, 0, 0, 2), expand=False))
+    names, values, _ = zip(*rows, strict=True)
+    widths = max(13, *map(cell_len, names)) + 3, max(9, *map(cell_len, values)) + 3
+    for name, value, remark in rows:
+        line = Text(f"  {set_cell_size(name, widths[0])}{set_cell_size(value, widths[1])}")
+        line.append(remark, "dim")
+        line.rstrip()
+        console.print(line)

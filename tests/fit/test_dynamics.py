@@ -34,6 +34,17 @@ def test_a_response_that_was_cut_short_is_extrapolated():
     assert not found.has_settled
 
 
+def test_taps_that_outlast_the_record_have_not_settled():
+    taps = sampled([0.7], [200, 1], 3000)
+    found = dynamics(taps, 1, may_go_on=True, seen=300)
+    assert found == pytest.approx((0.7, 0, 200, 1 - np.exp(-1.5)), rel=0.01, abs=0.01)
+    assert dynamics(taps, 1, may_go_on=True, seen=1000).has_settled
+    assert dynamics(taps, 1, may_go_on=True, seen=50).steady_gain is None
+    two_speeds = sampled([0.6], [3, 1], 3000) + sampled([0.4], [200, 1], 3000)
+    found = dynamics(two_speeds, 1, may_go_on=True, seen=200)
+    assert found.reached == pytest.approx(1 - 0.4 / np.e, abs=0.01)
+
+
 def test_a_tank_has_no_steady_gain_but_a_moving_average_has():
     tank = dynamics(sampled([0.01], [5, 1, 0], 300), 1, may_go_on=True)
     assert (tank.steady_gain, tank.time_constant, tank.has_settled) == (None, None, False)
