@@ -137,7 +137,7 @@ class Run:
         for name, stream, tally in zip(self._names, bank.streams, self._tallies, strict=True):
             response, settings = stream.response, stream.settings
             is_chosen = stream.algorithm != "model" and settings.delay is None
-            doubts = swap_warnings(response) if response and is_chosen else []
+            doubts = swap_warnings(response.peak_lag) if response and is_chosen else []
             outcomes.append(Outcome(name, settings, stream.algorithm, response, tally, doubts))
         return self._finished(outcomes)
 

@@ -5,7 +5,6 @@ import numpy as np
 from gmcc_cli.core.adaptive.gradient import relative_step
 from gmcc_cli.core.kernel import Kernel
 from gmcc_cli.core.settings import Settings
-from gmcc_cli.fit.response import Response
 from gmcc_cli.signals.arrays import Array, frequencies, power, power_of_two, spectrum, zero_filled
 from gmcc_cli.signals.gaps import has_few_edges
 from gmcc_cli.signals.scale import centre, clipped, deviation, scattered
@@ -14,8 +13,19 @@ EXPLAINS_NOTHING = "The input explains nothing of the desired signal"
 LEFT_AS_IT_WAS = f"{EXPLAINS_NOTHING}, which is left as it was. Check the files and columns."
 
 
-def swap_warnings(response: Response) -> list[str]:
-    lead = -response.peak_lag
+def glitch_warnings(glitches: Array | None) -> list[str]:
+    if glitches is None:
+        return []
+    # One spike also makes its neighbours suspect.
+    count = np.count_nonzero(glitches[0]) + np.count_nonzero(glitches[1:] > glitches[:-1])
+    return [
+        f"The input has {count:,} spike{'s' * int(count > 1)} with no echo in the desired signal, "
+        "taken for glitches and left out."
+    ]
+
+
+def swap_warnings(peak_lag: int) -> list[str]:
+    lead = -peak_lag
     if lead <= 0:
         return []
     return [

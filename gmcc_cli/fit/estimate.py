@@ -1,135 +1,151 @@
 """From two signals to a fitted filter, with everything not given chosen from the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from gmcc_cli.align.drift import LEAST_ROWS, drift_left
+from gmcc_cli.align.alignment import Alignment
+from gmcc_cli.core.kernel import Kernel
 from gmcc_cli.core.settings import Settings, check_size
-from gmcc_cli.fit.diagnosis import swap_warnings
-from gmcc_cli.fit.explore import explore
-from gmcc_cli.fit.fit import Fit
-from gmcc_cli.fit.lags import Survey, survey
+from gmcc_cli.fit.diagnosis import glitch_warnings, swap_warnings
+from gmcc_cli.fit.exact import fixed_point
+from gmcc_cli.fit.fit import Filter, Fit, output_on
+from gmcc_cli.fit.limits import chosen_window, outlasting_warnings
+from gmcc_cli.fit.opening import opening
+from gmcc_cli.fit.parts import Part, better_part
+from gmcc_cli.fit.polish import on_all_rows, profile, tuned
 from gmcc_cli.fit.record import Record
-from gmcc_cli.fit.response import Response
-from gmcc_cli.fit.second_look import Part, better_part
-from gmcc_cli.fit.stage import Plan
+from gmcc_cli.fit.response import Response, Window
+from gmcc_cli.fit.search import as_long, confined
+from gmcc_cli.fit.uncertainty import Uncertainty
 from gmcc_cli.signals.arrays import Array
 from gmcc_cli.signals.progress import Progress, unwatched
-from gmcc_cli.signals.scale import cauchy_loss
+
+_EXACT = 1e-17
+"""The share of the taps' statistical error to which a kernel given in full is followed."""
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """`fit.record` holds the input as it was used: mended, centred and resampled."""
+    """`fit` is to an excerpt of `record`, and `filter` to all of it."""
 
+    alignment: Alignment
+    record: Record
     fit: Fit
-    survey: Survey
-    drift_ppm: float
-    glitches: int
-    better_part: Part | None
+    filter: Filter
+    window: Window
+    """The filter's lags, or the more that the user asked for."""
+    explains: bool
+    """Whether the input explains anything of the desired signal."""
+    doubts: list[str]
+    is_exact: bool
 
-    @property
+    @cached_property
     def response(self) -> Response:
-        fit = self.fit
-        plan = Plan(fit.window, self.drift_ppm, fit.record.level, fit.coefficients[0])
-        return plan.response(fit.weights)
+        record, filter, alignment = self.record, self.filter, self.alignment
+        weights = filter.weights * (record.d_unit / record.x_unit[:, None])
+        offset = record.d_level + record.d_unit * (filter.offset + self._shift)
+        offset = (
+            alignment.level
+            if alignment.carrier
+            else (offset - weights.sum(1) @ record.x_level).item()
+        )
+        weights = filter.window.carry(weights, self.window)
+        return Response(weights, self.window.delay, alignment.drift_ppm, offset, alignment.carrier)
 
-    @property
-    def explains(self) -> bool:
-        """Whether the input explains anything of the desired signal."""
-        return self.survey.earned is not None
-
-    @property
+    @cached_property
     def x(self) -> Array:
         """The input as it was used: mended, on the desired signal's clock, and less `level`."""
-        return self.fit.record.x
+        return self.record.x - self.level if self.level.any() else self.record.x
 
     @property
     def level(self) -> Array:
-        """Where each input is taken to have stood before its first row."""
-        return self.fit.record.level
+        """Where each input stands, if that is away from zero."""
+        return self.record.x_level
 
     @property
     def scale(self) -> float:
         """The robust spread of what is left."""
-        return self.fit.scale
+        return self.fit.spread * self.record.d_unit
+
+    @property
+    def kernel(self) -> Kernel:
+        """In the desired signal's units."""
+        return Kernel.from_width(self.fit.kernel.alpha, self.fit.kernel.beta * self.scale)
+
+    @cached_property
+    def better_part(self) -> Part | None:
+        return None if self.is_exact else better_part(self.fit, self.record)
 
     def output(self) -> Array:
-        """The fitted signal.
+        """The fitted signal at each row of the desired, from the state that it began in."""
+        record = self.record
+        output = output_on(self.filter, record.at(slice(0, len(record.d))))
+        output *= record.d_unit
+        output += record.d_level + record.d_unit * self._shift
+        return self.alignment.restored(output)
 
-        Before its first row, an input with a standing level may have been at that level, at zero,
-        or held at its first value. Whichever fits best is taken.
-        """
-        fit, output = self.fit, self.fit.output()
-        level, rows = fit.record.level, np.arange(min(max(fit.window.stop - 1, 0), len(output)))
-        if level.any():
-            first_unseen = np.maximum(rows + 1 - fit.window.delay, 0)
-            starts = [
-                output[rows] + np.cumsum((past @ fit.weights)[::-1])[::-1][first_unseen]
-                for past in (0 * level, -level, np.where(level, fit.record.x[0], 0))
-            ]
-            losses = [np.nansum(cauchy_loss(fit.record.d[rows] - y, fit.scale)) for y in starts]
-            output[rows] = starts[np.argmin(losses)]
-        return output
+    def uncertainty(self) -> Uncertainty:
+        """Of the response. A tap that the fit left at zero is as uncertain as its neighbour."""
+        fit, record = self.fit, self.record
+        filter = fit.filter if self.is_exact else self.filter
+        # The posterior takes the kernel's weights as given; equation 58 allows for their moving.
+        supposed = fit.weighting.variance / max(
+            float(fit.weighting.weights @ fit.noise.variances), 1
+        )
+        ratio = profile(fit).variance(fit.kernel) / (supposed * np.count_nonzero(fit.noise.known))
+        factor = ratio**0.5 if 0 < ratio < np.inf and not fit.is_noiseless else 1
+        own = filter.uncertainty().scaled(factor * record.d_unit / record.x_unit)
+        lags = np.arange(self.window.delay, self.window.stop) - filter.window.delay
+        return own._replace(of_taps=own.of_taps.take(lags, 1, mode="clip"))
 
     def warnings(self, *, is_static: bool = True) -> list[str]:
         """What the user should know about the lags and the input."""
-        earned, window = self.survey.earned, self.fit.window
-        found = [self.better_part.warning()] if self.better_part and is_static else []
-        if earned is None:
-            return found
-        if earned.lost(0, max(window.stop, 1)) > 0.5 + earned.lost(*window):
-            found += swap_warnings(self.response)
-        found += self.survey.warnings(window)
-        if self.glitches:
-            found.append(
-                f"The input has {self.glitches:,} spike{'s' * (self.glitches > 1)} with no echo in "
-                "the desired signal, taken for glitches and left out."
-            )
-        return found
+        if not is_static:
+            return list(self.doubts)
+        changes = [self.better_part.warning()] if self.better_part else []
+        return (self.alignment.warnings() or changes) + self.doubts
+
+    @property
+    def _shift(self) -> complex:
+        """What leaves coloured noise with a mean of zero."""
+        noise = self.fit.noise
+        return noise.mean if noise.order and self.filter is self.fit.filter else 0.0
 
 
 def estimate(x: Array, d: Array, settings: Settings, progress: Progress = unwatched) -> Estimate:
     """With the kernel given in full, the samples are taken as they are and the fit is exact."""
-    exact = settings.lam == 0 or (
+    check_size(settings.taps or 1, x.shape[1])
+    progress("Finding the delay and the response", 0.0)
+    alignment, record, fit, explains, glitches = opening(x, d, settings)
+
+    progress("Fitting", 0.6)
+    is_given = (settings.taps, settings.delay) != (None, None)
+    window, doubts = Window(settings.delay or 0, settings.taps or 1), []
+    if explains:
+        window = chosen_window(fit, settings)
+        doubts = swap_warnings(fit.filter.peak_lag) if window.delay < 0 else []
+        doubts += outlasting_warnings(fit, window) + glitch_warnings(glitches)
+    if not window.holds(fit.filter.window):
+        fit = confined(fit.record, window, fit)
+    elif is_given:
+        fit = replace(fit, filter=replace(fit.filter, moves_lags=False))
+    fit = tuned(fit, settings)
+    window = window if is_given else fit.filter.window
+
+    is_exact = settings.lam == 0 or (
         settings.alpha is not None and (settings.lam, settings.beta) != (None, None)
     )
-    check_size(settings.taps or 1, x.shape[1])
-    progress("Finding the delay and the taps", 0.0)
-    record, drift, found, glitches = explore(x, d, settings)
-    if exact:
-        record, glitches = Record.of(x, d, centred=False), 0
-
-    progress("Fitting", 0.4)
-    window = found.window(settings.taps, settings.delay)
-    fit = Fit(record.drifted(drift), window, start=found.fit, exact=exact).settle()
-    if settings.drift_ppm is None and found.earned:
-        before = fit.scale
-        fit, drift = refine_drift(record, fit, drift)
-        if fit.scale < 0.9 * before:
-            found = survey(
-                fit.record.excerpt(record.liveliest()), taps=settings.taps, delay=settings.delay
-            )
-            window = found.window(settings.taps, settings.delay)
-            fit = Fit(fit.record, window, start=fit, exact=exact).settle()
-
-    progress("Tuning the kernel", 0.6)
-    fit.tune(settings.alpha, settings.lam, settings.beta)
-    part = better_part(fit, settings) if not exact and (fit.is_poor or not found.earned) else None
-    return Estimate(fit, found, drift, glitches, part)
-
-
-def refine_drift(record: Record, fit: Fit, drift: float) -> tuple[Fit, float]:
-    """Gauss-Newton steps on the drift, for as long as each shrinks the residual."""
-    for _ in range(6 if len(record.d) >= LEAST_ROWS else 0):
-        output = np.where(fit.usable, fit.record.d - fit.residual - fit.coefficients[0], 0)
-        weights = fit.kernel.similarity(fit.residual / fit.scale) * fit.usable
-        change, share = drift_left(output, fit.residual, weights)
-        if share < max(0.01 if drift else 0.03, 40 / fit.count):
-            break
-        trial = Fit(record.drifted(drift + change), fit.window, start=fit, exact=fit.exact).settle()
-        if trial.scale >= fit.scale:
-            break
-        fit, drift = trial, drift + change
-    return fit, drift
+    filter = on_all_rows(fit, record)
+    if is_exact:
+        record = Record.as_given(*alignment.lined_up(x, d), like=record)
+        start = replace(as_long(filter).over(window), rest=record.zero).on(record)
+        kernel = settings.given_kernel(fit.kernel.alpha) or fit.kernel
+        in_units = Kernel.from_width(kernel.alpha, kernel.beta / record.d_unit)
+        filter = fixed_point(start, in_units, _EXACT)
+    found = Estimate(alignment, record, fit, filter, window, explains, doubts, is_exact)
+    if alignment.slips:
+        lined_up = replace(found, alignment=Alignment()).output()
+        found = replace(found, alignment=alignment.placed(d, lined_up))
+    return found

@@ -1,260 +1,127 @@
-"""Maximises the generalized correntropy over a record, by Theorem 4 with a line search."""
+"""The main loop: the filter and the noise are fitted in turn, each given the other."""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from gmcc_cli.core.kernel import Kernel
+from gmcc_cli.fit.long import LongFilter
+from gmcc_cli.fit.noise import Noise
 from gmcc_cli.fit.record import Record
-from gmcc_cli.fit.regressors import Regressors
-from gmcc_cli.fit.response import Window
-from gmcc_cli.fit.solver import is_small, solve
-from gmcc_cli.fit.tuning import ErrorProfile, mean_slope
-from gmcc_cli.signals.arrays import Array, padded_slice, power
-from gmcc_cli.signals.errors import DataError
-from gmcc_cli.signals.scale import (
-    MEDIAN_TO_DEVIATION,
-    cauchy_loss,
-    centre,
-    deviation,
-    median,
-    quantum,
-    scattered,
-)
+from gmcc_cli.fit.short import ShortFilter
+from gmcc_cli.fit.weighting import SEARCH_KERNEL, Weighting
+from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.excerpts import EXCERPT_ROWS
+from gmcc_cli.signals.scale import deviation
 
-SETTLING_KERNEL = Kernel.from_width(2, 4.0)
-LEAST_SQUARES = Kernel(2, 0)
+Filter = ShortFilter | LongFilter
 
-_RESOLUTION = 1e-7
-"""Errors this far below the desired signal are rounding, not noise."""
+_ROUNDS = 10
+_SETTLED = 1.0
+"""A round must lower the criterion by this much, and by a fiftieth of the filter's complexity."""
 
 
+@dataclass(frozen=True, eq=False)
 class Fit:
-    """A filter being fitted to a record. `kernel` is in units of `scale`, the residual's spread.
+    """A filter, and the noise that it leaves. The kernel is in deviations of that noise."""
 
-    Unless `exact`, a faint ridge keeps the taps from growing at frequencies that the input lacks,
-    and the fit stops once its steps are far smaller than the taps' statistical error.
-    """
-
-    def __init__(
-        self,
-        record: Record,
-        window: Window,
-        *,
-        start: "Fit | None" = None,
-        exact: bool = False,
-        held_back: Array | None = None,
-    ) -> None:
-        self.record, self.window, self.exact = record, window, exact
-        self.regressors: Regressors
-        if start and start.regressors.is_for(record.x, len(record.d), window):
-            self.regressors = start.regressors  # with all the spectra that it has worked out
-        else:
-            self.regressors = Regressors(record.x, len(record.d), window)
-        self.usable = record.usable(window)
-        if held_back is not None:
-            self.usable &= ~held_back
-        self.count = int(np.count_nonzero(self.usable))
-        if self.count == 0:
-            raise DataError(
-                f"At a delay of {window.delay} samples the signals have nothing in common to learn "
-                "from. Check --delay, and that the columns are not empty."
-            )
-        sample = scattered(len(record.d))
-        self._sample = sample[self.usable[sample]]
-        if len(self._sample) < min(self.count, 256):
-            self._sample = np.flatnonzero(self.usable)[scattered(self.count)]
-        self.leverage = np.ones(len(self._sample))
-        if not record.has_few_edges:  # whose loud rows are fitted exactly, noise and all
-            energies = self.regressors.energies(self._sample)
-            self.leverage = energies + (1e-6 * energies.mean() or 1)
-
-        self.coefficients = np.zeros(self.regressors.size, record.x.dtype)
-        self.coefficients[0] = centre(record.d[self._sample])
-        varying = record.d[self._sample] - self.coefficients[0]
-        self._spread = max(self._spread_of(varying), deviation(varying)) or 1.0
-        # Most of a coarsely rounded signal can be matched exactly by taps that are wrong.
-        self._least_scale = 0.0 if record.has_few_edges else quantum(varying) / 2
-        self.kernel = SETTLING_KERNEL
-        if start is not None:
-            self.coefficients[1:] = (start.weights_over(window).T / self.regressors.gains).ravel()
-            self.coefficients[0] = start.coefficients[0]
-        self.residual = np.empty(len(record.d), record.x.dtype)
-        self._move_to(self.coefficients)
-        self.scale = self._robust_scale()
+    filter: Filter
+    noise: Noise
+    kernel: Kernel = SEARCH_KERNEL
+    is_plain: bool = False
 
     @property
-    def weights(self) -> Array:
-        return self.regressors.weights(self.coefficients)
-
-    def weights_over(self, window: Window) -> Array:
-        """The weights at other lags, cut off or padded with zeros."""
-        first = window.delay - self.window.delay
-        return padded_slice(self.weights.T, first, first + window.taps).T
+    def record(self) -> Record:
+        return self.filter.record
 
     @property
-    def kernel_in_units(self) -> Kernel:
-        return Kernel.from_width(self.kernel.alpha, self.kernel.beta * self.scale)
+    def criterion(self) -> float:
+        """Twice the negative log of the marginal likelihood. Lower is better."""
+        return self.noise.criterion + self.filter.complexity
+
+    @cached_property
+    def spread(self) -> float:
+        """The robust deviation of the residual as it is."""
+        return max(deviation(self.record.desired - self.filter.output), self.record.floor)
+
+    @property
+    def is_saturated(self) -> bool:
+        """Whether the taps take up so much of the noise that the rest says little about it."""
+        return isinstance(self.filter, LongFilter) and self.filter.freedom > self.record.length / 5
 
     @property
     def is_noiseless(self) -> bool:
-        return self.scale <= _RESOLUTION * self._spread
+        return self.noise.typical_variance <= self.noise.least_variance
 
-    def profile(self) -> ErrorProfile:
-        return ErrorProfile(self.residual[self._sample] / self.scale, self.leverage)
+    @cached_property
+    def weighting(self) -> Weighting:
+        weighting = Weighting.of(self.noise, self.filter.output, self.kernel, self.filter.peak_lag)
+        if self.is_plain:  # A loud stretch may be what the filter has yet to learn.
+            return weighting.trusting(self.record.trusted | ~self.noise.is_outlier)
+        return weighting
 
-    def settle(self) -> "Fit":
-        """Reweight with a Gaussian kernel that narrows as the residual shrinks."""
-        if self.record.has_few_edges:
-            self._narrow_gently()
-        self.kernel = SETTLING_KERNEL
-        for _ in range(40):
-            before = self.scale
-            self._step(tolerance=0.02)
-            self.scale = self._robust_scale()
-            if self.scale > 0.97 * before:
-                break
-        return self
+    def on(self, record: Record) -> "Fit":
+        """The same filter, and the noise that it leaves in other samples."""
+        filter = self.filter.on(record)
+        return Fit(filter, noise_left(filter, self.noise), self.kernel)
 
-    def tune(self, alpha: float | None, lam: float | None, beta: float | None) -> "Fit":
-        """Choose what is not given of the kernel, and fit with it. A lambda needs its alpha."""
-        if lam is not None:
-            alpha = alpha or (2.0 if lam else None)
-            beta = Kernel(alpha or 2, lam).beta
-        for _ in range(2):
-            before = self.kernel
-            width = None if beta is None else beta / self.scale
-            self.kernel = self.profile().best_kernel(alpha, width, self.scale)
-            if self.is_noiseless and alpha is None and beta is None:
-                self.kernel = Kernel.from_width(2, 12)
-            if self.kernel == before and before is not SETTLING_KERNEL:
-                break
-            self.converge()
-        return self
+    def settled(self, rounds: int = _ROUNDS) -> "Fit":
+        if self.is_saturated:
+            return self
+        return settle(self.filter, self.weighting, rounds, self.kernel)
 
-    def converge(self, kernel_in_units: Kernel | None = None) -> "Fit":
-        """Step until the taps stop moving."""
-        if kernel_in_units is not None:
-            self.kernel = Kernel.from_width(
-                kernel_in_units.alpha, kernel_in_units.beta / self.scale
-            )
-        small = is_small(self.regressors)
-        tolerance = 1e-17 if self.exact else 1e-4 if small else 0.02
-        for _ in range(200 if self.exact and small else 30):
-            if self._step(tolerance) < 10 * tolerance:
-                break
-        return self
 
-    def row_weights(self) -> Array:
-        """h(e) for every row, and 0 for the unusable."""
-        weights = np.empty(len(self.residual), float if self.exact else np.float32)
-        for span in self.regressors.spans:
-            sizes = np.maximum(np.abs(self.residual[span]) / self.scale, 1e-6)
-            weights[span] = np.minimum(self.kernel.weight(sizes), 1e30) * self.usable[span]
-        return weights
+def settle(
+    filter: Filter,
+    weighting: Weighting,
+    rounds: int = _ROUNDS,
+    kernel: Kernel = SEARCH_KERNEL,
+    *,
+    is_plain: bool = False,
+) -> Fit:
+    """The best fit within this many rounds, the first of which uses the given weighting.
 
-    def output(self) -> Array:
-        """The fitted signal at every row, usable or not."""
-        return self.regressors.output(self.coefficients)
+    Plain noise is white and steady. It cannot pass for a response that is still to be found.
+    """
+    record, fits = filter.record, list[Fit]()
+    for _ in range(rounds):
+        filter = filter.updated(weighting)
+        if is_plain:
+            noise = Noise.plain(record.desired - filter.output, record.floor)
+        else:
+            noise = noise_left(filter, weighting.noise)
+        fits = [*fits[-1:], Fit(filter, noise, kernel, is_plain)]
+        gain = fits[0].criterion - fits[-1].criterion
+        if (
+            len(fits) > 1
+            and gain
+            < _SETTLED
+            + filter.complexity / 50
+            + (is_plain and isinstance(filter, LongFilter)) * record.length / 8
+        ):
+            break
+        weighting = fits[-1].weighting
+    # A long filter's complexity is for the noise of the round before, and so flatters early rounds.
+    return fits[-1] if isinstance(filter, LongFilter) else best_of(fits)
 
-    def misfit(self, scale: float) -> float:
-        """A loss over every row, usable or not, by which fits to different inputs compare."""
-        return float(np.nansum(cauchy_loss(self.record.d - self.output(), scale)))
 
-    def noise(self) -> float:
-        """The variance that the noise passes to the taps, in units of scale^2."""
-        variance = self.profile().variance(self.kernel) * self._overfit
-        return max(variance, 1.0) if self.is_noiseless or variance == np.inf else variance
+def noise_left(filter: Filter, start: Noise | None = None) -> Noise:
+    return filter.record.noise_in(filter.record.desired - filter.output, start)
 
-    def ridge(self, temperature: float) -> float:
-        """The taps' prior: together they have a few times the gain that would explain d."""
-        if self.exact or self.record.has_few_edges:  # whose few telling rows a prior would outweigh
-            return 0.0
-        return temperature * self.window.taps * (self.scale / self._spread) ** 2 / 16
 
-    @property
-    def spare_rows(self) -> float:
-        """The rows left to measure one tap, once all the others have taken theirs."""
-        return max(self.count - self.regressors.size, self.count / 10)
+def best_of(fits: list[Fit]) -> Fit:
+    return min(fits, key=lambda fit: fit.criterion)
 
-    @property
-    def is_poor(self) -> bool:
-        """Whether the residual is over a third of the desired signal's size."""
-        return self.scale > self._spread / 3
 
-    @property
-    def _overfit(self) -> float:
-        return self.count / self.spare_rows
-
-    def _spread_of(self, errors: Array) -> float:
-        """Silence would shrink a plain median, so loud rows count for more in a second one."""
-        sizes = np.abs(errors)
-        return MEDIAN_TO_DEVIATION * max(median(sizes, self.leverage), median(sizes))
-
-    def _robust_scale(self) -> float:
-        spread = self._spread_of(self.residual[self._sample]) * self._overfit**0.5
-        return float(max(spread, self._least_scale, _RESOLUTION * self._spread))
-
-    def _narrow_gently(self) -> None:
-        """From least squares on, or the few rows that show the taps would pass for outliers."""
-        self.kernel = LEAST_SQUARES
-        self._step(tolerance=0.02)
-        self.kernel, self.scale = SETTLING_KERNEL, float(np.abs(self.residual).max())
-        for _ in range(40):
-            self.scale /= 3
-            if self.scale <= self._robust_scale():
-                break
-            self._step(tolerance=0.02)
-        self.scale = self._robust_scale()
-
-    def _move_to(self, coefficients: Array) -> None:
-        self.coefficients = coefficients
-        for span in self.regressors.spans:
-            errors = self.record.d[span] - self.regressors.times(coefficients, span)
-            self.residual[span] = np.where(self.usable[span], errors, 0)
-
-    def _loss(self, ridge: float) -> float:
-        losses = (self.kernel.loss(self.residual[s] / self.scale) for s in self.regressors.spans)
-        penalty = ridge / 2 * power(self.coefficients[1:] / self.scale).sum()
-        return float(sum(loss.sum() for loss in losses) + penalty)
-
-    def _step(self, tolerance: float) -> float:
-        """Move toward Theorem 4's fixed point. Returns the gain over the taps' own error."""
-        regressors = self.regressors
-        weights = self.row_weights()
-        gradient, temperature = np.zeros_like(self.coefficients), 0.0
-        for span in regressors.spans:
-            errors, h = self.residual[span] / self.scale, weights[span]
-            gradient += regressors.correlate(h * errors, span)
-            temperature += np.vdot(errors, h * errors).real / self.count
-        if not 0 < temperature < np.inf or not weights.any():
-            return 0.0
-        ridge = self.ridge(temperature)
-        gradient[1:] -= ridge * self.coefficients[1:] / self.scale
-        uncertainty = temperature * regressors.size
-        step = solve(regressors, weights, ridge, gradient, tolerance * uncertainty)
-        del weights
-
-        descent = float(np.vdot(gradient, step).real)
-        if self.kernel is SETTLING_KERNEL or self.kernel == LEAST_SQUARES:
-            self._move_to(self.coefficients + self.scale * step)  # which cannot raise the loss
-            return float(descent / uncertainty)
-        return float(self._search(step, descent, ridge) * descent / uncertainty)
-
-    def _search(self, step: Array, descent: float, ridge: float) -> float:
-        """Newton's length along the step, halved until the loss falls.
-
-        The whole step overshoots for alpha > 2 and falls short for alpha < 2.
-        """
-        curvature = ridge * power(step[1:]).sum()
-        for span in self.regressors.spans:
-            errors = self.residual[span] / self.scale
-            slopes = mean_slope(self.kernel, errors, is_complex=np.iscomplexobj(errors))
-            curvature += (slopes * self.usable[span]) @ power(self.regressors.times(step, span))
-        length = min(descent / curvature, 3) if curvature > 0 else 1.0
-        origin, before = self.coefficients, self._loss(ridge)
-        for _ in range(12):
-            self._move_to(origin + length * self.scale * step)
-            if self._loss(ridge) <= before * (1 + 1e-14):
-                return float(length)
-            length /= 2
-        self._move_to(origin)
-        return 0.0
+def output_on(filter: Filter, record: Record) -> Array:
+    """At any number of rows. At the filter's own, it includes the ringing of its first state."""
+    own, first = filter.record.rows, record.rows.start
+    if own == record.rows:
+        return filter.output.copy()
+    output = np.empty(record.length, filter.output.dtype)
+    for piece in record.pieces(max(EXCERPT_ROWS, 8 * filter.window.taps)):
+        output[piece.rows.start - first : piece.rows.stop - first] = filter.on(piece).output
+    if first <= own.start and own.stop <= record.rows.stop:
+        output[own.start - first : own.stop - first] = filter.output
+    return output

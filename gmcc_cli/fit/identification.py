@@ -1,11 +1,12 @@
 """Finds the filter between two signals, and how far to trust it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gmcc_cli.align.alignment import Alignment
 from gmcc_cli.core.kernel import Kernel
 from gmcc_cli.core.measures import ggd_kernel
 from gmcc_cli.core.settings import Settings
@@ -17,12 +18,14 @@ from gmcc_cli.fit.diagnosis import (
     size_warnings,
 )
 from gmcc_cli.fit.estimate import estimate
-from gmcc_cli.fit.fit import LEAST_SQUARES, Fit
+from gmcc_cli.fit.exact import LEAST_SQUARES
+from gmcc_cli.fit.long import LongFilter
 from gmcc_cli.fit.passes import adapt, plan_bare
+from gmcc_cli.fit.polish import profile
 from gmcc_cli.fit.record import Record
-from gmcc_cli.fit.response import Response, Window
-from gmcc_cli.fit.uncertainty import standard_errors
-from gmcc_cli.fit.validation import Score, held_back, refitted_output, scores
+from gmcc_cli.fit.response import Response
+from gmcc_cli.fit.uncertainty import Uncertainty
+from gmcc_cli.fit.validation import Score, blind_output, compare, held_back
 from gmcc_cli.signals.arrays import Array, decibels, spans
 from gmcc_cli.signals.checks import as_signals, why_unlearnable
 from gmcc_cli.signals.errors import DataError
@@ -43,11 +46,12 @@ class Identification:
     """In the desired signal's units; for an adaptive algorithm, as it stood at the end."""
     eta: float | None = None
     standard_errors: Array | None = None
-    """Shaped like the weights. They assume white noise that is independent of the input."""
+    """Shaped like the weights. They allow for coloured noise, and for the prior."""
     kernel_gain_db: float | None = None
-    """By how much equation 58 says that the kernel lowers the taps' error below least squares'."""
+    """How far the kernel lowers the taps' error below least squares': by equation 58, but no more
+    than the held-back samples show."""
     residual: Array
-    """The desired signal less the response's output; NaN where a sample could not be used."""
+    """The desired signal less `output`; NaN where a sample is missing."""
     learning_errors: Array | None = None
     """An adaptive algorithm's error at each sample of its last pass."""
     fit: Score
@@ -55,6 +59,19 @@ class Identification:
     least_squares_weights: Array | None
     """At the same lags, fitted to the samples that were not held back."""
     warnings: list[str]
+    explains: bool = True
+    """Whether the input explains anything of the desired signal."""
+    _desired: Array | None = field(default=None, repr=False)
+    _uncertainty: Uncertainty | None = field(default=None, repr=False)
+
+    @property
+    def output(self) -> Array:
+        """The model's signal, from the state that it began in; NaN where the desired is missing."""
+        return np.asarray(self._desired - self.residual)
+
+    def frequency_error(self, frequencies: ArrayLike) -> Array | None:
+        """The response's standard error, as (inputs, frequencies), in cycles a sample."""
+        return self._uncertainty.at(np.asarray(frequencies)) if self._uncertainty else None
 
     @property
     def outlier_share(self) -> float:
@@ -112,43 +129,50 @@ def identify(
 
 def _in_batch(x: Array, d: Array, settings: Settings, progress: Progress) -> Identification:
     found = estimate(x, d, settings, progress)
-    fit, response, kernel = found.fit, found.response, found.fit.kernel_in_units
-    gain = decibels(*map(fit.profile().variance, (LEAST_SQUARES, fit.kernel)))
+    fit, record, kernel = found.fit, found.fit.record, found.kernel
 
     progress("Checking on held-back samples", 0.8)
-    rows = fit.record.liveliest()
-    hidden = held_back(rows.stop - rows.start, response.taps)
-    output = refitted_output(fit, rows, hidden)
-    own, plain, plain_weights = _compared(x, d, rows, hidden, output, response, kernel, fit)
-    fit.residual[~fit.usable] = np.nan
+    hidden = held_back(record.length, found.window.taps)
+    compared = compare(fit.filter, found.window, hidden, blind_output(fit, hidden), kernel)
+    errors = profile(fit)
+    predicted = decibels(errors.variance(LEAST_SQUARES), errors.variance(fit.kernel))
+    uncertainty, output = found.uncertainty(), found.output()
     return Identification(
-        response=response,
+        response=found.response,
         algorithm="batch",
         kernel=kernel,
-        standard_errors=standard_errors(fit),
-        kernel_gain_db=gain if found.survey.earned else None,
-        residual=fit.residual,
-        fit=own,
-        least_squares_fit=plain,
-        least_squares_weights=plain_weights,
-        warnings=found.warnings() or ([] if found.survey.earned else [_MEANINGLESS]),
+        standard_errors=np.sqrt(uncertainty.of_taps),
+        kernel_gain_db=min(predicted, compared.gain_db) if found.explains else None,
+        residual=np.subtract(d, output, out=output),
+        fit=compared.own,
+        least_squares_fit=compared.plain,
+        least_squares_weights=compared.plain_weights,
+        warnings=found.warnings() or ([] if found.explains else [_MEANINGLESS]),
+        explains=found.explains,
+        _desired=d,
+        _uncertainty=uncertainty,
     )
 
 
 def _by_adapting(x: Array, d: Array, settings: Settings, progress: Progress) -> Identification:
     if settings.update == "recursive" and settings.forgetting is None:
         settings = replace(settings, forgetting=1 - 1 / max(len(d), 1000))  # one filter is sought
-    plan, survey = plan_bare(x, d, settings)
+    plan, evidence = plan_bare(x, d, settings)
     errors, filter = adapt(x, d, settings, plan, progress)
     np.subtract(d, errors, out=errors)
     response = plan.response(filter.weights)
 
     progress("Checking on held-back samples", 0.9)
-    rows = slice(0, min(len(d), EXCERPT_ROWS))
-    hidden = held_back(rows.stop, response.taps)
-    blind = adapt(x[rows], np.where(hidden, np.nan, d[rows]), settings, plan).filter
-    output = plan.response(blind.weights).apply(x[rows], rows.stop)
-    own, plain, plain_weights = _compared(x, d, rows, hidden, output, response, filter.kernel)
+    rows = min(len(d), EXCERPT_ROWS)
+    hidden = held_back(rows, response.taps)
+    blind = adapt(x[:rows], np.where(hidden, np.nan, d[:rows]), settings, plan).filter
+    output = plan.response(blind.weights).apply(x[:rows], rows)
+    lined_up = Alignment(drift_ppm=plan.drift_ppm).lined_up(x[:rows], d[:rows])
+    record = Record.of(*lined_up).at(slice(0, rows))
+    output = (output - record.d_level) / record.d_unit
+    compared = compare(
+        LongFilter.at(record, plan.window), plan.window, hidden, output, filter.kernel
+    )
     residual = response.apply(x, len(d))
     return Identification(
         response=response,
@@ -157,30 +181,10 @@ def _by_adapting(x: Array, d: Array, settings: Settings, progress: Progress) -> 
         eta=filter.eta,
         residual=np.subtract(d, residual, out=residual),
         learning_errors=errors,
-        fit=own,
-        least_squares_fit=plain,
-        least_squares_weights=plain_weights,
-        warnings=survey.warnings(plan.window) if survey.earned else [_MEANINGLESS],
+        fit=compared.own,
+        least_squares_fit=compared.plain,
+        least_squares_weights=compared.plain_weights,
+        warnings=evidence.doubts if evidence.earned else [_MEANINGLESS],
+        explains=evidence.earned,
+        _desired=d,
     )
-
-
-def _compared(
-    x: Array,
-    d: Array,
-    rows: slice,
-    hidden: Array,
-    output: Array,
-    like: Response,
-    kernel: Kernel,
-    start: Fit | None = None,
-) -> tuple[Score, Score, Array | None]:
-    """Scores `output` on the hidden rows, then least squares with the same lags and drift."""
-    window = Window(like.delay + round(rows.start * like.drift_ppm * 1e-6), like.taps)
-    record = Record.of(x[rows], d[rows], centred=True).drifted(like.drift_ppm)
-    usable = record.usable(window)
-    judged = hidden & usable
-    if not judged.any() or not (usable & ~hidden).any():
-        return Score(np.nan, np.nan), Score(np.nan, np.nan), None
-    plain = Fit(record, window, start=start, held_back=hidden).converge(LEAST_SQUARES)
-    own, theirs = scores(record.d[judged], [output[judged], plain.output()[judged]], kernel)
-    return own, theirs, plain.weights

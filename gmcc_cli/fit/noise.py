@@ -1,11 +1,12 @@
 """What the input does not explain: coloured noise that comes and goes, and outliers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from gmcc_cli.fit.autoregression import fit_whitener, interpolated, whiten
+from gmcc_cli.fit.cells import LEAST_ROWS, Cells
 from gmcc_cli.signals.arrays import Array, power, zero_filled
 from gmcc_cli.signals.scale import MEDIAN_TO_DEVIATION, median
 
@@ -15,6 +16,11 @@ BLOCK = 64
 """The rows that share one level: the fewest that measure it to about a tenth."""
 _PRICE_OF_A_LEVEL = 16.0
 """The deviance that a block must save by a level of its own: four standard errors' worth."""
+LEAST_SWINGS = 14
+"""The noise is taken to change this many times over, however slowly it seems to wander.
+
+Without that prior, one smooth rise after a step could as well be the noise's as the response.
+"""
 _DIFFERENCE = np.array([1.0, -1.0])
 
 
@@ -29,14 +35,20 @@ class Noise:
     variances: Array
     """Of the whitened noise, at each row."""
     typical_variance: float
+    least_variance: float
     smooth: Array
     """The residual, with its outliers and missing samples replaced by predictions."""
     errors: Array
     """`smooth` whitened, with each outlier back at its own row alone; 0 where not `known`."""
     known: Array
+    is_outlier: Array
+    is_steady: bool = False
+    """Whether it keeps one level, so that all but a lone sample's burst counts in full."""
 
     @classmethod
-    def of(cls, residual: Array, floor: float = 0.0, start: "Noise | None" = None) -> "Noise":
+    def of(
+        cls, residual: Array, floor: float = 0.0, start: "Noise | None" = None, steady: bool = False
+    ) -> "Noise":
         """No noise is taken to be below `floor`. That of a similar residual makes a quick `start`.
 
         Each pass finds the outliers with one whitener, and fits the next without them.
@@ -49,29 +61,42 @@ class Noise:
             whitener = fit_whitener(noise.smooth, is_sound / noise.variances, least)
             if len(whitener) + len(noise.whitener) > 2:
                 noise = cls.with_whitener(residual, whitener, least)
-        return noise
+        return noise.steadied() if steady else noise
 
     @classmethod
     def with_whitener(cls, residual: Array, whitener: Array, least_variance: float) -> "Noise":
         missing, order = np.isnan(residual), len(whitener) - 1
         known = ~missing
         known[:order] = False
-        smooth = interpolated(residual, np.flatnonzero(missing), whitener)
+        smooth = whole = interpolated(residual, np.flatnonzero(missing), whitener)
         errors = whiten(smooth, whitener) * known
         variances, typical = _levels(errors, known, least_variance)
         outliers = _outliers(smooth, errors, whitener, variances)
         if outliers.any():
-            whole, smooth = (
-                smooth,
-                interpolated(smooth, np.flatnonzero(outliers | missing), whitener),
-            )
-            if order:
-                # A sound sample between two outliers is predicted from neither side.
-                is_sound = ~missing & (power(whole - smooth) < variances)
-                smooth[is_sound] = whole[is_sound]
-                errors = (whiten(smooth, whitener) + whole - smooth) * known
-                variances, typical = _levels(errors, known, least_variance)
-        return cls(whitener, variances, typical, smooth, errors, known)
+            smooth = interpolated(whole, np.flatnonzero(outliers | missing), whitener)
+        if outliers.any() and order:
+            # A sound sample between two outliers is predicted from neither side.
+            is_sound = ~missing & (power(whole - smooth) < variances)
+            smooth[is_sound], outliers = whole[is_sound], outliers & ~is_sound
+            errors = (whiten(smooth, whitener) + whole - smooth) * known
+            variances, typical = _levels(errors, known, least_variance)
+        return cls(whitener, variances, typical, least_variance, smooth, errors, known, outliers)
+
+    @classmethod
+    def plain(cls, residual: Array, floor: float) -> "Noise":
+        """As if it were white and steady, but for its outliers."""
+        return cls.with_whitener(residual, np.ones(1), max(floor**2, 1e-300)).steadied()
+
+    def steadied(self) -> "Noise":
+        """At one level throughout."""
+        variance = max(self._mean(power(self.innovations)), self.least_variance)
+        variances = np.full(len(self.errors), variance)
+        return replace(self, variances=variances, typical_variance=variance, is_steady=True)
+
+    @property
+    def order(self) -> int:
+        """0 for white noise."""
+        return len(self.whitener) - 1
 
     @cached_property
     def sizes(self) -> Array:
@@ -79,13 +104,60 @@ class Noise:
         return np.asarray(power(self.errors) / self.variances)
 
     @cached_property
-    def deviance(self) -> float:
+    def _steady_deviance(self) -> float:
         """Twice the negative log likelihood of the residual, with the price of the knobs."""
         rows, order = np.count_nonzero(self.known), len(self.whitener) - 1
         levels = np.count_nonzero(self.variances[::BLOCK] != self.typical_variance)
         unjudged = order * (np.log(self.variances[0]) + 1)  # the first rows have no past
         price = order * np.log(rows + 1) + levels * _PRICE_OF_A_LEVEL
+        if self.is_steady:
+            price += np.maximum(
+                power(self.innovations) / self.typical_variance - OUTLIER_DEVIATIONS**2, 0
+            ).sum()
         return self._deviance(self.sizes) + float(unjudged + price)
+
+    @property
+    def deviance(self) -> float:
+        """Twice the negative log likelihood of the residual, with the price of the knobs."""
+        return self._cells[0] if self.cells else self._steady_deviance
+
+    @cached_property
+    def total_variance(self) -> float:
+        """Of the noise as it is, not whitened, without its outliers."""
+        return max(self._mean(power(self.smooth)), self.least_variance)
+
+    @property
+    def mean(self) -> complex:
+        """Whitening all but hides it from a fit."""
+        mean: complex = (self.smooth @ self.known / max(np.count_nonzero(self.known), 1)).item()
+        return mean
+
+    @property
+    def criterion(self) -> float:
+        """The deviance, with the prior that the noise is small."""
+        return self.deviance + LEAST_SWINGS * float(np.log(self.total_variance))
+
+    @property
+    def cells(self) -> Cells | None:
+        """The noise's power by time and frequency, where that describes it better."""
+        return self._cells[1] if self._cells[0] < self._steady_deviance else None
+
+    @cached_property
+    def innovations(self) -> Array:
+        """`errors` without the outliers."""
+        return np.asarray(self.whiten(self.smooth) * self.known)
+
+    @cached_property
+    def _cells(self) -> tuple[float, Cells | None]:
+        if self.is_steady or len(self.errors) < LEAST_ROWS:
+            return np.inf, None
+        cells = Cells.of(self.innovations, self.known, self.least_variance)
+        spikes = self.sizes[
+            (self.sizes > OUTLIER_DEVIATIONS**2) & (self.errors != self.innovations)
+        ]
+        outliers = (OUTLIER_DEVIATIONS**2 + np.log(spikes / OUTLIER_DEVIATIONS**2)).sum()
+        unjudged = (len(self.whitener) - 1) * (np.log(self.variances[0]) + 1)
+        return cells.deviance + float(outliers + unjudged), cells
 
     def whiten(self, signal: Array) -> Array:
         return whiten(signal, self.whitener)
@@ -106,6 +178,9 @@ class Noise:
         """With its outliers and missing samples replaced by what their neighbours predict."""
         gaps = np.flatnonzero(self.outliers(residual) | np.isnan(residual))
         return interpolated(residual, gaps, self.whitener)
+
+    def _mean(self, values: Array) -> float:
+        return float(values @ self.known) / (int(np.count_nonzero(self.known)) or 1)
 
     def _deviance(self, sizes: Array, among: Array | bool = True) -> float:
         """Gaussian up to the outliers, each of which then costs only by its order of magnitude."""

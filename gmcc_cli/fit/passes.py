@@ -1,6 +1,5 @@
 """Runs an adaptive filter over a whole recording."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -49,9 +48,6 @@ class Evidence(NamedTuple):
     earned: bool
     doubts: list[str]
 
-    def warnings(self, _: object = None) -> list[str]:
-        return self.doubts
-
 
 def plan_bare(x: Array, d: Array, settings: Settings) -> tuple[Plan, Evidence]:
     """The plan for a named algorithm, whose taps may still be left to the data."""
@@ -59,13 +55,5 @@ def plan_bare(x: Array, d: Array, settings: Settings) -> tuple[Plan, Evidence]:
     found = estimate(x, d, search_settings(settings))
     chosen = found.response.taps if found.explains else FALLBACK_TAPS
     plan = bare_plan(settings, settings.taps or chosen, x.shape[1], x.dtype)
-    doubts, explains = found.warnings(is_static=False), found.explains
-    if not explains and settings.delay is None:  # The response may lie beyond the taps' reach.
-        free = estimate(x, d, replace(search_settings(settings), taps=None, delay=None))
-        if explains := free.explains:
-            first, taps = free.response.delay, free.response.taps
-            doubts = [
-                f"The response outlasts the taps: it spans lags {first} to {first + taps - 1}, and "
-                f"they cover 0 to {plan.window.taps - 1}. Try --delay {first} --taps {taps}."
-            ]
-    return plan, Evidence(explains, doubts)
+    doubts = found.warnings(is_static=False)
+    return plan, Evidence(found.explains, doubts)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from gmcc_cli.align.clock import resample, rotation
 from gmcc_cli.core.adaptive.fixed import FixedFilter
-from gmcc_cli.signals.arrays import Array, spans, zero_filled
+from gmcc_cli.signals.arrays import Array, padded_slice, spans, zero_filled
 from gmcc_cli.signals.checks import as_inputs
 from gmcc_cli.signals.errors import DataError
 
@@ -22,6 +22,13 @@ class Window(NamedTuple):
     @property
     def stop(self) -> int:
         return self.delay + self.taps
+
+    def holds(self, other: "Window") -> bool:
+        return self.delay <= other.delay and other.stop <= self.stop
+
+    def carry(self, weights: Array, other: "Window") -> Array:
+        """Weights (inputs, taps) at these lags, cut off or padded with zeros to the other's."""
+        return padded_slice(weights.T, other.delay - self.delay, other.stop - self.delay).T
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from gmcc_cli.signals.arrays import Array, power
 
 ALPHAS = (2.0, 1.5, 3.0, 4.0, 6.0, 8.0)
 WIDTHS = tuple(12 * 0.8**step for step in range(12))
-"""In robust standard deviations of the residual, widest first."""
+"""In deviations of the noise, widest first."""
 
 _WORTHWHILE = 0.95
 _BINS_AN_OCTAVE = 64
@@ -26,18 +26,17 @@ def mean_slope(
 
 
 class ErrorProfile:
-    """A histogram of errors in robust deviations, each counting by how much its row teaches."""
+    """A histogram of errors that are in deviations of the noise."""
 
-    def __init__(self, errors: Array, leverage: Array) -> None:
+    def __init__(self, errors: Array) -> None:
         self._is_complex = np.iscomplexobj(errors)
         sizes = np.clip(np.abs(errors), 2.0**-8, 2.0**24)
         bins = (_BINS_AN_OCTAVE * (np.log2(sizes) + 8)).astype(np.intp)
-        shares = leverage / leverage.sum()
         counts = np.bincount(bins)
         filled = counts > 0
         self._sizes = np.bincount(bins, sizes)[filled] / counts[filled]
-        self._shares = np.bincount(bins, shares)[filled]
-        self._squared_shares = np.bincount(bins, shares**2)[filled]
+        self._shares = counts[filled] / len(errors)
+        self._squared_shares = self._shares / len(errors)
 
     def variance(self, kernel: Kernel) -> float:
         """E[f^2] / E[f']^2."""

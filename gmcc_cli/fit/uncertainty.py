@@ -1,25 +1,28 @@
-"""Standard errors of the taps, for noise that is white and independent of the input."""
+"""How far the taps may be from the truth."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.fit.fit import Fit
-from gmcc_cli.fit.solver import is_small, normal_matrix
-from gmcc_cli.signals.arrays import Array, power, waveform
+from gmcc_cli.signals.arrays import Array
 
 
-def standard_errors(fit: Fit) -> Array:
-    """The root of E[f^2] / E[f']^2 times the diagonal of (X^H X)^-1, as (inputs, taps).
+class Uncertainty(NamedTuple):
+    """Posterior variances, each as (inputs, ...)."""
 
-    For many taps that diagonal comes from the inputs' spectrum, the same for every lag.
-    """
-    regressors, noise = fit.regressors, fit.noise()
-    ridge = fit.ridge(noise)
-    if is_small(regressors, 4e9) and regressors.size <= 1024:
-        matrix = normal_matrix(regressors, fit.usable, ridge)
-        variances = np.linalg.inv(matrix).diagonal().real
-    else:
-        size, values, vectors = regressors.density
-        inverse = 1 / (fit.spare_rows * (values + 1e-12) + ridge)
-        each = waveform((power(vectors) * inverse[:, None]).sum(2), size)[0].real
-        variances = np.append(0, np.tile(each, fit.window.taps))
-    return regressors.weights(fit.scale * np.sqrt(noise * np.maximum(variances, 0)))
+    of_taps: Array
+    of_bins: Array
+    """Of the frequency response, at the bins of an FFT."""
+    size: int
+    """That FFT's."""
+
+    def scaled(self, factors: Array) -> "Uncertainty":
+        """For taps that are multiplied by one factor an input."""
+        squares = factors[:, None] ** 2
+        return Uncertainty(self.of_taps * squares, self.of_bins * squares, self.size)
+
+    def at(self, frequencies: Array) -> Array:
+        """The standard error of the response at these frequencies, in cycles a sample."""
+        bins = np.arange(self.of_bins.shape[1]) / self.size
+        places = frequencies if len(bins) == self.size else np.abs(frequencies)
+        return np.sqrt([np.interp(places, bins, each, period=1) for each in self.of_bins])

@@ -1,12 +1,19 @@
 """Judges a filter on samples that it did not learn from."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gmcc_cli.core.kernel import Kernel
-from gmcc_cli.fit.fit import Fit
-from gmcc_cli.signals.arrays import Array, power
+from gmcc_cli.fit.exact import LEAST_SQUARES, fixed_point
+from gmcc_cli.fit.fit import Filter, Fit, noise_left
+from gmcc_cli.fit.response import Window
+from gmcc_cli.fit.search import as_long
+from gmcc_cli.signals.arrays import Array, decibels, power
+
+_NEAR_ENOUGH = 0.02
+"""The share of its statistical error to which least squares is solved."""
 
 
 class Score(NamedTuple):
@@ -14,6 +21,15 @@ class Score(NamedTuple):
 
     percent: float
     inlier_percent: float
+
+
+class Comparison(NamedTuple):
+    own: Score
+    plain: Score
+    """Least squares'."""
+    plain_weights: Array | None
+    gain_db: float
+    """By how much the held-back errors show least squares' taps to be worse."""
 
 
 def held_back(rows: int, taps: int) -> Array:
@@ -24,19 +40,36 @@ def held_back(rows: int, taps: int) -> Array:
     return np.resize(pattern, rows)
 
 
-def refitted_output(fit: Fit, rows: slice, hidden: Array) -> Array:
-    """The output on these rows of the same filter, fitted to those of them that are not hidden."""
-    record = fit.record.excerpt(rows)
-    if not (record.usable(fit.window) & ~hidden).any():
-        return np.zeros_like(record.d)
-    refit = Fit(record, fit.window, start=fit, held_back=hidden)
-    return refit.converge(fit.kernel_in_units).output()
+def blind_output(fit: Fit, hidden: Array) -> Array:
+    """The output of the same filter, fitted without the hidden rows."""
+    filter = replace(fit.filter, record=fit.record.without(hidden), moves_lags=False)
+    blind = Fit(filter, noise_left(filter, fit.noise), fit.kernel).settled(1)
+    return blind.filter.output + blind.noise.mean
 
 
-def scores(d: Array, outputs: list[Array], kernel: Kernel) -> list[Score]:
-    """One for each output. The first output's errors decide which rows are outliers."""
-    inliers = ~kernel.is_outlier(d - outputs[0])
-    return [Score(_percent(d, y), _percent(d[inliers], y[inliers])) for y in outputs]
+def compare(
+    start: Filter, window: Window, hidden: Array, output: Array, kernel: Kernel
+) -> Comparison:
+    """Scores an output on the hidden rows of the start's record, and least squares at these lags.
+
+    The kernel, in the desired signal's own units, says which of the output's errors are outliers.
+    """
+    record = start.record
+    usable = ~np.isnan(record.desired) & record.sound_rows(window)
+    judged = hidden & usable
+    if not judged.any() or not (usable & ~hidden).any():
+        return Comparison(Score(np.nan, np.nan), Score(np.nan, np.nan), None, 0.0)
+    plain = as_long(start).over(window).on(record.without(hidden))
+    plain = fixed_point(plain, LEAST_SQUARES, _NEAR_ENOUGH)
+    d, outputs = record.desired[judged], (output[judged], plain.output[judged])
+    inliers = ~kernel.is_outlier((d - outputs[0]) * record.d_unit)
+    own, theirs = (Score(_percent(d, y), _percent(d[inliers], y[inliers])) for y in outputs)
+
+    # Beyond the noise, a fit's error is about its freedom over the rows that it learned from.
+    ours, plains = (power(d - y)[inliers].sum() for y in outputs)
+    excess = ours * min(start.freedom / np.count_nonzero(usable & ~hidden), 1)
+    gain = decibels(excess + max(plains - ours, 0), excess)
+    return Comparison(own, theirs, plain.weights * (record.d_unit / record.x_unit[:, None]), gain)
 
 
 def _percent(d: Array, output: Array) -> float:

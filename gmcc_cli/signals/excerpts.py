@@ -2,24 +2,26 @@
 
 import numpy as np
 
-from gmcc_cli.signals.arrays import Array, moving_sum, power, spans
+from gmcc_cli.signals.arrays import Array, moving_sum
 
 EXCERPT_ROWS = 1 << 19
 """The delay, the taps and the held-back fit are worked out on at most this many samples."""
 
 
-def liveliest(x: Array, d: Array) -> slice:
-    """The stretch of EXCERPT_ROWS in which the input is most active."""
-    if len(d) <= EXCERPT_ROWS:
+def liveliest(x: Array, d: Array, length: int = EXCERPT_ROWS) -> slice:
+    """The stretch of this length in which the input is most active."""
+    if len(d) <= length:
         return slice(0, len(d))
     parts = 32
-    step = EXCERPT_ROWS // parts
-    activity = np.array(
-        [
-            np.sqrt(power(x[span]).sum()) * np.mean(np.abs(d[span]) > 0)
-            for span in spans(min(len(x), len(d)), step)
-        ]
-    )
-    best = int(np.argmax(moving_sum(activity, 0, parts - 1)))
-    start = min(best * step, len(d) - EXCERPT_ROWS)
-    return slice(start, start + EXCERPT_ROWS)
+    step = length // parts
+    steps = min(len(x), len(d)) // step
+    if steps == 0:
+        return slice(0, length)
+    # An input that stands still, however far from zero, shows nothing.
+    changes = (np.diff(x[max(n * step - 1, 0) : (n + 1) * step], axis=0) for n in range(steps))
+    activity = np.sqrt([np.vdot(change, change).real for change in changes])
+    activity *= np.mean(np.abs(d[: steps * step].reshape(steps, step)) > 0, axis=1)
+    # The answer to a lone step comes after it.
+    totals = moving_sum(activity, 0, parts - 1) + moving_sum(activity, 0, parts // 8) / parts
+    start = min(max(int(np.argmax(totals)) - 1, 0) * step, len(d) - length)
+    return slice(start, start + length)

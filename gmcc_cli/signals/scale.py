@@ -48,11 +48,20 @@ def deviation(values: Array) -> float:
 
 
 def quantum(values: Array) -> float:
-    """The step between the levels of a coarsely rounded signal; 0 if its values seldom repeat."""
+    """The step between the levels of a coarsely rounded signal; 0 for any other.
+
+    Its values repeat, lie evenly apart, and often move by just that step.
+    """
     sample = values[scattered(len(values), 4096)].real
-    steps = np.diff(np.sort(sample))
-    steps = steps[steps > 0]
-    return float(steps.min()) if 0 < len(steps) < len(sample) / 16 else 0.0
+    gaps = np.diff(np.sort(sample))
+    gaps = gaps[gaps > 0]
+    step = median(gaps)
+
+    def steps_among(sizes: Array) -> int:
+        return int(np.count_nonzero(np.abs(sizes - step) < step / 10))
+
+    is_even = len(gaps) < len(sample) / 2 and steps_among(gaps) > 0.6 * len(gaps)
+    return step if is_even and steps_among(np.abs(np.diff(sample))) >= 8 else 0.0
 
 
 def clipped(values: Array, limit: float | Array) -> Array:

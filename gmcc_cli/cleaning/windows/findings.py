@@ -33,7 +33,7 @@ class Findings:
             self.warnings = doubts(result)
             if found := result.response:
                 self.response = replace(found, delay=found.delay + origin.lag(found.drift_ppm))
-                self.warnings += swap_warnings(self.response)
+                self.warnings += swap_warnings(self.response.peak_lag)
         self.changes += tuple(origin.d + row for row in result.changes if origin.d + row in rows)
         slips = (slip._replace(row=origin.d + slip.row) for slip in result.slips)
         self.slips += tuple(slip for slip in slips if slip.row in rows)
@@ -41,5 +41,5 @@ class Findings:
 
 def doubts(result: Cleaning) -> list[str]:
     """A window's warnings, but for that of a negative lag, which depends on where it was cut."""
-    swapped = swap_warnings(result.response) if result.response else []
+    swapped = swap_warnings(result.response.peak_lag) if result.response else []
     return [warning for warning in result.warnings if warning not in swapped]

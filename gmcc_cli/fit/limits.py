@@ -1,0 +1,44 @@
+"""Fits a response into the taps and the delay that the user gave."""
+
+import numpy as np
+
+from gmcc_cli.core.settings import Settings
+from gmcc_cli.fit.convolution import convolved
+from gmcc_cli.fit.fit import Fit
+from gmcc_cli.fit.response import Window
+from gmcc_cli.signals.arrays import moving_sum, power
+
+
+def chosen_window(free: Fit, settings: Settings) -> Window:
+    """Given taps start at 0, unless they would hold clearly more of the response elsewhere."""
+    needed, taps, delay = free.filter.window, settings.taps, settings.delay
+    if taps is None:
+        delay = needed.delay if delay is None else delay
+        return Window(delay, max(needed.stop - delay, 1))
+    if delay is not None:
+        return Window(delay, taps)
+    held = moving_sum(power(free.filter.weights).sum(0), 0, taps - 1)
+    best = Window(needed.delay + int(held[: max(needed.taps - taps, 0) + 1].argmax()), taps)
+    least, undelayed = _lost(free, best), _lost(free, Window(0, taps))
+    is_as_good = undelayed < min(1.05 * least + 0.05, least + _lost(free, Window(0, 0)) / 10)
+    return Window(0, taps) if is_as_good else best
+
+
+def outlasting_warnings(free: Fit, window: Window) -> list[str]:
+    """Whether these lags miss a part of the response that stands above the noise."""
+    needed = free.filter.window
+    if window.holds(needed) or _lost(free, window) <= max(0.5, 1e-6 * _lost(free, Window(0, 0))):
+        return []
+    return [
+        f"The response outlasts the taps: it spans lags {needed.delay} to {needed.stop - 1}, and "
+        f"they cover {window.delay} to {window.stop - 1}. "
+        f"Try --delay {needed.delay} --taps {needed.taps}."
+    ]
+
+
+def _lost(free: Fit, window: Window) -> float:
+    """The power of the response outside these lags, over the noise's."""
+    filter, lags = free.filter, np.arange(free.filter.window.delay, free.filter.window.stop)
+    outside = filter.weights * ((lags < window.delay) | (lags >= window.stop))
+    output = convolved(free.record.inputs(filter.window), outside)
+    return float(output.var()) / free.noise.total_variance

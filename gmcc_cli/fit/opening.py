@@ -1,0 +1,117 @@
+"""The first fit: of signals that are lined up, without the input's glitches."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gmcc_cli.align.alignment import Alignment, align
+from gmcc_cli.core.settings import Settings
+from gmcc_cli.fit.fit import Fit, output_on
+from gmcc_cli.fit.record import Record
+from gmcc_cli.fit.search import SHORT_ROWS, is_explained, is_worth_searching, search
+from gmcc_cli.fit.weighting import SEARCH_KERNEL
+from gmcc_cli.signals.arrays import Array, power
+from gmcc_cli.signals.excerpts import EXCERPT_ROWS
+from gmcc_cli.signals.gaps import bridge, find_spikes
+from gmcc_cli.signals.scale import centre
+
+_MOST_REFINEMENTS = 6
+_HARMLESS = 1e-3
+"""Spikes with less than this share of an input's power need no looking into."""
+_MINOR = 0.05
+"""With less than this share, a fit without them is a good start for one with them."""
+
+
+class Opening(NamedTuple):
+    """`fit` is to an excerpt of `record`, whose input has had `glitches` spikes mended."""
+
+    alignment: Alignment
+    record: Record
+    fit: Fit
+    explains: bool
+    glitches: Array | None = None
+
+
+def opening(x: Array, d: Array, settings: Settings) -> Opening:
+    alignment = align(x, d, settings.delay, settings.drift_ppm)
+    found = _mended_if_better(x, d, alignment, settings)
+    for _ in range(_MOST_REFINEMENTS if found.explains else 0):
+        if not (finer := _finer(found)):
+            break
+        record = _record(x, d, finer, found.glitches, settings, like=found.record)
+        fit = found.fit.on(record.excerpt(EXCERPT_ROWS)).settled()
+        if _spread(fit) >= _spread(found.fit):
+            break
+        found = found._replace(alignment=finer, record=record, fit=fit)
+    return found
+
+
+def _mended_if_better(x: Array, d: Array, alignment: Alignment, settings: Settings) -> Opening:
+    """Spikes with no echo would drag every tap toward zero, so the search begins without them.
+
+    They go back in unless the desired signal is clearly better explained without them.
+    """
+
+    def searched(record: Record, glitches: Array | None = None) -> Opening:
+        fit = search(record.excerpt(EXCERPT_ROWS))
+        return Opening(alignment, record, fit, is_explained(fit), glitches)
+
+    (spikes, share), record = _spikes(x), _record(x, d, alignment, None, settings)
+    if share < _HARMLESS:
+        return searched(record)
+    whole = _record(x, d, alignment, spikes, settings).at(record.rows)
+    glance = whole.excerpt(SHORT_ROWS)
+    if record.has_few_edges and not is_worth_searching(glance, glance.unexplained):
+        return searched(record)
+    if not (mended := searched(whole, spikes)).explains:
+        return searched(record)
+    rows = mended.fit.record.rows
+    if share < _MINOR and not record.has_few_edges:
+        record = record.in_units_of(mended.record)
+        fit = mended.fit.on(record.at(rows)).settled(2)
+    else:
+        fit = search(record.at(rows))
+    if fit.criterion - mended.fit.criterion > 2 * np.count_nonzero(spikes):
+        return mended
+    return Opening(alignment, record, fit, is_explained(fit))
+
+
+def _spikes(x: Array) -> tuple[Array, float]:
+    """Marks them, and gives the largest share of an input's power that they have."""
+    columns = [column - centre(column) for column in bridge(x, np.isnan(x)).T]
+    marks = [find_spikes(column) for column in columns]
+    for spikes in marks:
+        if spikes[:2].all():  # the level before an early step
+            spikes[: np.argmin(spikes)] = False
+    shares = [
+        power(column[spikes]).sum() / (np.vdot(column, column).real or 1)
+        for column, spikes in zip(columns, marks, strict=True)
+    ]
+    return np.column_stack(marks), max(shares)
+
+
+def _record(
+    x: Array,
+    d: Array,
+    alignment: Alignment,
+    glitches: Array | None,
+    settings: Settings,
+    like: Record | None = None,
+) -> Record:
+    x = x if glitches is None else np.where(glitches, np.nan, x)
+    lag = (settings.delay or 0) if alignment.lag is None else alignment.lag
+    record = Record.of(*alignment.lined_up(x, d), lag)
+    return record.in_units_of(like) if like else record
+
+
+def _finer(found: Opening) -> Alignment | None:
+    record = found.record
+    whole = record.at(slice(0, len(record.d)))
+    output = output_on(found.fit.filter, whole) * record.d_unit
+    errors = record.d - record.d_level - output
+    trust = SEARCH_KERNEL.similarity(errors / (_spread(found.fit) or 1))
+    return found.alignment.refined(output + record.d_level, errors, trust)
+
+
+def _spread(fit: Fit) -> float:
+    return fit.spread * fit.record.d_unit

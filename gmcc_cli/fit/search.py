@@ -1,0 +1,196 @@
+"""Tries short filters, poles and long filters, and keeps the one that the criterion prefers."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gmcc_cli.fit.convolution import fast_size
+from gmcc_cli.fit.fit import Filter, Fit, best_of, noise_left, settle
+from gmcc_cli.fit.long import LongFilter
+from gmcc_cli.fit.noise import Noise
+from gmcc_cli.fit.poles import divided
+from gmcc_cli.fit.prior import price_of_delay
+from gmcc_cli.fit.record import Record
+from gmcc_cli.fit.response import Window
+from gmcc_cli.fit.short import ShortFilter, most_taps
+from gmcc_cli.fit.weighting import Weighting
+from gmcc_cli.signals.arrays import Array, power, spectrum, waveform
+
+SHORT_ROWS = 1 << 14
+"""Short filters are sought on an excerpt of this length."""
+_LEAST_LONG_ROWS = 1024
+_MOST_SHORT_FREEDOM = 1000
+"""No short filter stands in for a long one in which the data determine this many taps."""
+_ORDERS = (1, 2, 3, 4, 6, 8, 12)
+_ROWS_A_POLE = 12
+_RUNG_ROUNDS = 4
+_FIRST_TAPS = 48
+_SIGNIFICANT = 20.0
+"""The fall in the criterion that unrelated signals do not reach by chance."""
+
+
+class _Tap(NamedTuple):
+    gain: float
+    lag: int
+    pole: float
+
+
+def search(record: Record) -> Fit:
+    """The fit of least criterion."""
+    fits = [_long(record)] if record.length >= _LEAST_LONG_ROWS else []
+    if not fits or record.has_few_edges or fits[0].filter.freedom <= _MOST_SHORT_FREEDOM:
+        excerpt = record.excerpt(SHORT_ROWS)
+        taps = _taps_alone(excerpt)
+        short = best_of([taps, _with_poles(taps)])
+        fits.append(short if excerpt is record else widened(short, record))
+    return best_of(fits)
+
+
+def is_explained(fit: Fit) -> bool:
+    """Whether the filter is clearly better than none."""
+    record, margin = fit.record, _SIGNIFICANT
+    if fit.filter.evidence < margin:
+        return False
+    none = record.unexplained
+    if none.criterion - fit.criterion > margin:
+        return True
+    # Noise that comes and goes can mimic the answer to an input that does, but steady noise cannot.
+    steady, left = none.steadied(), fit.noise.steadied()
+    is_halved = left.total_variance < steady.total_variance / 2
+    return is_halved and steady.criterion - left.criterion - fit.filter.complexity > margin
+
+
+def is_worth_searching(record: Record, noise: Noise) -> bool:
+    """Whether one tap, at any lag, would explain some of this noise."""
+    weighting = _first_weighting(record, noise)
+    earliest = record.lag - record.length // 2
+    return _strongest(record, weighting, earliest, np.zeros(1)).gain > _SIGNIFICANT
+
+
+def widened(fit: Fit, record: Record) -> Fit:
+    """A fit to an excerpt, carried on with more rows."""
+    filter = fit.filter
+    if isinstance(filter, ShortFilter) and filter.lags.taps > most_taps(record):
+        fit = replace(fit, filter=as_long(filter))
+    return fit.on(record).settled(2)
+
+
+def confined(record: Record, window: Window, start: Fit) -> Fit:
+    """Taps alone, at just these lags."""
+    kind = ShortFilter if window.taps <= most_taps(record) else LongFilter
+    weighting = start.weighting
+    filter: Filter = kind.at(record, window, moves_lags=False)
+    if kind is LongFilter:
+        filter = replace(as_long(start.filter).over(window), moves_lags=False)
+    return settle(filter, weighting)
+
+
+def as_long(filter: Filter) -> LongFilter:
+    if isinstance(filter, LongFilter):
+        return filter
+    weights = filter.weights
+    start = LongFilter.at(filter.record, filter.window, filter.moves_lags)
+    start = replace(start, output=filter.output, rest=filter.rest, offset=filter.offset)
+    return replace(start, weights=weights, variances=power(weights))
+
+
+def _first_weighting(record: Record, noise: Noise) -> Weighting:
+    """Before there is a filter, the loud stretches of the desired signal may be its response."""
+    weighting = Weighting.of(noise.steadied(), np.zeros_like(record.desired), lag=record.lag)
+    return weighting.trusting(~noise.is_outlier)
+
+
+def _long(record: Record) -> Fit:
+    taps = record.length if record.has_few_edges else max(record.length // 32, 256)
+    start = LongFilter.at(record, Window(_lead_in(record.lag, min(taps // 8, 256)), taps))
+    weighting = _first_weighting(record, Noise.plain(record.desired, record.floor))
+    plain = settle(start, weighting.trusting(record.trusted), is_plain=True).filter
+    return Fit(plain, noise_left(plain)).settled()
+
+
+def _taps_alone(record: Record) -> Fit:
+    taps, starts = min(_FIRST_TAPS, most_taps(record)), []
+    weighting = _first_weighting(record, record.unexplained)
+    earliest = record.lag - record.length // 2
+    peak = _strongest(record, weighting.trusting(record.has_few_edges), earliest, np.zeros(1)).lag
+    for first in {_lead_in(place, taps // 4) for place in (0, record.lag, peak)}:
+        start = ShortFilter.at(record, Window(first, taps))
+        starts.append(settle(start, weighting.trusting(record.trusted), 1))
+    return best_of(starts).settled()
+
+
+def _with_poles(taps: Fit) -> Fit:
+    """Coloured noise can stand in for a slow response, so the first search takes it for white."""
+    fits = [_ladder(taps, is_plain=True)]
+    if fits[0].noise.order:
+        fits.append(_ladder(taps, is_plain=False))
+    best = best_of(fits)
+    assert isinstance(best.filter, ShortFilter)
+    return best_of([best, settle(best.filter.with_state(), best.weighting, _RUNG_ROUNDS)])
+
+
+def _ladder(taps: Fit, *, is_plain: bool) -> Fit:
+    """One pole, and more for as long as they pay."""
+    record, onset = taps.record, taps.filter.window.delay
+    noise = Noise.plain(record.desired, record.floor) if is_plain else record.unexplained
+    weighting = _first_weighting(record, noise)
+    earliest = (
+        onset
+        if taps.filter.evidence > _SIGNIFICANT and onset < 0
+        else _lead_in(record.lag, record.length // 4)
+    )
+    poles = 1 - 0.5 ** np.arange(1, np.log2(record.length) + 3, 0.5)
+    _, lag, pole = _strongest(record, weighting, earliest, poles)
+    start = ShortFilter.at(record, Window(lag, 1), np.array([1, -pole]), moves_lags=False)
+    rung = settle(start, weighting, 1, is_plain=is_plain)
+    filter, fits = replace(rung.filter, moves_lags=True), list[Fit]()
+    for order in _ORDERS:
+        assert isinstance(filter, ShortFilter)
+        if order > 1:
+            lags = filter.lags
+            first = onset if 0 < lags.delay - onset < _FIRST_TAPS else lags.delay
+            window = Window(first, min(lags.delay - first + order + 2, most_taps(record)))
+            filter = filter.with_order(order, window, rung.weighting)
+        trial = settle(filter, rung.weighting, _RUNG_ROUNDS, is_plain=is_plain)
+        fits.append(Fit(trial.filter, noise_left(trial.filter)) if is_plain else trial)
+        if best_of(fits) is fits[-1]:
+            rung = trial
+        elif best_of(fits) is not fits[-2] or _ROWS_A_POLE * order > record.length:
+            break
+        filter = rung.filter
+    best = best_of(fits)
+    return best_of([best, best.settled(_RUNG_ROUNDS)]) if is_plain and best.noise.order else best
+
+
+def _lead_in(peak: int, most: int) -> int:
+    """A first lag somewhat before the peak, but not before the cause unless the peak is too."""
+    return max(peak - most, 0) if peak >= 0 else peak - most
+
+
+def _strongest(record: Record, weighting: Weighting, first: int, poles: Array) -> _Tap:
+    """The lag and the pole at which one tap explains most, beside an offset."""
+    rows, weights = record.length, weighting.weights
+    window, size = Window(first, rows), fast_size(2 * rows + 2)
+    total = weights.sum() or 1
+    errors = weighting.errors - weights @ weighting.errors / total
+    pulls, trust = (
+        spectrum(v.astype(record.x.dtype), size).conj() for v in (weights * errors, weights)
+    )
+    prices = price_of_delay(np.arange(window.delay, window.stop))
+    squares, least = weights @ power(errors), weighting.count * weighting.least_variance + 1e-300
+    best = _Tap(-np.inf, first, 0.0)
+    for rest in record.rests[: 1 + (poles.any() and record.x_level.any())]:
+        x = weighting.whiten(record.inputs(window, rest))
+        for pole in poles:
+            for column in divided(x, np.array([1, -pole])).T:
+                bins, powers = (spectrum(v.astype(x.dtype), size) for v in (column, power(column)))
+                cross, sums, energy = (
+                    waveform(product, size)[rows - 1 :: -1]
+                    for product in (bins * pulls, bins * trust, powers * trust)
+                )
+                energy = energy.real + 1e-9 * energy.real.max() + 1e-300 - power(sums) / total
+                left = np.maximum(squares - power(cross) / energy, least)
+                gains = weighting.count * np.log(max(squares, least) / left) - prices
+                best = max(best, _Tap(gains.max(), window.delay + int(gains.argmax()), pole))
+    return best

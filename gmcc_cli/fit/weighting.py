@@ -1,0 +1,87 @@
+"""Turns the noise and the kernel into one weighted least-squares problem."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gmcc_cli.core.kernel import Kernel
+from gmcc_cli.fit.autoregression import whiten
+from gmcc_cli.fit.noise import LEAST_SWINGS, Noise
+from gmcc_cli.fit.tuning import mean_slope
+from gmcc_cli.signals.arrays import Array, power
+
+SEARCH_KERNEL = Kernel.from_width(2, 4.0)
+"""In deviations of the noise. It keeps 98% of least squares' precision in Gaussian noise."""
+
+
+@dataclass(frozen=True, eq=False)
+class Weighting:
+    """The next filter is to minimise the sum of weights |target - whiten(its output)|^2."""
+
+    noise: Noise
+    output: Array
+    """Of the last filter, which left this noise."""
+    weights: Array
+    errors: Array
+    count: float
+    """How many rows the kernel lets in."""
+    lag: int = 0
+    """Where that filter was strongest."""
+
+    @classmethod
+    def of(
+        cls, noise: Noise, output: Array, kernel: Kernel = SEARCH_KERNEL, lag: int = 0
+    ) -> "Weighting":
+        """Theorem 4's weights h(e), which overshoot for alpha > 2: there the step is Newton's."""
+        sizes, errors = np.sqrt(noise.sizes), noise.errors
+        weights = kernel.similarity(sizes) * noise.known
+        count = float(weights.sum())
+        if kernel.alpha < 2:
+            weights *= np.maximum(sizes, 1e-2) ** (kernel.alpha - 2)
+        elif kernel.alpha > 2:
+            slope = mean_slope(kernel, sizes, is_complex=np.iscomplexobj(errors)) @ noise.known
+            errors = errors * (np.where(weights, sizes, 0) ** (kernel.alpha - 2) * count / slope)
+        return cls(noise, output, weights / noise.variances, errors, count, lag)
+
+    def trusting(self, rows: Array | bool) -> "Weighting":
+        """With no outliers among the marked rows."""
+        is_trusted = self.noise.known & rows
+        weights = np.where(is_trusted, 1 / self.noise.variances, self.weights)
+        return replace(self, weights=weights, count=float(weights @ self.noise.variances))
+
+    def about(self, output: Array) -> "Weighting":
+        """The same problem, with the errors of another output."""
+        if output is self.output:
+            return self
+        return replace(self, errors=self.errors + self.whiten(self.output - output))
+
+    @property
+    def plain_weights(self) -> Array | None:
+        """The prior that the noise is small adds these, on the signals as they are."""
+        noise = self.noise
+        if noise.order == 0:
+            return None
+        return noise.known * (LEAST_SWINGS / max(self.count, 1) / noise.total_variance)
+
+    @property
+    def target(self) -> Array:
+        return np.asarray(self.whiten(self.output) + self.errors)
+
+    @property
+    def desired(self) -> Array:
+        """The desired signal, without its outliers and gaps."""
+        return np.asarray(self.output + self.noise.smooth)
+
+    @property
+    def least_variance(self) -> float:
+        """The floor under the noise, as a share of what these weights take it to be."""
+        return float(self.noise.least_variance * self.weights.sum() / max(self.count, 1))
+
+    @property
+    def variance(self) -> float:
+        """The mean weighted square of the errors: near 1 but for a steep kernel or the floor."""
+        squares = float(self.weights @ power(self.errors))
+        return max(squares / max(self.count, 1), self.least_variance)
+
+    def whiten(self, signal: Array) -> Array:
+        return whiten(signal, self.noise.whitener)
