@@ -47,7 +47,12 @@ def _liveliest(x: Array, d: Array, lag: int, reach: int) -> slice:
     """Rows of `d`, with input on hand at lags within `reach` of this one."""
     first, stop = max(lag + reach, 0), min(len(d), len(x) + lag - reach)
     starts = range(first, max(stop - _ROWS, first) + 1, _ROWS)
-    start = max(starts, key=lambda s: np.nansum(np.abs(x[s - lag : s - lag + _ROWS : 16])))
+
+    def activity(start: int) -> float:
+        rows = np.arange(start, min(start + _ROWS, stop), 16)
+        return float(np.nansum(np.abs(x[rows - lag]).T * (np.abs(d[rows]) > 0)))
+
+    start = max(starts, key=activity)
     return slice(start, min(start + _ROWS, stop))
 
 

@@ -99,4 +99,4 @@ def _best(x: Array, d: Array, found: Estimate, settings: Settings, progress: Pro
     output, is_static = np.where(muted, 0, path.output), not (path.is_tracked or path.changes)
     algorithm = "batch" if is_static else tracking_algorithm(settings, path.response.weights.size)
     done = _removed(d, output, algorithm, path.response, found.warnings(is_static=is_static))
-    return replace(done, changes=path.changes)
+    return replace(done, changes=path.changes, slips=found.alignment.slips)

@@ -121,10 +121,22 @@ def _stand_in_for_closed_streams() -> None:
             setattr(sys, f"__{name}__", stream)
 
 
+def _keep_freed_memory() -> None:
+    """glibc would hand each large temporary back to the system, and fault its pages in again."""
+    if sys.platform == "linux":
+        import ctypes
+
+        if set_option := getattr(ctypes.CDLL(None), "mallopt", None):
+            trim_threshold, mmap_threshold = -1, -3
+            set_option(trim_threshold, 256 << 20)
+            set_option(mmap_threshold, 32 << 20)
+
+
 def run() -> None:
     """The entry point."""
     # The matrices are small: BLAS threads would only slow the start and fight parallel jobs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _keep_freed_memory()
     _stand_in_for_closed_streams()
     for name in "SIGINT", "SIGTERM", "SIGHUP":
         if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:

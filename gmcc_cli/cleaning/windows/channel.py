@@ -12,6 +12,7 @@ from gmcc_cli.cleaning.channels import needs_both
 from gmcc_cli.cleaning.outcome import Outcome
 from gmcc_cli.cleaning.recording import Cleaning, clean
 from gmcc_cli.cleaning.tally import Tally
+from gmcc_cli.cleaning.windows.carried import Carried
 from gmcc_cli.cleaning.windows.findings import Findings, doubts
 from gmcc_cli.cleaning.windows.held import HeldFit
 from gmcc_cli.cleaning.windows.inputs import Inputs
@@ -23,8 +24,6 @@ from gmcc_cli.signals.arrays import Array
 from gmcc_cli.signals.gaps import bridge, find_dropouts
 from gmcc_cli.signals.scale import centre, deviation
 from gmcc_cli.signals.tape import Tape
-
-Carried = RunningFit | HeldFit
 
 _SAME_OUTPUT = 0.1
 """Of the noise: how near a filter alone must come to its window's output, to stand in for it."""
@@ -43,28 +42,23 @@ class Channel:
         """How the output would have gone on, from which the next filter's fades in."""
         self._received = 0
         self._carried: Carried | None = None
-        self._drifts: list[tuple[int, float]] = []
-        """The end of each step that the carried filter has yet to answer, and the drift there."""
 
     def advance(self, received: int, *, is_last: bool) -> None:
         """Takes in the rows up to `received`."""
         start, self._received = self._received, received
-        if self._carried and not self._learn(self._carried, start):
+        if self._carried and not self._carried.learn(self._desired(start, received), start):
             self.answer(start - self._schedule.step)  # The change may have begun a step ago.
-            self._carried, self._drifts = None, []
+            self._carried = None
         if not self._carried:
             self._study(received if is_last else received - self._schedule.margin)
 
     def answer(self, stop: int) -> None:
         """Extends the output to this row, by the carried filter."""
-        while self._carried and self.output.stop < stop:
-            start, (end, drift_ppm) = self.output.stop, self._drifts[0]
-            if end <= stop:
-                del self._drifts[0]
+        while self._carried and (start := self.output.stop) < stop:
+            end, response = self._carried.step_at(start)
             end = min(end, stop)
             beyond = min(end + self._schedule.fade, self._received)
-            response = replace(self._carried.response, drift_ppm=drift_ppm)
-            self._extend(self._carried.output(self.inputs.on_clock(response, start, beyond)), end)
+            self._extend(self.inputs.filtered(response, start, beyond), end)
 
     def outcome(self, name: str, settings: Settings, tally: Tally) -> Outcome:
         has_both = self.inputs.group is None
@@ -72,10 +66,10 @@ class Channel:
         return Outcome(name, settings, tally=tally, uses_both_channels=has_both, **found)
 
     def oldest_row(self) -> int:
-        """The first row of the desired that a window may yet need. None reaches over a break."""
+        """The first row of the desired that a window may yet need. None reaches over a change."""
         margin, window = self._schedule.margin, self._schedule.window
         oldest = min(self.output.stop - margin, self._received - window)
-        return max(oldest, min(self._findings.last_break, self.output.stop))
+        return max(oldest, min(self._findings.last_change, self.output.stop))
 
     def oldest_input(self) -> int:
         needed = self.inputs.oldest(self.oldest_row(), self._received)
@@ -97,17 +91,18 @@ class Channel:
             inputs.group = None if needs_both(x, d, inputs.group[0], settings) else inputs.group
         x = inputs.own(x)
         result = clean(x, d, settings)
+        self._findings.add(result, inputs.origin, stop)
         if result.response:
-            inputs.found(result.response, self._received)
+            inputs.found(_after_slips(result.response, result), self._received)
 
         output = bridge(result.output[:, None], np.isnan(result.output)[:, None])[:, 0]
         output = output[first - inputs.origin.d :]
         output = output + self._level_lost(output[: done - first])
-        carried = self._carry(result, x, output, first)
-        self._carried = carried if carried and self._learn(carried, first) else None
-        self._findings.add(result, inputs.origin, range(done, stop))
-        if not self._carried:
-            self._extend(output[done - first :], stop)
+        steady_from = max([first, *(inputs.origin.d + s.row + s.gap for s in result.slips)])
+        can_carry = steady_from < stop and result.algorithm in ("batch", "none")
+        self._carried = self._carry(result, x, output, steady_from) if can_carry else None
+        if (until := steady_from if self._carried else stop) > done:
+            self._extend(output[done - first :], until)
 
     def _level_lost(self, again: Array) -> complex:
         """Each window takes out a level of its own, which must not show as a step.
@@ -130,37 +125,33 @@ class Channel:
         delay = self._settings.delay + slipped - origin.lag(drift_ppm)
         return replace(self._settings, delay=delay if -inputs < delay < rows else 0)
 
-    def _carry(self, result: Cleaning, x: Array, output: Array, first: int) -> Carried | None:
-        """The window's filter, if it alone gives the window's `output`, from row `first` on."""
+    def _carry(self, result: Cleaning, x: Array, output: Array, steady_from: int) -> Carried | None:
+        """The window's filter, if it alone gives the end of the window's `output`."""
         response = result.response or Response(np.zeros((x.shape[1], 1)))
-        if result.algorithm not in ("batch", "none") or result.slips or response.carrier:
-            return None
-        stop = self._received
-        start = max(first, stop - self._schedule.step)
-        held = HeldFit(response, (stop - first) // 2)
-        apart = output[start - first :] - held.output(self.inputs.on_clock(response, start, stop))
-        noise = result.cleaned[start - stop :]
+        stop, step, origin = self._received, self._schedule.step, self.inputs.origin.d
+        first, start = stop - len(output), max(steady_from, stop - step)
+        alone = self.inputs.filtered(_after_slips(response, result), start, stop)
+        apart, noise = output[start - stop :] - alone, result.cleaned[start - stop :]
         if deviation(apart - centre(apart)) > _SAME_OUTPUT * deviation(noise - centre(noise)):
             return None
-        held.response = response = replace(response, offset=response.offset + centre(apart))
 
         # Sensors, which stand at a level, and a kernel that is given need the whole machinery.
         settings, has_level = self._settings, (np.abs(np.nanmean(x, 0)) > np.nanstd(x, 0) / 4).any()
         has_kernel = (settings.alpha, settings.lam, settings.beta) != (None, None, None)
-        is_plain = not (doubts(result) or has_level or has_kernel)
-        if is_plain and RunningFit.suits(response, self._schedule.step):
-            return RunningFit(response, self._schedule.step, settings)
-        return held if self._schedule.step <= (stop - first) // 2 else None
+        is_plain = result.response and not (doubts(result) or has_level or has_kernel)
+        fit: RunningFit | HeldFit = HeldFit(response, len(output) // 2)
+        if is_plain and RunningFit.suits(response, step):
+            fit = RunningFit(response, step, settings)
+        elif step > len(output) // 2:
+            return None
 
-    def _learn(self, carried: Carried, start: int) -> bool:
-        stop = self.inputs.answerable(carried.response, self._received)
-        if stop > start:
-            d, x = self._desired(start, stop), self.inputs.on_clock(carried.response, start, stop)
-            d[find_dropouts(d)] = np.nan
-            if not carried.learn(x, d, (start + stop) / 2 - self.inputs.origin.d):
-                return False
-        self._drifts.append((self._received, carried.response.drift_ppm))
-        return True
+        carried = Carried(fit, self.inputs, response.offset + centre(apart))
+        for slip in result.slips:
+            if not carried.learn(self._desired(first, origin + slip.row), first):
+                return None
+            carried.slip(slip.size)
+            first = max(origin + slip.row + slip.gap, first)
+        return carried if carried.learn(self._desired(first, stop), first) else None
 
     def _desired(self, start: int, stop: int) -> Array:
         return np.ascontiguousarray(self._d.read(start, stop)[:, self._column])
@@ -174,3 +165,7 @@ class Channel:
         output[:fade] += (1 - ramp) * (self._beyond[:fade] - output[:fade])
         self._beyond = output[stop - start :][: self._schedule.fade].copy()
         self.output.append(np.where(find_dropouts(d), 0, output)[: stop - start])
+
+
+def _after_slips(response: Response, result: Cleaning) -> Response:
+    return replace(response, delay=response.delay + sum(slip.size for slip in result.slips))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from gmcc_cli.align.frames import LEAST_ROWS
 from gmcc_cli.align.slips import Slip
 from gmcc_cli.cleaning.recording import Cleaning
 from gmcc_cli.cleaning.windows.inputs import Origin
@@ -21,12 +22,12 @@ class Findings:
     slips: tuple[Slip, ...] = ()
 
     @property
-    def last_break(self) -> int:
-        """The row from which the present path and delay have held."""
-        return max([0, *self.changes[-1:], *(slip.row + slip.gap for slip in self.slips[-1:])])
+    def last_change(self) -> int:
+        """The row from which the present path has held."""
+        return max(self.changes, default=0)
 
-    def add(self, result: Cleaning, origin: Origin, rows: range) -> None:
-        """Windows overlap, so each speaks only for the `rows` that it answers."""
+    def add(self, result: Cleaning, origin: Origin, stop: int) -> None:
+        """What happened from row `stop` on is left for the next window, which sees it better."""
         if result.algorithm != "none" and self.algorithm in ("none", "batch"):
             self.algorithm = result.algorithm
         if self.response is None:
@@ -34,9 +35,11 @@ class Findings:
             if found := result.response:
                 self.response = replace(found, delay=found.delay + origin.lag(found.drift_ppm))
                 self.warnings += swap_warnings(self.response.peak_lag)
-        self.changes += tuple(origin.d + row for row in result.changes if origin.d + row in rows)
+        self.changes += tuple(origin.d + row for row in result.changes if origin.d + row < stop)
+        # Windows overlap, and may place one slip a little differently.
+        new = range(self.slips[-1].row + LEAST_ROWS if self.slips else 0, stop)
         slips = (slip._replace(row=origin.d + slip.row) for slip in result.slips)
-        self.slips += tuple(slip for slip in slips if slip.row in rows)
+        self.slips += tuple(slip for slip in slips if slip.row in new)
 
 
 def doubts(result: Cleaning) -> list[str]:

@@ -18,12 +18,9 @@ class HeldFit:
         self.response, self._rows_left = response, rows
         self._usual: Array | None = None
 
-    def output(self, x: Array) -> Array:
-        return convolved(x, self.response.weights) + self.response.offset
-
     def learn(self, x: Array, d: Array, middle: float) -> bool:
         """Whether the filter holds for these rows. The first given are those it was fitted to."""
-        errors = d - self.output(x)
+        errors = d - convolved(x, self.response.weights)
         # A trend in the wanted signal hides a change of system, but not from the differences.
         sizes = np.array([deviation(errors - centre(errors)), deviation(np.diff(errors))])
         if self._usual is None:

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.align.clock import REACH, resample, source_time
+from gmcc_cli.align.clock import REACH, resample, rotation, source_time
 from gmcc_cli.align.outline import Route
 from gmcc_cli.cleaning.windows.schedule import Schedule
+from gmcc_cli.fit.convolution import convolved
 from gmcc_cli.fit.response import Response
 from gmcc_cli.signals.arrays import Array, columns, padded_slice
 from gmcc_cli.signals.gaps import bridge
@@ -55,6 +56,15 @@ class Inputs:
         """Takes note of the filter that holds at this row."""
         drifted = round((row - self.origin.d) * response.drift_ppm * 1e-6)
         self._last_lag = max(self.origin.d - self.origin.x + response.peak_lag + drifted, 0)
+
+    def filtered(self, response: Response, start: int, stop: int) -> Array:
+        """The filter's output at these rows of the desired."""
+        output = convolved(self.on_clock(response, start, stop), response.weights)
+        if response.carrier:
+            output = output * rotation(
+                response.carrier, start - self.origin.d, stop - self.origin.d
+            )
+        return output + response.offset
 
     def on_clock(self, response: Response, start: int, stop: int) -> Array:
         """(rows + taps - 1, inputs): what the filter draws on for these rows of the desired."""

@@ -11,6 +11,8 @@ LEAST_LOOK_AHEAD, LEAST_AUDIO_LOOK_AHEAD = 256, 1 << 14
 
 _MOST_STEP, _MOST_MARGIN = 1 << 19, 1 << 16
 """These bound a window, and with it the memory."""
+_MOST_FIRST = 1 << 18
+"""Rows enough to find a filter in. Later ones improve it at a tenth of the cost."""
 _LEAST_WINDOW = 4096
 """The past costs no waiting, so a short look-ahead still learns from this much."""
 _MOST_FADE = 4096
@@ -36,7 +38,7 @@ class Schedule(NamedTuple):
     @property
     def first(self) -> int:
         """The row of the first decision."""
-        return min(self.step + self.held, self.window)
+        return min(self.step + self.held, _MOST_FIRST + self.margin)
 
     @property
     def lead(self) -> int:

@@ -1,0 +1,50 @@
+"""Carries a window's static filter on through later rows, which is far cheaper than a new fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gmcc_cli.align.clock import rotation
+from gmcc_cli.cleaning.windows.held import HeldFit
+from gmcc_cli.cleaning.windows.inputs import Inputs
+from gmcc_cli.fit.response import Response
+from gmcc_cli.fit.running import RunningFit
+from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.gaps import find_dropouts
+
+
+class Carried:
+    """The `fit` sees both signals lined up, and without the `offset`."""
+
+    def __init__(self, fit: RunningFit | HeldFit, inputs: Inputs, offset: complex) -> None:
+        self._fit, self._inputs, self.offset = fit, inputs, offset
+        self._steps: list[tuple[int, float, float]] = []
+        """The end of each step that is yet to be answered, and the drift and carrier there."""
+
+    @property
+    def response(self) -> Response:
+        return self._fit.response
+
+    def learn(self, d: Array, start: int) -> bool:
+        """Takes in the desired's rows from `start` on. False if they contradict the filter."""
+        end, since = start + len(d), start - self._inputs.origin.d
+        stop = self._inputs.answerable(self.response, end)
+        if stop > start:
+            d = np.where(find_dropouts(d), np.nan, d - self.offset)[: stop - start]
+            if self.response.carrier:
+                d *= rotation(-self.response.carrier, since, since + len(d))
+            x = self._inputs.on_clock(self.response, start, stop)
+            if not self._fit.learn(x, d, since + len(d) / 2):
+                return False
+        self._steps.append((end, self.response.drift_ppm, self.response.carrier))
+        return True
+
+    def slip(self, size: int) -> None:
+        """From here on, the delay is longer by so many samples."""
+        self._fit.response = replace(self.response, delay=self.response.delay + size)
+
+    def step_at(self, row: int) -> tuple[int, Response]:
+        """Where this row's step ends, and the latest taps on the clocks as they ran then."""
+        self._steps = [step for step in self._steps if step[0] > row]
+        end, drift_ppm, carrier = self._steps[0]
+        return end, replace(self.response, drift_ppm=drift_ppm, carrier=carrier, offset=self.offset)
