@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.fit.diagnosis import EXPLAINS_NOTHING
 from gmcc_cli.fit.dynamics import Dynamics, dynamics
 from gmcc_cli.fit.identification import Identification
 from gmcc_cli.signals.arrays import Array, power
@@ -26,20 +25,10 @@ class Output:
     found: Identification
     has_given_taps: bool
 
-    @property
-    def explains(self) -> bool:
-        return not any(EXPLAINS_NOTHING in warning for warning in self.found.warnings)
-
-    def frequency_error(self, frequencies: Array) -> Array | None:
-        """The standard error of the complex response, as (inputs, frequencies)."""
-        if (errors := self.found.standard_errors) is None:
-            return None
-        return np.outer(np.sqrt(power(errors).sum(1)), np.ones(len(frequencies)))
-
     @cached_property
     def gain_errors(self) -> Array:
         """The standard error of each input's steady gain; 0 where it is not known."""
-        errors = self.frequency_error(np.zeros(1))
+        errors = self.found.frequency_error(np.zeros(1))
         return np.zeros(len(self.inputs)) if errors is None else errors[:, 0]
 
     @cached_property
@@ -47,11 +36,20 @@ class Output:
         """For each input, the longest lag that the record shows: from its first move to the end."""
         return [len(self.d) - 1 - _first_move(column) for column in self.x.T]
 
+    @property
+    def is_cut(self) -> list[bool]:
+        """For each input, whether given taps end before the response does, which bends them."""
+        last = self.found.response.lags[-1]
+        return [
+            self.has_given_taps and last < shown and not each.has_settled
+            for shown, each in zip(self.lags_shown, self.dynamics, strict=True)
+        ]
+
     @cached_property
     def dynamics(self) -> list[Dynamics]:
         """For each input."""
         response = self.found.response
-        if not self.explains:
+        if not self.found.explains:
             return [Dynamics()] * len(self.inputs)
         # Taps that fill half of what the record shows may end for want of data.
         ends = 2 * response.taps + response.delay

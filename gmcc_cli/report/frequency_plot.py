@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 RIVAL_STYLE: dict[str, Any] = {"color": GREY, "linewidth": 0.8}
 _SHADE: dict[str, Any] = {"alpha": 0.2, "linewidth": 0}
 _MOST_POINTS, _SMOOTHED_BANDS = 1200, 100
-_RANGE_DB, _READABLE_DEGREES = 70, 720
+_RANGE_DB, _READABLE_DEGREES, _PLANT_DEGREES = 70, 720, 360
 _ERRORS_IN_BAND = 2**0.5
 """Gain and phase each take half of a complex error's variance, so this is two of their errors."""
 
@@ -41,13 +41,14 @@ def draw_frequency(
     few = shown.at(picks)
     size, unit = frequency_unit(shown.frequencies[0] if shown.is_log else 0.5, rate)
     places = few.frequencies / size
-    errors = output.frequency_error(few.frequencies)
+    errors = output.found.frequency_error(few.frequencies)
     doubts = _ERRORS_IN_BAND * (0 if errors is None else errors) / (abs(few.values) + 1e-16)
     is_known = few.is_excited & (doubts < 1)
 
     if not is_slow and (plain := rival(output)) is not None:
-        gain.plot(places, transfer(plain).gain_db[0, shown.bins][picks], **RIVAL_STYLE)
-    is_ragged = not is_slow and output.found.response.taps > _MOST_POINTS
+        gains = transfer(plain).gain_db[0, shown.bins][picks]
+        gain.plot(places, gains, label="least squares", **RIVAL_STYLE)
+    is_ragged = shown.is_ragged
     _draw_gain(gain, places, few.gain_db, doubts, is_known, alpha=0.4 if is_ragged else 1)
     if is_ragged:
         middles, means = shown.smoothed(_SMOOTHED_BANDS)
@@ -56,6 +57,8 @@ def draw_frequency(
 
     lag = 0 if is_slow else _delay_to_remove(output, shown)
     phases = _unwrapped(shown, lag)[:, picks]
+    if is_slow:  # A dead time turns the phase without end, and only the first turn matters.
+        is_known &= np.maximum.accumulate(abs(phases - phases[:, :1]), 1) <= _PLANT_DEGREES
     _draw_phase(phase, places, np.where(is_known, phases, np.nan), doubts, may_wrap=not is_slow)
 
     coherences = coherence(output.found.response, output.x, output.found.residual)

@@ -1,6 +1,7 @@
 """What `gmcc identify` found, how far to trust it, and what it chose."""
 
 import math
+from textwrap import wrap
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,8 @@ from gmcc_cli.fit.model import Model, Output
 from gmcc_cli.report.responses import Band, band, is_audio, step_response, wants_step
 from gmcc_cli.report.terminal import printable
 from gmcc_cli.report.wording import duration
+from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.scale import centre, deviation
 from gmcc_cli.signals.units import (
     frequency_text,
     frequency_unit,
@@ -29,6 +32,8 @@ _MOST_LISTED = 8
 _CHART_HEIGHT, _CHART_RANGE_DB, _CHART_BANDS = 7, 60, 160
 _FLAT_DB = 12
 """The least that a chart of gain spans, so that a flat response looks flat."""
+_POOR_FIT, _TREND_STEP = 80, 0.2
+"""A poor fit is owed to a trend if what is left moves so little of its size from row to row."""
 
 
 def print_model(console: "Console", model: Model, settings: Settings, view: str | None) -> None:
@@ -53,16 +58,18 @@ def print_model(console: "Console", model: Model, settings: Settings, view: str 
 def unsettled_warnings(output: Output, rate: float | None) -> list[str]:
     """For each input whose step response is still moving where the record or the taps end."""
     last_tap, warnings = output.found.response.lags[-1], []
-    for name, each, shown in zip(output.inputs, output.dynamics, output.lags_shown, strict=True):
+    for name, each, shown, is_cut in zip(
+        output.inputs, output.dynamics, output.lags_shown, output.is_cut, strict=True
+    ):
         if each.has_settled:
             continue
         subject = f"The response to {name}" if len(output.inputs) > 1 else "The response"
-        meaning = (
-            f"it has {1 - each.reached:.0%} to go, so the steady gain is extrapolated"
-            if each.steady_gain is not None
-            else "it is still a ramp, as in a system that integrates, and has no steady gain"
-        )
-        is_cut = output.has_given_taps and last_tap < shown
+        if each.steady_gain is None:
+            meaning = "it is still a ramp, as in a system that integrates, and shows no steady gain"
+        elif is_cut:
+            meaning = "the taps end there, so the steady gain is only a guess"
+        else:
+            meaning = f"it has {1 - each.reached:.0%} to go, so the steady gain is extrapolated"
         warnings.append(
             f"{subject} has not settled after {lag_text(min(last_tap, shown), rate)}: {meaning}. "
             f"{'Give more --taps' if is_cut else 'Record for longer'} to see the rest."
@@ -71,7 +78,7 @@ def unsettled_warnings(output: Output, rate: float | None) -> list[str]:
 
 
 def _answers(output: Output, rate: float | None, shown: Band | None) -> list[Row]:
-    if not output.explains:
+    if not output.found.explains:
         return [("Response", "none", "the input explains nothing")]
     rows: list[Row] = []
     for i, (name, each) in enumerate(zip(output.inputs, output.dynamics, strict=True)):
@@ -79,11 +86,12 @@ def _answers(output: Output, rate: float | None, shown: Band | None) -> list[Row
             rows.append((f"From {printable(name)}", "", ""))
         own = []
         if each.is_slow or shown is None or not is_audio(rate):
-            own += _dynamics(each, output.gain_errors[i], rate)
+            own += _dynamics(each, 0 if output.is_cut[i] else output.gain_errors[i], rate)
         if shown is not None:
             own += _peak(i, shown, rate)
         if not each.is_slow and each.dead_time is not None:
-            own.append(("Begins at", lag_text(each.dead_time, rate), ""))
+            lag = f"lag {each.dead_time:.0f}" if rate else ""
+            own.append(("Begins at", lag_text(each.dead_time, rate), lag))
         indent = "  " * (len(output.inputs) > 1)
         rows += [(indent + label, value, remark) for label, value, remark in own]
     return rows
@@ -124,10 +132,20 @@ def _quality(output: Output) -> list[Row]:
             f"with them, fit {_percent(own.percent)}; least squares {_percent(plain.percent)}"
         )
     fit += f"; least squares {_percent(plain.inlier_percent)}"
-    return [
-        ("Fit", _percent(own.inlier_percent), fit),
-        ("Outliers", f"{100 * found.outlier_share:.3g}%", outliers),
-    ]
+    rows = [("Fit", _percent(own.inlier_percent), fit)]
+    if (
+        found.explains
+        and found.algorithm == "batch"
+        and own.inlier_percent < _POOR_FIT
+        and _is_trend(found.residual)
+    ):
+        rows.append(("Left over", "a trend", "not the input's doing, but it lowers the fit"))
+    return [*rows, ("Outliers", f"{100 * found.outlier_share:.3g}%", outliers)]
+
+
+def _is_trend(residual: Array) -> bool:
+    steps = residual[1:] - residual[:-1]
+    return deviation(steps) < _TREND_STEP * deviation(residual - centre(residual))
 
 
 def _choices(output: Output, given: Settings, rate: float | None) -> list[Row]:
@@ -155,7 +173,7 @@ def _choices(output: Output, given: Settings, rate: float | None) -> list[Row]:
         offset = frequency_text(response.carrier, rate)
         rows.append(("Carrier", offset, "the desired signal is tuned this far from the input"))
     if not given.is_adaptive:
-        rows.append(("Offset", f"{response.offset:.3g}", "the level that is left with no input"))
+        rows.append(("Offset", f"{response.offset:.4g}", "the level that is left with no input"))
     rows.append(("Alpha", f"{kernel.alpha:g}", why(given.alpha, shape, "the usual shape")))
     rows.append(("Lambda", f"{kernel.lam:.4g}", width))
     if found.correntropy is not None:
@@ -192,10 +210,13 @@ def _print_response(
         title = f"{view.capitalize()} response{', magnitude' * np.iscomplexobj(curves)}"
         curves = abs(curves) if np.iscomplexobj(curves) else curves
     else:
-        x, curves = shown.smoothed(_CHART_BANDS)
+        is_ragged = shown.is_ragged
+        x, curves = shown.frequencies, np.where(shown.is_excited, shown.gain_db, np.nan)
+        if is_ragged:
+            x, curves = shown.smoothed(_CHART_BANDS)
         curves = np.maximum(curves, np.fmax.reduce(curves, None) - _CHART_RANGE_DB)
         size, unit = frequency_unit(x[0] if shown.is_log else x[-1], rate)
-        title = f"Gain (dB){', smoothed' * (response.taps > _CHART_BANDS)}"
+        title = f"Gain (dB){', smoothed' * is_ragged}"
         label = f"Frequency ({unit})"
     names = [printable(name) for name in output.inputs] if len(curves) > 1 else []
     legend = (Text.assemble("   ", mark(i), " ", name) for i, name in enumerate(names))
@@ -219,7 +240,7 @@ def _print_rows(console: "Console", rows: list[Row]) -> None:
     names, values, _ = zip(*rows, strict=True)
     widths = max(13, *map(cell_len, names)) + 3, max(9, *map(cell_len, values)) + 3
     for name, value, remark in rows:
-        line = Text(f"  {set_cell_size(name, widths[0])}{set_cell_size(value, widths[1])}")
-        line.append(remark, "dim")
-        line.rstrip()
-        console.print(line)
+        start = f"  {set_cell_size(name, widths[0])}{set_cell_size(value, widths[1])}"
+        indent = cell_len(start)
+        remark = f"\n{'':{indent}}".join(wrap(remark, max(console.width - indent, 10)))
+        console.print(Text.assemble(start, (remark, "dim")) if remark else start.rstrip())

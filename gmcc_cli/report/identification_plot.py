@@ -62,6 +62,11 @@ def _draw_step(axes: "Axes", output: Output, rate: float | None) -> None:
             lines += axes.plot(time, curve, "--", color=BLACK, linewidth=0.7)
             times = lag_text(round(dead_time, 1), rate), lag_text(time_constant, rate)
             labels.append(f"gain {rounded(gain)}\ndead time {times[0]}\ntime constant {times[1]}")
+    unsettled = zip(output.lags_shown, output.dynamics, strict=True)
+    seen = min((shown for shown, each in unsettled if not each.has_settled), default=lags[-1])
+    if seen < lags[-1]:
+        axes.axvspan(time[lags >= seen][0], time[-1], color=GREY, alpha=0.2, linewidth=0)
+        axes.set_title("grey: beyond the record", loc="right", fontsize=8)
     if 1 < len(lines) <= MOST_PANELS:
         axes.legend(lines, labels)
     axes.set(ylabel=printable(output.desired), xmargin=0)
@@ -95,7 +100,7 @@ def _draw_impulse(axes: "Axes", output: Output, rate: float | None) -> None:
 
 
 def _draw_fit(axes: "Axes", output: Output, rate: float | None) -> None:
-    predicted = (output.d - output.found.residual).real
+    predicted = output.found.output.real
     rows = _legible(predicted)
     time, measured = time_axis(axes, rows, rate), output.d.real[rows]
     axes.plot(time, measured, color=GREY, linewidth=1.8, label="measured")

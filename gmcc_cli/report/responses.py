@@ -14,6 +14,12 @@ _LOG_FROM_TAPS = 128
 _LOWEST_HEARD_HZ, _AUDIO_RATE = 10, 8000
 _LOW_PASS = 4
 """A plant's gain peaks at most so far above its steady gain, and ends at least so far below."""
+_FLAT_SHARE, _FLAT_SHOWN = 0.1, 10
+"""A logarithmic axis starts a decade below where the response first moves by a tenth."""
+_ROLL_OFF = 10 ** (-50 / 20)
+"""A plant's axis ends where its gain has fallen this far for good."""
+_TOP_DB, _RAGGED_DB = 30, 1000
+"""Near its top, a structure's gain travels some hundreds of dB, and a room's many thousands."""
 
 
 class Band(NamedTuple):
@@ -29,6 +35,13 @@ class Band(NamedTuple):
     @property
     def gain_db(self) -> Array:
         return Transfer(self.frequencies, self.values).gain_db
+
+    @property
+    def is_ragged(self) -> bool:
+        """Whether the gain needs smoothing to be read."""
+        gains = self.gain_db
+        top = np.maximum(gains, gains.max(1, keepdims=True) - _TOP_DB)
+        return bool(np.abs(np.diff(top)).sum(1).max() > _RAGGED_DB)
 
     def picks(self, most: int) -> Array:
         """At most so many places in `frequencies`, spread evenly along the axis."""
@@ -75,12 +88,17 @@ def band(output: Output, rate: float | None) -> Band:
     places, values = transfer(response)
     is_slow = wants_step(output, rate)
     is_log = np.isrealobj(response.weights) and (is_slow or response.taps >= _LOG_FROM_TAPS)
-    lowest = -0.5
+    gains, lowest, stop = abs(values), -0.5, None
     if is_log:
-        lowest = 0.25 / response.taps
+        has_moved = (abs(gains - gains[:, :1]) > _FLAT_SHARE * gains[:, :1]).any(0)
+        lowest = max(0.25 / response.taps, places[has_moved.argmax()] / _FLAT_SHOWN)
         if rate and is_audio(rate) and not is_slow:
-            lowest = max(lowest, min(_LOWEST_HEARD_HZ / rate, 0.005))
-    bins = slice(int(np.searchsorted(places, lowest)), None)
+            lowest = max(0.25 / response.taps, min(_LOWEST_HEARD_HZ / rate, 0.005))
+    start = int(np.searchsorted(places, lowest))
+    if is_slow:
+        is_passed = (gains >= _ROLL_OFF * gains.max(1, keepdims=True)).any(0)
+        stop = max(np.flatnonzero(is_passed)[-1] + 1, 100 * start)
+    bins = slice(start, stop)
     is_excited = excited(response, output.x, len(output.d), places[bins])
     return Band(bins, places[bins], is_log, values[:, bins], is_excited)
 

@@ -101,10 +101,40 @@ def test_a_slow_system_is_given_in_its_own_terms(gmcc, oven):
         assert words in Path("plot.svg").read_text()
 
 
-def test_a_response_that_has_not_settled_says_so(gmcc, oven):
-    found = Found(gmcc("identify", oven, "--json", "--taps", 20, "--delay", 5))
-    assert "has not settled after 24 min" in found.warnings
-    assert found.output["steady_gain"] == [pytest.approx(2, rel=0.15)]
+def test_taps_that_cut_a_response_short_give_no_more_than_a_guess(gmcc, oven):
+    result = gmcc("identify", oven, "--json", "--taps", 20, "--delay", 5)
+    assert "has not settled after 24 min: the taps end there" in Found(result).warnings
+    assert "Give more --taps" in result.stderr
+    assert "standard error" not in result.stderr
+
+
+@pytest.mark.parametrize(("rows", "has_settled"), [(200, False), (900, True)])
+def test_a_step_test_that_stops_early_is_extrapolated_and_says_so(gmcc, rng, rows, has_settled):
+    after = np.maximum(np.arange(rows) - 50, 0)
+    d = 20 + 30 * (1 - np.exp(-after / 100)) + 0.03 * rng.normal(size=rows)
+    path = save_table(x=10.0 * (np.arange(rows) >= 45), d=d)
+    found = Found(gmcc("identify", path, "--json", "--plot", "plot.svg"))
+    assert found.output["steady_gain"] == [pytest.approx(3, rel=0.03)]
+    assert ("has not settled after 15" in found.warnings) != has_settled
+    assert ("beyond the record" in Path("plot.svg").read_text()) != has_settled
+
+
+def test_a_poor_fit_is_put_down_to_a_trend_only_if_one_is_left(gmcc, x, noise, rng):
+    for rest, is_trend in (np.arange(len(x)) / 100, True), (rng.normal(size=len(x)), False):
+        report = gmcc("identify", save_table(x=x, d=through(x) + noise + rest)).stderr
+        assert ("a trend" in report) == is_trend
+
+
+def test_a_resonance_keeps_its_height_in_the_chart_and_a_room_is_smoothed(gmcc, rng):
+    x, lags = rng.normal(size=20_000), np.arange(2000)
+    ringing = 0.01 * np.exp(-lags / 200) * np.sin(0.5 * lags)  # Its peak gain is 1.
+    room = rng.normal(size=2000) * np.exp(-lags / 300)
+    rung, heard = (
+        gmcc("identify", save_table(x=x, d=through(x, h) + 1e-3 * x[::-1])).stderr
+        for h in (ringing, room)
+    )
+    assert abs(float(rung.partition("Gain (dB)\n")[2].split()[0])) < 0.3
+    assert "Gain (dB), smoothed" in heard
 
 
 def test_unrelated_signals_have_no_dynamics(identify, x):
