@@ -68,7 +68,7 @@ def clean(
         else:
             result = _best(x, d, found, replace(settings, passes=None), progress)
     if result.algorithm == "batch" and result.response:
-        result.warnings.extend(size_warnings(result.response.weights.size, d))
+        result.warnings.extend(size_warnings((settings.taps or 1) * x.shape[1], d))
     missing = padded_slice(np.isnan(x), 0, len(d)).any(1)
     result.cleaned[missing] = result.output[missing] = np.nan
     return result

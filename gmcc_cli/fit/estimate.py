@@ -36,6 +36,8 @@ class Estimate:
     filter: Filter
     window: Window
     """The filter's lags, or the more that the user asked for."""
+    kernel: Kernel
+    """In the desired signal's units."""
     explains: bool
     """Whether the input explains anything of the desired signal."""
     doubts: list[str]
@@ -68,11 +70,6 @@ class Estimate:
     def scale(self) -> float:
         """The robust spread of what is left."""
         return self.fit.spread * self.record.d_unit
-
-    @property
-    def kernel(self) -> Kernel:
-        """In the desired signal's units."""
-        return Kernel.from_width(self.fit.kernel.alpha, self.fit.kernel.beta * self.scale)
 
     @cached_property
     def better_part(self) -> Part | None:
@@ -134,17 +131,15 @@ def estimate(x: Array, d: Array, settings: Settings, progress: Progress = unwatc
     fit = tuned(fit, settings)
     window = window if is_given else fit.filter.window
 
-    is_exact = settings.lam == 0 or (
-        settings.alpha is not None and (settings.lam, settings.beta) != (None, None)
-    )
+    alpha, width = fit.kernel.alpha, fit.kernel.beta * fit.spread * record.d_unit
+    kernel = settings.given_kernel(alpha) or Kernel.from_width(alpha, width)
+    is_exact = settings.lam == 0 or bool(settings.alpha and settings.given_kernel(alpha))
     filter = on_all_rows(fit, record)
     if is_exact:
         record = Record.as_given(*alignment.lined_up(x, d), like=record)
         start = replace(as_long(filter).over(window), rest=record.zero).on(record)
-        kernel = settings.given_kernel(fit.kernel.alpha) or fit.kernel
-        in_units = Kernel.from_width(kernel.alpha, kernel.beta / record.d_unit)
-        filter = fixed_point(start, in_units, _EXACT)
-    found = Estimate(alignment, record, fit, filter, window, explains, doubts, is_exact)
+        filter = fixed_point(start, Kernel.from_width(alpha, kernel.beta / record.d_unit), _EXACT)
+    found = Estimate(alignment, record, fit, filter, window, kernel, explains, doubts, is_exact)
     if alignment.slips:
         lined_up = replace(found, alignment=Alignment()).output()
         found = replace(found, alignment=alignment.placed(d, lined_up))

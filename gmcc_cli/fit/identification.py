@@ -120,8 +120,7 @@ def identify(
     rows, taps = scattered(min(len(x), len(d))), found.response.taps
     errors = found.residual if found.learning_errors is None else found.learning_errors
     at_odds = setting_warnings(replace(settings, taps=taps), x[rows], d[rows], errors[rows], len(d))
-    doubts = found.warnings + size_warnings(found.response.weights.size, found.residual)
-    doubts += band_warnings(x, taps)
+    doubts = found.warnings + band_warnings(x, taps)
     if settings.is_adaptive and not at_odds:
         at_odds = offset_warnings(errors[rows])
     return replace(found, warnings=at_odds + doubts)
@@ -147,7 +146,8 @@ def _in_batch(x: Array, d: Array, settings: Settings, progress: Progress) -> Ide
         fit=compared.own,
         least_squares_fit=compared.plain,
         least_squares_weights=compared.plain_weights,
-        warnings=found.warnings() or ([] if found.explains else [_MEANINGLESS]),
+        warnings=(found.warnings() or ([] if found.explains else [_MEANINGLESS]))
+        + size_warnings((settings.taps or 1) * x.shape[1], d),
         explains=found.explains,
         _desired=d,
         _uncertainty=uncertainty,
@@ -184,7 +184,8 @@ def _by_adapting(x: Array, d: Array, settings: Settings, progress: Progress) -> 
         fit=compared.own,
         least_squares_fit=compared.plain,
         least_squares_weights=compared.plain_weights,
-        warnings=evidence.doubts if evidence.earned else [_MEANINGLESS],
+        warnings=(evidence.doubts if evidence.earned else [_MEANINGLESS])
+        + size_warnings(response.weights.size, d),
         explains=evidence.earned,
         _desired=d,
     )

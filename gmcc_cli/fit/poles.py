@@ -1,6 +1,7 @@
 """The denominator A of a response B / A, as the coefficients [1, a1, ...] of `lfilter`."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gmcc_cli.signals.arrays import Array
 
@@ -50,3 +51,12 @@ def free_responses(denominator: Array, rows: int) -> Array:
     impulse = np.eye(1, rows)[0]
     basis = np.linalg.qr(shifted(divided(impulse, denominator), 0, len(denominator) - 1))[0]
     return np.asarray(basis / np.abs(basis).max(0))
+
+
+def modes_in(weights: Array, error: float) -> int:
+    """How many poles show in taps (inputs, taps) that are known to within this norm.
+
+    It is the rank of their Hankel matrix.
+    """
+    hankel = np.vstack([sliding_window_view(taps, (len(taps) + 1) // 2) for taps in weights])
+    return int(np.count_nonzero(np.linalg.svd(hankel, compute_uv=False) > 2 * error))

@@ -112,7 +112,20 @@ class Evidence:
         stride = moves_lags * max(window_of(knobs).taps // 4, 2)
         finest = [moves_lags, moves_lags, 0.25, 0.2, *[0.5] * self._inputs]
         steps = finest if is_near else [stride, stride, 1, 0.8, *[2] * self._inputs]
-        return _pattern_search(self.deviance, knobs, steps, finest)
+        knobs = _pattern_search(self.deviance, knobs, steps, finest)
+        if moves_lags and self.deviance(longer := self._lengthened(knobs)) < self.deviance(knobs):
+            return _pattern_search(self.deviance, longer, finest, finest)
+        return knobs
+
+    def _lengthened(self, knobs: Knobs) -> Knobs:
+        """With any further taps that pay, for a search by strides stops at the first weak one."""
+        deviance, _, factor = self._factored(_moved(knobs, STOP, self._span.stop - knobs[STOP]))
+        if deviance == math.inf:
+            return knobs
+        further = power(factor[-1, self._others + window_of(knobs).taps * self._inputs : -1])
+        gains = further * self._count / max(factor[-1, -1].real ** 2, self._least_squares)
+        profits = np.cumsum((gains - 2 * PRICE_OF_A_KNOB).reshape(-1, self._inputs).sum(1))
+        return _moved(knobs, STOP, int(np.append(0, profits).argmax()))
 
     def _allows(self, knobs: Knobs) -> bool:
         return (

@@ -9,7 +9,7 @@ from gmcc_cli.fit.convolution import fast_size
 from gmcc_cli.fit.fit import Filter, Fit, best_of, noise_left, settle
 from gmcc_cli.fit.long import LongFilter
 from gmcc_cli.fit.noise import Noise
-from gmcc_cli.fit.poles import divided
+from gmcc_cli.fit.poles import divided, modes_in
 from gmcc_cli.fit.prior import price_of_delay
 from gmcc_cli.fit.record import Record
 from gmcc_cli.fit.response import Window
@@ -28,6 +28,10 @@ _RUNG_ROUNDS = 4
 _FIRST_TAPS = 48
 _SIGNIFICANT = 20.0
 """The fall in the criterion that unrelated signals do not reach by chance."""
+_SUGGESTIVE = 10.0
+"""The fall that is worth a search."""
+_MODAL_TAPS = 256
+"""So many taps around the strongest show whether a few poles could stand in for them all."""
 
 
 class _Tap(NamedTuple):
@@ -39,10 +43,10 @@ class _Tap(NamedTuple):
 def search(record: Record) -> Fit:
     """The fit of least criterion."""
     fits = [_long(record)] if record.length >= _LEAST_LONG_ROWS else []
-    if not fits or record.has_few_edges or fits[0].filter.freedom <= _MOST_SHORT_FREEDOM:
+    if not fits or _may_be_short(fits[0]):
         excerpt = record.excerpt(SHORT_ROWS)
         taps = _taps_alone(excerpt)
-        short = best_of([taps, _with_poles(taps)])
+        short = best_of([taps, _with_poles(taps)]) if _may_have_poles(taps) else taps
         fits.append(short if excerpt is record else widened(short, record))
     return best_of(fits)
 
@@ -120,6 +124,33 @@ def _taps_alone(record: Record) -> Fit:
     return best_of(starts).settled()
 
 
+def _may_be_short(long: Fit) -> bool:
+    record, freedom = long.record, long.filter.freedom
+    if record.has_few_edges or freedom <= most_taps(record.excerpt(SHORT_ROWS)) * len(record.zero):
+        return True
+    return freedom <= _MOST_SHORT_FREEDOM and _has_few_modes(long.filter)
+
+
+def _may_have_poles(taps: Fit) -> bool:
+    """Whether a few could stand in for these taps, or one would explain some of what is left."""
+    record, first = taps.record, taps.filter.window.delay
+    if record.has_few_edges or _has_few_modes(taps.filter):
+        return True
+    return _strongest(record, taps.weighting, first, _trial_poles(record)[::4]).gain > _SUGGESTIVE
+
+
+def _has_few_modes(filter: Filter) -> bool:
+    first = max(filter.peak_lag - filter.window.delay - _MODAL_TAPS // 2, 0)
+    lags = np.s_[:, first : first + _MODAL_TAPS]
+    weights, error = filter.weights[lags], filter.uncertainty().of_taps[lags].sum() ** 0.5
+    return modes_in(weights, error) <= min(weights.shape[1] / 3, 2 * _ORDERS[-1])
+
+
+def _trial_poles(record: Record) -> Array:
+    """Time constants half an octave apart, up to several times the record."""
+    return np.asarray(1 - 0.5 ** np.arange(1, np.log2(record.length) + 3, 0.5))
+
+
 def _with_poles(taps: Fit) -> Fit:
     """Coloured noise can stand in for a slow response, so the first search takes it for white."""
     fits = [_ladder(taps, is_plain=True)]
@@ -140,8 +171,7 @@ def _ladder(taps: Fit, *, is_plain: bool) -> Fit:
         if taps.filter.evidence > _SIGNIFICANT and onset < 0
         else _lead_in(record.lag, record.length // 4)
     )
-    poles = 1 - 0.5 ** np.arange(1, np.log2(record.length) + 3, 0.5)
-    _, lag, pole = _strongest(record, weighting, earliest, poles)
+    _, lag, pole = _strongest(record, weighting, earliest, _trial_poles(record))
     start = ShortFilter.at(record, Window(lag, 1), np.array([1, -pole]), moves_lags=False)
     rung = settle(start, weighting, 1, is_plain=is_plain)
     filter, fits = replace(rung.filter, moves_lags=True), list[Fit]()
