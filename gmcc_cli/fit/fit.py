@@ -18,8 +18,10 @@ from gmcc_cli.signals.scale import deviation
 Filter = ShortFilter | LongFilter
 
 _ROUNDS = 10
-_SETTLED = 1.0
-"""A round must lower the criterion by this much, and by a fiftieth of the filter's complexity."""
+_SETTLED = 0.02
+"""The share of the filter's complexity by which a round must lower the criterion."""
+_ROUGHLY = 0.125
+"""A long filter in plain noise is only a start, so each round must gain 0.5 dB."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,18 +94,16 @@ def settle(
         else:
             noise = noise_left(filter, weighting.noise)
         fits = [*fits[-1:], Fit(filter, noise, kernel, is_plain)]
-        gain = fits[0].criterion - fits[-1].criterion
-        if (
-            len(fits) > 1
-            and gain
-            < _SETTLED
-            + filter.complexity / 50
-            + (is_plain and isinstance(filter, LongFilter)) * record.length / 8
-        ):
+        if len(fits) > 1 and fits[0].criterion - fits[1].criterion < _worth_a_round(fits[1]):
             break
         weighting = fits[-1].weighting
     # A long filter's complexity is for the noise of the round before, and so flatters early rounds.
     return fits[-1] if isinstance(filter, LongFilter) else best_of(fits)
+
+
+def _worth_a_round(fit: Fit) -> float:
+    is_a_start = fit.is_plain and isinstance(fit.filter, LongFilter)
+    return 1 + _SETTLED * fit.filter.complexity + is_a_start * _ROUGHLY * fit.record.length
 
 
 def noise_left(filter: Filter, start: Noise | None = None) -> Noise:

@@ -34,6 +34,8 @@ class Information:
     cross_density: Array
     """(bins, inputs, inputs): X^H M X as each frequency sees it."""
     stretches: list["_Stretch"]
+    by_lag: Array | float = 1.0
+    """The diagonal of X^H M X, over what the density says: pauses in the noise favour some lags."""
 
     @classmethod
     def of(
@@ -57,7 +59,8 @@ class Information:
         # Each row of input is weighed by the noise at the time of its strongest echo.
         lag = np.clip(weighting.lag, window.delay, window.stop - 1)
         density = stretch.density(x[window.stop - 1 - lag :][: len(weights)], _size(window))
-        return cls(window, stretch.correlated(single(errors)), density, [stretch])
+        by_lag = _by_lag(x, cells, window, lag) if cells else 1.0
+        return cls(window, stretch.correlated(single(errors)), density, [stretch], by_lag)
 
     def __add__(self, other: "Information") -> "Information":
         """That of both stretches of a record together."""
@@ -147,6 +150,19 @@ class _Stretch(NamedTuple):
             ratio = (powers * self.cells.precisions).sum(0) / (powers.sum(0) + 1e-30)
             matrix *= _rebinned(ratio, FRAME, size)[:, None, None]
         return np.asarray(matrix * self.factor + 1e-30 * np.eye(x.shape[1]))
+
+
+def _by_lag(x: Array, cells: Cells, window: Window, lag: int) -> Array:
+    """How much of the input each lag hears in the noise's quiet frames, over what this one does."""
+    hop, precisions = FRAME // 2, cells.precisions
+    trust = (precisions / precisions.mean(0)).mean(1)
+    changes = power(np.diff(x, axis=0)).sum(1)
+    # Frame k is centred on row k * hop of the errors.
+    padded = np.pad(changes, (hop // 2, 3 * hop))
+    levels = padded[: len(padded) // hop * hop].reshape(-1, hop).sum(1, dtype=float)
+    heard = np.correlate(levels, trust, "valid") + 1e-30
+    heard = np.interp(np.arange(window.taps)[::-1] / hop, np.arange(len(heard)), heard)
+    return np.asarray(np.maximum(heard / heard[lag - window.delay], 1))
 
 
 def _size(window: Window) -> int:

@@ -43,15 +43,19 @@ def best_window(wide: Information, current: Window, weights: Array) -> Window:
     """
     taps, weights = wide.window.taps, current.carry(weights, wide.window)
     size = fast_size(taps + wide.size)
-    gradient, response = spectrum(wide.gradient, size, 1), spectrum(weights, size, 1)
+    gradient = spectrum(wide.gradient / np.sqrt(wide.by_lag), size, 1)
+    response = spectrum(weights, size, 1)
     idle = (current.delay - wide.window.delay) // 2
 
+    # A weak band's taps are mostly error, which must count for no more than its gradient does.
+    squared_root = wide.root(_EMPTY_BAND, size) ** 2
+
     def gains(floor: float, *, is_causal: bool) -> Array:
-        root, inverse = wide.root(floor, size), wide.root(floor, size, -1)
+        inverse = wide.root(floor, size, -1)
+        root = squared_root * inverse
         root, inverse = (root.conj(), inverse) if is_causal else (root, inverse.conj())
-        return np.asarray(power(waveform(gradient * inverse + response * root, size, 1)).sum(0))[
-            :taps
-        ]
+        by_lag = waveform(gradient * inverse + response * root, size, 1)[:, :taps]
+        return np.asarray(power(by_lag).sum(0))
 
     # The earliest lags hold no response, so they show what chance explains.
     shares = (wide.density / (wide.density + _WEAK_BAND * wide.density.mean(1)[:, None])).sum(0)

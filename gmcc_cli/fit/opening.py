@@ -19,7 +19,8 @@ _MOST_REFINEMENTS = 6
 _HARMLESS = 1e-3
 """Spikes with less than this share of an input's power need no looking into."""
 _MINOR = 0.05
-"""With less than this share, a fit without them is a good start for one with them."""
+"""With less than this share, they barely drag the taps toward zero, and one search serves."""
+_PRICE_OF_A_GLITCH = 2.0
 
 
 class Opening(NamedTuple):
@@ -47,10 +48,7 @@ def opening(x: Array, d: Array, settings: Settings) -> Opening:
 
 
 def _mended_if_better(x: Array, d: Array, alignment: Alignment, settings: Settings) -> Opening:
-    """Spikes with no echo would drag every tap toward zero, so the search begins without them.
-
-    They go back in unless the desired signal is clearly better explained without them.
-    """
+    """Spikes in the input stay unless the desired signal is clearly better explained without."""
 
     def searched(record: Record, glitches: Array | None = None) -> Opening:
         fit = search(record.excerpt(EXCERPT_ROWS))
@@ -59,19 +57,21 @@ def _mended_if_better(x: Array, d: Array, alignment: Alignment, settings: Settin
     (spikes, share), record = _spikes(x), _record(x, d, alignment, None, settings)
     if share < _HARMLESS:
         return searched(record)
-    whole = _record(x, d, alignment, spikes, settings).at(record.rows)
-    glance = whole.excerpt(SHORT_ROWS)
+    without = _record(x, d, alignment, spikes, settings).at(record.rows)
+    price = _PRICE_OF_A_GLITCH * np.count_nonzero(spikes)
+    if share < _MINOR and not record.has_few_edges:
+        found, without = searched(record), without.in_units_of(record)
+        fit = found.fit.on(without.at(found.fit.record.rows))
+        if found.explains and fit.criterion + price < found.fit.criterion:
+            return Opening(alignment, without, fit.settled(), True, spikes)
+        return found
+    glance = without.excerpt(SHORT_ROWS)
     if record.has_few_edges and not is_worth_searching(glance, glance.unexplained):
         return searched(record)
-    if not (mended := searched(whole, spikes)).explains:
+    if not (mended := searched(without, spikes)).explains:
         return searched(record)
-    rows = mended.fit.record.rows
-    if share < _MINOR and not record.has_few_edges:
-        record = record.in_units_of(mended.record)
-        fit = mended.fit.on(record.at(rows)).settled(2)
-    else:
-        fit = search(record.at(rows))
-    if fit.criterion - mended.fit.criterion > 2 * np.count_nonzero(spikes):
+    fit = search(record.at(mended.fit.record.rows))
+    if mended.fit.criterion + price < fit.criterion:
         return mended
     return Opening(alignment, record, fit, is_explained(fit))
 

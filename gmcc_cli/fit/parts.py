@@ -11,6 +11,8 @@ from gmcc_cli.signals.arrays import Array
 from gmcc_cli.signals.scale import centre, deviation
 
 _LEAST_ROWS, _OPENING_ROWS, _MOST_ROWS = 500, 1000, 1 << 16
+_STRONGEST_TAP = 0.005
+"""A filter that would halve what is left has some tap that takes this share of it."""
 
 
 class Part(NamedTuple):
@@ -39,9 +41,9 @@ def better_part(fit: Fit, record: Record) -> Part | None:
         if np.isnan(part.desired).mean() > 0.5:
             continue
         before = _spread(part.desired - fit.filter.on(part).output)
-        if before < _spread(part.desired) / 3 or not is_worth_searching(
-            part, shared := fit.on(part).noise
-        ):
+        if before < _spread(part.desired) / 3:
+            continue
+        if not is_worth_searching(part, shared := fit.on(part).noise, _STRONGEST_TAP):
             continue
         own = search(part)
         after = _spread(part.desired - own.filter.output)

@@ -65,11 +65,12 @@ def is_explained(fit: Fit) -> bool:
     return is_halved and steady.criterion - left.criterion - fit.filter.complexity > margin
 
 
-def is_worth_searching(record: Record, noise: Noise) -> bool:
-    """Whether one tap, at any lag, would explain some of this noise."""
+def is_worth_searching(record: Record, noise: Noise, share: float = 0.0) -> bool:
+    """Whether one tap, at any lag, would explain this share of the noise, and more than chance."""
     weighting = _first_weighting(record, noise)
     earliest = record.lag - record.length // 2
-    return _strongest(record, weighting, earliest, np.zeros(1)).gain > _SIGNIFICANT
+    gain = _strongest(record, weighting, earliest, np.zeros(1)).gain
+    return gain > _SIGNIFICANT + share * record.length
 
 
 def widened(fit: Fit, record: Record) -> Fit:

@@ -123,9 +123,7 @@ class ShortFilter:
             return self.numerator
         slowest = min(np.abs(np.roots(self.denominator)).max(initial=0), 1 - 1e-9)
         reach = self.lags.taps + self.order + 2 * np.log(_TAIL) / np.log(max(slowest, 0.1))
-        most = len(self.record.d) * (
-            _MOST_RECORDS if reach < 4 * _MOST_RECORDS * len(self.record.d) else 1
-        )
+        most = len(self.record.d) * _MOST_RECORDS
         length = max(int(min(reach, most, MOST_TAPS / len(self.numerator))), self.lags.taps)
         taps = divided(padded_slice(self.numerator.T, 0, length), self.denominator)
         left = np.cumsum(np.abs(taps).sum(1)[::-1])[::-1]
