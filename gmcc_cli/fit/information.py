@@ -10,13 +10,14 @@ import numpy as np
 
 from gmcc_cli.fit.cells import FRAME, OVERCONFIDENCE, Cells, frame_spectra
 from gmcc_cli.fit.convolution import Convolution, fast_size
+from gmcc_cli.fit.noise import BLOCK
 from gmcc_cli.fit.record import Record
 from gmcc_cli.fit.response import Window
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.signals.arrays import Array, power, power_of_two, single, spectrum, waveform
 
 _MOST_BINS = 8192
-_FAINT_BAND = 1e-4
+_FAINT_BAND = 1e-6
 """A band with less than this share of the input's mean power is solved for only slowly."""
 _LEAST_SPARE = 0.1
 """However many taps there are, this share of the noise is taken to be left in the errors."""
@@ -142,7 +143,11 @@ class _Stretch(NamedTuple):
         return np.asarray(self.convolution.correlate(values) * self.factor)
 
     def density(self, x: Array, size: int) -> Array:
-        rooted = x * np.sqrt(self.weights)[:, None]
+        # Weights that jump from row to row would splash the input into bands that it lacks.
+        levels = np.add.reduceat(self.weights, np.arange(0, len(x), BLOCK)) / BLOCK
+        roots = np.sqrt(np.append(levels, levels[-1]))[:, None]
+        ramps = roots[:-1] + np.diff(roots, axis=0) * np.arange(BLOCK, dtype=roots.dtype) / BLOCK
+        rooted = x * np.pad(ramps.ravel(), (BLOCK // 2, 0), "edge")[: len(x), None]
         bins = np.stack([frame_spectra(column, size) for column in rooted.T], axis=1)
         matrix = np.einsum("tif,tjf->fij", bins.conj(), bins).astype(complex)
         if self.cells:
