@@ -53,7 +53,8 @@ def shell(tmp_path):
         result = subprocess.run(
             ["bash", "-o", "pipefail", "-c", line],
             cwd=tmp_path,
-            env={**os.environ, "PATH": path},
+            # Under a limit on file size, Python would leave cut bytecode for every later run.
+            env={**os.environ, "PATH": path, "PYTHONDONTWRITEBYTECODE": "1"},
             stdin=subprocess.DEVNULL,
             capture_output=True,
             text=True,

@@ -44,7 +44,7 @@ def test_an_error_late_in_the_data_leaves_the_old_files(feed, x, d):
     assert folder() == before
 
 
-@pytest.mark.parametrize("call", ["identify --taps 500", "filter --save-state s.json"])
+@pytest.mark.parametrize("call", ["identify --response frequency", "filter --save-state s.json"])
 def test_a_full_disk_leaves_the_old_file(shell, pair, call):
     Path("out.csv").write_text("old")
     before = folder()
