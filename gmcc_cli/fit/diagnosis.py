@@ -69,9 +69,12 @@ def band_warnings(x: Array, taps: int) -> list[str]:
     if np.mean(narrowest > 1e-3) * size > max(0.05 * size, 16):
         return []
     peak = frequencies(len(narrowest), size)[np.argmax(narrowest)]
+    # The window smears anything slower over the first two bins.
+    place = f"near its frequency, {peak:.2g} of the sample rate"
+    place = place if abs(peak) * size > 2 else "for changes as slow as its own"
     return [
-        f"The input is narrow in band, so the taps are only known near its frequency, {peak:.2g} "
-        "of the sample rate. For the whole response, measure with noise or a sweep."
+        f"The input is narrow in band, so the taps are only known {place}. "
+        "For the whole response, measure with noise or a sweep."
     ]
 
 

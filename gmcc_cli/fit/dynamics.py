@@ -81,6 +81,8 @@ def dynamics(
     dead_time = max(delay + start, min(delay + onset, 0))
     if time_constant > min(len(taps) - start, _MOST_EXTRAPOLATION * (last - start)):
         return Dynamics(None, dead_time, None, 0.0)
+    if plain.steady_gain is None:
+        return plain
     final = 1 + float(gain - curve[-1]) * may_go_on
     return Dynamics(height * final, dead_time, time_constant, _nearness(step[last:], final))
 

@@ -40,7 +40,8 @@ class Weighting:
             weights *= np.maximum(sizes, 1e-2) ** (kernel.alpha - 2)
         elif kernel.alpha > 2:
             slope = mean_slope(kernel, sizes, is_complex=np.iscomplexobj(errors)) @ noise.known
-            errors = errors * (np.where(weights, sizes, 0) ** (kernel.alpha - 2) * count / slope)
+            pulls = np.where(weights, sizes, 0) ** (kernel.alpha - 2)
+            errors = errors * (pulls * count / (slope or 1))  # Errors of 0 have no slope.
         return cls(noise, output, weights / noise.variances, errors, count, lag)
 
     def trusting(self, rows: Array | bool) -> "Weighting":

@@ -9,7 +9,7 @@ import numpy as np
 from gmcc_cli.core.settings import Settings
 from gmcc_cli.fit.dynamics import Dynamics
 from gmcc_cli.fit.model import Model, Output
-from gmcc_cli.report.responses import Band, band, is_audio, step_response, wants_step
+from gmcc_cli.report.responses import Band, band, is_audio, step_response, visible_taps, wants_step
 from gmcc_cli.report.terminal import printable
 from gmcc_cli.report.wording import duration
 from gmcc_cli.signals.arrays import Array
@@ -84,11 +84,9 @@ def _answers(output: Output, rate: float | None, shown: Band | None) -> list[Row
     for i, (name, each) in enumerate(zip(output.inputs, output.dynamics, strict=True)):
         if len(output.inputs) > 1:
             rows.append((f"From {printable(name)}", "", ""))
-        own = []
+        own = [] if shown is None else _peak(i, shown, rate)
         if each.is_slow or shown is None or not is_audio(rate):
             own += _dynamics(each, 0 if output.is_cut[i] else output.gain_errors[i], rate)
-        if shown is not None:
-            own += _peak(i, shown, rate)
         if not each.is_slow and each.dead_time is not None:
             lag = f"lag {each.dead_time:.0f}" if rate else ""
             own.append(("Begins at", lag_text(each.dead_time, rate), lag))
@@ -139,7 +137,7 @@ def _quality(output: Output) -> list[Row]:
         and own.inlier_percent < _POOR_FIT
         and _is_trend(found.residual)
     ):
-        rows.append(("Left over", "a trend", "not the input's doing, but it lowers the fit"))
+        rows.append(("Left over", "a trend", "taken for noise, and it lowers the fit"))
     return [*rows, ("Outliers", f"{100 * found.outlier_share:.3g}%", outliers)]
 
 
@@ -162,8 +160,10 @@ def _choices(output: Output, given: Settings, rate: float | None) -> list[Row]:
         f"errors beyond about {kernel.beta:.2g} are ignored" if kernel.lam else "rejects nothing"
     )
     earlier = why(given.delay, "earlier lags explain nothing", "a named algorithm looks for none")
+    is_carried = found.explains and response.lags[-1] > max(output.lags_shown)
+    later = "its decay, carried past the record" if is_carried else "later lags explain nothing"
     rows = [
-        ("Taps", f"{taps}{duration(taps, rate)}", why(given.taps, "later lags explain nothing")),
+        ("Taps", f"{taps}{duration(taps, rate)}", why(given.taps, later)),
         ("Delay", f"{delay}{duration(delay, rate)}", earlier),
     ]
     if response.drift_ppm:
@@ -204,7 +204,10 @@ def _print_response(
 
     response = output.found.response
     if shown is None:
-        x, curves = step_response(response) if view == "step" else (response.lags, response.weights)
+        taps = visible_taps(response)
+        x, curves = response.lags[taps], response.weights[:, taps]
+        if view == "step":
+            x, curves = step_response(response)
         size, unit = time_unit(abs(x).max(), rate)
         label = f"Time ({unit})"
         title = f"{view.capitalize()} response{', magnitude' * np.iscomplexobj(curves)}"

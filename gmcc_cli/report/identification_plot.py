@@ -18,7 +18,7 @@ from gmcc_cli.report.figures import (
     time_axis,
 )
 from gmcc_cli.report.frequency_plot import RIVAL_STYLE, draw_frequency, rival
-from gmcc_cli.report.responses import step_response, wants_step
+from gmcc_cli.report.responses import step_response, visible_taps, wants_step
 from gmcc_cli.report.terminal import printable
 from gmcc_cli.signals.arrays import Array, moving_sum, power
 from gmcc_cli.signals.scale import scattered
@@ -75,13 +75,18 @@ def _draw_step(axes: "Axes", output: Output, rate: float | None) -> None:
 
 def _draw_impulse(axes: "Axes", output: Output, rate: float | None) -> None:
     response, errors = output.found.response, output.found.standard_errors
-    marker = "o" if response.taps <= 64 else ""
-    lags = time_axis(axes, response.lags, None if marker else rate, "Lag")
+    shown = visible_taps(response)
+    marker = "o" if shown.stop <= 64 else ""
+    lags = time_axis(axes, response.lags[shown], None if marker else rate, "Lag")
     lines, labels, plain = [], [], rival(output)
     if plain is not None:
-        lines += axes.plot(lags, plain.weights[0], marker=marker, markersize=2, **RIVAL_STYLE)
+        lines += axes.plot(
+            lags, plain.weights[0, shown], marker=marker, markersize=2, **RIVAL_STYLE
+        )
         labels.append("least squares")
-    for i, (name, weights) in enumerate(zip(output.inputs, response.weights, strict=True)):
+    for i, (name, weights) in enumerate(
+        zip(output.inputs, response.weights[:, shown], strict=True)
+    ):
         (line,) = axes.plot(lags, weights.real, marker=marker, markersize=3, linewidth=0.9)
         lines.append(line)
         labels.append(printable(name) if plain is None else "gmcc")
@@ -89,7 +94,7 @@ def _draw_impulse(axes: "Axes", output: Output, rate: float | None) -> None:
             lines += axes.plot(lags, weights.imag, "--", color=line.get_color())
             labels.append(f"{printable(name)}, imaginary")
         elif errors is not None and marker:
-            low, high = weights - 2 * errors[i], weights + 2 * errors[i]
+            low, high = weights - 2 * errors[i, shown], weights + 2 * errors[i, shown]
             axes.fill_between(lags, low, high, color=line.get_color(), alpha=0.2, lw=0)
     if 1 < len(lines) <= MOST_PANELS:
         axes.legend(lines, labels, loc="upper right" if marker == "" else "best")

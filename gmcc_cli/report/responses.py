@@ -18,6 +18,9 @@ _FLAT_SHARE, _FLAT_SHOWN = 0.1, 10
 """A logarithmic axis starts a decade below where the response first moves by a tenth."""
 _ROLL_OFF = 10 ** (-50 / 20)
 """A plant's axis ends where its gain has fallen this far for good."""
+_SETTLED, _DIED_AWAY, _ROOM_AFTER = 0.02, 0.005, 1.5
+"""A chart ends half as long again after a step has settled, or the taps are too small to see."""
+_FEWEST_POINTS = 32
 _TOP_DB, _RAGGED_DB = 30, 1000
 """Near its top, a structure's gain travels some hundreds of dB, and a room's many thousands."""
 
@@ -105,6 +108,19 @@ def band(output: Output, rate: float | None) -> Band:
 
 def step_response(response: Response) -> tuple[Array, Array]:
     """The lags and each input's step response, from rest at lag 0 unless the delay dwarfs it."""
-    lead = response.delay if 0 < response.delay < 4 * response.taps else 1
-    lags = np.arange(response.delay - lead, response.delay + response.taps)
-    return lags, np.pad(np.cumsum(response.weights, 1), ((0, 0), (lead, 0)))
+    steps = np.cumsum(response.weights, 1)
+    stop = _worth_drawing(steps - steps[:, -1:], _SETTLED * abs(steps).max(1, keepdims=True))
+    lead = response.delay if 0 < response.delay < 4 * stop else 1
+    lags = np.arange(response.delay - lead, response.delay + stop)
+    return lags, np.pad(steps[:, :stop], ((0, 0), (lead, 0)))
+
+
+def visible_taps(response: Response) -> slice:
+    """All but a long tail that would be drawn as a flat line."""
+    return slice(_worth_drawing(response.weights, _DIED_AWAY * abs(response.weights).max()))
+
+
+def _worth_drawing(curves: Array, least: Array) -> int:
+    """How many of the points to draw, of curves that end up below `least`."""
+    last = np.flatnonzero((abs(curves) >= least).any(0)).max(initial=0)
+    return int(min(max(_ROOM_AFTER * last, _FEWEST_POINTS), curves.shape[1]))

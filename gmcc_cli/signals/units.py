@@ -32,8 +32,7 @@ def time_unit(samples: float, rate: float | None) -> tuple[float, str]:
 def lag_text(samples: float, rate: float | None) -> str:
     """Such as "35.4 ms" or "13.2 days"; in samples if the rate is unknown."""
     size, unit = time_unit(samples, rate)
-    number = rounded(samples / size)
-    return f"{number} {'sample' if (number, unit) == ('1', 'samples') else unit}"
+    return _quantity(samples / size, unit)
 
 
 def time_text(seconds: float) -> str:
@@ -55,9 +54,15 @@ def frequency_unit(cycles: float, rate: float | None) -> tuple[float, str]:
 def frequency_text(cycles: float, rate: float | None) -> str:
     """Such as "1.25 kHz" or "2 cycles a day", for a frequency in cycles a sample."""
     size, unit = frequency_unit(cycles, rate)
-    return f"{rounded(cycles / size)} {unit}"
+    return _quantity(cycles / size, unit)
 
 
 def rate_text(rate: float) -> str:
     """Such as "44100 Hz" or "one sample every 5 min"."""
     return f"{rate:.10g} Hz" if rate >= _SLOW_HZ else f"one sample every {time_text(1 / rate)}"
+
+
+def _quantity(value: float, unit: str) -> str:
+    if (number := rounded(value)) == "1":
+        unit = unit.replace("samples", "sample").replace("cycles", "cycle")
+    return f"{number} {unit}"

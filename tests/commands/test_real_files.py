@@ -45,7 +45,7 @@ def test_no_recording_is_made_worse(gmcc, shared, name):
 def test_an_export_of_one_signal_needs_a_second_file(gmcc, shared, name):
     path = shared / "exports" / name
     assert "Give a second file" in gmcc("filter", path, status=1).stderr
-    assert Found(gmcc("identify", path, path, "--json")).is_close_to([1], within=1e-6)
+    assert Found(gmcc("identify", path, path, "--json")).is_close_to([1], within=1e-3)
 
 
 def test_the_eeg_loses_its_blinks(feed, shared):

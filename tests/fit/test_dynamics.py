@@ -72,3 +72,5 @@ def test_what_is_not_there_is_none():
     assert dynamics(np.array([0, 1j]), 2, may_go_on=False) == Dynamics(dead_time=3)
     unsure = dynamics(np.array([1, -0.99]), 0, may_go_on=False, gain_error=0.02)
     assert unsure == Dynamics(dead_time=0)
+    faint = dynamics(sampled([0.01], [12, 1], 200), 1, may_go_on=False, gain_error=0.02)
+    assert faint == Dynamics(dead_time=1)
