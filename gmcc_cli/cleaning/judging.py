@@ -8,7 +8,7 @@ from gmcc_cli.signals.scale import centre, deviation
 
 LEAST_SAVING_PER_ROW = 0.01
 """The deviance that a better output must save on each row: 0.04 dB of the whitened noise."""
-_CHANCE = 30.0
+CHANCE = 30.0
 """More deviance than the best of the few outputs that are tried would save by luck."""
 _RESOLUTION = 1e-9
 """Of the fitted signal: what is left below this is rounding."""
@@ -21,4 +21,4 @@ def noise_left(d: Array, output: Array) -> Noise:
 
 
 def is_significant(saved_deviance: float, noise: Noise) -> bool:
-    return bool(saved_deviance > _CHANCE + LEAST_SAVING_PER_ROW * np.count_nonzero(noise.known))
+    return bool(saved_deviance > CHANCE + LEAST_SAVING_PER_ROW * np.count_nonzero(noise.known))

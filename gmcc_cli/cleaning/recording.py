@@ -98,5 +98,6 @@ def _best(x: Array, d: Array, found: Estimate, settings: Settings, progress: Pro
         return _untouched(d, [found.better_part.warning()] if found.better_part else [])
     output, is_static = np.where(muted, 0, path.output), not (path.is_tracked or path.changes)
     algorithm = "batch" if is_static else tracking_algorithm(settings, path.response.weights.size)
-    done = _removed(d, output, algorithm, path.response, found.warnings(is_static=is_static))
+    warnings = replace(found, doubts=list(path.doubts)).warnings(is_static=is_static)
+    done = _removed(d, output, algorithm, path.response, warnings)
     return replace(done, changes=path.changes, slips=found.alignment.slips)

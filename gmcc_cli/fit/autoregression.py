@@ -31,7 +31,7 @@ def fit_whitener(noise: Array, weights: Array, least_variance: float) -> Array:
     lags = np.roll(np.arange(most + 1), -1)  # the sample itself comes last
     past = noise[rows[:, None] - lags] * np.sqrt(weights[rows] / weights[rows].sum())[:, None]
     gram = past.conj().T @ past
-    loading = max(least_variance / 1000, 1e-14 * gram[-1, -1].real, 1e-300)
+    loading = max(least_variance / 1000, 1e-14 * gram.diagonal().real.max(), 1e-300)
     factor = np.linalg.cholesky(gram + loading * np.eye(most + 1))
     squares = np.cumsum(power(factor[-1, ::-1]))[::-1]
     variances = np.maximum(squares, least_variance)

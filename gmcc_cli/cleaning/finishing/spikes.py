@@ -11,7 +11,7 @@ import numpy as np
 from gmcc_cli.fit.autoregression import interpolated
 from gmcc_cli.fit.noise import Noise
 from gmcc_cli.signals.arrays import Array, moving_sum, power, zero_filled
-from gmcc_cli.signals.gaps import bridge, find_spikes
+from gmcc_cli.signals.gaps import bridge, find_dropouts, find_spikes
 from gmcc_cli.signals.scale import centre, quantum
 
 _LEAST_ROWS = 16
@@ -30,9 +30,10 @@ _ROUNDS = 6
 
 def spikes_in(signal: Array) -> Array:
     """How far each outlier stands from what its neighbours predict; zero at every other row."""
-    missing = np.isnan(signal)
+    missing = np.isnan(signal) | find_dropouts(signal)
     if np.count_nonzero(~missing) < _LEAST_ROWS:
         return np.zeros_like(signal)
+    signal = np.where(missing, np.nan, signal)
     centred, floor = signal - centre(signal), quantum(signal) / 2
     filled = bridge(centred[:, None], missing[:, None])[:, 0]
     # Crowded spikes would pass for loud noise, so the plainest are kept from the model.

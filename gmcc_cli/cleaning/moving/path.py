@@ -8,6 +8,7 @@ from gmcc_cli.cleaning.judging import is_significant, noise_left
 from gmcc_cli.cleaning.moving.changes import Side, change_near, joined, outlying_rows
 from gmcc_cli.cleaning.moving.leakage import is_leakage
 from gmcc_cli.cleaning.moving.tracking import tracked
+from gmcc_cli.cleaning.static import static_filter
 from gmcc_cli.core.settings import Settings
 from gmcc_cli.fit.estimate import Estimate, estimate
 from gmcc_cli.fit.response import Response
@@ -31,15 +32,17 @@ class Path(NamedTuple):
     is_tracked: bool = False
     changes: tuple[int, ...] = ()
     """The first row after each abrupt change."""
+    doubts: tuple[str, ...] = ()
+    """Warnings about the static filter's lags and its input."""
 
 
 def best_path(
     x: Array, d: Array, found: Estimate, settings: Settings, progress: Progress, depth: int = 0
 ) -> Path:
     """The best that can be made of `found`, the static filter. `d` is NaN where it is muted."""
-    if found.explains:
-        response = found.response
-        static = Path(found.output(), response.offset, response)
+    if fixed := static_filter(found):
+        response = fixed.response
+        static = Path(fixed.output, response.offset, response, doubts=tuple(fixed.doubts))
     elif found.better_part:  # as when the path changes sign, and its average is nothing
         rows = found.better_part.rows
         static, response = _constant(d), estimate(found.x[rows], d[rows], settings).response
@@ -48,7 +51,11 @@ def best_path(
 
     progress("Looking for a path that moves", 0.7)
     moved = tracked(found.x, d, static.output, response)
-    best = static if moved is None else Path(moved, static.offset, response, is_tracked=True)
+    best = (
+        static
+        if moved is None
+        else static._replace(output=moved, response=response, is_tracked=True)
+    )
     if not (best.is_tracked or found.better_part) or depth == _MOST_DEPTH:
         return best
 
@@ -75,7 +82,7 @@ def best_path(
 
     bounds = (0, change.row), (change.row, len(d))
     sides = [_path_of(Side.of(x, d, *rows, response), settings, progress, depth) for rows in bounds]
-    split = _end_to_end(d, sides[0], sides[1], response)
+    split = _end_to_end(d, sides[0], sides[1], response)._replace(doubts=static.doubts)
     return split if saved(split.output) - price * len(split.changes) > to_beat else best
 
 
