@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.fit.cells import FRAME, OVERCONFIDENCE, Cells, frame_spectra
+from gmcc_cli.fit.cells import FRAME, LEAST_ROWS, OVERCONFIDENCE, Cells, frame_spectra
 from gmcc_cli.fit.convolution import Convolution, fast_size
 from gmcc_cli.fit.noise import BLOCK
 from gmcc_cli.fit.record import Record
 from gmcc_cli.fit.response import Window
 from gmcc_cli.fit.weighting import Weighting
-from gmcc_cli.signals.arrays import Array, power, power_of_two, single, spectrum, waveform
+from gmcc_cli.signals.arrays import Array, padded_slice, power, power_of_two, single, spectrum, waveform
 
 _MOST_BINS = 8192
 _FAINT_BAND = 1e-6
@@ -60,7 +60,7 @@ class Information:
         # Each row of input is weighed by the noise at the time of its strongest echo.
         lag = np.clip(weighting.lag, window.delay, window.stop - 1)
         density = stretch.density(x[window.stop - 1 - lag :][: len(weights)], _size(window))
-        by_lag = _by_lag(x, cells, window, lag) if cells else 1.0
+        by_lag = _by_lag(x, stretch.trust(), window, lag) if len(weights) >= LEAST_ROWS else 1.0
         return cls(window, stretch.correlated(single(errors)), density, [stretch], by_lag)
 
     def __add__(self, other: "Information") -> "Information":
@@ -142,6 +142,12 @@ class _Stretch(NamedTuple):
             values = self.cells.weigh(values) * self.weights
         return np.asarray(self.convolution.correlate(values) * self.factor)
 
+    def trust(self) -> Array:
+        """How much each frame counts, in any unit."""
+        if not self.cells:
+            return _by_frame(self.weights)
+        return np.asarray((self.cells.precisions / self.cells.precisions.mean(0)).mean(1))
+
     def density(self, x: Array, size: int) -> Array:
         # Weights that jump from row to row would splash the input into bands that it lacks.
         levels = np.add.reduceat(self.weights, np.arange(0, len(x), BLOCK)) / BLOCK
@@ -157,17 +163,19 @@ class _Stretch(NamedTuple):
         return np.asarray(matrix * self.factor + 1e-30 * np.eye(x.shape[1]))
 
 
-def _by_lag(x: Array, cells: Cells, window: Window, lag: int) -> Array:
+def _by_lag(x: Array, trust: Array, window: Window, lag: int) -> Array:
     """How much of the input each lag hears in the noise's quiet frames, over what this one does."""
-    hop, precisions = FRAME // 2, cells.precisions
-    trust = (precisions / precisions.mean(0)).mean(1)
-    changes = power(np.diff(x, axis=0)).sum(1)
-    # Frame k is centred on row k * hop of the errors.
-    padded = np.pad(changes, (hop // 2, 3 * hop))
-    levels = padded[: len(padded) // hop * hop].reshape(-1, hop).sum(1, dtype=float)
-    heard = np.correlate(levels, trust, "valid") + 1e-30
+    hop, levels = FRAME // 2, _by_frame(power(np.diff(x, axis=0, prepend=x[:1])).sum(1))
+    heard = np.correlate(np.pad(levels, (0, 1)), trust, "valid") + 1e-30
     heard = np.interp(np.arange(window.taps)[::-1] / hop, np.arange(len(heard)), heard)
     return np.asarray(np.maximum(heard / heard[lag - window.delay], 1))
+
+
+def _by_frame(values: Array) -> Array:
+    """Sums over the middle half of each of `frame_spectra`'s frames."""
+    hop = FRAME // 2
+    padded = padded_slice(values, -hop // 2, -(-len(values) // hop) * hop + hop // 2)
+    return np.asarray(padded.reshape(-1, hop).sum(1, dtype=float))
 
 
 def _size(window: Window) -> int:
