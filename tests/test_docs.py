@@ -1,5 +1,6 @@
 """The manual's examples run, and it agrees with the commands."""
 
+import json
 import re
 import runpy
 import shutil
@@ -15,6 +16,7 @@ from gmcc_cli.commands.main import gmcc as main
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMANDS = [main.get_command(None, name) for name in SUBCOMMANDS]
+NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
 
 
 def fences(page, language):
@@ -50,13 +52,14 @@ def test_python_examples(code, samples):
 
 
 def test_the_readme_shows_real_output(samples, gmcc):
-    (shown,) = [code for code in fences(ROOT / "README.md", "console") if "identify" in code]
-    printed = {}
-    for line in shown.splitlines():
-        if line.startswith("$ "):
-            printed = gmcc(*line.split()[2:]).stderr.split()
-        elif line.strip() != "...":
-            assert " ".join(line.split()) in " ".join(printed)
+    """Its words exactly, and its figures as nearly as two machines' arithmetic agrees."""
+    (shown,) = fences(ROOT / "README.md", "console")
+    for call, *lines in (example.splitlines() for example in shown.split("$ gmcc ")[1:]):
+        printed = " ".join(gmcc(*call.split()).stderr.split())
+        expected = " ".join(" ".join(lines).removesuffix("...").split())
+        assert NUMBER.sub("#", printed).startswith(NUMBER.sub("#", expected))
+        figures, real = (list(map(float, NUMBER.findall(text))) for text in (expected, printed))
+        assert figures == pytest.approx(real[: len(figures)], rel=0.03)
 
 
 @pytest.mark.parametrize("command", COMMANDS, ids=SUBCOMMANDS)
@@ -78,6 +81,21 @@ def test_the_reference_names_no_other_option():
 def test_every_public_name_is_in_the_library_page():
     page = (ROOT / "docs" / "library.md").read_text()
     assert [name for name in gmcc_cli.__all__ if f"`{name}" not in page] == []
+
+
+@pytest.mark.parametrize("name", ["Identification", "Cleaning", "Response"])
+def test_every_field_of_a_result_is_in_the_library_page(name):
+    page, kind = (ROOT / "docs" / "library.md").read_text(), getattr(gmcc_cli, name)
+    fields = {*dir(kind), *kind.__dataclass_fields__}
+    assert [each for each in fields if each[0] != "_" and f"`{each}" not in page] == []
+
+
+def test_every_key_of_a_model_is_in_its_page(samples, gmcc):
+    model = json.loads(
+        gmcc("identify", "sample_data/tx.cs16", "sample_data/rx.cs16", "--json").stdout
+    )
+    page = (ROOT / "docs" / "saved-files.md").read_text()
+    assert [key for key in model | model["outputs"][0] if f"`{key}`" not in page] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -29,8 +29,8 @@ def swap_warnings(peak_lag: int) -> list[str]:
     if lead <= 0:
         return []
     return [
-        f"The desired signal leads the input by {lead} sample{'s' * (lead > 1)}, so the delay is "
-        "negative. Are the two files or columns swapped?"
+        f"The desired signal leads the input by {lead:,} sample{'s' * (lead > 1)}, so the delay is "
+        "negative. Did its recording begin later, or are the two files or columns swapped?"
     ]
 
 

@@ -5,6 +5,7 @@ from gmcc_cli.cleaning.outcome import NO_INPUT, WORTH_NAMING_DB, Outcome
 from gmcc_cli.cleaning.tally import Tally
 from gmcc_cli.fit.response import Response
 from gmcc_cli.report.wording import counted, duration
+from gmcc_cli.signals.units import frequency_text
 
 _SLIGHT_DB, _PLAIN_DB = 1.0, 10.0
 """Below the first, the whole variance hides the gain. Above the second, it tells enough."""
@@ -38,9 +39,7 @@ def removed(tally: Tally, rate: float | None) -> str:
     overall, calm = tally.removed_db, tally.removed_between_spikes_db
     band = tally.best_band if -_SLIGHT_DB < overall < _PLAIN_DB else None
     if band and band.removed_db > max(overall, calm, 0) + WORTH_NAMING_DB:
-        place = f"{band.frequency:.3g} cycles a sample"
-        if rate:
-            place = f"{float(f'{band.frequency * rate:.3g}'):g} Hz"
+        place = frequency_text(band.frequency, rate)
         if overall < _SLIGHT_DB:
             return f"{band.removed_db:.1f} dB at {place} ({overall:z.1f} dB overall)"
         return f"{overall:.1f} dB ({band.removed_db:.1f} dB at {place})"

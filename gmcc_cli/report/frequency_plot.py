@@ -21,6 +21,7 @@ RIVAL_STYLE: dict[str, Any] = {"color": GREY, "linewidth": 0.8}
 _SHADE: dict[str, Any] = {"alpha": 0.2, "linewidth": 0}
 _MOST_POINTS, _SMOOTHED_BANDS = 1200, 100
 _RANGE_DB, _READABLE_DEGREES, _PLANT_DEGREES = 70, 720, 360
+_PHASE_STEPS = 15, 30, 45, 90, 180
 _ERRORS_IN_BAND = 2**0.5
 """Gain and phase each take half of a complex error's variance, so this is two of their errors."""
 
@@ -121,6 +122,8 @@ def _draw_gain(
 
 def _draw_phase(axes: "Axes", places: Array, phases: Array, doubts: Array, may_wrap: bool) -> None:
     """The phases come unwrapped, and are drawn so unless they make several turns."""
+    from matplotlib.ticker import MultipleLocator
+
     for phase, doubt, colour in zip(phases, doubts, cycle(PALETTE)):
         known = phase[~np.isnan(phase)]
         if may_wrap and len(known) and np.ptp(known) > _READABLE_DEGREES:
@@ -134,4 +137,5 @@ def _draw_phase(axes: "Axes", places: Array, phases: Array, doubts: Array, may_w
         axes.fill_between(places, phase - turn, phase + turn, is_unbroken, color=colour, **_SHADE)
     low, high = axes.get_ylim()
     axes.set_ylim(min(low, (low + high) / 2 - 30), max(high, (low + high) / 2 + 30))
-    axes.locator_params("y", steps=[1, 1.8, 3, 3.6, 4.5, 9], nbins=6)
+    if step := next((step for step in _PHASE_STEPS if high - low < 7 * step), None):
+        axes.yaxis.set_major_locator(MultipleLocator(step))

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 PROGRESS_AFTER_SECONDS = 0.4
+_USUAL_COLUMNS = 80
 
 
 def printable(text: str) -> str:
@@ -28,10 +29,9 @@ def note(text: str) -> None:
     """A line on stderr, which a terminal gets broken between words."""
     text = printable(text)
     if sys.stderr.isatty():
-        import shutil
         import textwrap
 
-        width = shutil.get_terminal_size().columns
+        width = os.get_terminal_size(sys.stderr.fileno()).columns or _USUAL_COLUMNS
         text = textwrap.fill(text, width, subsequent_indent="  ", break_on_hyphens=False)
     print(text, file=sys.stderr)
 
