@@ -14,7 +14,15 @@ from gmcc_cli.fit.noise import BLOCK
 from gmcc_cli.fit.record import Record
 from gmcc_cli.fit.response import Window
 from gmcc_cli.fit.weighting import Weighting
-from gmcc_cli.signals.arrays import Array, padded_slice, power, power_of_two, single, spectrum, waveform
+from gmcc_cli.signals.arrays import (
+    Array,
+    padded_slice,
+    power,
+    power_of_two,
+    single,
+    spectrum,
+    waveform,
+)
 
 _MOST_BINS = 8192
 _FAINT_BAND = 1e-6

@@ -10,7 +10,7 @@ from gmcc_cli.fit.noise import Noise
 from gmcc_cli.fit.response import Window
 from gmcc_cli.signals.arrays import Array, moving_sum, padded_slice, power, spans
 from gmcc_cli.signals.excerpts import liveliest
-from gmcc_cli.signals.gaps import bridge, find_dropouts, has_few_edges, shadow
+from gmcc_cli.signals.gaps import bridge, find_dropouts, has_few_edges, long_runs, shadow
 from gmcc_cli.signals.scale import centre, clipped, deviation, quantum, scattered
 
 MOST_TAPS = 1 << 18
@@ -61,6 +61,9 @@ class Record:
         # After a step or an impulse, zeros may be the noiseless answer.
         if muted.any() and not is_sparse and np.count_nonzero(np.abs(d) > 0) >= _LEAST_SOUND_ROWS:
             d = np.where(muted, np.nan, d)
+        unheard = padded_slice(long_runs(np.asarray(doubtful.any(1))), -lag, len(d) - lag)
+        if unheard.any():
+            d = np.where(unheard, np.nan, d)  # or a long gap's errors would pass for the noise
         # A sound ends with its file and rings on, but a sensor goes on unseen.
         stop = len(x) + (max(lag, 0) if x_level.any() else lag + MOST_TAPS)
         rows = slice(max(lag - _MOST_LEAD, 0), min(max(stop, 1), len(d)))

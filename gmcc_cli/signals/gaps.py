@@ -28,12 +28,16 @@ def has_few_edges(x: Array) -> bool:
 
 def find_dropouts(signal: Array) -> Array:
     """Marks long runs of exact zeros, as a muted or padded recording has."""
-    silent = signal == 0
-    starts, stops = np.flatnonzero(np.diff(silent, prepend=False, append=False)).reshape(-1, 2).T
-    dropouts, is_long = np.zeros(len(signal), bool), stops - starts >= _FRAME
+    return long_runs(signal == 0)
+
+
+def long_runs(marks: Array) -> Array:
+    """Only the marks that lie in runs of a frame or more."""
+    starts, stops = np.flatnonzero(np.diff(marks, prepend=False, append=False)).reshape(-1, 2).T
+    kept, is_long = np.zeros(len(marks), bool), stops - starts >= _FRAME
     for start, stop in zip(starts[is_long], stops[is_long], strict=True):
-        dropouts[start:stop] = True
-    return dropouts
+        kept[start:stop] = True
+    return kept
 
 
 def find_spikes(signal: Array) -> Array:
