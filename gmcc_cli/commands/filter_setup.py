@@ -5,11 +5,13 @@ from dataclasses import asdict
 from typing import Any
 
 from gmcc_cli.cleaning.finishing.finisher import Finishing
+from gmcc_cli.cleaning.resting import resting_level
 from gmcc_cli.cleaning.stream.bank import Bank
 from gmcc_cli.cleaning.stream.engine import Stream
 from gmcc_cli.core.settings import Settings
 from gmcc_cli.io.pairing import Pair, open_pair
 from gmcc_cli.io.selection import Expected
+from gmcc_cli.signals.arrays import columns
 from gmcc_cli.signals.errors import SettingError
 
 Paths = tuple[str, str | None]
@@ -45,6 +47,7 @@ def set_up(
 
     opened = open_pair(*paths, warnings=warnings, needs_input=not finishing.hum, **reading)
     pair = stack.enter_context(opened)
+    pair.least_delay = settings.delay or 0
     if not pair.input_names:
         if given := _given(settings):
             raise SettingError(
@@ -68,9 +71,18 @@ def _with_model(
     model = load_model(path)
     expected = Expected(model.input_names, model.desired, may_lack_desired=True)
     pair = stack.enter_context(open_pair(*paths, warnings=warnings, expected=expected, **reading))
+    pair.least_delay = min(response.delay for response in model.responses)
+    groups = model.groups(pair, warnings)
     streams = [Stream(model=response) for response in model.responses]
+    if pair.desired_names and not (pair.is_stream or pair.is_audio):
+        with open_pair(*paths, warnings=[], expected=expected, **reading) as again:
+            x, d, *_ = next(again.blocks())
+        streams = [
+            Stream(model=response, level=resting_level(response, columns(x, group), desired))
+            for response, group, desired in zip(model.responses, groups, d.T, strict=True)
+        ]
     names = pair.input_names, pair.desired_names or model.desired
-    return pair, Bank(pair.rate, model.groups(pair, warnings), streams, *names)
+    return pair, Bank(pair.rate, groups, streams, *names)
 
 
 def _resumed(

@@ -106,6 +106,8 @@ class Pair:
             )
         # A saved filter may well be given a steady input; there is only nothing to learn from one.
         self._learned_from = self.input_names if desired and expected is None else []
+        self.least_delay = 0
+        """Of the filters to be run, if that is known. A negative one needs more `surplus_input`."""
         self._started = False
 
     @property
@@ -184,7 +186,7 @@ class Pair:
     def _blocks(self, *, whole: bool) -> Iterator[Rows]:
         self._start()
         if self._two:
-            yield from self._two.rows(whole=whole)
+            yield from self._two.rows(max(-self.least_delay, 0), whole=whole)
         else:
             file, count = self._files[0], len(self.input_names)
             for block in file.in_order(

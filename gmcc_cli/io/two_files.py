@@ -16,7 +16,7 @@ from gmcc_cli.signals.resampling import EDGE_ROWS, at_rest, resampled
 from gmcc_cli.signals.units import rate_text, time_text
 
 MAX_SURPLUS = 1 << 16
-"""How far one pass reads the input beyond the desired's end: a filter looks no further ahead."""
+"""How far one pass reads the input beyond the desired's end, and beyond a known lead."""
 MAX_PIPED_SURPLUS = 1 << 24
 """The same for reading whole, if the input is a pipe, which may never end."""
 MAX_RATE_RATIO = 256
@@ -63,8 +63,8 @@ class TwoFiles:
         """Undated files, each on its own, with the input at the desired's rate."""
         return self._resampled(self._blocks(0, whole=False)), self._blocks(1, whole=False)
 
-    def rows(self, *, whole: bool) -> Iterator[Rows]:
-        most_surplus: float = MAX_SURPLUS
+    def rows(self, known_lead: int, *, whole: bool) -> Iterator[Rows]:
+        most_surplus: float = known_lead + MAX_SURPLUS
         if whole:
             most_surplus = MAX_PIPED_SURPLUS if self._sources[0].stream.is_pipe else math.inf
         if not self.is_dated:

@@ -35,9 +35,11 @@ class Stream:
         settings: Settings | None = None,
         *,
         model: Response | None = None,
+        level: Array | float = 0.0,
         audio_rate: float | None = None,
     ) -> None:
-        self.settings, self._model = settings or Settings(), model
+        """A `model`'s inputs stand at `level` before their first row, and in their gaps."""
+        self.settings, self._model, self._level = settings or Settings(), model, level
         if self.settings.update == "batch" or self.settings.passes not in (None, 1):
             raise SettingError("A stream allows one pass only: no batch fit and no more passes.")
         self.audio_rate = audio_rate
@@ -117,8 +119,9 @@ class Stream:
             )
         self.x, self.d = np.empty((0, inputs), dtype), np.empty(0, dtype)
         if model is not None:
-            window, level = Window(model.delay, model.taps), np.zeros(inputs, dtype)
-            plan = Plan(window, model.drift_ppm, level, model.offset, model.carrier)
+            window, level = Window(model.delay, model.taps), np.full(inputs, self._level, dtype)
+            offset = model.offset + (model.weights.sum(1) @ level).item()
+            plan = Plan(window, model.drift_ppm, level, offset, model.carrier)
             self.start(plan).filter.start_from(model.weights)
         elif settings.is_adaptive:
             self.start(bare_plan(settings, settings.taps or FALLBACK_TAPS, inputs, dtype))

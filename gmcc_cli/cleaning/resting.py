@@ -1,0 +1,19 @@
+"""Where the inputs of a saved filter stood before their first row."""
+
+import numpy as np
+
+from gmcc_cli.fit.response import Response
+from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.resampling import EDGE_ROWS, at_rest
+
+
+def resting_level(response: Response, x: Array, d: Array) -> Array:
+    """From the first rows: as there, if the desired shows no answer to a step up from zero."""
+    held, known = at_rest(x[:EDGE_ROWS][::-1]), ~np.isnan(d)
+    if response.carrier or not held.any() or not known.any():
+        return 0 * held
+    from_zero, from_held = (
+        np.var((d - response.apply(np.where(np.isnan(x), held, x) - level))[known])
+        for level in (0, held)
+    )
+    return held if from_held < from_zero else 0 * held
