@@ -15,8 +15,8 @@ from gmcc_cli.signals.arrays import Array
 
 _BEYOND_DOUBT = 20.0
 """A lower peak may be only a trace of one that drift has smeared."""
-_AFTER_DELAY = 1 << 14
-"""How far beyond a given delay the strongest lag is sought."""
+_AFTER_DELAY = 1 << 14, 1 << 17
+"""How far beyond a given delay the strongest lag is sought: near, and failing that, far."""
 _FEW_SAMPLES = 8
 """Drift that adds up to less than this may be one small slip instead."""
 
@@ -59,10 +59,12 @@ class Finder:
         """Takes the strongest lag from a given delay on, wherever the rates were measured."""
         if self._delay is None:
             return
-        lags = range(self._delay, self._delay + _AFTER_DELAY)
-        if self.lag not in lags:
-            peak = self._search.best(self.drift, within=lags)
-            self.lag = peak.lag if peak else None
+        near, far = (range(self._delay, self._delay + reach) for reach in _AFTER_DELAY)
+        if self.lag is None or self.lag not in near:
+            if peak := self._search.best(self.drift, within=near):
+                self.lag = peak.lag
+            elif self.lag is not None and self.lag not in far:
+                self.lag = None
 
     def find_slips(self) -> None:
         """Also measures the rates again, between the slips and on the whole record."""

@@ -79,7 +79,8 @@ def _untouched(d: Array, reasons: list[str]) -> Cleaning:
 
 
 def _static(d: Array, found: Estimate) -> Cleaning:
-    return _removed(d, found.output(), "batch", found.response, found.warnings())
+    done = _removed(d, found.output(), "batch", found.response, found.warnings())
+    return replace(done, slips=found.alignment.slips)
 
 
 def _removed(

@@ -101,8 +101,8 @@ class Estimate:
         """What the user should know about the lags and the input."""
         if not is_static:
             return list(self.doubts)
-        changes = [self.better_part.warning()] if self.better_part else []
-        return (self.alignment.warnings() or changes) + self.doubts
+        part = None if self.alignment.slips else self.better_part
+        return ([part.warning()] if part else []) + self.doubts
 
     @property
     def _shift(self) -> complex:

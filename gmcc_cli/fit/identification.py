@@ -146,7 +146,8 @@ def _in_batch(x: Array, d: Array, settings: Settings, progress: Progress) -> Ide
         fit=compared.own,
         least_squares_fit=compared.plain,
         least_squares_weights=compared.plain_weights,
-        warnings=(found.warnings() or ([] if found.explains else [_MEANINGLESS]))
+        warnings=found.alignment.warnings()
+        + (found.warnings() or ([] if found.explains else [_MEANINGLESS]))
         + size_warnings((settings.taps or 1) * x.shape[1], d),
         explains=found.explains,
         _desired=d,
