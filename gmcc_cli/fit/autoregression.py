@@ -7,6 +7,8 @@ from gmcc_cli.signals.scale import scattered
 
 MOST_ORDER = 16
 """Enough for a trend beside a few harmonics of hum."""
+_DEPTH = 1e-6
+"""Whitening lifts no band from further below the noise's power: there, the input is noise too."""
 _ROWS_A_COEFFICIENT = 25
 _SAMPLE_ROWS = 8192
 _GAPS_AT_ONCE = 32
@@ -31,7 +33,7 @@ def fit_whitener(noise: Array, weights: Array, least_variance: float) -> Array:
     lags = np.roll(np.arange(most + 1), -1)  # the sample itself comes last
     past = noise[rows[:, None] - lags] * np.sqrt(weights[rows] / weights[rows].sum())[:, None]
     gram = past.conj().T @ past
-    loading = max(least_variance / 1000, 1e-14 * gram.diagonal().real.max(), 1e-300)
+    loading = max(least_variance / 1000, _DEPTH * gram.diagonal().real.max(), 1e-300)
     factor = np.linalg.cholesky(gram + loading * np.eye(most + 1))
     squares = np.cumsum(power(factor[-1, ::-1]))[::-1]
     variances = np.maximum(squares, least_variance)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gmcc_cli.fit.fit import Fit
+from gmcc_cli.fit.long import LongFilter
 from gmcc_cli.fit.record import Record
 from gmcc_cli.fit.search import is_explained, is_worth_searching, search
 from gmcc_cli.signals.arrays import Array
@@ -45,7 +46,7 @@ def better_part(fit: Fit, record: Record) -> Part | None:
             continue
         if not is_worth_searching(part, shared := fit.on(part).noise, _STRONGEST_TAP):
             continue
-        own = search(part)
+        own = search(part, is_long=isinstance(fit.filter, LongFilter))
         after = _spread(part.desired - own.filter.output)
         is_far_better = (
             after < 0.7 * before and before**2 - after**2 > _spread(own.filter.output) ** 2 / 4

@@ -60,3 +60,10 @@ def modes_in(weights: Array, error: float) -> int:
     """
     hankel = np.vstack([sliding_window_view(taps, (len(taps) + 1) // 2) for taps in weights])
     return int(np.count_nonzero(np.linalg.svd(hankel, compute_uv=False) > 2 * error))
+
+
+def cycles(denominator: Array, most_rows: int) -> Array:
+    """How many times each pole swings before it has fallen to 1/e, or within so many rows."""
+    poles = np.roots(denominator)
+    rows = 1 / np.maximum(1 - np.abs(poles), 1 / most_rows)
+    return np.asarray(np.abs(np.angle(poles) * poles) * rows / (2 * np.pi))

@@ -20,6 +20,9 @@ from gmcc_cli.signals.scale import scattered
 _MOST_KERNEL_ROUNDS = 6
 _WORTH_A_ROUND = 0.98
 """The share of the taps' variance that another kernel must come down to, by equation 58."""
+_LEEWAY = 4.0
+"""What another kernel may add to the criterion for each coefficient. More is a worse model, as when
+a narrow kernel locks on to the many equal samples of a coarse sensor."""
 _MOST_PASSES = 4
 
 
@@ -39,15 +42,20 @@ def tuned(fit: Fit, settings: Settings) -> Fit:
     is_given, width = (alpha, beta) != (None, None), None if beta is None else beta / scale
     if not fit.noise.known.any() or ((fit.is_noiseless or fit.is_saturated) and not is_given):
         return fit
-    last = np.inf
+    last, worst = np.inf, fit.criterion + _LEEWAY * (fit.filter.freedom + 1)
     for done in range(_MOST_KERNEL_ROUNDS):
         errors = profile(fit)
         kernel = errors.best_kernel(alpha, width, scale)
         variance = errors.variance(kernel) * fit.noise.typical_variance
         before = last if done else errors.variance(fit.kernel) * fit.noise.typical_variance
-        if not variance < _WORTH_A_ROUND * before and (done or not is_given):
+        # Cells weigh the rows themselves, and take only the outliers from the kernel.
+        is_worth_a_round = variance < _WORTH_A_ROUND * before and not fit.noise.cells
+        if not is_worth_a_round and (done or not is_given):
             return fit if done else replace(fit, kernel=kernel)
-        fit, last = replace(fit, kernel=kernel).settled(1), variance
+        trial = replace(fit, kernel=kernel).settled(1)
+        if trial.criterion > worst and not is_given:
+            break
+        fit, last = trial, variance
     return fit
 
 

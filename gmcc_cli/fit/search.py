@@ -28,8 +28,12 @@ _RUNG_ROUNDS = 4
 _FIRST_TAPS = 48
 _SIGNIFICANT = 20.0
 """The fall in the criterion that unrelated signals do not reach by chance."""
+_BEYOND_DOUBT = 100.0
+"""The evidence on each row of an output that stands 20 dB above the whitened noise."""
 _SUGGESTIVE = 10.0
 """The fall that is worth a search."""
+_FAINT = 1e-5
+"""Noise with less than this share of the output's power has misled no search by its colour."""
 _MODAL_TAPS = 256
 """So many taps around the strongest show whether a few poles could stand in for them all."""
 
@@ -40,10 +44,10 @@ class _Tap(NamedTuple):
     pole: float
 
 
-def search(record: Record) -> Fit:
-    """The fit of least criterion."""
+def search(record: Record, *, is_long: bool = False) -> Fit:
+    """The fit of least criterion. A response that `is_long` is sought among long filters alone."""
     fits = [_long(record)] if record.length >= _LEAST_LONG_ROWS else []
-    if not fits or _may_be_short(fits[0]):
+    if not fits or (not is_long and _may_be_short(fits[0])):
         excerpt = record.excerpt(SHORT_ROWS)
         taps = _taps_alone(excerpt)
         short = best_of([taps, _with_poles(taps)]) if _may_have_poles(taps) else taps
@@ -56,13 +60,17 @@ def is_explained(fit: Fit) -> bool:
     record, margin = fit.record, _SIGNIFICANT
     if fit.filter.evidence < margin:
         return False
+    if isinstance(fit.filter, LongFilter) and fit.filter.evidence > _BEYOND_DOUBT * record.length:
+        return True
     none = record.unexplained
-    if none.criterion - fit.criterion > margin:
+    # Any two wandering signals look alike, so where the input moves freely, so must their changes.
+    is_closer = none.deviance - fit.noise.deviance - fit.filter.complexity > _SUGGESTIVE
+    if none.criterion - fit.criterion > margin and (is_closer or record.has_few_edges):
         return True
     # Noise that comes and goes can mimic the answer to an input that does, but steady noise cannot.
     steady, left = none.steadied(), fit.noise.steadied()
     is_halved = left.total_variance < steady.total_variance / 2
-    return is_halved and steady.criterion - left.criterion - fit.filter.complexity > margin
+    return is_halved and steady.deviance - left.deviance - fit.filter.complexity > margin
 
 
 def is_worth_searching(record: Record, noise: Noise, share: float = 0.0) -> bool:
@@ -155,7 +163,7 @@ def _trial_poles(record: Record) -> Array:
 def _with_poles(taps: Fit) -> Fit:
     """Coloured noise can stand in for a slow response, so the first search takes it for white."""
     fits = [_ladder(taps, is_plain=True)]
-    if fits[0].noise.order:
+    if fits[0].noise.order and fits[0].noise.total_variance > _FAINT * fits[0].filter.output.var():
         fits.append(_ladder(taps, is_plain=False))
     best = best_of(fits)
     assert isinstance(best.filter, ShortFilter)

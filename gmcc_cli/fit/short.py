@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gmcc_cli.fit.convolution import convolved, gram_matrix
-from gmcc_cli.fit.poles import NO_POLES, divided, free_responses, shifted, stabilised
+from gmcc_cli.fit.poles import NO_POLES, cycles, divided, free_responses, shifted, stabilised
 from gmcc_cli.fit.prior import SIZES, Evidence, Knobs, Posterior, first_knobs, window_of
 from gmcc_cli.fit.record import MOST_TAPS, Record
 from gmcc_cli.fit.response import Window
@@ -23,6 +23,8 @@ _VAGUE = 100.0
 _FREE = 1e14
 _PRICE_OF_A_STATE = 30.0
 """Most records start at rest, and an unknown state can stand in for much of a step response."""
+_PRICE_OF_RINGING = 0.006
+"""On each row. A tone that the noise shares with the input, such as a tide, mimics a resonance."""
 _POLE_STEPS = 4
 _UNSHRUNK = 15.0
 """A size at which the prior holds back no tap."""
@@ -235,8 +237,7 @@ class _Regression:
         numerator = numerator.reshape(taps, inputs).T
         x = self._x[self._span.stop - first - taps :][: self._record.length + taps - 1]
         output = convolved(x, numerator) + self._others @ others
-        # A pole is known about as finely as the whole signal stands above the noise.
-        poles = self._filter.order * self._signal + self._filter.has_state * _PRICE_OF_A_STATE
+        poles = self._price_of_poles()
         gain = self.evidence.deviance_without_taps() - self.evidence.deviance(knobs)
         return replace(
             self._filter,
@@ -249,3 +250,12 @@ class _Regression:
             evidence=gain - poles,
             weighting=self._weighting,
         )
+
+    def _price_of_poles(self) -> float:
+        """A pole is known about as finely as the whole signal stands above the noise."""
+        filter, rows = self._filter, self._record.length
+        if filter.order == 0:
+            return 0.0
+        ringing = np.log1p(cycles(filter.denominator, _MOST_RECORDS * rows)).sum()
+        price = filter.order * self._signal + _PRICE_OF_RINGING * rows * ringing
+        return float(price + filter.has_state * _PRICE_OF_A_STATE)
