@@ -99,21 +99,25 @@ def _fit(pair: "Pair", settings: "Settings", warnings: list[str], quiet: bool) -
     from gmcc_cli.report.identification import unsettled_warnings
     from gmcc_cli.signals.arrays import columns
     from gmcc_cli.signals.errors import DataError
+    from gmcc_cli.signals.progress import Progress, side_by_side
+
+    def fitted(k: int, progress: Progress) -> tuple[Output, list[str]]:
+        name, group = pair.desired_names[k], pair.groups[k]
+        x, d = columns(rows.x, group), rows.d[:, k]
+        try:
+            found = identify(x, d, settings, progress=progress)
+        except DataError as error:
+            raise DataError(f"{pair.name}: {error}") from error
+        inputs = [pair.input_names[i] for i in group]
+        output = Output(name, inputs, x, d, found, settings.taps is not None)
+        doubts = found.warnings + unsettled_warnings(output, pair.rate)
+        if len(group) == 1 and needs_both(rows.x, d, group[0], settings):
+            doubts.append("Both channels of the input reach it. To fit both, give -x 1,2.")
+        return output, terminal.labelled(doubts, name, pair.desired_names)
 
     warnings += slow_warnings()
-    outputs = []
     with terminal.progress(quiet=quiet) as progress:
         rows = pair.read_all()
-        for k, (name, group) in enumerate(zip(pair.desired_names, pair.groups, strict=True)):
-            x, d = columns(rows.x, group), rows.d[:, k]
-            try:
-                found = identify(x, d, settings, progress=progress)
-            except DataError as error:
-                raise DataError(f"{pair.name}: {error}") from error
-            inputs = [pair.input_names[i] for i in group]
-            outputs.append(Output(name, inputs, x, d, found, settings.taps is not None))
-            doubts = found.warnings + unsettled_warnings(outputs[-1], pair.rate)
-            if len(group) == 1 and needs_both(rows.x, d, group[0], settings):
-                doubts.append("Both channels of the input reach it. To fit both, give -x 1,2.")
-            warnings += terminal.labelled(doubts, name, pair.desired_names)
-    return Model(pair.rate, outputs)
+        results = side_by_side(fitted, len(pair.groups), "Fitting", progress)
+    warnings += [doubt for _, doubts in results for doubt in doubts]
+    return Model(pair.rate, [output for output, _ in results])

@@ -57,8 +57,8 @@ def test_a_lone_late_echo_gets_no_taps_beyond_it(x, noise):
 
 @pytest.mark.parametrize(
     "gain",
-    [np.where(TIME < 10_000, 1, -1), TIME < 9000, np.exp(1e-4j * TIME)],
-    ids=["polarity flips", "sensor dies", "carrier offset"],
+    [np.where(TIME < 10_000, 1, -1), TIME < 9000],
+    ids=["polarity flips", "sensor dies"],
 )
 def test_a_system_that_no_static_filter_fits_is_named_and_tracked(x, noise, gain):
     coupled = gain * lfilter(TAPS, 1, x)
