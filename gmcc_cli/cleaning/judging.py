@@ -4,7 +4,7 @@ import numpy as np
 
 from gmcc_cli.fit.noise import Noise
 from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.scale import centre, deviation
+from gmcc_cli.signals.scale import centre, deviation, quantum
 
 LEAST_SAVING_PER_ROW = 0.01
 """The deviance that a better output must save on each row: 0.04 dB of the whitened noise."""
@@ -17,7 +17,8 @@ _RESOLUTION = 1e-9
 def noise_left(d: Array, output: Array) -> Noise:
     """The noise in what this output leaves. The output with the lower `deviance` is the better."""
     residual = d - output
-    return Noise.of(residual - centre(residual), _RESOLUTION * deviation(output))
+    floor = max(quantum(d[~np.isnan(d)]) / 3, _RESOLUTION * deviation(output))
+    return Noise.of(residual - centre(residual), floor)
 
 
 def is_significant(saved_deviance: float, noise: Noise) -> bool:

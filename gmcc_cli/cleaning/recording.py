@@ -97,7 +97,8 @@ def _best(x: Array, d: Array, found: Estimate, settings: Settings, progress: Pro
     path = best_path(x, np.where(muted, np.nan, d), found, settings, progress)
     if path.response is None:
         return _untouched(d, [found.better_part.warning()] if found.better_part else [])
-    output, is_static = np.where(muted, 0, path.output), not (path.is_tracked or path.changes)
+    output = np.where(muted, 0, path.output)
+    is_static = not (path.is_tracked or path.changes)
     algorithm = "batch" if is_static else tracking_algorithm(settings, path.response.weights.size)
     warnings = replace(found, doubts=list(path.doubts)).warnings(is_static=is_static)
     done = _removed(d, output, algorithm, path.response, warnings)

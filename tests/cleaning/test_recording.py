@@ -78,3 +78,16 @@ def test_positive_drift_means_a_growing_delay(drift_ppm):
     wanted = 1 + 2 * np.sin(2.5 * (time - 11) * (1 - drift_ppm * 1e-6))
     output = response.apply(np.sin(2.5 * time))
     np.testing.assert_allclose(output[100:-100], wanted[100:-100], atol=1e-4)
+
+
+def test_a_microphone_that_clips_gets_no_blast_of_the_echo_it_missed(rng):
+    x = rng.normal(size=6000) * np.where(abs(np.arange(6000) - 3000) < 200, 10, 1)
+    noise = 0.01 * rng.normal(size=len(x))
+    d = np.clip(lfilter([0, 1, -0.5], 1, x) + noise, -5, 5)
+    assert np.abs(clean(x, d).cleaned).max() < 0.1
+
+
+def test_a_disturbance_larger_than_the_desired_signal_is_not_taken_for_clipping(rng):
+    slow = 10 * np.sin(np.arange(3000) / 300)
+    x, wanted = slow + rng.normal(size=3000), -slow + 0.01 * rng.normal(size=3000)
+    assert np.std(clean(x, wanted + x).cleaned - wanted) < 0.05

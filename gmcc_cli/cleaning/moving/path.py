@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gmcc_cli.cleaning.clipping import clipped_like
 from gmcc_cli.cleaning.judging import is_significant, noise_left
 from gmcc_cli.cleaning.moving.changes import Side, change_near, joined, outlying_rows
 from gmcc_cli.cleaning.moving.leakage import is_leakage
@@ -41,8 +42,8 @@ def best_path(
 ) -> Path:
     """The best that can be made of `found`, the static filter. `d` is NaN where it is muted."""
     if fixed := static_filter(found):
-        response = fixed.response
-        static = Path(fixed.output, response.offset, response, doubts=tuple(fixed.doubts))
+        response, output = fixed.response, clipped_like(d, fixed.output)
+        static = Path(output, response.offset, response, doubts=tuple(fixed.doubts))
     elif found.better_part:  # as when the path changes sign, and its average is nothing
         rows = found.better_part.rows
         static, response = _constant(d), estimate(found.x[rows], d[rows], settings).response
@@ -50,12 +51,9 @@ def best_path(
         return _constant(d)
 
     progress("Looking for a path that moves", 0.7)
-    moved = tracked(found.x, d, static.output, response)
-    best = (
-        static
-        if moved is None
-        else static._replace(output=moved, response=response, is_tracked=True)
-    )
+    best = static
+    if (moved := tracked(found.x, d, static.output, response)) is not None:
+        best = static._replace(output=clipped_like(d, moved), response=response, is_tracked=True)
     if not (best.is_tracked or found.better_part) or depth == _MOST_DEPTH:
         return best
 

@@ -1,0 +1,32 @@
+"""Wanted signals that a fit's free state, or a long response, could take for the disturbance."""
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from benchmarks import harm
+from gmcc_cli import clean
+from tests.scenes import db
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [32, 50, 27, 411, 139],
+    ids=["a swing under hum", "a slope under hum", "a late step", "an early step", "two trends"],
+)
+def test_the_wanted_signal_is_not_eaten(seed):
+    scene = harm.scene(seed)
+    assert harm.gain_db(scene, harm.from_files(scene)) >= harm.HARM_DB
+
+
+def test_hum_that_began_before_the_recording_is_removed_from_the_first_row(rng):
+    phase, wanted = 0.4 * np.arange(2000), np.cumsum(0.01 * rng.normal(size=2000))
+    hum = 0.3 * np.sin(phase + 2)
+    left = clean(np.sin(phase) + 1e-3 * rng.normal(size=2000), wanted + hum).cleaned - wanted
+    assert db(hum[:100], (left - left.mean())[:100]) > 25
+
+
+def test_a_start_up_transient_is_removed(rng):
+    x, noise = 5 + rng.normal(size=2000), 0.01 * rng.normal(size=2000)
+    left = clean(x, lfilter([0.1], [1, -0.9], x) + noise).cleaned - noise
+    assert np.abs(left - left.mean()).max() < 0.02
