@@ -179,7 +179,8 @@ def _as_signals(
 def _listing(source: Source) -> str:
     entries = []
     for position, column in enumerate(source.columns[:_MOST_LISTED], 1):
-        role = {"signal": "", "ramp": "(time)"}.get(column.role, f"({column.role})")
+        example = f", such as {column.example[:20]!r}" * bool(column.example)
+        role = {"signal": "", "ramp": "(time)"}.get(column.role, f"({column.role}{example})")
         entries.append(" ".join(filter(None, [str(position), column.name[:60], role])))
     if len(source.columns) > _MOST_LISTED:
         entries.append(f"and so on to {len(source.columns)}")

@@ -23,6 +23,8 @@ class Column:
         self.role = role
         self.aliases = aliases
         self.is_complex = False
+        self.example = ""
+        """A cell of a text column, which shows the user why it is no signal."""
 
 
 class Form(Protocol):

@@ -120,3 +120,8 @@ def test_positive_drift_is_a_delay_that_grows(gmcc, rng):
     assert output["drift_ppm"] == pytest.approx(150, abs=0.5)
     gmcc("filter", path, "--model", "m.json", "-o", "out.npy")
     assert np.load("out.npy")[200:-200].std() < 0.02
+
+
+def test_a_column_of_numbers_with_units_is_shown_to_be_text(gmcc, x):
+    Path("t.csv").write_text("in,out\n" + "".join(f"{value},1.5 V\n" for value in x[:50]))
+    assert "2 out (text, such as '1.5 V')" in gmcc("identify", "t.csv", status=1).stderr

@@ -68,6 +68,8 @@ class TableSource(Source):
         column = Column(name, aliases=aliases)
         if kind != "number":
             column.role = "time" if kind == "clock" else "text" if kind == "text" else "empty"
+            texts = (row.cell(index) for row in self._layout.rows if row.kind(index) == "text")
+            column.example = next(texts, "") if kind == "text" else ""
             return column
         values = self._first_values(index)
         column.is_complex = np.iscomplexobj(values)
