@@ -81,7 +81,7 @@ class Stage:
             self.row, d = -lead, np.concatenate([np.full(lead, np.nan), d])
         output = self.filter.process(*lined_up(self.plan, x, origin, d, self.row))[lead:]
         self.row += len(d)
-        output = _turned(output, self.plan.carrier, self.row - len(output))
+        output = turned(output, self.plan.carrier, self.row - len(output))
         return output + self.plan.offset if self.plan.offset else output
 
 
@@ -98,10 +98,10 @@ def lined_up(plan: Plan, x: Array, origin: int, d: Array, start: int) -> tuple[A
         rows = np.rint(gaps).astype(np.intp) - start
         d = np.where(shadow(rows, delay, plan.shadow, len(d)), np.nan, d)
     aligned = resample(x, plan.drift_ppm, start - delay, stop - delay, first)
-    return aligned, _turned(d - plan.offset if plan.offset else d, -plan.carrier, start)
+    return aligned, turned(d - plan.offset if plan.offset else d, -plan.carrier, start)
 
 
-def _turned(values: Array, carrier: float, start: int) -> Array:
+def turned(values: Array, carrier: float, start: int) -> Array:
     """In real products: how NumPy rounds a complex one can depend on its place in the array."""
     if not carrier:
         return values

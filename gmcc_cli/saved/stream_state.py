@@ -40,7 +40,9 @@ _MEMORY: dict[type, tuple[str, ...]] = {
     ),
     WhitenedFilter: (
         *_TRACKER,
-        *("fitted", "oldest_first", "inputs", "desired", "errors", "whitener", "noise"),
+        *("fitted", "oldest_first", "inputs", "desired", "errors", "is_proved"),
+        *("noise.whitener", "noise.variance"),
+        *("noise_unfiltered.whitener", "noise_unfiltered.variance"),
         *("information", "coefficients", "corrections", "covariance", "exposure", "regrets"),
         *("evidence", "chosen", "hop", "filled", "age", "unfitted"),
     ),

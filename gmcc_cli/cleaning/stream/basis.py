@@ -12,6 +12,7 @@ _MOST_SMOOTH_TAPS = 1 << 14
 """Each row costs taps times knots."""
 _ROUGHNESS = 0.02
 """The share of a smooth response's energy that straight lines may miss."""
+_ROWS_A_ROUGH_TAP = 8
 _FLOOR = 0.1
 """The prior variance of a tap that the fit left at zero, as a share of the taps' mean square."""
 
@@ -24,13 +25,15 @@ def hats(taps: int, inputs: int) -> Array:
     return np.column_stack([np.interp(np.arange(taps), knots, one) for one in np.eye(len(knots))])
 
 
-def can_follow(weights: Array) -> bool:
-    """Whether a response is short or smooth enough for a basis."""
+def can_follow(weights: Array, rows: int) -> bool:
+    """Whether a response is short or smooth, or so many rows cannot vouch for its detail."""
     inputs, taps = weights.shape
     if taps * inputs <= MOST_CHOSEN_RECURSIVE_TAPS:
         return True
     if weights.size > _MOST_SMOOTH_TAPS or inputs * _KNOTS > 2 * MOST_CHOSEN_RECURSIVE_TAPS:
         return False
+    if rows < _ROWS_A_ROUGH_TAP * taps:
+        return True
     shapes = hats(taps, inputs)
     missed = weights.T - shapes @ np.linalg.lstsq(shapes, weights.T)[0]
     return bool(power(missed).sum() <= _ROUGHNESS * power(weights).sum())

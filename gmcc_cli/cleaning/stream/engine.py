@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 LOOK_AHEAD, AUDIO_LOOK_AHEAD = 256, 4096
 LONGEST_LOOK = 1 << 16
 """The most rows that a plan is made from, and so the most that are kept."""
+_LOOKS = [round(LOOK_AHEAD * 2 ** (k / 2)) for k in range(17)]
+"""The rows at which the plan may be reviewed, from the first look to the longest."""
 _ROWS_AT_A_TIME = 1 << 14
 """Few enough for every temporary to stay in the cache."""
 
@@ -206,35 +208,37 @@ class Stream:
             aligned = watch.aligned(rows) if watch else rows
             fitted = Planner(settings, self.audio_rate).propose(aligned, current)
             if fitted and not settings.is_adaptive:
-                self._hand_over(fitted, aligned)
+                self._hand_over(fitted, aligned, must_win=bool(watch and watch.tracker.is_trusted))
             elif fitted and not (current and current.window == fitted.plan.window):
                 self.start(fitted.plan)
-        was_idle = self.stage is None or (current is None and self.has_looked)
         self.has_looked = True
         if count < LONGEST_LOOK:
             # While nothing is being removed, every row until the next look goes out uncleaned.
-            is_soon = was_idle or bool(self.watch and self.watch.tracker.name == "subband")
-            later = count + count // 4 + 1 if is_soon else count * (2 if count < 4096 else 4)
-            self.next_look = rows.start + min(later, LONGEST_LOOK)
+            is_working = self.watch.tracker.is_trusted if self.watch else current is not None
+            later = (n for n in _LOOKS[:: 4 if is_working else 1] if n > count)
+            self.next_look = rows.start + next(later)
         else:
             self.next_look = 0 if settings.is_adaptive else rows.stop + count // 2
 
-    def _hand_over(self, fitted: "Fitted", rows: "Rows") -> None:
+    def _hand_over(self, fitted: "Fitted", rows: "Rows", *, must_win: bool = False) -> None:
         """Switches to a new tracker, which first catches up on these rows."""
         from gmcc_cli.cleaning.stream.guard import Guard
-        from gmcc_cli.cleaning.stream.handover import rehearse, tracker_for
+        from gmcc_cli.cleaning.stream.handover import beats, rehearse, tracker_for
         from gmcc_cli.cleaning.stream.watch import Watch
 
         plan, old = fitted.plan, self.stage
         tracker = tracker_for(fitted, rows, self.settings, self.audio_rate)
-        self.stage = Stage(plan, tracker, rows.start)
+        stage = Stage(plan, tracker, rows.start)
         if self.has_looked:
+            stop = max(min(stage.ready(rows.stop), self.answered), rows.start)
+            output = stage.run(rows.x, rows.origin, rows.d[: stop - rows.start])
+            if must_win and old and not beats(output, old, rows):
+                return
             # The rows that have gone out have set the level, which must make no step.
             self.kept_level += plan.offset - (old.plan.offset if old else 0)
-            stop = max(min(self.stage.ready(rows.stop), self.answered), rows.start)
-            self.stage.run(rows.x, rows.origin, rows.d[: stop - rows.start])
         else:
             rehearse(tracker, plan, rows)
+        self.stage = stage
         if self.watch:
             tracker.has_helped[...] = tracker.has_helped or self.watch.tracker.has_helped
         self.guard = Guard.of(rows.d, plan.offset, self.guard)

@@ -4,11 +4,17 @@ import numpy as np
 
 from gmcc_cli.cleaning.stream.basis import can_follow
 from gmcc_cli.cleaning.stream.rows import Fitted, Rows
+from gmcc_cli.cleaning.stream.running_noise import ROUNDING
 from gmcc_cli.cleaning.stream.tracker import Tracker
 from gmcc_cli.cleaning.stream.whitened import WhitenedFilter
 from gmcc_cli.core.adaptive.choose import MOST_CHOSEN_RECURSIVE_TAPS
 from gmcc_cli.core.settings import Settings, check_size
-from gmcc_cli.fit.stage import Plan, Stage
+from gmcc_cli.fit.noise import Noise
+from gmcc_cli.fit.stage import Plan, Stage, turned
+from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.scale import centre, deviation
+
+_CONTEST_ROWS = 1 << 13
 
 
 def fresh_tracker(name: str, plan: Plan, settings: Settings, audio_rate: float | None) -> Tracker:
@@ -27,16 +33,28 @@ def tracker_for(
     """Ready to catch up on the rows."""
     plan, weights = fitted
     is_whitened = weights is not None and (
-        weights.size <= MOST_CHOSEN_RECURSIVE_TAPS or (not audio_rate and can_follow(weights))
+        weights.size <= MOST_CHOSEN_RECURSIVE_TAPS
+        or (not audio_rate and can_follow(weights, len(rows.d)))
     )
     name = WhitenedFilter.name if is_whitened else "subband"
     tracker = fresh_tracker(name, plan, settings, audio_rate)
     if weights is not None:
-        tracker.expect(weights, rows.through(plan, weights)[1])
+        output, errors = rows.through(plan, weights)
+        tracker.expect(weights, output + errors, errors)
     if rows.start:
         lead = np.full(plan.window.taps, np.nan, rows.d.dtype)
         Stage(plan, tracker, rows.start - len(lead)).run(rows.x, rows.origin, lead)
     return tracker
+
+
+def beats(output: Array, incumbent: Stage, rows: Rows) -> bool:
+    """Whether a tracker, in catching up, foretold the later rows better than one that saw them."""
+    later = slice(max(len(output) // 2, len(output) - _CONTEST_ROWS), len(output))
+    theirs = rows.through(incumbent.plan, incumbent.filter.weights)[1][later]
+    ours = turned(rows.d[later] - output[later], -incumbent.plan.carrier, rows.start + later.start)
+    gaps, floor = 0 * (ours + theirs), ROUNDING * deviation(rows.d)
+    new, old = (Noise.of(e + gaps - centre(e), floor).deviance for e in (ours, theirs))
+    return new < old
 
 
 def rehearse(tracker: Tracker, plan: Plan, rows: Rows) -> None:

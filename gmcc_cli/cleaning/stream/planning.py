@@ -18,7 +18,7 @@ from gmcc_cli.signals.arrays import Array
 from gmcc_cli.signals.scale import centre, deviation
 
 LEAST_TAPS = 16
-_LEAST_ROWS = 8
+_LEAST_ROWS, _ROWS_A_TAP = 8, 2
 _QUICK_LOOK_FROM = 4096
 _WAITING_MUST_REACH = 0.91
 """Of the residual's spread: a negative delay makes every row wait for later ones."""
@@ -54,7 +54,7 @@ class Planner(NamedTuple):
         plan = Plan(Window(response.delay, response.taps), 0.0, level, offset * is_real_offset)
         fitted = Fitted(plan, response.weights)
         fitted = at_rates(fitted, response.drift_ppm, response.carrier, rows.start)
-        window = self._with_margins(fitted.plan.window, current)
+        window = self._with_margins(_within_reach(fitted.plan.window, len(d)), current)
         is_short = window.taps * x.shape[1] <= MOST_CHOSEN_RECURSIVE_TAPS
         if room and not (is_short and found.scale < _NO_ROOM_BELOW * deviation(d - centre(d))):
             window = self._room_window(fitted.plan.window.delay, response.peak_lag, room)
@@ -140,6 +140,11 @@ class Planner(NamedTuple):
             return wanted
         is_covered = current.window.delay <= delay and fitted.stop <= current.window.stop
         return current.window if is_covered else wanted
+
+
+def _within_reach(window: Window, rows: int) -> Window:
+    """A fit with poles goes on for longer than its rows can vouch for."""
+    return window._replace(taps=min(window.taps, max(rows // _ROWS_A_TAP, LEAST_TAPS)))
 
 
 def _standing(signal: Array) -> complex:

@@ -94,7 +94,7 @@ class SubbandFilter(Tracker):
         self.convolver.set_taps(self.taps)
         self.cells = self._cells()
 
-    def expect(self, weights: Array, errors: Array) -> None:
+    def expect(self, weights: Array, desired: Array, errors: Array) -> None:
         self.start_from(weights)
         sizes = _banded(power(self.cells)) + power(self.cells).mean(2, keepdims=True)
         self.prior[:] = sizes / 2 + _PRIOR_FLOOR * sizes.mean(0)

@@ -44,7 +44,7 @@ class Tracker(AdaptiveFilter):
         return float(self.error_level)
 
     @abstractmethod
-    def expect(self, weights: Array, errors: Array) -> None:
+    def expect(self, weights: Array, desired: Array, errors: Array) -> None:
         """Begin with weights that are known to help, and that left these errors lately."""
 
     @abstractmethod

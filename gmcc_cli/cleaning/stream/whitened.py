@@ -1,22 +1,19 @@
 """Recursive least squares on whitened signals, for short or smooth responses."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from gmcc_cli.cleaning.stream.basis import Basis
+from gmcc_cli.cleaning.stream.running_noise import PART, RunningNoise, surprisal
 from gmcc_cli.cleaning.stream.tracker import Tracker
 from gmcc_cli.core.native.backend import loops
 from gmcc_cli.core.native.records import SPARE_HISTORY
 from gmcc_cli.core.settings import Settings
 from gmcc_cli.fit.autoregression import MOST_ORDER
-from gmcc_cli.fit.noise import Noise
 from gmcc_cli.signals.arrays import Array, power
-from gmcc_cli.signals.scale import MEDIAN_TO_DEVIATION, cauchy_loss, centre, deviation
+from gmcc_cli.signals.scale import MEDIAN_TO_DEVIATION, centre, deviation
 
-_PART = 32
-"""Rows that share one level of noise. A hop, the rows between two solutions, is whole parts."""
 _KEPT, _ROWS_UNWATCHED = 2048, 256
-"""The longest hop, and how often the errors are asked whether to cut it short."""
+"""The longest hop (the rows between two solutions), and how often the errors may end it."""
 _MEMORIES = 4.0 ** np.array([1, 2, 3, 4, 6, 10])
 """In rows a coefficient."""
 _HOPS_A_MEMORY = 4
@@ -28,8 +25,6 @@ _CORRECTIONS = (1e-4, 1e12)
 """The range of the corrections' prior variance, relative to the fitted taps' squares."""
 _LEVERAGE = 100.0
 """A row whose prediction is this much less sure than the noise has an input like none before."""
-_ROUNDING = 1e-7
-"""No noise is taken to be below this share of the signal."""
 _TINY = 1e-300
 
 
@@ -55,8 +50,8 @@ class WhitenedFilter(Tracker):
         self.inputs = np.zeros((taps + SPARE_HISTORY + MOST_ORDER + 2 * _KEPT, inputs), dtype)
         self.desired, self.errors = np.full((2, MOST_ORDER + 2 * _KEPT), np.nan, dtype)
         """All three hold the past, then room for the present hop."""
-        self.whitener = np.eye(1, MOST_ORDER + 1, dtype=dtype)[0]
-        self.noise = np.zeros(())
+        self.noise, self.noise_unfiltered = RunningNoise(dtype), RunningNoise(dtype)
+        """What the filter leaves, and the rival account: that the desired signal is all noise."""
 
         self.information = np.zeros((count, size + 1, size + 1), dtype)
         """The weighted products of the whitened regressors and, last, the desired signal."""
@@ -69,7 +64,8 @@ class WhitenedFilter(Tracker):
 
         Both are bounded, so that a verdict can soon be overturned.
         """
-        self.chosen, self.hop = np.array(count - 1.0), np.array(4.0 * _PART)
+        self.chosen, self.hop = np.array(count - 1.0), np.array(1.0 * PART)
+        self.is_proved = np.zeros(())
         self.filled, self.age, self.unfitted = np.zeros(()), np.zeros(()), np.zeros(())
 
     def _track(self, x: Array, d: Array) -> Array:
@@ -80,7 +76,7 @@ class WhitenedFilter(Tracker):
             rows = slice(done, min(done + check - start, len(d)))
             y[rows] = self._filter(x[rows], d[rows])
             if self.filled == check and self._is_surprised():
-                self.hop[...] = _PART
+                self.hop[...] = PART
                 self._end_hop()
                 # In case the system has changed, the shortest memory starts afresh.
                 self.information[0], self.corrections[0] = 0, max(self.corrections[0], 1)
@@ -97,9 +93,10 @@ class WhitenedFilter(Tracker):
         self.fitted[:], self.oldest_first[:] = weights, weights.T[::-1]
         self.coefficients[:, 0] = 1
 
-    def expect(self, weights: Array, errors: Array) -> None:
-        self.start_from(weights)
-        self._fit_noise(errors[-_KEPT:], float(np.fmax.reduce(np.abs(errors), initial=0)))
+    def expect(self, weights: Array, desired: Array, errors: Array) -> None:
+        """Their size is learned afresh, so that they too must prove that they predict."""
+        self.fitted[:] = weights
+        self._fit_noise(desired[:_KEPT], errors[:_KEPT])
 
     def rest(self) -> None:
         self._end_hop()
@@ -125,29 +122,30 @@ class WhitenedFilter(Tracker):
             history[:-_KEPT] = history[rows : len(history) - _KEPT + rows]
         self.filled[...] = 0
         x, d = self.inputs[:-_KEPT], self.desired[:-_KEPT]
-        if np.count_nonzero(~np.isnan(d[len(d) - rows :])) < _PART // 4:
+        if np.count_nonzero(~np.isnan(d[len(d) - rows :])) < PART // 4:
             return
         self._learn(x[-(rows + MOST_ORDER + taps - 1) :], d[-(rows + MOST_ORDER) :])
         memory = self.age[...] = min(self._memories[int(self.chosen)], float(self.age) + rows)
         self.unfitted += rows
-        hop = min(memory / _HOPS_A_MEMORY, 1.25 * self.hop + _PART, _KEPT)
-        self.hop[...] = _PART * max(hop // _PART, 1)
+        hop = min(memory / _HOPS_A_MEMORY, 1.25 * self.hop + PART, _KEPT)
+        self.hop[...] = PART * max(hop // PART, 1)
         if self.unfitted >= np.clip(memory / 2, _ROWS_UNWATCHED, 16 * _KEPT):
             errors = d - loops.convolve(x, self.oldest_first, len(d))
-            self._fit_noise(errors[-max(int(memory), _ROWS_UNWATCHED) :], deviation(d - centre(d)))
+            latest = slice(-max(int(memory), _ROWS_UNWATCHED), None)
+            self._fit_noise(d[latest], errors[latest])
 
     def _learn(self, x: Array, d: Array) -> None:
         plain = np.column_stack([self._basis.regressors(x), d])
-        taps = self.whitener[: np.flatnonzero(self.whitener)[-1] + 1]
-        white = sliding_window_view(plain, len(taps), 0)[MOST_ORDER - len(d) :] @ taps[::-1]
-        known = ~np.isnan(white[:, -1])
-        if np.count_nonzero(known) < _PART // 4:
+        rival = self.noise if self.is_proved else self.noise_unfiltered
+        white, unfiltered = self.noise.whiten(plain), rival.whiten(d)
+        known = ~np.isnan(white[:, -1] + unfiltered)
+        if np.count_nonzero(known) < PART // 4:
             return
         # Taking each hop about its own mean stands in for a level that may move.
-        errors = white[:, -1] - np.pad(self.coefficients, ((0, 1), (0, 0))) @ white[:, :-1].T
+        errors = white[:, -1] - self.coefficients @ white[:, :-1].T
         errors -= np.array([[centre(row)] for row in errors])
         white = white[known] - white[known].mean(0)
-        variances = self._variances(errors[int(self.chosen)], deviation(d))[known]
+        variances = self.noise.variances(errors[int(self.chosen)], deviation(d))[known]
         believed = self._believed(errors[int(self.chosen), known], variances, white[:, :-1])
         weights = believed / variances
         if not weights.sum() > 0:
@@ -155,7 +153,11 @@ class WhitenedFilter(Tracker):
         white = (white - weights @ white / weights.sum()) * np.sqrt(weights)[:, None]
         self.information *= np.exp(-len(known) / self._memories)[:, None, None]
         self.information += white.conj().T @ white
-        self._choose(errors[:, known], variances)
+        losses = surprisal(errors[:, known], variances).sum(1)
+        unfiltered -= centre(unfiltered)
+        spreads = variances if self.is_proved else rival.variances(unfiltered, deviation(d))[known]
+        self._weigh_evidence(surprisal(unfiltered[known], spreads).sum() - losses[int(self.chosen)])
+        self._choose(losses)
 
         step = len(known) // 64 + 1
         sample = plain[MOST_ORDER:, :-1][known][::step] * believed[::step, None]
@@ -165,16 +167,6 @@ class WhitenedFilter(Tracker):
         self._solve(deviation(d - centre(d)) / np.where(peaks, peaks, np.inf))
         latest = self.errors[:-_KEPT][-len(known) :]
         self.error_level[...] = deviation(latest - centre(latest))
-
-    def _variances(self, errors: Array, size: float) -> Array:
-        """The noise's at each row: the usual one, unless its part clearly has another."""
-        parts = np.pad(np.abs(errors), (0, -len(errors) % _PART), "wrap").reshape(-1, _PART)
-        middles = np.count_nonzero(parts >= 0, 1) // 2
-        own = power(MEDIAN_TO_DEVIATION * np.sort(parts)[np.arange(len(parts)), middles])
-        usual = self.noise or own
-        own = np.where((own > 3 * usual) | (own < usual / 8), np.maximum(own, usual / 100), usual)
-        least = (_ROUNDING * size) ** 2 + _TINY
-        return np.repeat(np.maximum(own, least), _PART)[: len(errors)]
 
     def _believed(self, errors: Array, variances: Array, regressors: Array) -> Array:
         """The kernel's weight of each row, whose error may be the noise's or the filter's own."""
@@ -187,11 +179,13 @@ class WhitenedFilter(Tracker):
             believed[is_new] = believed[is_new].min()  # A step of the input, or a glitch in it.
         return np.asarray(believed * np.clip(sizes, 0.1, 3) ** min(self._kernel.alpha - 2, 2))
 
-    def _choose(self, errors: Array, variances: Array) -> None:
-        losses, regrets = 2.5 * cauchy_loss(errors, 2 * np.sqrt(variances)).sum(1), self.regrets
-        gained = self.evidence + losses[-1] - losses[int(self.chosen)]
-        self.evidence[...] = np.clip(gained, -_PROOF, 4 * _PROOF)
-        regrets += losses[:-1]
+    def _weigh_evidence(self, gain: float) -> None:
+        self.evidence[...] = np.clip(self.evidence + gain, -_PROOF, 4 * _PROOF)
+        self.is_proved[...] = self.evidence > (-_PROOF / 2 if self.is_proved else _PROOF)
+
+    def _choose(self, losses: Array) -> None:
+        regrets = self.regrets
+        regrets += losses
         regrets[:] = np.minimum(regrets - regrets.min(), 4 * _PROOF)
         chosen = int(np.flatnonzero(regrets < _PROOF)[-1])
         self.changes += chosen < self.chosen
@@ -225,15 +219,11 @@ class WhitenedFilter(Tracker):
         self.oldest_first[:] = self._basis.weights(best).T[::-1]
         doubt = np.vdot(self.covariance, self.exposure).real
         share = doubt / ((best.conj() @ self.exposure @ best).real + _TINY)
-        helps = self.evidence > -_PROOF / 2
-        self._set_trust(helps * (1 - _CAUTION * share))
+        self._set_trust(self.is_proved * (1 - _CAUTION * share))
 
-    def _fit_noise(self, errors: Array, size: float) -> None:
-        """A kernel that was given is for the plain errors."""
-        errors = errors[np.argmax(~np.isnan(errors)) :]
-        errors = errors - centre(errors)
+    def _fit_noise(self, desired: Array, errors: Array) -> None:
         self.unfitted[...] = 0
-        if self._follows and np.count_nonzero(np.abs(errors) > 0) >= _PART:
-            noise = Noise.of(errors, _ROUNDING * size)
-            self.whitener[:] = np.pad(noise.whitener, (0, MOST_ORDER + 1 - len(noise.whitener)))
-            self.noise[...] = noise.typical_variance
+        if self._follows:  # A kernel that was given is for the plain errors.
+            size = deviation(desired - centre(desired))
+            self.noise.fit(errors, size)
+            self.noise_unfiltered.fit(desired, size)
