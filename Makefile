@@ -16,6 +16,7 @@ lint: $(READY)
 	$(BIN)/mypy
 
 bench: $(READY)
+	$(BIN)/pip install --quiet --editable ".[bench]"
 	$(BIN)/python -m compileall -q gmcc_cli
 	$(BIN)/python -m benchmarks $(ONLY)
 

@@ -7,13 +7,17 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import accuracy, growth, speed
+from benchmarks import accuracy, devices, growth, harm, long_files, speed, systems
 from benchmarks.peers import Missing
 
 SECTIONS = {
     "speed": speed,
     "growth": growth,
+    "long_files": long_files,
     "accuracy": accuracy,
+    "systems": systems,
+    "devices": devices,
+    "harm": harm,
 }
 
 

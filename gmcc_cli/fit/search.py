@@ -34,6 +34,8 @@ _SUGGESTIVE = 10.0
 """The fall that is worth a search."""
 _FAINT = 1e-5
 """Noise with less than this share of the output's power has misled no search by its colour."""
+_GROSS_DEVIATIONS = 20.0
+"""An error that is further out than chance, or a fit's own uncertainty, could put it."""
 _MODAL_TAPS = 256
 """So many taps around the strongest show whether a few poles could stand in for them all."""
 
@@ -118,8 +120,22 @@ def _long(record: Record) -> Fit:
     taps = record.length if record.has_few_edges else max(record.length // 32, 256)
     start = LongFilter.at(record, Window(_lead_in(record.lag, min(taps // 8, 256)), taps))
     weighting = _first_weighting(record, Noise.plain(record.desired, record.floor))
-    plain = settle(start, weighting.trusting(record.trusted), is_plain=True).filter
-    return Fit(plain, noise_left(plain)).settled()
+    plain = settle(start, weighting.trusting(record.trusted), is_plain=True)
+    filter = (_with_outliers_retried(plain) if plain.is_saturated else plain).filter
+    return Fit(filter, noise_left(filter)).settled()
+
+
+def _with_outliers_retried(fit: Fit) -> Fit:
+    """With so many taps, no other row vouches for one that was rejected early, and it stays out."""
+    if fit.noise.sizes.max() < _GROSS_DEVIATIONS**2:
+        return fit
+    trial = settle(fit.filter, fit.weighting.trusting(True), 2, is_plain=True)
+    # A true outlier, once let in, leaves errors all around it.
+    return (
+        trial
+        if trial.noise.sizes.max() < _GROSS_DEVIATIONS**2 and trial.spread < 1.1 * fit.spread
+        else fit
+    )
 
 
 def _taps_alone(record: Record) -> Fit:
