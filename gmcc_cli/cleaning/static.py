@@ -18,7 +18,7 @@ from gmcc_cli.fit.fit import Filter, Fit
 from gmcc_cli.fit.poles import divided, stabilised
 from gmcc_cli.fit.record import Record
 from gmcc_cli.fit.response import Response, Window
-from gmcc_cli.fit.search import confined
+from gmcc_cli.fit.search import answers_a_blow, confined
 from gmcc_cli.fit.short import ShortFilter
 from gmcc_cli.signals.arrays import Array
 from gmcc_cli.signals.scale import centre
@@ -74,7 +74,7 @@ def static_filter(found: Estimate) -> Static | None:
 
 def _is_beyond_doubt(fit: Fit) -> bool:
     if fit.record.has_few_edges or _is_lasting(fit):
-        return False
+        return answers_a_blow(fit)
     forced = _forced(fit.filter, fit.record)
     return bool((fit.filter.output - forced).var() <= _NEGLIGIBLE * forced.var())
 

@@ -60,7 +60,7 @@ class Fit:
     def weighting(self) -> Weighting:
         weighting = Weighting.of(self.noise, self.filter.output, self.kernel, self.filter.peak_lag)
         if self.is_plain:  # A loud stretch may be what the filter has yet to learn.
-            return weighting.trusting(self.record.trusted | ~self.noise.is_outlier)
+            return weighting.trusting(self.record.trusted(self.record.lag) | ~self.noise.is_outlier)
         return weighting
 
     def on(self, record: Record) -> "Fit":

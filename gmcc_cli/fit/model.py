@@ -9,6 +9,7 @@ import numpy as np
 from gmcc_cli.fit.dynamics import Dynamics, dynamics
 from gmcc_cli.fit.identification import Identification
 from gmcc_cli.signals.arrays import Array, power
+from gmcc_cli.signals.checks import LARGEST
 
 _BEGUN = 0.01
 """The share of an input's energy about its first value at which it has begun to move."""
@@ -68,7 +69,7 @@ class Output:
 
 
 def _first_move(x: Array) -> int:
-    known = np.flatnonzero(~np.isnan(x))
+    known = np.flatnonzero(np.abs(x) < LARGEST)
     energy = np.cumsum(power(x[known] - x[known[:1]]))
     return int(known[np.searchsorted(energy, _BEGUN * energy[-1])]) if len(known) else 0
 

@@ -27,6 +27,8 @@ _PRICE_OF_A_TAP = 0.02
 """Just enough to end the taps where the prior has let them die away."""
 _PRICE_OF_FORESIGHT = 12.0
 """For a response that begins before its cause."""
+UNSHRUNK = 15.0
+"""A size at which the prior holds back no tap."""
 _NEGLIGIBLE = 0.005
 _LOADING = 1e-13
 """The share of a sum of squares that rounding may have spoiled."""
@@ -79,7 +81,8 @@ class Evidence:
 
         # Those priors are relative to the noise, which may be far less than the weights suppose.
         self._precisions = 1e-6 / variances
-        squares = power(self._factored(knobs)[2][-1, -1])
+        loose = knobs[:SIZES] + tuple(max(size, UNSHRUNK) for size in knobs[SIZES:])
+        squares = power(self._factored(loose)[2][-1, -1])
         self._precisions = max(squares / self._count, least) / variances
 
     def deviance(self, knobs: Knobs) -> float:
@@ -100,9 +103,7 @@ class Evidence:
         both = np.append(coefficients, -1)
         squares = max(float(power(factor[-1, -1])), self._least_squares)
         residual = np.vdot(both, self._gram[np.ix_(places, places)] @ both).real
-        complexity = deviance - self._count * math.log(
-            min(max(residual, self._least_squares), squares)
-        )
+        complexity = deviance - self._misfit(min(max(residual, 0), power(factor[-1, -1])))
         return Posterior(
             coefficients, factor[:-1, :-1] * (self._count / squares) ** 0.5, complexity
         )
@@ -113,7 +114,12 @@ class Evidence:
         finest = [moves_lags, moves_lags, 0.25, 0.2, *[0.5] * self._inputs]
         steps = finest if is_near else [stride, stride, 1, 0.8, *[2] * self._inputs]
         knobs = _pattern_search(self.deviance, knobs, steps, finest)
-        if moves_lags and self.deviance(longer := self._lengthened(knobs)) < self.deviance(knobs):
+        if not moves_lags:
+            return knobs
+        # A prior that suits too few taps may all but forbid the next one.
+        rough = first_knobs(window_of(knobs), self._inputs, 0)[:SIZES] + knobs[SIZES:]
+        longer = min(map(self._lengthened, (knobs, rough)), key=self.deviance)
+        if self.deviance(longer) < self.deviance(knobs):
             return _pattern_search(self.deviance, longer, finest, finest)
         return knobs
 
@@ -180,9 +186,13 @@ class Evidence:
         except np.linalg.LinAlgError:
             return math.inf, matrix
         pivots = factor.diagonal().real
-        squares = max(pivots[-1] ** 2, self._least_squares)
         occam = 2 * np.log(pivots[:-1]).sum() - log_precision
-        return float(self._count * math.log(squares) + occam), factor
+        return float(self._misfit(pivots[-1] ** 2) + occam), factor
+
+    def _misfit(self, squares: float | Array) -> float:
+        """The deviance of errors with this sum of squares, at the noise's likeliest variance."""
+        expected = max(float(squares), self._least_squares)
+        return float(self._count * (math.log(expected) + squares / expected))
 
 
 def _rate(knobs: Knobs, taps: int) -> float:

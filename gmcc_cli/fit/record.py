@@ -5,10 +5,11 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gmcc_cli.fit.noise import Noise
 from gmcc_cli.fit.response import Window
-from gmcc_cli.signals.arrays import Array, moving_sum, padded_slice, power, spans
+from gmcc_cli.signals.arrays import Array, moving_sum, padded_slice, power, spans, zero_filled
 from gmcc_cli.signals.excerpts import liveliest
 from gmcc_cli.signals.gaps import bridge, find_dropouts, has_few_edges, long_runs, shadow
 from gmcc_cli.signals.scale import centre, clipped, deviation, quantum, scattered
@@ -69,7 +70,7 @@ class Record:
         rows = slice(max(lag - _MOST_LEAD, 0), min(max(stop, 1), len(d)))
         d_level = centre(d[rows])
         varying = d[rows][scattered(rows.stop - rows.start)] - d_level
-        d_unit = deviation(varying) or 1.0
+        d_unit = max(deviation(varying), _reach(varying) if is_sparse else 0) or 1.0
         floor = max(quantum(varying / d_unit) / 3, _RESOLUTION)
         return cls(x, x_level, x_unit, filled, d, d_level, d_unit, floor, is_sparse, lag, rows)
 
@@ -103,18 +104,18 @@ class Record:
             return [self.zero, held]
         return [held, 0 * held] if np.allclose(held, self.zero) else [held, self.zero, 0 * held]
 
-    @cached_property
-    def trusted(self) -> Array:
+    def trusted(self, lag: int) -> Array:
         """Marks the rows that show the answer to a lone step or blow, and could pass for outliers.
 
-        They are those just after it, and any that the desired signal's own neighbours predict.
+        They are those from this lag on, and any that the desired signal's own neighbours bear out.
         """
         if not self.has_few_edges:
             return np.zeros(self.length, bool)
-        x = self.inputs(Window(min(self.lag, 0), _STIRRED_ROWS + abs(self.lag)), self.rests[0])
+        x = self.inputs(Window(lag, _STIRRED_ROWS), self.rests[0])
         changes = power(np.diff(x, axis=0, prepend=0)).sum(1)
         stirred = moving_sum(changes, 0, len(x) - self.length)[: self.length] > changes.max() / 100
-        return np.asarray(stirred | ~self.unexplained.is_outlier)
+        is_outlier = self.unexplained.is_outlier
+        return np.asarray(stirred | ~is_outlier | (moving_sum(1 * is_outlier, 2, 2) == 5))
 
     @cached_property
     def unexplained(self) -> Noise:
@@ -171,6 +172,12 @@ class Record:
         d = self.d[: self.rows.stop].copy()
         d[self.rows][hidden] = np.nan
         return replace(self, d=d)
+
+
+def _reach(signal: Array) -> float:
+    """Half the furthest that it stays for some rows. After a step, its deviation may be noise."""
+    runs = sliding_window_view(np.pad(np.abs(zero_filled(signal)), 2), 5)
+    return float(runs.min(1).max()) / 2
 
 
 def _standing_level(x: Array) -> Array:

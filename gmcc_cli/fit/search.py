@@ -51,8 +51,10 @@ def search(record: Record, *, is_long: bool = False) -> Fit:
     fits = [_long(record)] if record.length >= _LEAST_LONG_ROWS else []
     if not fits or (not is_long and _may_be_short(fits[0])):
         excerpt = record.excerpt(SHORT_ROWS)
-        taps = _taps_alone(excerpt)
-        short = best_of([taps, _with_poles(taps)]) if _may_have_poles(taps) else taps
+        short = _taps_alone(excerpt)
+        if _may_have_poles(short):
+            short = best_of([short, _with_poles(short)])
+        short = _afresh(short) if _has_gross_errors(short.noise) else short
         fits.append(short if excerpt is record else widened(short, record))
     return best_of(fits)
 
@@ -62,6 +64,8 @@ def is_explained(fit: Fit) -> bool:
     record, margin = fit.record, _SIGNIFICANT
     if fit.filter.evidence < margin:
         return False
+    if answers_a_blow(fit):
+        return True
     if isinstance(fit.filter, LongFilter) and fit.filter.evidence > _BEYOND_DOUBT * record.length:
         return True
     none = record.unexplained
@@ -73,6 +77,13 @@ def is_explained(fit: Fit) -> bool:
     steady, left = none.steadied(), fit.noise.steadied()
     is_halved = left.total_variance < steady.total_variance / 2
     return is_halved and steady.deviance - left.deviance - fit.filter.complexity > margin
+
+
+def answers_a_blow(fit: Fit) -> bool:
+    """Such an answer can be as brief as a click, but is then the only one."""
+    record = fit.record
+    is_brief = record.has_few_edges and _has_gross_errors(record.unexplained)
+    return is_brief and not _has_gross_errors(fit.noise) and not record.unexplained.order
 
 
 def is_worth_searching(record: Record, noise: Noise, share: float = 0.0) -> bool:
@@ -116,43 +127,70 @@ def _first_weighting(record: Record, noise: Noise) -> Weighting:
     return weighting.trusting(~noise.is_outlier)
 
 
+def _plain_weighting(record: Record) -> Weighting:
+    return _first_weighting(record, Noise.plain(record.desired, record.floor))
+
+
 def _long(record: Record) -> Fit:
     taps = record.length if record.has_few_edges else max(record.length // 32, 256)
     start = LongFilter.at(record, Window(_lead_in(record.lag, min(taps // 8, 256)), taps))
-    weighting = _first_weighting(record, Noise.plain(record.desired, record.floor))
-    plain = settle(start, weighting.trusting(record.trusted), is_plain=True)
+    weighting = _plain_weighting(record).trusting(record.trusted(record.lag))
+    plain = settle(start, weighting, is_plain=True)
     filter = (_with_outliers_retried(plain) if plain.is_saturated else plain).filter
     return Fit(filter, noise_left(filter)).settled()
 
 
 def _with_outliers_retried(fit: Fit) -> Fit:
     """With so many taps, no other row vouches for one that was rejected early, and it stays out."""
-    if fit.noise.sizes.max() < _GROSS_DEVIATIONS**2:
+    if not _has_gross_errors(fit.noise):
         return fit
     trial = settle(fit.filter, fit.weighting.trusting(True), 2, is_plain=True)
     # A true outlier, once let in, leaves errors all around it.
-    return (
-        trial
-        if trial.noise.sizes.max() < _GROSS_DEVIATIONS**2 and trial.spread < 1.1 * fit.spread
-        else fit
-    )
+    return fit if _has_gross_errors(trial.noise) or trial.spread > 1.1 * fit.spread else trial
+
+
+def _has_gross_errors(noise: Noise) -> bool:
+    return bool(noise.sizes.max() > _GROSS_DEVIATIONS**2)
+
+
+def _first_window(record: Record, peak: int) -> Window:
+    taps = min(_FIRST_TAPS, most_taps(record))
+    return Window(_lead_in(peak, taps // 4), taps)
 
 
 def _taps_alone(record: Record) -> Fit:
-    taps, starts = min(_FIRST_TAPS, most_taps(record)), []
-    weighting = _first_weighting(record, record.unexplained)
+    """From a few likely lags, with the desired signal taken for coloured noise, or for white."""
+    coloured = _first_weighting(record, record.unexplained)
     earliest = record.lag - record.length // 2
-    peak = _strongest(record, weighting.trusting(record.has_few_edges), earliest, np.zeros(1)).lag
-    for first in {_lead_in(place, taps // 4) for place in (0, record.lag, peak)}:
-        start = ShortFilter.at(record, Window(first, taps))
-        starts.append(settle(start, weighting.trusting(record.trusted), 1))
-    return best_of(starts).settled()
+    peak = _strongest(record, coloured.trusting(record.has_few_edges), earliest, np.zeros(1)).lag
+    windows = {_first_window(record, lag) for lag in (0, record.lag, peak)}
+    starts = [(window, coloured) for window in windows]
+    starts.append((_first_window(record, record.lag or peak), _plain_weighting(record)))
+    fits = [
+        settle(ShortFilter.at(record, lags), weighting.trusting(record.trusted(lags.delay)), 1)
+        for lags, weighting in starts
+    ]
+    return best_of(fits).settled()
+
+
+def _afresh(fit: Fit) -> Fit:
+    """A tap that shows in few rows is lost once those are taken for outliers, so they get a say."""
+    filter: Filter = ShortFilter.at(fit.record, _first_window(fit.record, fit.filter.peak_lag))
+    best = fit
+    for _ in range(_RUNG_ROUNDS):
+        trial = settle(filter, best.weighting.lenient(_GROSS_DEVIATIONS), 1)
+        if trial.criterion > best.criterion - 1:
+            break
+        filter, best = trial.filter, trial
+    return fit if best is fit else best_of([fit, best.settled()])
 
 
 def _may_be_short(long: Fit) -> bool:
     record, freedom = long.record, long.filter.freedom
     if record.has_few_edges or freedom <= most_taps(record.excerpt(SHORT_ROWS)) * len(record.zero):
         return True
+    if long.filter.window.taps > record.length / 2 or not is_explained(long):
+        return True  # Its many taps may have gone to the noise.
     return freedom <= _MOST_SHORT_FREEDOM and _has_few_modes(long.filter)
 
 
@@ -189,8 +227,9 @@ def _with_poles(taps: Fit) -> Fit:
 def _ladder(taps: Fit, *, is_plain: bool) -> Fit:
     """One pole, and more for as long as they pay."""
     record, onset = taps.record, taps.filter.window.delay
-    noise = Noise.plain(record.desired, record.floor) if is_plain else record.unexplained
-    weighting = _first_weighting(record, noise)
+    weighting = (
+        _plain_weighting(record) if is_plain else _first_weighting(record, record.unexplained)
+    )
     earliest = (
         onset
         if taps.filter.evidence > _SIGNIFICANT and onset < 0
@@ -204,7 +243,9 @@ def _ladder(taps: Fit, *, is_plain: bool) -> Fit:
         assert isinstance(filter, ShortFilter)
         if order > 1:
             lags = filter.lags
-            first = onset if 0 < lags.delay - onset < _FIRST_TAPS else lags.delay
+            # One pole may have found a later swing of a response that rings.
+            onsets = [lag for lag in (onset, record.lag) if 0 <= lags.delay - lag < 2 * _FIRST_TAPS]
+            first = onsets[0] if onsets else lags.delay
             window = Window(first, min(lags.delay - first + order + 2, most_taps(record)))
             filter = filter.with_order(order, window, rung.weighting)
         trial = settle(filter, rung.weighting, _RUNG_ROUNDS, is_plain=is_plain)

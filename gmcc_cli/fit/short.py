@@ -7,7 +7,7 @@ import numpy as np
 
 from gmcc_cli.fit.convolution import convolved, gram_matrix
 from gmcc_cli.fit.poles import NO_POLES, cycles, divided, free_responses, shifted, stabilised
-from gmcc_cli.fit.prior import SIZES, Evidence, Knobs, Posterior, first_knobs, window_of
+from gmcc_cli.fit.prior import SIZES, UNSHRUNK, Evidence, Knobs, Posterior, first_knobs, window_of
 from gmcc_cli.fit.record import MOST_TAPS, Record
 from gmcc_cli.fit.response import Window
 from gmcc_cli.fit.uncertainty import Uncertainty
@@ -26,8 +26,6 @@ _PRICE_OF_A_STATE = 30.0
 _PRICE_OF_RINGING = 0.006
 """On each row. A tone that the noise shares with the input, such as a tide, mimics a resonance."""
 _POLE_STEPS = 4
-_UNSHRUNK = 15.0
-"""A size at which the prior holds back no tap."""
 _TAIL = 1e-4
 """The share of an endless response that its taps may leave out."""
 _MOST_RECORDS = 8
@@ -84,10 +82,15 @@ class ShortFilter:
         regressions = [
             _Regression(replace(self, rest=rest), record, weighting, span) for rest in record.rests
         ]
-        regression = min(regressions, key=lambda each: each.evidence.deviance(self.knobs))
         is_near = self.weighting is not None and self.lags.taps > 1
-        knobs = regression.evidence.best(self.knobs, moves_lags=self.moves_lags, is_near=is_near)
-        regression = min(regressions, key=lambda each: each.evidence.deviance(knobs))
+        knobs, tried = self.knobs, list[_Regression]()
+        # Knobs that were found for the wrong past have bent themselves to it.
+        while (
+            regression := min(regressions, key=lambda r: r.evidence.deviance(knobs))
+        ) not in tried:
+            tried.append(regression)
+            own = regression.evidence.best(self.knobs, moves_lags=self.moves_lags, is_near=is_near)
+            knobs = min(knobs, own, key=regression.evidence.deviance)
         filter, deviance = regression.solved(knobs), regression.evidence.deviance(knobs)
         for _ in range(_POLE_STEPS if self.order else 0):
             step, before = filter._pole_step(weighting, filter.output - filter.at_rest), deviance
@@ -106,7 +109,7 @@ class ShortFilter:
         denominator = np.pad(self.denominator, (0, order - self.order))
         inputs = len(self.numerator)
         filter = ShortFilter.at(self.record, window, denominator)
-        filter = replace(filter, rest=self.rest, knobs=first_knobs(window, inputs, 0, _UNSHRUNK))
+        filter = replace(filter, rest=self.rest, knobs=first_knobs(window, inputs, 0, UNSHRUNK))
         for _ in range(2 * _POLE_STEPS):
             step = filter._pole_step(weighting, weighting.desired - self.at_rest)
             filter = replace(filter, denominator=stabilised(filter.denominator + step))
@@ -222,6 +225,7 @@ class _Regression:
         if (plain := weighting.plain_weights) is not None:
             gram += gram_matrix(before, self._x, weighting.desired, plain * sound)
         variances = np.repeat([_VAGUE, _FREE, _VAGUE], [1, moves.shape[1], free.shape[1]])
+        variances[0] *= 1 + power(filter.rest).sum()  # An input far from its level moves it too.
         self.evidence = Evidence(
             gram, variances, span, count, weighting.least_variance, filter.knobs
         )

@@ -50,6 +50,11 @@ class Weighting:
         weights = np.where(is_trusted, 1 / self.noise.variances, self.weights)
         return replace(self, weights=weights, count=float(weights @ self.noise.variances))
 
+    def lenient(self, deviations: float) -> "Weighting":
+        """Each outlier counts as an error of so many deviations, so that several alike can win."""
+        shares = self.noise.known / np.maximum(self.noise.sizes / deviations**2, 1)
+        return replace(self, weights=shares / self.noise.variances, count=float(shares.sum()))
+
     def about(self, output: Array) -> "Weighting":
         """The same problem, with the errors of another output."""
         if output is self.output:

@@ -16,6 +16,7 @@ from tests.commands.support import (
     through,
     warnings_of,
 )
+from tests.scenes import tap_matrix
 
 TIME = np.arange(ROWS)
 TEST_SIGNALS = {
@@ -111,7 +112,9 @@ def test_a_stream_starts_cleaning_soon_after_its_input_starts(clean, x, noise):
 def test_coarse_rounding_does_not_hide_the_taps(identify, x, d):
     assert identify(x, np.rint(0.4 * d)).is_close_to(0.4 * np.array(TAPS), within=0.02)
     x = np.rint(0.6 * x)
-    assert identify(x, np.rint(0.6 * through(x))).is_close_to(0.6 * np.array(TAPS), within=0.05)
+    # Most of these errors are alike, and must not outvote the rest.
+    d = np.rint(0.6 * through(x))
+    assert identify(x, d).is_close_to(np.linalg.lstsq(tap_matrix(x, 3), d)[0], within=0.02)
 
 
 @pytest.mark.parametrize("spoiler", ["nothing", "noise", "clicks"])

@@ -197,7 +197,7 @@ def test_a_loud_output_is_not_clipped_unawares(gmcc, rng):
     [("filter --algorithm gmcc -o out.wav", 6), ("identify -o m.json", 400)],
 )
 def test_memory_does_not_grow_as_samples_times_taps(gmcc, rng, call, most_bytes_a_row):
-    peaks, step = [], 150_000
+    peaks, step = [], 300_000
     for rows in step, 2 * step:
         x = rng.normal(size=rows)
         path = save_audio("long.wav", np.column_stack([x, through(x) + 0.01 * x[::-1]]))

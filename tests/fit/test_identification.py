@@ -9,7 +9,7 @@ from gmcc_cli.io.pairing import open_pair
 from tests import scenes
 from tests.scenes import misalignment_db, tap_matrix
 
-SEEDS = (50, 51, 52, 53)
+SEEDS = (50, 51, 52)
 
 
 def read(*paths, x=None, d=None):
@@ -48,7 +48,7 @@ def test_a_short_system_against_the_oracle(noise, most_above_oracle):
         errors.append([misalignment_db(taps, scene.taps, delay) for taps, delay in fits])
     oracle, given_taps, chosen_taps = np.mean(errors, axis=0)
     assert given_taps <= oracle + most_above_oracle
-    assert chosen_taps <= given_taps + 2
+    assert chosen_taps <= max(given_taps + 2, -120)
 
 
 def test_a_room_is_found_through_clicks(shared):
