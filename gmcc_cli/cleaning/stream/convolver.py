@@ -7,8 +7,8 @@ from gmcc_cli.core.native.backend import loops
 from gmcc_cli.core.native.records import SPARE_HISTORY
 from gmcc_cli.signals.arrays import Array, spectrum, waveform
 
-MOST_BLOCKS = 16
-"""In one span. A caller that brings few rows at a time pays for the whole span with each block."""
+_LONGEST_SPAN, _MOST_BLOCKS = 4096, 16
+"""A caller that brings fewer rows at a time pays for the whole span with each block."""
 
 
 class Convolver:
@@ -21,11 +21,12 @@ class Convolver:
     def __init__(self, partitions: int, block: int, past: int, inputs: int, dtype: np.dtype):
         """`past` is the number of finished blocks whose output `again` gives."""
         self._block, self._past, self._kept = block, past, partitions + past
+        most = self.most_blocks = min(max(_LONGEST_SPAN // block, 1), _MOST_BLOCKS)
         self.head = np.zeros((block, inputs), dtype)
         self.responses = spectrum(np.zeros((partitions, inputs, block), dtype), 2 * block, 2)
-        self.spectra = np.zeros((self._kept + MOST_BLOCKS, *self.responses.shape[1:]), complex)
-        self.rows = np.zeros(((self._kept + MOST_BLOCKS) * block, inputs), dtype)
-        self.tails = np.zeros(MOST_BLOCKS * block, dtype)
+        self.spectra = np.zeros((self._kept + most, *self.responses.shape[1:]), complex)
+        self.rows = np.zeros(((self._kept + most) * block, inputs), dtype)
+        self.tails = np.zeros(most * block, dtype)
         self.counts = np.array([block, 0.0])
         """The rows in this span, and how many of them have come."""
 

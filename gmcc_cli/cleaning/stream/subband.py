@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gmcc_cli.cleaning.stream.convolver import MOST_BLOCKS, Convolver
+from gmcc_cli.cleaning.stream.convolver import Convolver
 from gmcc_cli.cleaning.stream.tracker import Tracker
 from gmcc_cli.core.settings import Settings
 from gmcc_cli.signals.arrays import Array, power, power_of_two, spectrum, waveform
@@ -15,20 +15,31 @@ _PARTITIONS_A_FRAME, _BLOCKS_A_FRAME = 8, 4
 _STEP = 2.0
 """Makes up for the part of each update that falls outside its partition."""
 _RISE = 0.75
+"""The share of the window that rises. A late peak makes the newest rows count sooner."""
 _NOISE_MEMORY = 0.4
-_PRIOR_CELLS, _PRIOR_FLOOR, _BAND = 10.0, 0.03, 32
-_BAND_CELLS = 30.0
-_DECAY = 1.0
-_CAP = 2.0
-_FIRST_SPEED, _SPEEDS = 3e-4, (1e-7, 1e-2)
+"""From block to block. A voice comes and goes within a few of them."""
+_PRIOR_CELLS, _BAND_CELLS = 10.0, 30.0
+"""The default prior counts as so many well-known cells in a partition, and in a band."""
+_BAND = 32
+"""The bins that share a prior."""
+_PRIOR_FLOOR = 0.03
+"""Of the default, so that a partition which has been empty can still learn."""
+_MOST_UNPROVEN_PRIOR = 2.0
+"""Times the default. Until the output is trusted, its taps may be only noise."""
+_FIRST_SPEED, _SLOWEST, _FASTEST = 3e-4, 1e-7, 1e-2
+"""The process noise of a block, as a share of the cell's power."""
 _SPEED_STEP, _SPEED_BIAS, _TREND_MEMORY = 0.3, 1.0, 0.7
-_SURPRISE = 9.0
-_FIRST_PROOF = 4.0
+"""The speed rises while the errors follow the taps' trend by over `_SPEED_BIAS` deviations."""
+_SURPRISE, _FIRST_PROOF = 9.0, 4.0
+"""In deviations: that the path has changed, and that the output helps at all."""
 _MEMORIES = np.array([[0.95], [0.7]])
+"""Of the evidence for trust, and of that for a change."""
 _STARTING_VARIANCE = 0.5
-_GAIN_FOR_A_BLOCK, _ERROR_FOR_A_BLOCK = 0.1, 0.01
+"""Of the prior, for taps that were handed over."""
+_GAIN_FOR_A_BLOCK, _ERROR_FOR_A_BLOCK = 0.25, 0.01
+"""It learns at every block while its mean Kalman gain, or its relative error, is above these."""
 _LONGEST_HOP = 64
-_LEAD = 1
+"""The blocks between updates, once there is little left to learn."""
 _TINY = 1e-300
 
 
@@ -55,7 +66,7 @@ class SubbandFilter(Tracker):
 
         self.convolver = Convolver(blocks, block, _BLOCKS_A_FRAME, inputs, dtype)
         self.taps = np.zeros((inputs, blocks * block), dtype)
-        self.recent = np.zeros((2, size + MOST_BLOCKS * block), dtype)
+        self.recent = np.zeros((2, size + self.convolver.most_blocks * block), dtype)
         """The desired signal and the output: a frame of the past, then the present span."""
         self.recent[0] = np.nan
         self.cells = self._cells()
@@ -110,7 +121,7 @@ class SubbandFilter(Tracker):
             self._learn(desired, output, int(self.unlearned))
             self.unlearned[...] = 0
         at = int(self.blocks)
-        self.convolver.begin(min(int(self.hop), MOST_BLOCKS, at & -at))
+        self.convolver.begin(min(int(self.hop), self.convolver.most_blocks, at & -at))
 
     def _learn(self, desired: Array, output: Array, blocks: int) -> None:
         self._add_frames(blocks)
@@ -149,7 +160,7 @@ class SubbandFilter(Tracker):
         np.minimum(self.variances, self.prior, out=self.variances)
 
         gain = unknown @ precision
-        need = gain / len(unknown) / _GAIN_FOR_A_BLOCK
+        need = (gain / len(unknown) / _GAIN_FOR_A_BLOCK) ** 3
         need = max(need, gain / (power(made) @ precision + _TINY) / _ERROR_FOR_A_BLOCK, surprised)
         self.urgency[...] = max(min(need, 1), self.urgency * 0.99**blocks, 1 / _LONGEST_HOP)
         self.hop[...] = 1 << int(-np.log2(self.urgency))
@@ -182,6 +193,7 @@ class SubbandFilter(Tracker):
         ), believed
 
     def _follow_ratio(self, desired: Array, share: float) -> bool:
+        """Follows the signals' energies, which size the default prior. False while one has none."""
         squares = power(self.convolver.history[-self._size :] * self._window[:, None])
         unglitched = np.maximum(squares.sum(0) - squares.max(0), 0) * len(desired)
         self.energies *= 0.995
@@ -198,17 +210,20 @@ class SubbandFilter(Tracker):
 
     def _default_prior(self) -> Array:
         """A decaying response, with the gain that would explain all of the desired signal."""
-        decay = np.exp(-np.arange(len(self.cells)) / (_DECAY * _PARTITIONS_A_FRAME))
+        decay = np.exp(-np.arange(len(self.cells)) / _PARTITIONS_A_FRAME)
         inputs = np.where(self.energies[1:], self.energies[1:], np.inf) * len(self.taps)
         return np.outer(decay / decay.sum(), self.energies[0] / inputs)[..., None]
 
     def _follow_speed(self, innovation: Array) -> None:
+        """Errors that go the way that the taps were already moving show that it lags behind."""
         onward = np.einsum("pik,pik->k", self.trend, self.frames)
         terms = (innovation * onward.conj()).real / (power(innovation) + self.noise + _TINY)
         score = np.clip(terms.sum() / np.sqrt(terms @ terms + _TINY) - _SPEED_BIAS, -3, 3)
-        self.speed[...] = np.clip(self.speed * np.exp(_SPEED_STEP * score), *_SPEEDS)
+        self.speed *= np.exp(_SPEED_STEP * score)
+        self.speed[...] = min(max(self.speed, _SLOWEST / self.hop), _FASTEST)
 
     def _review_prior(self) -> None:
+        """MacKay's update, by partition and by band. Taps shrink where their prior does."""
         cells, default = self._cells(), self._default_prior()
         self.trend *= _TREND_MEMORY
         self.trend += cells - self.cells
@@ -218,8 +233,8 @@ class SubbandFilter(Tracker):
         known = 1 - left
         prior = sizes.sum(2, keepdims=True) + _PRIOR_CELLS * default
         prior /= known.sum(2, keepdims=True) + _PRIOR_CELLS
-        if self.trust < _LEAD:
-            prior *= np.minimum(_CAP * default.sum(0) / (prior.sum(0) + _TINY), 1)
+        if self.trust < 1:
+            prior *= np.minimum(_MOST_UNPROVEN_PRIOR * default.sum(0) / (prior.sum(0) + _TINY), 1)
         prior += _PRIOR_FLOOR * default + _TINY
         prior = prior * (
             (_banded((sizes / prior).sum(0)) + _BAND_CELLS / _BAND)
@@ -231,18 +246,15 @@ class SubbandFilter(Tracker):
         self.prior, self.process_noise = prior, (sizes + prior) / 2
 
     def _weigh_evidence(self, innovation: Array, made: Array) -> bool:
+        """Sets the trust by how much of the output shows in the error. True if the path changed."""
         weights = 1 / (power(innovation) + power(made) + self.noise + _TINY)
         terms = (innovation * made.conj()).real * weights
         self.evidence *= _MEMORIES ** [1, 2, 1]
         self.evidence += terms.sum(), terms @ terms, power(made) @ weights
         (pull, spread, firmness), lately = self.evidence
-        if (
-            firmness + pull > (0 if self.has_helped else _FIRST_PROOF) * spread**0.5
-            or self.has_helped
-        ):
-            self._set_trust(
-                1.5 * (1 + (pull - 2 * spread**0.5) / (firmness + _TINY)) * (firmness > 0)
-            )
+        if self.has_helped or firmness + pull > _FIRST_PROOF * spread**0.5:
+            least_gain = 1 + (pull - 2 * spread**0.5) / (firmness + _TINY)
+            self._set_trust(1.5 * least_gain * (firmness > 0))
         if lately[0] ** 2 <= _SURPRISE**2 * lately[1]:
             return False
         self.changes += 1
@@ -280,5 +292,7 @@ def _smoothed(values: Array) -> Array:
 
 def _banded(values: Array) -> Array:
     """The mean over neighbouring bins, which lie along the last axis."""
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(_BAND // 2, _BAND // 2)], "reflect")
-    return np.asarray(sliding_window_view(padded, _BAND + 1, -1).mean(-1))
+    ends = values[..., _BAND // 2 : 0 : -1], values[..., -2 : -2 - _BAND // 2 : -1]
+    mirrored, box = np.concatenate([ends[0], values, ends[1]], -1), np.ones(_BAND + 1)
+    sums = [np.convolve(row, box, "valid") for row in mirrored.reshape(-1, mirrored.shape[-1])]
+    return np.reshape(sums, values.shape) / len(box)
