@@ -45,11 +45,14 @@ def _arx(plant):
 def _impulseest(plant):
     if importlib.util.find_spec("impulseest") is None or len(plant.taps) > _MOST_IMPULSEEST_TAPS:
         return np.nan
-    from impulseest import impulseest
-
+    peer = importlib.import_module("impulseest.impulseest")
+    # Its own builders of these two matrices put arrays into single cells, which NumPy 2.4 refuses.
+    peer.create_Phi = lambda x, taps, rows: tap_matrix(x.ravel(), taps)[taps:].T
+    peer.create_Y = lambda d, taps, rows: d[taps:]
     try:
         with np.errstate(all="ignore"):
-            return plant.fit(impulseest(*_from_rest(plant), len(plant.taps), "DC").ravel())
+            taps = peer.impulseest(*_from_rest(plant), len(plant.taps), "DC")
+            return plant.fit(np.ravel(taps))
     except np.linalg.LinAlgError:
         return -np.inf
 
