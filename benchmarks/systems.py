@@ -78,8 +78,8 @@ def plants(folder):
         for rng in map(np.random.default_rng, SEEDS):
             plant = make(rng).spoiled(rng) if has_outliers else make(rng)
             fits.append([method(plant) for method in (_gmcc, _arx, _impulseest, _division)])
-        name = "  with outliers" if has_outliers else make.__name__.replace("_", " ").capitalize()
-        yield name.strip(), *map(_text, np.median(fits, 0))
+        name = make.__name__.replace("_", " ").capitalize()
+        yield "The same, with outliers" if has_outliers else name, *map(_text, np.median(fits, 0))
 
 
 TABLES = [(("Fit to the true response (%)", "gmcc", "ARX", "impulseest", "Division"), [plants])]
