@@ -43,19 +43,24 @@ class Static(NamedTuple):
     doubts: list[str]
 
 
+class Vetted(NamedTuple):
+    estimate: Estimate
+    has_transient: bool
+
+
 class _Candidate(NamedTuple):
     fit: Fit
     has_transient: bool
     cost: float
 
 
-def static_filter(found: Estimate) -> Static | None:
+def vetted(found: Estimate) -> Vetted | None:
     """None if the input explains nothing. Lags or a kernel that the user gave stay as given."""
     if not found.explains:
         return None
     fit = found.fit
     if found.is_exact or not fit.filter.moves_lags or _is_beyond_doubt(fit):
-        return Static(found.output(), found.response, found.doubts)
+        return Vetted(found, True)
 
     best = min(map(_candidate, [fit, *_short_fits(fit)]), key=lambda candidate: candidate.cost)
     if best.cost + CHANCE > _criterion(fit.record.desired, fit):
@@ -63,7 +68,15 @@ def static_filter(found: Estimate) -> Static | None:
     if best.fit is not fit:
         short = best.fit.filter
         found = replace(found, fit=best.fit, filter=short, window=short.window, doubts=[])
-    if best.has_transient:
+    return Vetted(found, best.has_transient)
+
+
+def static_filter(found: Estimate) -> Static | None:
+    """The vetted filter, and its output for the whole record."""
+    if (choice := vetted(found)) is None:
+        return None
+    found = choice.estimate
+    if choice.has_transient:
         return Static(found.output(), found.response, found.doubts)
     record = found.record.at(slice(0, len(found.record.d)))
     output = _forced(found.filter, record) * record.d_unit + record.d_level

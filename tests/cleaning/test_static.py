@@ -19,6 +19,14 @@ def test_the_wanted_signal_is_not_eaten(seed):
     assert harm.gain_db(scene, harm.from_files(scene)) >= harm.HARM_DB
 
 
+@pytest.mark.parametrize(
+    "seed", [1, 73, 248, 279], ids=["two trends", "a random walk", "under hum", "before any step"]
+)
+def test_one_pass_does_not_take_its_first_rows_for_a_long_response(seed):
+    scene = harm.scene(seed)
+    assert harm.gain_db(scene, harm.in_one_pass(scene)) >= harm.HARM_DB
+
+
 def test_hum_that_began_before_the_recording_is_removed_from_the_first_row(rng):
     phase, wanted = 0.4 * np.arange(2000), np.cumsum(0.01 * rng.normal(size=2000))
     hum = 0.3 * np.sin(phase + 2)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gmcc_cli.align.alignment import align
+from gmcc_cli.cleaning.static import vetted
 from gmcc_cli.cleaning.stream.rows import Fitted, Rows, at_rates, on_lags
 from gmcc_cli.cleaning.stream.watch import LEAD
 from gmcc_cli.core.adaptive.choose import MOST_CHOSEN_RECURSIVE_TAPS
@@ -118,12 +119,12 @@ class Planner(NamedTuple):
         # A quick look spares a long stream of unrelated signals one fit after another.
         if len(d) > _QUICK_LOOK_FROM and align(x, d, None, settings.drift_ppm).lag is None:
             return None
-        found = estimate(x, d, settings)
-        if found.explains and settings.delay is None and found.response.delay < 0:
-            causal = estimate(x, d, replace(settings, delay=0))
-            if causal.explains and found.scale > _WAITING_MUST_REACH * causal.scale:
+        found = _safe_estimate(x, d, settings)
+        if found and settings.delay is None and found.response.delay < 0:
+            causal = _safe_estimate(x, d, replace(settings, delay=0))
+            if causal and found.scale > _WAITING_MUST_REACH * causal.scale:
                 return causal
-        return found if found.explains else None
+        return found
 
     def _with_margins(self, fitted: Window, current: Plan | None) -> Window:
         """The lags of the fit, and some to spare for a system that moves."""
@@ -140,6 +141,11 @@ class Planner(NamedTuple):
             return wanted
         is_covered = current.window.delay <= delay and fitted.stop <= current.window.stop
         return current.window if is_covered else wanted
+
+
+def _safe_estimate(x: Array, d: Array, settings: Settings) -> Estimate | None:
+    choice = vetted(estimate(x, d, settings))
+    return choice.estimate if choice else None
 
 
 def _within_reach(window: Window, rows: int) -> Window:
