@@ -63,15 +63,17 @@ class Alignment:
 
         `weights` says how far each row is believed, from 0 to 1.
         """
-        weights = np.where(np.isnan(errors) | np.isnan(output), 0, weights)
+        output = output - centre(output)
+        if (missing := np.isnan(errors) | np.isnan(output)).any():
+            weights, errors = np.where(missing, 0, weights), zero_filled(errors)
+            output[np.isnan(output)] = 0
         count = int(np.count_nonzero(weights))
         may_drift = count >= LEAST_ROWS and not self.is_drift_given
         if self.lag is None or not (may_drift or np.iscomplexobj(output)):
             return None
-        output = zero_filled(output - centre(output))
         cuts = sorted({min(max(p.start - p.shift, 0), len(output)) for p in self._pieces()[1:]})
-        left, share = rates_left(output, zero_filled(errors), weights, cuts, may_drift=may_drift)
-        level, level_share = self._level_left(zero_filled(errors), weights)
+        left, share = rates_left(output, errors, weights, cuts, may_drift=may_drift)
+        level, level_share = self._level_left(errors, weights)
         least = max(0.01 if self.drift_ppm or self.carrier else 0.03, 40 / max(count, 1))
         if max(share, level_share) < least:
             return None

@@ -69,9 +69,12 @@ class Output:
 
 
 def _first_move(x: Array) -> int:
-    known = np.flatnonzero(np.abs(x) < LARGEST)
-    energy = np.cumsum(power(x[known] - x[known[:1]]))
-    return int(known[np.searchsorted(energy, _BEGUN * energy[-1])]) if len(known) else 0
+    is_known = np.abs(x) < LARGEST
+    moves = x - x[is_known.argmax()]
+    moves[~is_known] = 0
+    energy = power(moves)
+    np.cumsum(energy, out=energy)
+    return int(np.searchsorted(energy, _BEGUN * energy[-1]))
 
 
 class Model(NamedTuple):

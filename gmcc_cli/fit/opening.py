@@ -10,7 +10,7 @@ from gmcc_cli.fit.fit import Fit, output_on
 from gmcc_cli.fit.record import Record
 from gmcc_cli.fit.search import SHORT_ROWS, is_explained, is_worth_searching, search
 from gmcc_cli.fit.weighting import SEARCH_KERNEL
-from gmcc_cli.signals.arrays import Array, power
+from gmcc_cli.signals.arrays import Array, power, spans
 from gmcc_cli.signals.excerpts import EXCERPT_ROWS
 from gmcc_cli.signals.gaps import bridge, find_spikes
 from gmcc_cli.signals.scale import centre
@@ -106,11 +106,13 @@ def _record(
 
 def _finer(found: Opening) -> Alignment | None:
     record = found.record
-    whole = record.at(slice(0, len(record.d)))
-    output = output_on(found.fit.filter, whole) * record.d_unit
-    errors = record.d - record.d_level - output
-    trust = SEARCH_KERNEL.similarity(errors / (_spread(found.fit) or 1))
-    return found.alignment.refined(output + record.d_level, errors, trust)
+    output = output_on(found.fit.filter, record.at(slice(0, len(record.d))))
+    output *= record.d_unit
+    output += record.d_level
+    errors, trust = record.d - output, np.empty(len(output), np.float32)
+    for span in spans(len(errors)):
+        trust[span] = SEARCH_KERNEL.similarity(errors[span] / (_spread(found.fit) or 1))
+    return found.alignment.refined(output, errors, trust)
 
 
 def _spread(fit: Fit) -> float:

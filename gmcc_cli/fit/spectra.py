@@ -9,6 +9,7 @@ from gmcc_cli.fit.response import Response
 from gmcc_cli.signals.arrays import (
     Array,
     frequencies,
+    padded_slice,
     power,
     power_of_two,
     spans,
@@ -112,10 +113,14 @@ def _welch(signal: Array, size: int, places: Array) -> Array:
     A sweep or a single blow would otherwise lose what it does at the start.
     """
     hop, window = size // 4, np.hanning(size + 1)[:-1]
-    padded = np.pad(zero_filled(signal), size)
-    frames = np.lib.stride_tricks.sliding_window_view(padded, size)[::hop]
-    batches = spans(len(frames), max((1 << 18) // size, 1))
-    total = np.sum([power(spectrum(frames[b] * window, size, 1)).sum(0) for b in batches], 0)
+
+    def energies(batch: slice) -> Array:
+        rows = padded_slice(signal, batch.start * hop - size, (batch.stop - 1) * hop)
+        frames = np.lib.stride_tricks.sliding_window_view(zero_filled(rows), size)[::hop]
+        return np.asarray(power(spectrum(frames * window, size, 1)).sum(0))
+
+    batches = spans((len(signal) + size) // hop + 1, max((1 << 18) // size, 1))
+    total = np.asarray(sum(map(energies, batches)))
     own = frequencies(len(total), size)
     return np.asarray(
         np.interp(places if np.iscomplexobj(signal) else abs(places), own, total, period=1)
