@@ -16,6 +16,7 @@ from gmcc_cli.fit.response import Window
 from gmcc_cli.fit.short import ShortFilter, most_taps
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.signals.arrays import Array, power, spectrum, waveform
+from gmcc_cli.signals.gaps import bridge, find_spikes
 
 SHORT_ROWS = 1 << 14
 """Short filters are sought on an excerpt of this length."""
@@ -51,10 +52,9 @@ def search(record: Record, *, is_long: bool = False) -> Fit:
     fits = [_long(record)] if record.length >= _LEAST_LONG_ROWS else []
     if not fits or (not is_long and _may_be_short(fits[0])):
         excerpt = record.excerpt(SHORT_ROWS)
-        short = _taps_alone(excerpt)
-        if _may_have_poles(short):
-            short = best_of([short, _with_poles(short)])
+        short = _short(excerpt)
         short = _afresh(short) if _has_gross_errors(short.noise) else short
+        short = _with_spikes_doubted(short) if excerpt.has_few_edges else short
         fits.append(short if excerpt is record else widened(short, record))
     return best_of(fits)
 
@@ -156,6 +156,20 @@ def _has_gross_errors(noise: Noise) -> bool:
 def _first_window(record: Record, peak: int) -> Window:
     taps = min(_FIRST_TAPS, most_taps(record))
     return Window(_lead_in(peak, taps // 4), taps)
+
+
+def _short(record: Record) -> Fit:
+    taps = _taps_alone(record)
+    return best_of([taps, _with_poles(taps)]) if _may_have_poles(taps) else taps
+
+
+def _with_spikes_doubted(fit: Fit) -> Fit:
+    """After a lone step, a spike is first taken for the response. It may as well be an outlier."""
+    record, desired = fit.record, fit.record.desired[:, None]
+    spikes = find_spikes(bridge(desired, np.isnan(desired))[:, 0])
+    if not spikes.any():
+        return fit
+    return best_of([fit, _short(record.without(spikes)).on(record).settled(_RUNG_ROUNDS)])
 
 
 def _taps_alone(record: Record) -> Fit:

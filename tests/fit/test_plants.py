@@ -49,6 +49,15 @@ def test_a_step_at_the_first_row_is_a_step(rng):
     assert fit_of(plant._replace(x=plant.x[11:], d=plant.d[11:])) > 98
 
 
+@pytest.mark.parametrize("lag", [0, 5, 12, 20])
+def test_a_spike_just_after_a_lone_step_is_no_part_of_the_response(rng, lag):
+    x, system = 1.0 * (np.arange(400) >= 30), ([0] * 12 + [0.02], [1, -0.98])
+    d = 21 + lfilter(*system, x) + 0.003 * rng.normal(size=400)
+    d[30 + lag] += 0.4
+    response = identify(x, d).response
+    assert response.apply(x) - response.offset == pytest.approx(lfilter(*system, x), abs=0.02)
+
+
 @pytest.mark.parametrize("pole", [0, 0.9, 1])
 def test_unrelated_signals_explain_nothing(rng, pole):
     for x, d in lfilter([1], [1, -pole], rng.normal(size=(3, 2, 800))):
