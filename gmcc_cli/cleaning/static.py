@@ -31,6 +31,8 @@ _TAIL = 0.1
 """A lasting response has more than this share of its taps' sizes beyond the opening."""
 _PRICE_OF_LASTING = 2 * CHANCE
 """Such a response has many ways to turn one slow signal into another."""
+_TREND_TERMS = 6
+"""A polynomial of so many follows a swing or two, which a lasting response would else claim."""
 _SHORT_TAPS = 48
 """Enough for a sensor's lag, and for the gain and phase of a few harmonics."""
 _BACKCAST_ROWS = 4096
@@ -62,8 +64,10 @@ def vetted(found: Estimate) -> Vetted | None:
     if found.is_exact or not fit.filter.moves_lags or _is_beyond_doubt(fit):
         return Vetted(found, True)
 
-    best = min(map(_candidate, [fit, *_short_fits(fit)]), key=lambda candidate: candidate.cost)
-    if best.cost + CHANCE > _criterion(fit.record.desired, fit):
+    has_trend = _is_lasting(fit) and not fit.record.has_few_edges
+    candidates = [_candidate(each, has_trend) for each in (fit, *_short_fits(fit))]
+    best = min(candidates, key=lambda candidate: candidate.cost)
+    if best.cost + CHANCE > _criterion(fit.record.desired, fit, has_trend):
         return None
     if best.fit is not fit:
         short = best.fit.filter
@@ -117,21 +121,31 @@ def _short_fits(fit: Fit) -> list[Fit]:
     return [confined(seen, lags, start).on(record) for start in starts]
 
 
-def _candidate(fit: Fit) -> _Candidate:
+def _candidate(fit: Fit, has_trend: bool) -> _Candidate:
     """It keeps its free response only if that dies within the opening, and explains it better."""
     desired, own, forced = fit.record.desired, fit.filter.output, _forced(fit.filter, fit.record)
     price = fit.filter.complexity + _PRICE_OF_LASTING * _is_lasting(fit)
-    cost = _criterion(desired - forced, fit)
+    cost = _criterion(desired - forced, fit, has_trend)
     dies = (own - forced)[len(own) // _OPENING :].var() <= _NEGLIGIBLE * forced.var()
-    if dies and (own_cost := _criterion(desired - own, fit)) < cost:
+    if dies and (own_cost := _criterion(desired - own, fit, has_trend)) < cost:
         return _Candidate(fit, True, own_cost + price)
     return _Candidate(fit, False, cost + price)
 
 
-def _criterion(residual: Array, fit: Fit) -> float:
-    """The search for a residual's noise can stick, so it is made afresh and from this fit's."""
-    residual = residual - centre(residual)
-    return min(fit.record.noise_in(residual, start).criterion for start in (None, fit.noise))
+def _criterion(residual: Array, fit: Fit, has_trend: bool) -> float:
+    """That of the residual as noise, which may ride on a slow trend if it `has_trend`.
+
+    The search for that noise can stick, so it is made afresh and from this fit's.
+    """
+    residual, noise_in = residual - centre(residual), fit.record.noise_in
+    noises = [noise_in(residual, start) for start in (None, fit.noise)]
+    noise = min(noises, key=lambda each: each.criterion)
+    if not has_trend:
+        return noise.criterion
+    shapes = np.vander(np.linspace(-1, 1, len(residual)), _TREND_TERMS)
+    trend = shapes @ np.linalg.lstsq(shapes, noise.smooth)[0]
+    price = _TREND_TERMS * np.log(len(residual))
+    return float(min(noise.criterion, noise_in(residual - trend, noise).criterion + price))
 
 
 def _forced(filter: Filter, record: Record) -> Array:

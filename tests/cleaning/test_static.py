@@ -27,6 +27,17 @@ def test_one_pass_does_not_take_its_first_rows_for_a_long_response(seed):
     assert harm.gain_db(scene, harm.in_one_pass(scene)) >= harm.HARM_DB
 
 
+@pytest.mark.parametrize("seed", [1, 24, 33])
+def test_a_slow_pole_does_not_claim_a_smooth_trend(seed):
+    rng = np.random.default_rng(seed)
+    season = 0.06 * np.cos(np.linspace(0, 6, 8000))
+    x = 10 + season + lfilter([0.008], [1, -0.98], rng.normal(size=8000))
+    swing = 0.6 * np.sin(np.linspace(0, 5.5, 8000) + rng.uniform(0, 6))
+    wanted = swing + 1e-3 * (np.cumsum(rng.normal(size=8000)) + rng.normal(size=8000))
+    left = clean(x, wanted + 0.5 * x).cleaned - wanted
+    assert left.std() < 0.1 * (0.5 * x).std()
+
+
 def test_hum_that_began_before_the_recording_is_removed_from_the_first_row(rng):
     phase, wanted = 0.4 * np.arange(2000), np.cumsum(0.01 * rng.normal(size=2000))
     hum = 0.3 * np.sin(phase + 2)
