@@ -42,6 +42,8 @@ class Alignment:
     is_drift_given: bool = False
     level: complex = 0.0
     """What the receiver itself adds, which does not turn with the carrier. `refined` finds it."""
+    is_mutual: bool = False
+    """Whether the input hears the desired signal too, as two talkers' microphones do."""
 
     def lined_up(self, x: Array, d: Array) -> tuple[Array, Array]:
         """`x` on the clock of `d`, and `d` with its carrier and slips undone. The lag remains."""
@@ -192,4 +194,5 @@ def align(
     if finder.lag is None:
         return unfound
     drift_ppm = unfound.drift_ppm if is_given else finder.drift * 1e6
-    return Alignment(finder.lag, drift_ppm, finder.carrier, finder.slips, len(d), is_given)
+    found = Alignment(finder.lag, drift_ppm, finder.carrier, finder.slips, len(d), is_given)
+    return replace(found, is_mutual=bool(finder.leaks))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from gmcc_cli.align.frames import Frames
 from gmcc_cli.align.rates import scan
 from gmcc_cli.align.search import Search
 from gmcc_cli.align.slips import Segment, Slip, follow, slips_between
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals.arrays import Array, power
 
 _BEYOND_DOUBT = 20.0
 """A lower peak may be only a trace of one that drift has smeared."""
@@ -19,6 +20,8 @@ _AFTER_DELAY = 1 << 14, 1 << 17
 """How far beyond a given delay the strongest lag is sought: near, and failing that, far."""
 _FEW_SAMPLES = 8
 """Drift that adds up to less than this may be one small slip instead."""
+_REVERSED = 10.0
+"""Two microphones that hear each other 5 dB down, or less, differ so much in gain by turns."""
 
 
 class Finder:
@@ -29,6 +32,8 @@ class Finder:
         self.drift, self.carrier = drift or 0.0, 0.0
         self.lag: int | None = None
         self.slips: tuple[Slip, ...] = ()
+        self.leaks: list[slice] = []
+        """The rows of the desired signal that the input is seen to hear."""
         self._hint = delay or 0
         self._last_frames: Frames | None = None
         self._look()
@@ -81,16 +86,20 @@ class Finder:
                 segments = follow(self._frames(self.lag), self._search, self.lag, self.drift)[0]
         frames = self._frames(self.lag)
         # A given delay is that of the first rows.
-        if len(segments) > 1 and (self._delay is None or segments[0].lag >= self._delay):
-            self.lag, self.slips = segments[0].lag, slips_between(segments, frames)
+        if len(segments) > 1:
+            segments = self._without_leaks(segments, frames)
+            if self._delay is None or segments[0].lag >= self._delay:
+                self.lag, self.slips = segments[0].lag, slips_between(segments, frames)
 
     def sharpen_lag(self) -> None:
         """From the coarse search's lag to the very sample."""
         if self.lag is None:
             return
         frames = self._frames(self.lag)
-        unslipped = frames.starts < (self.slips[0].row if self.slips else len(self._d))
-        self.lag += frames.peak(frames.along(self.lag, self.drift)[unslipped])
+        shows_lag = frames.starts < (self.slips[0].row if self.slips else len(self._d))
+        for rows in self.leaks:
+            shows_lag &= (frames.starts < rows.start) | (frames.starts + frames.size > rows.stop)
+        self.lag += frames.peak(frames.along(self.lag, self.drift)[shows_lag])
         self.lag = self.lag if self._delay is None else max(self.lag, self._delay)
 
     @cached_property
@@ -121,6 +130,27 @@ class Finder:
         if self._height < _BEYOND_DOUBT:
             yield self._hint, self.drift
             yield from self._search.probe() if self._may_drift else ()
+
+    def _without_leaks(self, segments: list[Segment], frames: Frames) -> list[Segment]:
+        """A slip keeps the gain. A desired signal that leads, far louder, is heard by the input."""
+
+        def rows(segment: Segment) -> slice:
+            return slice(frames.starts[segment.first], frames.starts[segment.last] + frames.size)
+
+        def gain(segment: Segment) -> float:
+            own, lag = rows(segment), segment.lag
+            both = self._d[own], self._x[max(own.start - lag, 0) : max(own.stop - lag, 0)]
+            heard, played = (np.nansum(power(np.diff(signal, axis=0))) for signal in both)
+            return float(heard / (played or 1))
+
+        most = _REVERSED * max((gain(each) for each in segments if each.lag >= 0), default=np.inf)
+        leaks = [each for each in segments if each.lag < 0 and gain(each) > most]
+        if not leaks:
+            return segments
+        self.leaks = [rows(each) for each in leaks]
+        kept = (each for each in segments if each not in leaks)
+        runs = (list(run) for _, run in groupby(kept, lambda each: each.lag))
+        return [run[0]._replace(last=run[-1].last) for run in runs]
 
     def _refine_rates(self, frames: Frames, segments: list[Segment]) -> int:
         """Returns by how much the lag must fall, for the middle rows to keep their delay."""

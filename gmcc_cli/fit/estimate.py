@@ -124,6 +124,8 @@ def estimate(x: Array, d: Array, settings: Settings, progress: Progress = unwatc
         window = chosen_window(fit, settings)
         doubts = swap_warnings(fit.filter.peak_lag) if window.delay < 0 else []
         doubts += outlasting_warnings(fit, window) + glitch_warnings(glitches)
+    if alignment.is_mutual and not is_given and window.delay < 0 < window.stop:
+        window = Window(0, window.stop)  # Earlier lags hold the path back to the input.
     if not window.holds(fit.filter.window):
         fit = confined(fit.record, window, fit)
     elif is_given:

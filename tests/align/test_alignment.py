@@ -165,6 +165,19 @@ def test_a_residual_refines_the_carrier(rng):
     assert better.carrier == pytest.approx(2e-6, rel=0.05)
 
 
+@pytest.mark.parametrize("first", [0, 1])
+def test_two_microphones_that_hear_each_other_by_turns_have_not_slipped(rng, first):
+    turns = np.arange(4 * ROWS) // ROWS % 2 == first
+    near, far = sound(rng, 4 * ROWS) * turns, sound(rng, 4 * ROWS) * ~turns
+    x, d = (
+        noisy(rng, own + 0.2 * np.roll(other, 90), 1e-3)
+        for own, other in ((far, near), (near, far))
+    )
+    alignment = found(x, d)
+    assert (alignment.lag, alignment.is_mutual) == (90, True)
+    assert is_plain(alignment)
+
+
 def test_what_is_given_is_kept(rng, echo):
     x, near = echo
     d = noisy(rng, near + 0.3 * heard(x, path(rng, 40_000)))
