@@ -21,7 +21,7 @@ _AFTER_DELAY = 1 << 14, 1 << 17
 _FEW_SAMPLES = 8
 """Drift that adds up to less than this may be one small slip instead."""
 _REVERSED = 10.0
-"""Two microphones that hear each other 5 dB down, or less, differ so much in gain by turns."""
+"""Two microphones that hear each other at least 5 dB down differ so much in gain by turns."""
 
 
 class Finder:
@@ -85,9 +85,9 @@ class Finder:
             if len(segments) > 1:
                 segments = follow(self._frames(self.lag), self._search, self.lag, self.drift)[0]
         frames = self._frames(self.lag)
-        # A given delay is that of the first rows.
         if len(segments) > 1:
             segments = self._without_leaks(segments, frames)
+            # A given delay is that of the first rows.
             if self._delay is None or segments[0].lag >= self._delay:
                 self.lag, self.slips = segments[0].lag, slips_between(segments, frames)
 

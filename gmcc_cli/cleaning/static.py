@@ -82,7 +82,7 @@ def static_filter(found: Estimate) -> Static | None:
     found = choice.estimate
     if choice.has_transient:
         return Static(found.output(), found.response, found.doubts)
-    record = found.record.at(slice(0, len(found.record.d)))
+    record = found.record.whole()
     output = _forced(found.filter, record) * record.d_unit + record.d_level
     shift = np.nanmean(record.d - output).item()
     response = replace(found.response, offset=found.response.offset + shift)

@@ -69,7 +69,7 @@ class Estimate:
     @property
     def scale(self) -> float:
         """The robust spread of what is left."""
-        return self.fit.spread * self.record.d_unit
+        return self.fit.scale
 
     @cached_property
     def better_part(self) -> Part | None:
@@ -78,7 +78,7 @@ class Estimate:
     def output(self) -> Array:
         """The fitted signal at each row of the desired, from the state that it began in."""
         record = self.record
-        output = output_on(self.filter, record.at(slice(0, len(record.d))))
+        output = output_on(self.filter, record.whole())
         output *= record.d_unit
         output += record.d_level + record.d_unit * self._shift
         return self.alignment.restored(output)

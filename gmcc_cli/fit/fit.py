@@ -48,6 +48,11 @@ class Fit:
         return max(deviation(self.record.desired - self.filter.output), self.record.floor)
 
     @property
+    def scale(self) -> float:
+        """`spread`, in the desired signal's own units."""
+        return self.spread * self.record.d_unit
+
+    @property
     def is_saturated(self) -> bool:
         """Whether the taps take up so much of the noise that the rest says little about it."""
         return isinstance(self.filter, LongFilter) and self.filter.freedom > self.record.length / 5

@@ -91,9 +91,8 @@ class LongFilter:
         """The most probable taps, and MacKay's update of their prior. The output is left stale."""
         gradient, strength = information.gradient, information.density.mean(1, keepdims=True)
         groups = _Groups(np.abs(self.weights + gradient / strength).sum(0))
-        # What the errors still hold at some lags is added to the prior there.
-        excess = np.maximum(groups.mean(power(gradient)) / strength - 1, 0)
-        variances = np.maximum(groups.mean(self.variances), (excess + _LEAST_SIGNAL) / strength)
+        least = least_variances(groups.mean(power(gradient)), strength)
+        variances = np.maximum(groups.mean(self.variances), least)
         shares, occam = information.shares(variances)
         freedom, prior = float((shares @ groups.sizes).sum()), groups.spread(variances)
 
@@ -131,6 +130,12 @@ class LongFilter:
         first_unseen = np.clip(rows + 1 - self.window.delay, 0, self.window.taps)
         sums = np.cumsum(np.pad(self.weights, ((0, 0), (0, 1)))[:, ::-1], 1)[:, ::-1]
         return np.asarray(sums[:, first_unseen].T * (record.x_level != 0))
+
+
+def least_variances(gradient_power: Array, strength: Array) -> Array:
+    """The prior's floor. What the errors still hold at some lags is added to it there."""
+    excess = np.maximum(gradient_power / strength - 1, 0)
+    return np.asarray((excess + _LEAST_SIGNAL) / strength)
 
 
 class _Groups:

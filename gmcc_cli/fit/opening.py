@@ -41,7 +41,7 @@ def opening(x: Array, d: Array, settings: Settings) -> Opening:
             break
         record = _record(x, d, finer, found.glitches, settings, like=found.record)
         fit = found.fit.on(record.excerpt(EXCERPT_ROWS)).settled()
-        if _spread(fit) >= _spread(found.fit):
+        if fit.scale >= found.fit.scale:
             break
         found = found._replace(alignment=finer, record=record, fit=fit)
     return found
@@ -106,14 +106,10 @@ def _record(
 
 def _finer(found: Opening) -> Alignment | None:
     record = found.record
-    output = output_on(found.fit.filter, record.at(slice(0, len(record.d))))
+    output = output_on(found.fit.filter, record.whole())
     output *= record.d_unit
     output += record.d_level
     errors, trust = record.d - output, np.empty(len(output), np.float32)
     for span in spans(len(errors)):
-        trust[span] = SEARCH_KERNEL.similarity(errors[span] / (_spread(found.fit) or 1))
+        trust[span] = SEARCH_KERNEL.similarity(errors[span] / (found.fit.scale or 1))
     return found.alignment.refined(output, errors, trust)
-
-
-def _spread(fit: Fit) -> float:
-    return fit.spread * fit.record.d_unit

@@ -35,7 +35,7 @@ def profile(fit: Fit) -> ErrorProfile:
 
 def tuned(fit: Fit, settings: Settings) -> Fit:
     """With the kernel of least variance, as far as the settings leave it open."""
-    alpha, beta, scale = settings.alpha, settings.beta, fit.spread * fit.record.d_unit
+    alpha, beta, scale = settings.alpha, settings.beta, fit.scale
     if settings.lam is not None:  # A lambda means nothing without its alpha.
         alpha = alpha or (2.0 if settings.lam else None)
         beta = Kernel(alpha or 2, settings.lam).beta

@@ -148,6 +148,10 @@ class Record:
     def at(self, rows: slice) -> "Record":
         return replace(self, rows=rows)
 
+    def whole(self) -> "Record":
+        """At every row of the desired signal, whether or not the input can explain it."""
+        return self.at(slice(0, len(self.d)))
+
     def in_units_of(self, other: "Record") -> "Record":
         """So that a filter of the other suits it too."""
         units = "x_level", "x_unit", "d_level", "d_unit", "floor"

@@ -14,6 +14,7 @@ from gmcc_cli.align.rates import derivative
 from gmcc_cli.core.settings import Settings
 from gmcc_cli.fit.cells import FRAME, LEAST_ROWS
 from gmcc_cli.fit.convolution import fast_size
+from gmcc_cli.fit.long import least_variances
 from gmcc_cli.fit.response import Response
 from gmcc_cli.fit.running_block import Block, group_means
 from gmcc_cli.fit.solver import conjugate_gradients
@@ -28,8 +29,6 @@ _MOST_GROWTH = 8
 """But a short one by no more than so many times its length."""
 _GROUP = 64
 """So many neighbouring taps share a variance in the prior."""
-_LEAST_SIGNAL = 0.03
-"""A tap's variance over its error's, below which it could not grow again if it were wanted."""
 _MOST_UNDERSTATED = 1.7
 """A spectrum misses what pauses say of the late lags. Beyond this, exact products pay."""
 _MINOR_SHARE = 0.25
@@ -137,11 +136,8 @@ class RunningFit:
         strength = density.mean(1, keepdims=True)
         ratios = self._variances[:, :, None] * _thinned(density.T).T[:, None]
         shares = (ratios / (1 + ratios)).mean(2) + 1e-300
-        # What the errors still hold at some lags is added to the prior there.
-        excess = np.maximum(group_means(power(self._gradient), _GROUP) / strength - 1, 0)
-        self._variances = np.maximum(
-            group_means(power(weights), _GROUP) / shares, (excess + _LEAST_SIGNAL) / strength
-        )
+        least = least_variances(group_means(power(self._gradient), _GROUP), strength)
+        self._variances = np.maximum(group_means(power(weights), _GROUP) / shares, least)
         prior = np.repeat(1 / self._variances, _GROUP, 1)[:, : weights.shape[1]]
         step = self._solved(information, self._gradient - prior * weights, prior, times)
         self._gradient = self._gradient - times(step)

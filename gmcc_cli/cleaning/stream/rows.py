@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gmcc_cli.align.clock import source_time
+from gmcc_cli.fit.convolution import convolved
 from gmcc_cli.fit.response import Window
 from gmcc_cli.fit.stage import Plan, lined_up
 from gmcc_cli.signals.arrays import (
     Array,
     frequencies,
-    padded_slice,
     power_of_two,
     spectrum,
     waveform,
@@ -52,11 +52,7 @@ class Rows(NamedTuple):
         taps = plan.window.taps
         d = np.concatenate([np.full(taps - 1, np.nan), self.d])
         x, d = lined_up(plan, self.x, self.origin, d, self.start - taps + 1)
-        size = power_of_two(min(8 * taps, len(x)) + 2)
-        starts = range(0, len(self.d), size - taps + 1)
-        frames = spectrum(np.array([padded_slice(x, s, s + size).T for s in starts]), size, 2)
-        pieces = waveform((frames * spectrum(weights, size, 1)).sum(1), size, 1)
-        output = pieces[:, taps - 1 :].ravel()[: len(self.d)]
+        output = convolved(x, weights)
         errors = d[taps - 1 :] - output
         errors[len(errors) + min(plan.window.delay, 0) :] = np.nan  # Their input is yet to come.
         return output, errors
@@ -79,8 +75,7 @@ def decibels_gained(before: Array, after: Array) -> float:
 def on_lags(fitted: Fitted, window: Window) -> Fitted:
     plan, weights = fitted
     if weights is not None:
-        first = window.delay - plan.window.delay
-        weights = padded_slice(weights.T, first, first + window.taps).T
+        weights = plan.window.carry(weights, window)
     return Fitted(plan._replace(window=window), weights)
 
 
