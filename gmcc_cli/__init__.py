@@ -8,10 +8,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gmcc_cli.cleaning.recording import Cleaning, clean
-    from gmcc_cli.cleaning.stream.filter import StreamFilter
-    from gmcc_cli.core.kernel import Kernel
-    from gmcc_cli.core.measures import (
+    from gmcc_cli.cleaning import Cleaning, StreamFilter, clean
+    from gmcc_cli.core import (
+        Kernel,
+        Settings,
         correntropy,
         gc_loss,
         gcim,
@@ -19,12 +19,10 @@ if TYPE_CHECKING:
         gmcc_location,
         l_alpha_beta,
     )
-    from gmcc_cli.core.settings import Settings
-    from gmcc_cli.fit.identification import Identification, identify
-    from gmcc_cli.fit.response import Response
-    from gmcc_cli.signals.errors import DataError, DivergenceError, SettingError
-    from gmcc_cli.theory.noise import Noise
-    from gmcc_cli.theory.prediction import Prediction, predict
+    from gmcc_cli.fit import Identification, identify
+    from gmcc_cli.lti import Response
+    from gmcc_cli.signals import DataError, DivergenceError, SettingError
+    from gmcc_cli.theory import Noise, Prediction, predict
 
 __all__ = [
     "Cleaning",
@@ -49,18 +47,7 @@ __all__ = [
     "predict",
 ]
 
-_HOMES = (
-    "signals.errors",
-    "core.kernel",
-    "core.settings",
-    "core.measures",
-    "fit.response",
-    "cleaning.stream.filter",
-    "fit.identification",
-    "cleaning.recording",
-    "theory.noise",
-    "theory.prediction",
-)
+_HOMES = ("signals", "core", "lti", "fit", "cleaning", "theory")
 
 
 def __getattr__(name: str) -> Any:

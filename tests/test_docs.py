@@ -10,8 +10,7 @@ import click
 import pytest
 
 import gmcc_cli
-from gmcc_cli.commands.main import SUBCOMMANDS
-from gmcc_cli.commands.main import gmcc as main
+from gmcc_cli.commands.main import SUBCOMMANDS, gmcc as main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -14,6 +14,7 @@ ROOT = Path(gmcc_cli.__file__).parent
 LAYERS = [
     {"signals"},
     {"core", "io"},
+    {"lti", "noise"},
     {"align", "theory"},
     {"fit", "simulation"},
     {"cleaning"},
@@ -29,7 +30,7 @@ MODULES = {
 WITH_EXAMPLES = [path for path in sorted(ROOT.rglob("*.py")) if ">>> " in path.read_text()]
 
 
-def imports(module):
+def imports(module, submodules=True):
     """All that a module imports, inside functions and for its annotations too."""
     for node in ast.walk(ast.parse(MODULES[module].read_text())):
         if isinstance(node, ast.Import):
@@ -37,7 +38,7 @@ def imports(module):
         elif isinstance(node, ast.ImportFrom):
             assert node.level == 0, f"{module} has a relative import"
             names = (f"{node.module}.{alias.name}" for alias in node.names)
-            yield from (name if name in MODULES else node.module for name in names)
+            yield from (name if submodules and name in MODULES else node.module for name in names)
 
 
 def folder(module):
@@ -55,6 +56,20 @@ def test_each_folder_uses_only_those_below_it():
                 assert height[folder(used)] < height[own], f"{module} imports {used}"
 
 
+def test_each_folder_is_entered_by_its_front_door():
+    for module in MODULES:
+        for used in imports(module, submodules=False):
+            if used.startswith("gmcc_cli.") and folder(used) not in (folder(module), "commands"):
+                assert used.count(".") == 1, f"{module} imports {used}"
+
+
+@pytest.mark.parametrize("door", sorted(path.parent.name for path in ROOT.glob("*/__init__.pyi")))
+def test_every_name_at_a_front_door_loads(door):
+    package = importlib.import_module(f"gmcc_cli.{door}")
+    for name in package.__all__:
+        getattr(package, name)
+
+
 @pytest.mark.parametrize("depth", [3, 4], ids=["subfolders", "files"])
 def test_no_imports_run_in_a_circle(depth):
     def node(module):
@@ -64,7 +79,7 @@ def test_no_imports_run_in_a_circle(depth):
     for module in MODULES:
         graph[node(module)] |= {node(used) for used in imports(module)} - {node(module)}
     order = list(graphlib.TopologicalSorter(graph).static_order())
-    assert order.index("gmcc_cli.core.kernel") < order.index("gmcc_cli.fit.identification")
+    assert order.index("gmcc_cli.core.kernel") < order.index("gmcc_cli.core.measures")
 
 
 def test_no_folder_hides_a_public_name():

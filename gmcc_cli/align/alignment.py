@@ -5,15 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.align.clock import resample, rotation, source_time
 from gmcc_cli.align.finder import Finder
 from gmcc_cli.align.frames import LEAST_ROWS
 from gmcc_cli.align.rates import rates_left
 from gmcc_cli.align.slips import Slip, jumps_text, placed
-from gmcc_cli.signals.arrays import Array, padded_slice, power, zero_filled
-from gmcc_cli.signals.errors import DataError
-from gmcc_cli.signals.gaps import bridge
-from gmcc_cli.signals.scale import centre
+from gmcc_cli.lti import resample, rotation, source_time
+from gmcc_cli.signals import Array, DataError, bridge, centre, padded_slice, power, zero_filled
 
 _LEAST_ROWS = 16
 

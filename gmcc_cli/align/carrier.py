@@ -2,10 +2,18 @@
 
 import numpy as np
 
-from gmcc_cli.align.clock import rotation
 from gmcc_cli.align.search import Search
-from gmcc_cli.signals.arrays import Array, power, power_of_two, single, spans, zero_filled
-from gmcc_cli.signals.scale import clipped, deviation
+from gmcc_cli.lti import rotation
+from gmcc_cli.signals import (
+    Array,
+    clipped,
+    deviation,
+    power,
+    power_of_two,
+    single,
+    spans,
+    zero_filled,
+)
 
 _ROWS = 1 << 15
 _LEAST_GAIN = 1.1

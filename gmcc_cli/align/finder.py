@@ -7,12 +7,12 @@ from itertools import groupby
 import numpy as np
 
 from gmcc_cli.align.carrier import find_carrier
-from gmcc_cli.align.clock import rotation
 from gmcc_cli.align.frames import Frames
 from gmcc_cli.align.rates import scan
 from gmcc_cli.align.search import Search
 from gmcc_cli.align.slips import Segment, Slip, follow, slips_between
-from gmcc_cli.signals.arrays import Array, power
+from gmcc_cli.lti import rotation
+from gmcc_cli.signals import Array, power
 
 _BEYOND_DOUBT = 20.0
 """A lower peak may be only a trace of one that drift has smeared."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gmcc_cli.align.clock import REACH, resample, source_time
 from gmcc_cli.align.search import changes
-from gmcc_cli.signals.arrays import (
+from gmcc_cli.lti import REACH, resample, source_time
+from gmcc_cli.signals import (
     Array,
     frequencies,
     power,

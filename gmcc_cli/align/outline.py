@@ -7,7 +7,7 @@ import numpy as np
 
 from gmcc_cli.align.alignment import align
 from gmcc_cli.align.slips import Slip
-from gmcc_cli.signals.arrays import Array, zero_filled
+from gmcc_cli.signals import Array, zero_filled
 
 _MOST_POINTS = 1 << 19
 _LEAST_FACTOR = 16

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gmcc_cli.align.frames import SIGNIFICANT, Frames, agreement, turned
-from gmcc_cli.signals.arrays import Array, power, power_of_two, spans, spectrum
-from gmcc_cli.signals.scale import median
+from gmcc_cli.signals import Array, median, power, power_of_two, spans, spectrum
 
 SEARCHED_PPM = 2000
 """Drift up to this is found. The search runs further, so that it is never at the edge."""

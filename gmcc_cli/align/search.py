@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.signals.arrays import (
+from gmcc_cli.signals import (
     Array,
     moving_sum,
     padded_slice,

@@ -9,8 +9,7 @@ import numpy as np
 
 from gmcc_cli.align.frames import SIGNIFICANT, Frames, agreement
 from gmcc_cli.align.search import Search
-from gmcc_cli.signals.arrays import Array, moving_sum, power, waveform
-from gmcc_cli.signals.scale import cauchy_loss, deviation
+from gmcc_cli.signals import Array, cauchy_loss, deviation, moving_sum, power, waveform
 
 _CHANCE = 2.5
 """A frame's match counts only for what it has above this many standard deviations."""

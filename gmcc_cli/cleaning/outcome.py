@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from gmcc_cli.align.slips import Slip
+from gmcc_cli.align import Slip
 from gmcc_cli.cleaning.finishing.finisher import Finished
 from gmcc_cli.cleaning.tally import Tally
-from gmcc_cli.core.settings import Settings
-from gmcc_cli.fit.diagnosis import EXPLAINS_NOTHING, LEFT_AS_IT_WAS, setting_warnings
-from gmcc_cli.fit.response import Response
+from gmcc_cli.core import Settings
+from gmcc_cli.fit import EXPLAINS_NOTHING, LEFT_AS_IT_WAS, setting_warnings
+from gmcc_cli.lti import Response
 
 NO_INPUT = "no input"
 """The algorithm, where --hum was given one signal."""

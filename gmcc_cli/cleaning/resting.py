@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from gmcc_cli.fit.response import Response
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.resampling import EDGE_ROWS, at_rest
+from gmcc_cli.lti import Response
+from gmcc_cli.signals import EDGE_ROWS, Array, at_rest
 
 
 def resting_level(response: Response, x: Array, d: Array) -> Array:

@@ -6,9 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gmcc_cli.signals.arrays import (
+from gmcc_cli.signals import (
+    LARGEST,
     Array,
+    centre,
     decibels,
+    find_spikes,
     frequencies,
     power,
     power_of_two,
@@ -16,9 +19,6 @@ from gmcc_cli.signals.arrays import (
     spectrum,
     zero_filled,
 )
-from gmcc_cli.signals.checks import LARGEST
-from gmcc_cli.signals.gaps import find_spikes
-from gmcc_cli.signals.scale import centre
 
 _MOST_KEPT = 1 << 15
 """Rows, for the plot and the warnings. Up to four times as many are kept in runs."""

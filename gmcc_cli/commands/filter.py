@@ -90,15 +90,12 @@ def command(
     if input_path is None and sys.stdin.isatty():
         raise click.UsageError("Name the files to filter, or pipe data in.")
 
-    from gmcc_cli.cleaning.finishing.finisher import Finishing
+    from gmcc_cli.cleaning import Finishing
     from gmcc_cli.commands.filter_run import Run
     from gmcc_cli.commands.filter_setup import set_up
     from gmcc_cli.commands.filter_windows import for_long_files, looking_ahead, with_look_ahead
-    from gmcc_cli.io.output_files import check_outputs, output_file
-    from gmcc_cli.io.pairing import open_pair
-    from gmcc_cli.report import terminal
-    from gmcc_cli.report.cleaning import summary
-    from gmcc_cli.report.figures import plot_format
+    from gmcc_cli.io import check_outputs, open_pair, output_file
+    from gmcc_cli.report import plot_format, summary, terminal
 
     settings, paths = settings_from(options), (input_path or "-", desired_path)
     if look_ahead is not None:
@@ -146,7 +143,7 @@ def command(
                 else:
                     outcomes = run.one_pass(bank, state_file, progress)
             if plot and plot_file:
-                from gmcc_cli.report.cleaning_plot import plot_outcomes
+                from gmcc_cli.report import plot_outcomes
 
                 plot_outcomes(plot_file, plot, outcomes, pair.rate)
         for outcome in outcomes if pair.desired_names else []:

@@ -5,23 +5,15 @@ from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from gmcc_cli.cleaning.finishing.finisher import Finisher, Finishing
-from gmcc_cli.cleaning.outcome import NO_INPUT, Outcome
-from gmcc_cli.cleaning.stream.bank import Bank
-from gmcc_cli.cleaning.tally import Tally
-from gmcc_cli.core.native.backend import slow_warnings
-from gmcc_cli.core.settings import Settings
-from gmcc_cli.fit.diagnosis import swap_warnings
-from gmcc_cli.io.output_files import output_file
-from gmcc_cli.io.pairing import Pair
-from gmcc_cli.io.signal_writer import check_sink, open_sink
+from gmcc_cli.cleaning import NO_INPUT, Bank, Finisher, Finishing, Outcome, Tally
+from gmcc_cli.core import Settings, slow_warnings
+from gmcc_cli.fit import swap_warnings
+from gmcc_cli.io import Pair, check_sink, open_sink, output_file
 from gmcc_cli.report import terminal
-from gmcc_cli.signals.arrays import Array, columns, padded_slice, spans
-from gmcc_cli.signals.errors import DataError, SettingError
-from gmcc_cli.signals.progress import Progress
+from gmcc_cli.signals import Array, DataError, Progress, SettingError, columns, padded_slice, spans
 
 if TYPE_CHECKING:
-    from gmcc_cli.cleaning.windows.windows import Windows
+    from gmcc_cli.cleaning import Windows
 
 
 class Run:
@@ -56,8 +48,7 @@ class Run:
         self._sink = stack.enter_context(sink)
 
     def whole(self, settings: Settings, progress: Progress) -> list[Outcome]:
-        from gmcc_cli.cleaning.channels import needs_both
-        from gmcc_cli.cleaning.recording import clean
+        from gmcc_cli.cleaning import clean, needs_both
 
         rows = self._pair.read_all()
         self._start_finishing(is_whole=True)
@@ -123,7 +114,7 @@ class Run:
             terminal.warn(self._warnings)  # A stream may never end.
             self._warnings.clear()
         if state_file is not None:
-            from gmcc_cli.saved.states import write_state
+            from gmcc_cli.saved import write_state
 
             write_state(state_file, bank)
             if bank.rows_waiting:

@@ -4,15 +4,10 @@ from contextlib import ExitStack
 from dataclasses import asdict
 from typing import Any
 
-from gmcc_cli.cleaning.finishing.finisher import Finishing
-from gmcc_cli.cleaning.resting import resting_level
-from gmcc_cli.cleaning.stream.bank import Bank
-from gmcc_cli.cleaning.stream.engine import Stream
-from gmcc_cli.core.settings import Settings
-from gmcc_cli.io.pairing import Pair, open_pair
-from gmcc_cli.io.selection import Expected
-from gmcc_cli.signals.arrays import columns
-from gmcc_cli.signals.errors import SettingError
+from gmcc_cli.cleaning import Bank, Finishing, Stream, resting_level
+from gmcc_cli.core import Settings
+from gmcc_cli.io import Expected, Pair, open_pair
+from gmcc_cli.signals import SettingError, columns
 
 Paths = tuple[str, str | None]
 
@@ -66,7 +61,7 @@ def set_up(
 def _with_model(
     stack: ExitStack, paths: Paths, reading: dict[str, Any], warnings: list[str], path: str
 ) -> tuple[Pair, Bank]:
-    from gmcc_cli.saved.model_reader import load_model
+    from gmcc_cli.saved import load_model
 
     model = load_model(path)
     expected = Expected(model.input_names, model.desired, may_lack_desired=True)
@@ -94,7 +89,7 @@ def _resumed(
     path: str,
     model: str | None,
 ) -> tuple[Pair, Bank]:
-    from gmcc_cli.saved.states import load_state
+    from gmcc_cli.saved import load_state
 
     bank = load_state(path)
     saved, is_fixed = asdict(bank.streams[0].settings.resolved()), bank.streams[0].is_fixed

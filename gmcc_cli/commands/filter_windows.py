@@ -7,19 +7,18 @@ from functools import partial
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
-from gmcc_cli.cleaning.windows.schedule import (
+from gmcc_cli.cleaning import (
     LEAST_AUDIO_LOOK_AHEAD,
     LEAST_LOOK_AHEAD,
     MOST_LOOK_AHEAD,
     MOST_WHOLE_ROWS,
 )
-from gmcc_cli.core.settings import Settings
-from gmcc_cli.io.pairing import Pair
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.errors import SettingError
+from gmcc_cli.core import Settings
+from gmcc_cli.io import Pair
+from gmcc_cli.signals import Array, SettingError
 
 if TYPE_CHECKING:
-    from gmcc_cli.cleaning.windows.windows import Windows
+    from gmcc_cli.cleaning import Windows
 
 Reopen = Callable[[], AbstractContextManager[Pair]]
 
@@ -53,7 +52,7 @@ def with_look_ahead(
             warnings.append(f"--look-ahead is ignored: it needs at least {needed} to study.")
         return None
 
-    from gmcc_cli.cleaning.windows.windows import Windows
+    from gmcc_cli.cleaning import Windows
 
     return Windows(pair.groups, settings, rows)
 
@@ -65,9 +64,9 @@ def for_long_files(
     if pair.is_stream or settings.update != "auto" or settings.passes or not _is_long(pair, reopen):
         return None
 
-    from gmcc_cli.align.outline import Outline, find_route
-    from gmcc_cli.cleaning.windows.windows import Windows
-    from gmcc_cli.signals.tape import FileTape
+    from gmcc_cli.align import Outline, find_route
+    from gmcc_cli.cleaning import Windows
+    from gmcc_cli.signals import FileTape
 
     route = find_route(*(Outline.of(_blocks(reopen, side)) for side in (0, 1)))
     file = stack.enter_context(closing(FileTape(partial(_blocks, reopen, 0))))

@@ -10,9 +10,9 @@ from gmcc_cli.commands.options import FILE, quiet_option
 from gmcc_cli.commands.signal_options import READING, settings_from, signal_options
 
 if TYPE_CHECKING:
-    from gmcc_cli.core.settings import Settings
-    from gmcc_cli.fit.model import Model
-    from gmcc_cli.io.pairing import Pair
+    from gmcc_cli.core import Settings
+    from gmcc_cli.fit import Model
+    from gmcc_cli.io import Pair
 
 
 @click.command("identify", short_help="Find the filter that turns one signal into another.")
@@ -57,11 +57,8 @@ def command(
       gmcc identify log.csv -x heater -d temperature -o model.json
       gmcc identify hammer.csv --response frequency -o frf.csv
     """
-    from gmcc_cli.io.output_files import check_outputs, output_file
-    from gmcc_cli.io.pairing import open_pair
-    from gmcc_cli.report import terminal
-    from gmcc_cli.report.figures import plot_format
-    from gmcc_cli.report.identification import print_model
+    from gmcc_cli.io import check_outputs, open_pair, output_file
+    from gmcc_cli.report import plot_format, print_model, terminal
     from gmcc_cli.saved import model_writer
 
     settings = settings_from(options)
@@ -77,7 +74,7 @@ def command(
         is_piped = as_json or output == "-" or not sys.stdout.isatty()
         with ExitStack() as stack:
             if plot is not None:
-                from gmcc_cli.report.identification_plot import plot_model
+                from gmcc_cli.report import plot_model
 
                 plot_model(stack.enter_context(output_file(plot)), plot, model)
             if output is not None:
@@ -91,15 +88,11 @@ def command(
 
 
 def _fit(pair: "Pair", settings: "Settings", warnings: list[str], quiet: bool) -> "Model":
-    from gmcc_cli.cleaning.channels import needs_both
-    from gmcc_cli.core.native.backend import slow_warnings
-    from gmcc_cli.fit.identification import identify
-    from gmcc_cli.fit.model import Model, Output
-    from gmcc_cli.report import terminal
-    from gmcc_cli.report.identification import unsettled_warnings
-    from gmcc_cli.signals.arrays import columns
-    from gmcc_cli.signals.errors import DataError
-    from gmcc_cli.signals.progress import Progress, side_by_side
+    from gmcc_cli.cleaning import needs_both
+    from gmcc_cli.core import slow_warnings
+    from gmcc_cli.fit import Model, Output, identify
+    from gmcc_cli.report import terminal, unsettled_warnings
+    from gmcc_cli.signals import DataError, Progress, columns, side_by_side
 
     def fitted(k: int, progress: Progress) -> tuple[Output, list[str]]:
         name, group = pair.desired_names[k], pair.groups[k]

@@ -13,7 +13,7 @@ from typing import Any
 
 import click
 
-from gmcc_cli.signals.errors import DataError, SettingError
+from gmcc_cli.signals import DataError, SettingError
 
 SUBCOMMANDS = ("identify", "filter", "simulate", "theory")
 
@@ -75,7 +75,7 @@ def _show_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
     if wanted and not ctx.resilient_parsing:
         from importlib.metadata import version
 
-        from gmcc_cli.core.native.backend import describe
+        from gmcc_cli.core import describe
 
         click.echo(f"gmcc {version('gmcc-cli')} (kernel: {describe()})")
         ctx.exit()

@@ -6,11 +6,11 @@ import click
 from click.core import ParameterSource
 
 from gmcc_cli.commands.options import FILE, POSITIVE, Command, Number, combine, kernel_options
-from gmcc_cli.core.algorithms import ALGORITHMS
-from gmcc_cli.signals.errors import SettingError
+from gmcc_cli.core import ALGORITHMS
+from gmcc_cli.signals import SettingError
 
 if TYPE_CHECKING:
-    from gmcc_cli.core.settings import Settings
+    from gmcc_cli.core import Settings
 
 READING = ("input_columns", "desired_columns", "iq", "rate", "raw", "channels")
 """The options that say how to read the signals; `open_pair` takes them by these names."""
@@ -90,7 +90,7 @@ def signal_options(command: Command) -> Command:
 
 
 def settings_from(options: dict[str, Any]) -> "Settings":
-    from gmcc_cli.core.settings import Settings
+    from gmcc_cli.core import Settings
 
     chosen = {name: value for name, value in options.items() if name not in READING}
     source = click.get_current_context().get_parameter_source
@@ -112,7 +112,7 @@ def _load_config(ctx: click.Context, _: click.Parameter, path: str | None) -> st
     """One file may serve both commands: each passes over the keys that only the other takes."""
     if path is None or ctx.resilient_parsing:
         return path
-    from gmcc_cli.saved.config import load_config
+    from gmcc_cli.saved import load_config
 
     root, own = ctx.find_root(), _by_key(ctx.command)
     known = set(own)

@@ -60,13 +60,16 @@ def command(
     if print_config and (plot or as_json):
         raise click.UsageError("--print-config runs nothing, so it takes no --plot or --json.")
 
-    from gmcc_cli.io.output_files import check_outputs, output_file
-    from gmcc_cli.report import terminal
-    from gmcc_cli.report.figures import plot_format
-    from gmcc_cli.saved.experiments import experiment_text, figure_path, read_experiment
-    from gmcc_cli.saved.simulation_results import write_results_csv, write_results_json
-    from gmcc_cli.simulation.experiment import Surface
-    from gmcc_cli.simulation.results import simulate
+    from gmcc_cli.io import check_outputs, output_file
+    from gmcc_cli.report import plot_format, terminal
+    from gmcc_cli.saved import (
+        experiment_text,
+        figure_path,
+        read_experiment,
+        write_results_csv,
+        write_results_json,
+    )
+    from gmcc_cli.simulation import Surface, simulate
 
     path = figure_path(fig) if fig else "/dev/stdin" if file == "-" else str(file)
     check_outputs([output, plot], [str(path)])
@@ -89,14 +92,14 @@ def command(
     prints_numbers = output == "-" or (output is None and (as_json or not sys.stdout.isatty()))
     with ExitStack() as files:
         if plot is not None:
-            from gmcc_cli.report.simulation_plot import plot_results
+            from gmcc_cli.report import plot_results
 
             plot_results(files.enter_context(output_file(plot)), plot, results)
         write = write_results_json if as_json else write_results_csv
         if output is not None and not prints_numbers:
             write(files.enter_context(output_file(output)), results)
     if sys.stdout.isatty() and not (prints_numbers or (quiet and (output or plot))):
-        from gmcc_cli.report.simulation import print_results
+        from gmcc_cli.report import print_results
 
         print_results(terminal.console(), results)
     try:

@@ -13,7 +13,7 @@ from gmcc_cli.commands.options import (
 )
 
 if TYPE_CHECKING:
-    from gmcc_cli.theory.distribution import Distribution
+    from gmcc_cli.theory import Distribution
 
 SCALE = Number(1e-100, 1e100)
 """A positive number whose products and squares stay within floating point."""
@@ -86,14 +86,10 @@ def command(
     """
     refuse_lambda_with_beta(lam, beta)
 
-    from gmcc_cli.core.kernel import Kernel
-    from gmcc_cli.io.output_files import check_outputs, output_file, write_json
-    from gmcc_cli.report import terminal
-    from gmcc_cli.report import theory as report
-    from gmcc_cli.report.figures import plot_format
-    from gmcc_cli.theory.prediction import analyse, with_small_step
-    from gmcc_cli.theory.setting import Setting, Undefined
-    from gmcc_cli.theory.tuning import recommend
+    from gmcc_cli.core import Kernel
+    from gmcc_cli.io import check_outputs, output_file, write_json
+    from gmcc_cli.report import plot_format, terminal, theory as report
+    from gmcc_cli.theory import Setting, Undefined, analyse, recommend, with_small_step
 
     check_outputs([plot], [noise_file])
     if plot is not None:
@@ -121,7 +117,7 @@ def command(
             prediction.warnings.append(f"No recommendation: {reason}.")
     drawn = [setting, advice.best] if advice else [setting]
     if plot is not None:
-        from gmcc_cli.report.theory_plot import plot_prediction
+        from gmcc_cli.report import plot_prediction
 
         with output_file(plot) as file:
             plot_prediction(file, plot, drawn, noise_name)
@@ -142,9 +138,8 @@ def _noise(
     model: dict[str, Any], path: str | None, column: str | None, warnings: list[str]
 ) -> tuple["Distribution", str]:
     """The noise that the options describe, and its name."""
-    from gmcc_cli.signals.errors import DataError
-    from gmcc_cli.theory.distribution import Distribution
-    from gmcc_cli.theory.noise import Noise
+    from gmcc_cli.signals import DataError
+    from gmcc_cli.theory import Distribution, Noise
 
     given = {key: value for key, value in model.items() if value is not None}
     if path is None:
@@ -159,7 +154,7 @@ def _noise(
             "and the --outlier options."
         )
 
-    from gmcc_cli.io.pairing import read_signal
+    from gmcc_cli.io import read_signal
 
     samples = read_signal(path, column, warnings=warnings)
     try:

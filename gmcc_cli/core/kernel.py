@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.errors import SettingError
+from gmcc_cli.signals import Array, SettingError
 
 OUTLIER_SIMILARITY = 0.05
 """An error whose kernel value is below this counts as an outlier."""

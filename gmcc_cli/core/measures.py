@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gmcc_cli.core.kernel import Kernel
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.errors import DataError, SettingError
+from gmcc_cli.signals import Array, DataError, SettingError
 
 _MOST_CANDIDATES = 256
 _REFINED = 4

@@ -6,7 +6,7 @@ from numbers import Real
 
 from gmcc_cli.core.algorithms import ALGORITHMS, Update
 from gmcc_cli.core.kernel import Kernel
-from gmcc_cli.signals.errors import SettingError
+from gmcc_cli.signals import SettingError
 
 MOST_TAPS = 1 << 20
 """For each desired signal, over all its inputs."""

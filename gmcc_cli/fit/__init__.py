@@ -1,1 +1,5 @@
 """`identify`: the filter between two signals, and how far to trust it."""
+
+from lazy_loader import attach_stub
+
+__getattr__, __dir__, __all__ = attach_stub(__name__, __file__)

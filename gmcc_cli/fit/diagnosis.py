@@ -2,12 +2,20 @@
 
 import numpy as np
 
-from gmcc_cli.core.adaptive.gradient import relative_step
-from gmcc_cli.core.kernel import Kernel
-from gmcc_cli.core.settings import Settings
-from gmcc_cli.signals.arrays import Array, frequencies, power, power_of_two, spectrum, zero_filled
-from gmcc_cli.signals.gaps import has_few_edges
-from gmcc_cli.signals.scale import centre, clipped, deviation, scattered
+from gmcc_cli.core import Kernel, Settings, relative_step
+from gmcc_cli.signals import (
+    Array,
+    centre,
+    clipped,
+    deviation,
+    frequencies,
+    has_few_edges,
+    power,
+    power_of_two,
+    scattered,
+    spectrum,
+    zero_filled,
+)
 
 EXPLAINS_NOTHING = "The input explains nothing of the desired signal"
 LEFT_AS_IT_WAS = f"{EXPLAINS_NOTHING}, which is left as it was. Check the files and columns."

@@ -5,22 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from gmcc_cli.align.alignment import Alignment
-from gmcc_cli.core.kernel import Kernel
-from gmcc_cli.core.settings import Settings, check_size
+from gmcc_cli.align import Alignment
+from gmcc_cli.core import Kernel, Settings, check_size
+from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.diagnosis import glitch_warnings, swap_warnings
 from gmcc_cli.fit.exact import fixed_point
-from gmcc_cli.fit.fit import Filter, Fit, output_on
+from gmcc_cli.fit.irls import Filter, Fit, output_on
 from gmcc_cli.fit.limits import chosen_window, outlasting_warnings
-from gmcc_cli.fit.opening import opening
-from gmcc_cli.fit.parts import Part, better_part
 from gmcc_cli.fit.polish import on_all_rows, profile, tuned
-from gmcc_cli.fit.record import Record
-from gmcc_cli.fit.response import Response, Window
+from gmcc_cli.fit.preparation import opening
 from gmcc_cli.fit.search import as_long, confined
-from gmcc_cli.fit.uncertainty import Uncertainty
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.progress import Progress, unwatched
+from gmcc_cli.fit.stationarity import Part, better_part
+from gmcc_cli.lti import Response, Uncertainty, Window
+from gmcc_cli.signals import Array, Progress, unwatched
 
 _EXACT = 1e-17
 """The share of the taps' statistical error to which a kernel given in full is followed."""

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from gmcc_cli.core.kernel import Kernel
-from gmcc_cli.fit.convolution import Convolution, gram_matrix
-from gmcc_cli.fit.information import Information
-from gmcc_cli.fit.long import LongFilter
-from gmcc_cli.fit.noise import Noise
-from gmcc_cli.fit.solver import conjugate_gradients
-from gmcc_cli.fit.tuning import mean_slope
+from gmcc_cli.core import Kernel
+from gmcc_cli.fit.fir.filter import LongFilter
+from gmcc_cli.fit.fir.information import Information
+from gmcc_cli.fit.fir.solver import conjugate_gradients
+from gmcc_cli.fit.kernel import mean_slope
 from gmcc_cli.fit.weighting import Weighting
-from gmcc_cli.signals.arrays import Array, power, single, zero_filled
+from gmcc_cli.lti import Convolution, gram_matrix
+from gmcc_cli.noise import Noise
+from gmcc_cli.signals import Array, power, single, zero_filled
 
 LEAST_SQUARES = Kernel(2, 0)
 

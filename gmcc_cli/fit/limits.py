@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from gmcc_cli.core.settings import Settings
-from gmcc_cli.fit.convolution import convolved
-from gmcc_cli.fit.fit import Fit
-from gmcc_cli.fit.response import Window
-from gmcc_cli.signals.arrays import moving_sum, power
+from gmcc_cli.core import Settings
+from gmcc_cli.fit.irls import Fit
+from gmcc_cli.lti import Window, convolved
+from gmcc_cli.signals import moving_sum, power
 
 
 def chosen_window(free: Fit, settings: Settings) -> Window:

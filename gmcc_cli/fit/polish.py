@@ -6,16 +6,14 @@ from operator import add
 
 import numpy as np
 
-from gmcc_cli.core.kernel import Kernel
-from gmcc_cli.core.settings import Settings
-from gmcc_cli.fit.fit import Filter, Fit
-from gmcc_cli.fit.information import Information
-from gmcc_cli.fit.record import Record
+from gmcc_cli.core import Kernel, Settings
+from gmcc_cli.fit.data import Record
+from gmcc_cli.fit.fir.information import Information
+from gmcc_cli.fit.irls import Filter, Fit
+from gmcc_cli.fit.kernel import ErrorProfile
+from gmcc_cli.fit.rational.filter import ShortFilter
 from gmcc_cli.fit.search import as_long
-from gmcc_cli.fit.short import ShortFilter
-from gmcc_cli.fit.tuning import ErrorProfile
-from gmcc_cli.signals.excerpts import EXCERPT_ROWS
-from gmcc_cli.signals.scale import scattered
+from gmcc_cli.signals import EXCERPT_ROWS, scattered
 
 _MOST_KERNEL_ROUNDS = 6
 _WORTH_A_ROUND = 0.98

@@ -5,18 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.fit.convolution import fast_size
-from gmcc_cli.fit.fit import Filter, Fit, best_of, noise_left, settle
-from gmcc_cli.fit.long import LongFilter
-from gmcc_cli.fit.noise import Noise
-from gmcc_cli.fit.poles import divided, modes_in
-from gmcc_cli.fit.prior import price_of_delay
-from gmcc_cli.fit.record import Record
-from gmcc_cli.fit.response import Window
-from gmcc_cli.fit.short import ShortFilter, most_taps
+from gmcc_cli.fit.data import Record
+from gmcc_cli.fit.fir.filter import LongFilter
+from gmcc_cli.fit.irls import Filter, Fit, best_of, noise_left, settle
+from gmcc_cli.fit.rational.filter import ShortFilter, most_taps
+from gmcc_cli.fit.rational.prior import price_of_delay
 from gmcc_cli.fit.weighting import Weighting
-from gmcc_cli.signals.arrays import Array, power, spectrum, waveform
-from gmcc_cli.signals.gaps import bridge, find_spikes
+from gmcc_cli.lti import Window, divided, fast_size, modes_in
+from gmcc_cli.noise import Noise
+from gmcc_cli.signals import Array, bridge, find_spikes, power, spectrum, waveform
 
 SHORT_ROWS = 1 << 14
 """Short filters are sought on an excerpt of this length."""

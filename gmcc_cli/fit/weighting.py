@@ -4,11 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gmcc_cli.core.kernel import Kernel
-from gmcc_cli.fit.autoregression import whiten
-from gmcc_cli.fit.noise import LEAST_SWINGS, Noise
-from gmcc_cli.fit.tuning import mean_slope
-from gmcc_cli.signals.arrays import Array, power
+from gmcc_cli.core import Kernel
+from gmcc_cli.fit.kernel import mean_slope
+from gmcc_cli.noise import LEAST_SWINGS, Noise, whiten
+from gmcc_cli.signals import Array, power
 
 SEARCH_KERNEL = Kernel.from_width(2, 4.0)
 """In deviations of the noise. It keeps 98% of least squares' precision in Gaussian noise."""

@@ -1,1 +1,5 @@
 """Signals in and out: files and pipes as blocks of samples."""
+
+from lazy_loader import attach_stub
+
+__getattr__, __dir__, __all__ = attach_stub(__name__, __file__)

@@ -10,7 +10,7 @@ from gmcc_cli.io.audio.samples import EXTENSIONS, RAW_TYPES, SampleType, open_ra
 from gmcc_cli.io.encodings import wide_encoding
 from gmcc_cli.io.input_files import ByteStream, is_sigmf, open_stream
 from gmcc_cli.io.source import Source
-from gmcc_cli.signals.errors import DataError, SettingError
+from gmcc_cli.signals import DataError, SettingError
 
 _HEAD_BYTES = 64
 _DOUBTFUL_HEAD_BYTES = 512

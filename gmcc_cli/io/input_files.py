@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from gmcc_cli.signals.errors import DataError
+from gmcc_cli.signals import DataError
 
 CHUNK_BYTES = 1 << 20
 _GZIP_MARK = b"\x1f\x8b"

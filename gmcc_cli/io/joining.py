@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gmcc_cli.io.blocks import Block, is_in_file
 from gmcc_cli.io.timeline import DAY, Timeline
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals import Array
 
 _LONG_GAP = 4.5
 """In the intervals around it. So up to three absent rows in a row are interpolated."""

@@ -11,8 +11,7 @@ from numpy.lib import format as npy_format
 from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.input_files import ByteStream
 from gmcc_cli.io.source import Column, Source, check_width
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.errors import DataError
+from gmcc_cli.signals import Array, DataError
 
 _HEADER_BYTES = 10_016
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from gmcc_cli.io.input_files import recording_files
-from gmcc_cli.signals.errors import DataError, SettingError
+from gmcc_cli.signals import DataError, SettingError
 
 _STDOUT_NAMES = (None, "-", "/dev/stdout", "/dev/fd/1")
 _DISK_FULL = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)

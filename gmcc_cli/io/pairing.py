@@ -12,9 +12,7 @@ from gmcc_cli.io.selection import Expected, choose, choose_both, iq_doubt, signa
 from gmcc_cli.io.signal_reader import Signals, read_signal
 from gmcc_cli.io.source import Form, Source
 from gmcc_cli.io.two_files import TwoFiles, rate_of
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.errors import DataError, SettingError
-from gmcc_cli.signals.units import rate_text
+from gmcc_cli.signals import Array, DataError, SettingError, rate_text
 
 __all__ = ["Pair", "Rows", "open_pair", "read_signal"]
 

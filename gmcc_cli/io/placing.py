@@ -7,8 +7,7 @@ import numpy as np
 
 from gmcc_cli.io.blocks import Block, joined
 from gmcc_cli.io.timeline import DAY, HOUR, LONG_STEP, WITNESSES, Timeline, absent_before, is_long
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.units import time_text
+from gmcc_cli.signals import Array, time_text
 
 _FREE_ABSENCES, _ABSENCES_A_ROW = 1024, 8
 """Absent rows cost memory and time, so gaps beyond this allowance are shortened."""

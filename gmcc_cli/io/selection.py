@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from gmcc_cli.io.source import Source
-from gmcc_cli.signals.errors import DataError, SettingError
+from gmcc_cli.signals import DataError, SettingError
 
 Signal = tuple[int, ...]
 """The index of one column, or those of an I and a Q column."""

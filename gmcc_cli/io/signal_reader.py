@@ -9,8 +9,7 @@ from gmcc_cli.io.blocks import Block, Pile
 from gmcc_cli.io.formats import open_sources
 from gmcc_cli.io.selection import Signal, choose
 from gmcc_cli.io.source import Source
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.errors import DataError, SettingError
+from gmcc_cli.signals import Array, DataError, SettingError
 
 _MARKERS = (9.9e37, 9.91e37)
 """What SCPI instruments write for an overload, and for no reading."""

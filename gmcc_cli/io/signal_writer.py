@@ -14,8 +14,7 @@ from gmcc_cli.io.blocks import Block, is_in_file, joined
 from gmcc_cli.io.input_files import is_sigmf, recording_files, widen_pipe
 from gmcc_cli.io.output_files import output_file
 from gmcc_cli.io.pairing import Pair
-from gmcc_cli.signals.arrays import Array, spans
-from gmcc_cli.signals.errors import SettingError
+from gmcc_cli.signals import Array, SettingError, spans
 
 _SEPARATORS = {"csv": ",", "txt": ",", "dat": ",", "tsv": "\t"}
 _HEADERLESS = ("raw", "pcm")

@@ -7,7 +7,7 @@ from typing import Any, Literal, Protocol
 from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.input_files import ByteStream
 from gmcc_cli.io.timeline import Timeline
-from gmcc_cli.signals.errors import DataError, SettingError
+from gmcc_cli.signals import DataError, SettingError
 
 MAX_COLUMNS = 1024
 

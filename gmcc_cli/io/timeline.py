@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals import Array
 
 HOUR, DAY = 3600, 86400
 WITNESSES = 8

@@ -10,10 +10,16 @@ from gmcc_cli.io.joining import Ahead, Interpolator, common_clock
 from gmcc_cli.io.signal_reader import Signals
 from gmcc_cli.io.source import Source
 from gmcc_cli.io.timeline import Timeline
-from gmcc_cli.signals.arrays import Array, spans
-from gmcc_cli.signals.errors import DataError
-from gmcc_cli.signals.resampling import EDGE_ROWS, at_rest, resampled
-from gmcc_cli.signals.units import rate_text, time_text
+from gmcc_cli.signals import (
+    EDGE_ROWS,
+    Array,
+    DataError,
+    at_rest,
+    rate_text,
+    resampled,
+    spans,
+    time_text,
+)
 
 MAX_SURPLUS = 1 << 16
 """How far one pass reads the input beyond the desired's end, and beyond a known lead."""

@@ -12,7 +12,7 @@ import numpy as np
 from rich.console import Console
 from rich.text import Text
 
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals import Array
 
 _COLOURS = ("bright_blue", "red", "green", "magenta", "yellow", "cyan")
 _MOST_WIDTH, _MOST_TICKS = 100, 8

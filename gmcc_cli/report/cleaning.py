@@ -1,11 +1,10 @@
 """What `gmcc filter` did, in a sentence or two."""
 
-from gmcc_cli.align.slips import jumps_text
-from gmcc_cli.cleaning.outcome import NO_INPUT, WORTH_NAMING_DB, Outcome
-from gmcc_cli.cleaning.tally import Tally
-from gmcc_cli.fit.response import Response
+from gmcc_cli.align import jumps_text
+from gmcc_cli.cleaning import NO_INPUT, WORTH_NAMING_DB, Outcome, Tally
+from gmcc_cli.lti import Response
 from gmcc_cli.report.wording import counted, duration
-from gmcc_cli.signals.units import frequency_text
+from gmcc_cli.signals import frequency_text
 
 _SLIGHT_DB, _PLAIN_DB = 1.0, 10.0
 """Below the first, the whole variance hides the gain. Above the second, it tells enough."""

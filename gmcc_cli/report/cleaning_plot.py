@@ -4,7 +4,7 @@ from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from gmcc_cli.cleaning.outcome import Outcome
+from gmcc_cli.cleaning import Outcome
 from gmcc_cli.report.cleaning import removed
 from gmcc_cli.report.figures import BLUE, GREY, MOST_PANELS, figure, time_axis
 from gmcc_cli.report.terminal import printable

@@ -8,14 +8,13 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 from gmcc_cli.report.terminal import warn
-from gmcc_cli.signals.errors import SettingError
-from gmcc_cli.signals.units import time_unit
+from gmcc_cli.signals import SettingError, time_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from gmcc_cli.signals.arrays import Array
+    from gmcc_cli.signals import Array
 
 FORMATS = ("png", "svg", "pdf")
 MOST_PANELS = 8

@@ -6,13 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gmcc_cli.fit.model import Output
-from gmcc_cli.fit.response import Response
-from gmcc_cli.fit.spectra import coherence, transfer
+from gmcc_cli.fit import Output, coherence, transfer
+from gmcc_cli.lti import Response
 from gmcc_cli.report.figures import GREY, PALETTE, legend_above
 from gmcc_cli.report.responses import Band, band, wants_step
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.units import frequency_unit, lag_text
+from gmcc_cli.signals import Array, frequency_unit, lag_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gmcc_cli.core.settings import Settings
-from gmcc_cli.fit.dynamics import Dynamics
-from gmcc_cli.fit.model import Model, Output
+from gmcc_cli.core import Settings
+from gmcc_cli.fit import Model, Output
+from gmcc_cli.lti import Dynamics
 from gmcc_cli.report.responses import Band, band, is_audio, step_response, visible_taps, wants_step
 from gmcc_cli.report.terminal import printable
 from gmcc_cli.report.wording import duration
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.scale import centre, deviation
-from gmcc_cli.signals.units import (
+from gmcc_cli.signals import (
+    Array,
+    centre,
+    deviation,
     frequency_text,
     frequency_unit,
     lag_text,

@@ -4,9 +4,8 @@ from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from gmcc_cli.fit.dynamics import rise
-from gmcc_cli.fit.identification import Identification
-from gmcc_cli.fit.model import Model, Output
+from gmcc_cli.fit import Identification, Model, Output
+from gmcc_cli.lti import rise
 from gmcc_cli.report.figures import (
     BLACK,
     BLUE,
@@ -20,9 +19,7 @@ from gmcc_cli.report.figures import (
 from gmcc_cli.report.frequency_plot import RIVAL_STYLE, draw_frequency, rival
 from gmcc_cli.report.responses import step_response, visible_taps, wants_step
 from gmcc_cli.report.terminal import printable
-from gmcc_cli.signals.arrays import Array, moving_sum, power
-from gmcc_cli.signals.scale import scattered
-from gmcc_cli.signals.units import lag_text, rounded
+from gmcc_cli.signals import Array, lag_text, moving_sum, power, rounded, scattered
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

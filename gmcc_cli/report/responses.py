@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.fit.model import Output
-from gmcc_cli.fit.response import Response
-from gmcc_cli.fit.spectra import Transfer, excited, transfer
-from gmcc_cli.signals.arrays import Array, power
+from gmcc_cli.fit import Output, Transfer, excited, transfer
+from gmcc_cli.lti import Response
+from gmcc_cli.signals import Array, power
 
 _LOG_FROM_TAPS = 128
 """So many taps resolve two decades, and a linear axis would crowd the lower one."""

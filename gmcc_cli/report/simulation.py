@@ -10,7 +10,7 @@ from rich.text import Text
 from gmcc_cli.report.charts import mark, print_chart
 from gmcc_cli.report.simulation_axes import Y_LABELS, fixed_parameters, shown, wants_log_x
 from gmcc_cli.report.terminal import printable
-from gmcc_cli.simulation.experiment import Experiment, Panel, Results, Series
+from gmcc_cli.simulation import Experiment, Panel, Results, Series
 
 _LINES_A_TABLE = 4
 """More would not fit in 80 columns."""

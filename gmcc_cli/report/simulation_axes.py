@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.simulation.experiment import Measure, Series
+from gmcc_cli.signals import Array
+from gmcc_cli.simulation import Measure, Series
 
 Y_LABELS: dict[Measure, str] = {
     "learning-curve": "weight error power (dB)",

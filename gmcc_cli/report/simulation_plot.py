@@ -9,7 +9,7 @@ import numpy as np
 from gmcc_cli.report.figures import PALETTE, figure
 from gmcc_cli.report.simulation_axes import Y_LABELS, fixed_parameters, shown, wants_log_x
 from gmcc_cli.report.terminal import printable
-from gmcc_cli.simulation.experiment import Panel, Results, Series
+from gmcc_cli.simulation import Panel, Results, Series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

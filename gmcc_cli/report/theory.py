@@ -5,13 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gmcc_cli.core.algorithms import ALGORITHMS
+from gmcc_cli.core import ALGORITHMS
 from gmcc_cli.report.terminal import printable
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.theory.prediction import Prediction
-from gmcc_cli.theory.setting import Setting, Undefined
-from gmcc_cli.theory.transient import transient
-from gmcc_cli.theory.tuning import Recommendation
+from gmcc_cli.signals import Array
+from gmcc_cli.theory import Prediction, Recommendation, Setting, Undefined, transient
 
 if TYPE_CHECKING:
     from rich.console import Console

@@ -10,8 +10,7 @@ import numpy as np
 from gmcc_cli.report.figures import GREY, figure
 from gmcc_cli.report.terminal import printable
 from gmcc_cli.report.theory import learning_curves
-from gmcc_cli.theory.setting import Setting, Undefined
-from gmcc_cli.theory.transient import steady_excess
+from gmcc_cli.theory import Setting, Undefined, steady_excess
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

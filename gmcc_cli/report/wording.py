@@ -1,6 +1,6 @@
 """Quantities, spelled the same way in every report."""
 
-from gmcc_cli.signals.units import time_text
+from gmcc_cli.signals import time_text
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,7 +1,7 @@
 """Config files: defaults for the options of `identify` and `filter`."""
 
 from gmcc_cli.saved.yaml_files import as_number, load_yaml
-from gmcc_cli.signals.errors import SettingError
+from gmcc_cli.signals import SettingError
 
 FORMAT = 1
 _NAMES = (

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from gmcc_cli.signals.errors import DataError
+from gmcc_cli.signals import DataError
 
 MOST_BYTES = 1 << 29
 

@@ -4,16 +4,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from gmcc_cli.core.algorithms import ALGORITHMS
-from gmcc_cli.core.kernel import Kernel
-from gmcc_cli.core.settings import MOST_ALPHA
+from gmcc_cli.core import ALGORITHMS, MOST_ALPHA, Kernel
 from gmcc_cli.saved.sections import Value
-from gmcc_cli.signals.errors import SettingError
-from gmcc_cli.simulation.experiment import Case, Measure, Panel
-from gmcc_cli.simulation.scene import Source
-from gmcc_cli.simulation.steps import equal_speed_step
-from gmcc_cli.theory.noise import KINDS, Noise
-from gmcc_cli.theory.setting import Undefined
+from gmcc_cli.signals import SettingError
+from gmcc_cli.simulation import Case, Measure, Panel, Source, equal_speed_step
+from gmcc_cli.theory import KINDS, Noise, Undefined
 
 PANEL_KEYS = (
     *("system", "input", "noise", "algorithms"),

@@ -10,8 +10,8 @@ import yaml
 from gmcc_cli.saved.experiment_panels import PANEL_KEYS, read_kernel, read_panel
 from gmcc_cli.saved.sections import Value
 from gmcc_cli.saved.yaml_files import load_yaml
-from gmcc_cli.signals.errors import SettingError
-from gmcc_cli.simulation.experiment import Case, Experiment, Measure, Panel, Surface
+from gmcc_cli.signals import SettingError
+from gmcc_cli.simulation import Case, Experiment, Measure, Panel, Surface
 
 FORMAT = 1
 FIGURES = Path(__file__).parent.parent / "experiments"

@@ -4,13 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gmcc_cli.core.settings import Settings, check_size
-from gmcc_cli.fit.response import Response
-from gmcc_cli.io.pairing import Pair
+from gmcc_cli.core import Settings, check_size
+from gmcc_cli.io import Pair
+from gmcc_cli.lti import Response
 from gmcc_cli.saved.documents import load_document
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.checks import LARGEST
-from gmcc_cli.signals.errors import DataError, SettingError
+from gmcc_cli.signals import LARGEST, Array, DataError, SettingError
 
 FORMAT = 2
 """Format 2 is format 1 with a `carrier`, which is 0 where it is left out."""

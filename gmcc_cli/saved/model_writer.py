@@ -5,15 +5,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from gmcc_cli.fit.model import Model, Output
-from gmcc_cli.fit.spectra import coherence, transfer
-from gmcc_cli.io.audio.writer import audio_settings
-from gmcc_cli.io.output_files import is_direct, text_cell, write_json
-from gmcc_cli.io.signal_writer import write_audio
-from gmcc_cli.io.tables.writer import TableWriter
+from gmcc_cli.fit import Model, Output, coherence, transfer
+from gmcc_cli.io import TableWriter, audio_settings, is_direct, text_cell, write_audio, write_json
 from gmcc_cli.saved.model_reader import FORMAT
-from gmcc_cli.signals.arrays import Array, padded_slice
-from gmcc_cli.signals.errors import SettingError
+from gmcc_cli.signals import Array, SettingError, padded_slice
 
 
 def check_destination(path: str | None, rate: float | None) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from typing import Any, NoReturn
 
-from gmcc_cli.signals.errors import SettingError
+from gmcc_cli.signals import SettingError
 
 Range = tuple[float, float]
 

@@ -7,8 +7,8 @@ from typing import IO, Any
 import numpy as np
 import orjson
 
-from gmcc_cli.io.output_files import text_cell, write_json
-from gmcc_cli.simulation.experiment import Results, Series
+from gmcc_cli.io import text_cell, write_json
+from gmcc_cli.simulation import Results, Series
 
 
 def write_results_csv(file: IO[bytes], results: Results) -> None:

@@ -7,10 +7,10 @@ from typing import IO, Any
 
 import numpy as np
 
-from gmcc_cli.cleaning.stream.bank import Bank
+from gmcc_cli.cleaning import Bank
 from gmcc_cli.saved.documents import load_document
 from gmcc_cli.saved.stream_state import from_format_1, restored, snapshot
-from gmcc_cli.signals.errors import DataError
+from gmcc_cli.signals import DataError
 
 FORMAT = 2
 _TYPES = {"real": "<f8", "complex": "<c16"}

@@ -6,21 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from gmcc_cli.cleaning.stream.engine import LONGEST_LOOK, Stream
-from gmcc_cli.cleaning.stream.guard import Guard
-from gmcc_cli.cleaning.stream.handover import fresh_tracker
-from gmcc_cli.cleaning.stream.subband import SubbandFilter
-from gmcc_cli.cleaning.stream.watch import CHECK_ROWS, Watch
-from gmcc_cli.cleaning.stream.whitened import WhitenedFilter
-from gmcc_cli.core.adaptive.block import BlockFilter
-from gmcc_cli.core.adaptive.fixed import FixedFilter
-from gmcc_cli.core.adaptive.gradient import GradientFilter
-from gmcc_cli.core.adaptive.recursive import RecursiveFilter
-from gmcc_cli.core.settings import Settings
-from gmcc_cli.fit.response import Window
-from gmcc_cli.fit.stage import Plan, Stage
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.checks import as_signals
+from gmcc_cli.cleaning import (
+    CHECK_ROWS,
+    LONGEST_LOOK,
+    Guard,
+    Stream,
+    SubbandFilter,
+    Watch,
+    WhitenedFilter,
+    fresh_tracker,
+)
+from gmcc_cli.core import BlockFilter, FixedFilter, GradientFilter, RecursiveFilter, Settings
+from gmcc_cli.lti import Plan, Stage, Window
+from gmcc_cli.signals import Array, as_signals
 
 _COUNTS = ("x_origin", "received", "answered", "look_start", "next_look")
 _WATCH_COUNTS = (

@@ -7,8 +7,8 @@ from typing import Any
 
 import yaml
 
-from gmcc_cli.io.encodings import decode, wide_encoding
-from gmcc_cli.signals.errors import SettingError
+from gmcc_cli.io import decode, wide_encoding
+from gmcc_cli.signals import SettingError
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 20
@@ -25,7 +25,7 @@ class _Loader(yaml.SafeLoader):
         super().__init__(text)
         self.expanded_sizes: dict[yaml.Node | None, int] = {}
 
-    def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
+    def compose_node(self, parent: yaml.Node | None, index: yaml.Node | int | None) -> yaml.Node:
         is_alias = self.check_event(yaml.AliasEvent)
         mark, values_before = self.get_mark(), self.values
         self.depth += 1

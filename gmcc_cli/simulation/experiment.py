@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from gmcc_cli.core.kernel import Kernel
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.core import Kernel
+from gmcc_cli.signals import Array
 from gmcc_cli.simulation.scene import Source
-from gmcc_cli.theory.noise import Noise
+from gmcc_cli.theory import Noise
 
 Measure = Literal["learning-curve", "steady-state", "divergence", "gcim"]
 

@@ -5,9 +5,8 @@ from itertools import groupby
 
 import numpy as np
 
-from gmcc_cli.core.measures import gcim
-from gmcc_cli.core.native.backend import slow_warnings
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.core import gcim, slow_warnings
+from gmcc_cli.signals import Array
 from gmcc_cli.simulation.experiment import (
     Case,
     Experiment,
@@ -19,9 +18,7 @@ from gmcc_cli.simulation.experiment import (
     Surface,
 )
 from gmcc_cli.simulation.runs import recorded_iterations, sum_runs
-from gmcc_cli.theory.distribution import Distribution
-from gmcc_cli.theory.setting import Setting, Undefined
-from gmcc_cli.theory.transient import transient
+from gmcc_cli.theory import Distribution, Setting, Undefined, transient
 
 _STILL_FALLING = 0.1
 """Of the whole fall in dB, the share between the last two quarters that shows an unsettled run."""

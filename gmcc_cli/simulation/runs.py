@@ -8,9 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from gmcc_cli.core.adaptive.gradient import learning_curve
-from gmcc_cli.core.native.backend import IS_COMPILED
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.core import IS_COMPILED, learning_curve
+from gmcc_cli.signals import Array
 from gmcc_cli.simulation.experiment import Experiment
 from gmcc_cli.simulation.scene import Signals
 from gmcc_cli.simulation.workers import cores, ordered_map

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.theory.noise import Noise
+from gmcc_cli.signals import Array
+from gmcc_cli.theory import Noise
 
 
 @dataclass(frozen=True)

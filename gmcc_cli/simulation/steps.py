@@ -5,11 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from gmcc_cli.core.kernel import Kernel
+from gmcc_cli.core import Kernel
 from gmcc_cli.simulation.scene import Source
-from gmcc_cli.theory.distribution import Distribution
-from gmcc_cli.theory.noise import Noise
-from gmcc_cli.theory.setting import Undefined, step_for_speed
+from gmcc_cli.theory import Distribution, Noise, Undefined, step_for_speed
 
 
 def equal_speed_step(kernel: Kernel, source: Source, noise: Noise, speed: float) -> float:

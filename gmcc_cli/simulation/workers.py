@@ -11,7 +11,7 @@ from concurrent.futures.process import BrokenProcessPool
 from threading import Thread
 from typing import TypeVar
 
-from gmcc_cli.signals.errors import DataError
+from gmcc_cli.signals import DataError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals import Array
 
 REACH = 38
 """Standard deviations beyond which a Gaussian density underflows."""

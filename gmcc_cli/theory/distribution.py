@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.errors import DataError, SettingError
+from gmcc_cli.signals import Array, DataError, SettingError
 from gmcc_cli.theory.densities import Density, Laplace, Peaks, Uniform
 from gmcc_cli.theory.noise import Noise
 

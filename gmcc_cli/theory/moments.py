@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmcc_cli.core.kernel import Kernel
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.core import Kernel
+from gmcc_cli.signals import Array
 from gmcc_cli.theory.distribution import Distribution
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.errors import SettingError
+from gmcc_cli.signals import Array, SettingError
 
 KINDS = ("gaussian", "uniform", "laplace", "binary", "alpha-stable")
 

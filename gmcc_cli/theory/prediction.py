@@ -9,9 +9,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gmcc_cli.core.kernel import Kernel
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.errors import SettingError
+from gmcc_cli.core import Kernel
+from gmcc_cli.signals import Array, SettingError
 from gmcc_cli.theory.distribution import Distribution
 from gmcc_cli.theory.noise import Noise
 from gmcc_cli.theory.setting import Setting, Undefined, checked, rounded, step_for_speed

@@ -6,9 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from gmcc_cli.core.kernel import Kernel
-from gmcc_cli.core.settings import Settings
-from gmcc_cli.signals.errors import SettingError
+from gmcc_cli.core import Kernel, Settings
+from gmcc_cli.signals import SettingError
 from gmcc_cli.theory.distribution import Distribution
 from gmcc_cli.theory.moments import Moments, moments
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals import Array
 from gmcc_cli.theory.moments import moments
 from gmcc_cli.theory.setting import Setting, Undefined, checked
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gmcc_cli.core.kernel import Kernel
-from gmcc_cli.signals.errors import SettingError
+from gmcc_cli.core import Kernel
+from gmcc_cli.signals import SettingError
 from gmcc_cli.theory.moments import Moments, moments
 from gmcc_cli.theory.prediction import FLOOR_SHARE
 from gmcc_cli.theory.setting import Setting, Undefined, rounded

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from gmcc_cli.cleaning.moving import tracking
 from scipy.signal import fftconvolve, lfilter
 
 from gmcc_cli import Response, clean
-from gmcc_cli.cleaning.moving import tracking
-from gmcc_cli.cleaning.moving.local_fit import LocalFit, Prior
-from gmcc_cli.cleaning.moving.stft import inverse_stft, stft
+from gmcc_cli.cleaning.batch.local_fit import LocalFit, Prior
+from gmcc_cli.signals.stft import inverse_stft, stft
 from tests.scenes import db
 
 ROWS = 6000

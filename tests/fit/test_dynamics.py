@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from gmcc_cli.fit.dynamics import Dynamics, dynamics
+from gmcc_cli.lti.dynamics import Dynamics, dynamics
 
 
 def sampled(numerator, denominator, taps):

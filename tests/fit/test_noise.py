@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from gmcc_cli.fit.noise import Noise
+from gmcc_cli.noise.model import Noise
 
 
 @pytest.mark.parametrize("poles", [[], [0.9], [0.95, 0.8], [0.9j]], ids=str)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gmcc_cli.cleaning.finishing.steps import KeepLevel, Reach, Remove, Step
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.errors import SettingError
+from gmcc_cli.signals import Array, SettingError
 
 _WHOLE_ROWS = 1 << 20
 """The most rows of a file that a step sees at once."""

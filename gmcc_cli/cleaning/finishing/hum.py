@@ -7,10 +7,17 @@ frequency. All share one wandering phase, so a faint harmonic is followed as wel
 import numpy as np
 
 from gmcc_cli.cleaning.finishing.smoothing import Smoothed, smoothed
-from gmcc_cli.fit.noise import Noise
-from gmcc_cli.signals.arrays import Array, moving_sum, padded_slice, power, power_of_two
-from gmcc_cli.signals.gaps import bridge, find_dropouts
-from gmcc_cli.signals.scale import centre
+from gmcc_cli.noise import Noise
+from gmcc_cli.signals import (
+    Array,
+    bridge,
+    centre,
+    find_dropouts,
+    moving_sum,
+    padded_slice,
+    power,
+    power_of_two,
+)
 
 _CYCLES_A_FRAME = 2
 """A whole number, so that each harmonic is blind to the others."""

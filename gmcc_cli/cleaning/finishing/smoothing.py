@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 
-from gmcc_cli.signals.arrays import Array, power
+from gmcc_cli.signals import Array, power
 
 
 class Smoothed(NamedTuple):

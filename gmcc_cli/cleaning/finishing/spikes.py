@@ -8,11 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.fit.autoregression import interpolated
-from gmcc_cli.fit.noise import Noise
-from gmcc_cli.signals.arrays import Array, moving_sum, power, zero_filled
-from gmcc_cli.signals.gaps import bridge, find_dropouts, find_spikes
-from gmcc_cli.signals.scale import centre, quantum
+from gmcc_cli.noise import Noise, interpolated
+from gmcc_cli.signals import (
+    Array,
+    bridge,
+    centre,
+    find_dropouts,
+    find_spikes,
+    moving_sum,
+    power,
+    quantum,
+    zero_filled,
+)
 
 _LEAST_ROWS = 16
 """Fewer do not show what is usual."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals import Array
 
 
 class Step(ABC):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gmcc_cli.cleaning.stream.engine import Stream
-from gmcc_cli.signals.arrays import Array, columns
+from gmcc_cli.signals import Array, columns
 
 
 class Bank:

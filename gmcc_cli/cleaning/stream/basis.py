@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gmcc_cli.core.adaptive.choose import MOST_CHOSEN_RECURSIVE_TAPS
-from gmcc_cli.signals.arrays import Array, power, spans
+from gmcc_cli.core import MOST_CHOSEN_RECURSIVE_TAPS
+from gmcc_cli.signals import Array, power, spans
 
 _KNOTS = 40
 """Straight lines between so many follow an exponential decay to a thousandth."""

@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gmcc_cli.core.native.backend import loops
-from gmcc_cli.core.native.records import SPARE_HISTORY
-from gmcc_cli.signals.arrays import Array, spectrum, waveform
+from gmcc_cli.core import SPARE_HISTORY, loops
+from gmcc_cli.signals import Array, spectrum, waveform
 
 _LONGEST_SPAN, _MOST_BLOCKS = 4096, 16
 """A caller that brings fewer rows at a time pays for the whole span with each block."""

@@ -5,15 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gmcc_cli.core.adaptive.base import Filter
-from gmcc_cli.core.adaptive.choose import adaptive_filter, tracking_algorithm
-from gmcc_cli.core.adaptive.fixed import FixedFilter
-from gmcc_cli.core.settings import Settings
-from gmcc_cli.fit.response import Response, Window
-from gmcc_cli.fit.stage import FALLBACK_TAPS, Plan, Stage, bare_plan
-from gmcc_cli.signals.arrays import Array, spans
-from gmcc_cli.signals.checks import as_signals
-from gmcc_cli.signals.errors import DataError, SettingError
+from gmcc_cli.core import Filter, FixedFilter, Settings, adaptive_filter, tracking_algorithm
+from gmcc_cli.lti import FALLBACK_TAPS, Plan, Response, Stage, Window, bare_plan
+from gmcc_cli.signals import Array, DataError, SettingError, as_signals, spans
 
 if TYPE_CHECKING:
     from gmcc_cli.cleaning.stream.guard import Guard

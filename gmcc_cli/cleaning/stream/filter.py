@@ -3,9 +3,9 @@
 from numpy.typing import ArrayLike
 
 from gmcc_cli.cleaning.stream.engine import Stream
-from gmcc_cli.core.settings import Settings
-from gmcc_cli.fit.response import Response
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.core import Settings
+from gmcc_cli.lti import Response
+from gmcc_cli.signals import Array
 
 
 class StreamFilter:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals import Array
 
 _HEADROOM = 2.0
 

@@ -7,12 +7,10 @@ from gmcc_cli.cleaning.stream.rows import Fitted, Rows
 from gmcc_cli.cleaning.stream.running_noise import ROUNDING
 from gmcc_cli.cleaning.stream.tracker import Tracker
 from gmcc_cli.cleaning.stream.whitened import WhitenedFilter
-from gmcc_cli.core.adaptive.choose import MOST_CHOSEN_RECURSIVE_TAPS
-from gmcc_cli.core.settings import Settings, check_size
-from gmcc_cli.fit.noise import Noise
-from gmcc_cli.fit.stage import Plan, Stage, turned
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.scale import centre, deviation
+from gmcc_cli.core import MOST_CHOSEN_RECURSIVE_TAPS, Settings, check_size
+from gmcc_cli.lti import Plan, Stage, turned
+from gmcc_cli.noise import Noise
+from gmcc_cli.signals import Array, centre, deviation
 
 _CONTEST_ROWS = 1 << 13
 

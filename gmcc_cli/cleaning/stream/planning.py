@@ -5,18 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.align.alignment import align
-from gmcc_cli.cleaning.static import vetted
+from gmcc_cli.align import align
+from gmcc_cli.cleaning.batch.static import vetted
 from gmcc_cli.cleaning.stream.rows import Fitted, Rows, at_rates, on_lags
 from gmcc_cli.cleaning.stream.watch import LEAD
-from gmcc_cli.core.adaptive.choose import MOST_CHOSEN_RECURSIVE_TAPS
-from gmcc_cli.core.settings import Settings
-from gmcc_cli.fit.estimate import Estimate, estimate
-from gmcc_cli.fit.passes import search_settings
-from gmcc_cli.fit.response import Window
-from gmcc_cli.fit.stage import Plan, bare_plan
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.scale import centre, deviation
+from gmcc_cli.core import MOST_CHOSEN_RECURSIVE_TAPS, Settings
+from gmcc_cli.fit import Estimate, estimate, search_settings
+from gmcc_cli.lti import Plan, Window, bare_plan
+from gmcc_cli.signals import Array, centre, deviation
 
 LEAST_TAPS = 16
 _LEAST_ROWS, _ROWS_A_TAP = 8, 2

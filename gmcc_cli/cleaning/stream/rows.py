@@ -4,11 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.align.clock import source_time
-from gmcc_cli.fit.convolution import convolved
-from gmcc_cli.fit.response import Window
-from gmcc_cli.fit.stage import Plan, lined_up
-from gmcc_cli.signals.arrays import (
+from gmcc_cli.lti import Plan, Window, convolved, lined_up, source_time
+from gmcc_cli.signals import (
     Array,
     frequencies,
     power_of_two,

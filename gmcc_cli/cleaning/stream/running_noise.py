@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from gmcc_cli.fit.autoregression import MOST_ORDER
-from gmcc_cli.fit.noise import Noise
-from gmcc_cli.signals.arrays import Array, power
-from gmcc_cli.signals.scale import MEDIAN_TO_DEVIATION, cauchy_loss, centre
+from gmcc_cli.noise import MOST_ORDER, Noise
+from gmcc_cli.signals import MEDIAN_TO_DEVIATION, Array, cauchy_loss, centre, power
 
 PART = 32
 """Rows that share one level of noise."""

@@ -5,9 +5,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gmcc_cli.cleaning.stream.convolver import Convolver
 from gmcc_cli.cleaning.stream.tracker import Tracker
-from gmcc_cli.core.settings import Settings
-from gmcc_cli.signals.arrays import Array, power, power_of_two, spectrum, waveform
-from gmcc_cli.signals.scale import median
+from gmcc_cli.core import Settings
+from gmcc_cli.signals import Array, median, power, power_of_two, spectrum, waveform
 
 _FRAME_SECONDS = 0.04
 """At least: enough to tell a voice's harmonics apart."""

@@ -5,9 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from gmcc_cli.core.adaptive.base import AdaptiveFilter
-from gmcc_cli.core.settings import Settings
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.core import AdaptiveFilter, Settings
+from gmcc_cli.signals import Array
 
 _TRUSTED = 0.9
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gmcc_cli.align.alignment import Alignment, align
+from gmcc_cli.align import Alignment, align
 from gmcc_cli.cleaning.stream.rows import (
     PART,
     Fitted,
@@ -13,11 +13,9 @@ from gmcc_cli.cleaning.stream.rows import (
     on_lags,
 )
 from gmcc_cli.cleaning.stream.tracker import Tracker
-from gmcc_cli.core.settings import MOST_DRIFT_PPM, Settings
-from gmcc_cli.fit.response import Window
-from gmcc_cli.fit.stage import Plan
-from gmcc_cli.signals.arrays import Array, power
-from gmcc_cli.signals.scale import median
+from gmcc_cli.core import MOST_DRIFT_PPM, Settings
+from gmcc_cli.lti import Plan, Window
+from gmcc_cli.signals import Array, median, power
 
 CHECK_ROWS = 4096
 _CHECKS_FOR_A_SLIP = 6

@@ -5,12 +5,9 @@ import numpy as np
 from gmcc_cli.cleaning.stream.basis import Basis
 from gmcc_cli.cleaning.stream.running_noise import PART, RunningNoise, surprisal
 from gmcc_cli.cleaning.stream.tracker import Tracker
-from gmcc_cli.core.native.backend import loops
-from gmcc_cli.core.native.records import SPARE_HISTORY
-from gmcc_cli.core.settings import Settings
-from gmcc_cli.fit.autoregression import MOST_ORDER
-from gmcc_cli.signals.arrays import Array, power
-from gmcc_cli.signals.scale import MEDIAN_TO_DEVIATION, centre, deviation
+from gmcc_cli.core import SPARE_HISTORY, Settings, loops
+from gmcc_cli.noise import MOST_ORDER
+from gmcc_cli.signals import MEDIAN_TO_DEVIATION, Array, centre, deviation, power
 
 _KEPT, _ROWS_UNWATCHED = 2048, 256
 """The longest hop (the rows between two solutions), and how often the errors may end it."""

@@ -4,13 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from gmcc_cli.align.clock import rotation
 from gmcc_cli.cleaning.windows.held import HeldFit
 from gmcc_cli.cleaning.windows.inputs import Inputs
-from gmcc_cli.fit.response import Response
-from gmcc_cli.fit.running import RunningFit
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.gaps import find_dropouts
+from gmcc_cli.fit import RunningFit
+from gmcc_cli.lti import Response, rotation
+from gmcc_cli.signals import Array, find_dropouts
 
 
 class Carried:

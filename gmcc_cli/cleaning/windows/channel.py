@@ -8,22 +8,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from gmcc_cli.cleaning.channels import needs_both
+from gmcc_cli.cleaning.batch.channels import needs_both
+from gmcc_cli.cleaning.batch.recording import Cleaning, clean
 from gmcc_cli.cleaning.outcome import Outcome
-from gmcc_cli.cleaning.recording import Cleaning, clean
 from gmcc_cli.cleaning.tally import Tally
 from gmcc_cli.cleaning.windows.carried import Carried
 from gmcc_cli.cleaning.windows.findings import Findings, doubts
 from gmcc_cli.cleaning.windows.held import HeldFit
 from gmcc_cli.cleaning.windows.inputs import Inputs
 from gmcc_cli.cleaning.windows.schedule import Schedule
-from gmcc_cli.core.settings import Settings
-from gmcc_cli.fit.response import Response
-from gmcc_cli.fit.running import RunningFit
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.gaps import bridge, find_dropouts
-from gmcc_cli.signals.scale import centre, deviation
-from gmcc_cli.signals.tape import Tape
+from gmcc_cli.core import Settings
+from gmcc_cli.fit import RunningFit
+from gmcc_cli.lti import Response
+from gmcc_cli.signals import Array, Tape, bridge, centre, deviation, find_dropouts
 
 _SAME_OUTPUT = 0.1
 """Of the noise: how near a filter alone must come to its window's output, to stand in for it."""

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass, field, replace
 
-from gmcc_cli.align.frames import LEAST_ROWS
-from gmcc_cli.align.slips import Slip
-from gmcc_cli.cleaning.recording import Cleaning
+from gmcc_cli.align import LEAST_ROWS, Slip
+from gmcc_cli.cleaning.batch.recording import Cleaning
 from gmcc_cli.cleaning.windows.inputs import Origin
-from gmcc_cli.fit.diagnosis import swap_warnings
-from gmcc_cli.fit.response import Response
+from gmcc_cli.fit import swap_warnings
+from gmcc_cli.lti import Response
 
 
 @dataclass

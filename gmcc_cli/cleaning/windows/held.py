@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from gmcc_cli.fit.convolution import convolved
-from gmcc_cli.fit.response import Response
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.scale import centre, deviation
+from gmcc_cli.lti import Response, convolved
+from gmcc_cli.signals import Array, centre, deviation
 
 _WORSE = 1.3
 """Errors that are larger than before by this factor, and beyond chance, mean a new system."""

@@ -4,15 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.align.clock import REACH, resample, rotation, source_time
-from gmcc_cli.align.outline import Route
+from gmcc_cli.align import Route
 from gmcc_cli.cleaning.windows.schedule import Schedule
-from gmcc_cli.fit.convolution import convolved
-from gmcc_cli.fit.response import Response
-from gmcc_cli.signals.arrays import Array, columns, padded_slice
-from gmcc_cli.signals.gaps import bridge
-from gmcc_cli.signals.resampling import EDGE_ROWS, at_rest
-from gmcc_cli.signals.tape import Tape
+from gmcc_cli.lti import REACH, Response, convolved, resample, rotation, source_time
+from gmcc_cli.signals import EDGE_ROWS, Array, Tape, at_rest, bridge, columns, padded_slice
 
 _MOST_WINDOWS = 4
 """Of input for one of the desired, however far the delay jumps within it."""

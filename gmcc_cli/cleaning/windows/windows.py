@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from gmcc_cli.align.outline import Route
+from gmcc_cli.align import Route
 from gmcc_cli.cleaning.windows.channel import Channel
 from gmcc_cli.cleaning.windows.inputs import Inputs
 from gmcc_cli.cleaning.windows.schedule import Schedule
-from gmcc_cli.core.settings import Settings
-from gmcc_cli.signals.arrays import Array, spans
-from gmcc_cli.signals.tape import FileTape, Tape
+from gmcc_cli.core import Settings
+from gmcc_cli.signals import Array, FileTape, Tape, spans
 
 
 class Windows:

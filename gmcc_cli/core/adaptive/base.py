@@ -6,8 +6,7 @@ import numpy as np
 
 from gmcc_cli.core.kernel import Kernel
 from gmcc_cli.core.settings import Settings
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.scale import MEDIAN_TO_DEVIATION
+from gmcc_cli.signals import MEDIAN_TO_DEVIATION, Array
 
 
 class Filter(ABC):

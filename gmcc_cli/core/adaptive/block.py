@@ -6,8 +6,7 @@ from gmcc_cli.core.adaptive.base import AdaptiveFilter
 from gmcc_cli.core.native.backend import loops
 from gmcc_cli.core.native.records import SPARE_HISTORY
 from gmcc_cli.core.settings import Settings
-from gmcc_cli.signals.arrays import Array, power, power_of_two, spectrum, waveform
-from gmcc_cli.signals.scale import median
+from gmcc_cli.signals import Array, median, power, power_of_two, spectrum, waveform
 
 _WANDER = 5e-8
 """The share of their power by which the weights are expected to move in a sample."""

@@ -5,7 +5,7 @@ import numpy as np
 from gmcc_cli.core.adaptive.base import Filter
 from gmcc_cli.core.native.backend import loops
 from gmcc_cli.core.native.records import SPARE_HISTORY
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals import Array
 
 
 class FixedFilter(Filter):

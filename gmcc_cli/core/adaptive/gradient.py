@@ -8,8 +8,7 @@ from gmcc_cli.core.native import records
 from gmcc_cli.core.native.backend import loops
 from gmcc_cli.core.native.records import SPARE_HISTORY, LoopSettings, LoopState
 from gmcc_cli.core.settings import Settings
-from gmcc_cli.signals.arrays import Array, moving_sum, power
-from gmcc_cli.signals.errors import DivergenceError
+from gmcc_cli.signals import Array, DivergenceError, moving_sum, power
 
 _RULES = {
     "plain": records.PLAIN,

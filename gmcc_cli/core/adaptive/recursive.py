@@ -6,8 +6,7 @@ from gmcc_cli.core.adaptive.looped import LoopedFilter
 from gmcc_cli.core.native.backend import loops
 from gmcc_cli.core.native.records import LoopSettings
 from gmcc_cli.core.settings import MOST_RECURSIVE_TAPS, Settings
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.errors import SettingError
+from gmcc_cli.signals import Array, SettingError
 
 
 class RecursiveFilter(LoopedFilter):

@@ -6,7 +6,7 @@ import numpy as np
 
 from gmcc_cli.core.native import _loops
 from gmcc_cli.core.native.records import LoopSettings
-from gmcc_cli.signals.arrays import Array, spans
+from gmcc_cli.signals import Array, spans
 
 PATHS = _loops.paths()
 path = len(PATHS) - 1

@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gmcc_cli.core.kernel import Kernel
 from gmcc_cli.core.native.records import PLAIN, VARIABLE_STEP, LoopSettings, LoopState
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals import Array
 
 SCALE_RATE, SCALE_FLOOR, REGULARISATION = 1 / 128, 1e-8, 1e-2
 STEP_SHARE_RATE, LEAST_STEP_SHARE, MOST_VARIANCE = 0.05, 0.05, 1e3

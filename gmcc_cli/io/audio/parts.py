@@ -12,7 +12,7 @@ from itertools import pairwise
 from pathlib import Path
 from threading import Thread
 
-from gmcc_cli.signals.arrays import spans
+from gmcc_cli.signals import spans
 
 _STARTS = {
     "OGG": rb"OggS\0\x02\0{8}.{14}(?:\x01vorbis|OpusHead)",

@@ -9,7 +9,7 @@ import numpy as np
 from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.input_files import ByteStream
 from gmcc_cli.io.source import Source, channels, check_width
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals import Array
 
 EXTENSIONS = {"cf32": "cf32", "cfile": "cf32", "cs16": "cs16", "cs8": "cs8", "cu8": "cu8"}
 RAW_TYPES = "u8, s8, s16le, s24le, s32le, f32le, f64le, the same with be, cf32, cs16, cs8 or cu8"

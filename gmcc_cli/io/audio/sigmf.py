@@ -11,7 +11,7 @@ from gmcc_cli.io.audio.samples import SampleType, open_raw
 from gmcc_cli.io.input_files import ByteStream, open_stream, recording_files
 from gmcc_cli.io.output_files import write_json
 from gmcc_cli.io.source import Source
-from gmcc_cli.signals.errors import DataError
+from gmcc_cli.signals import DataError
 
 _VERSION = "1.2.0"
 

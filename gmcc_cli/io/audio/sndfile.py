@@ -20,8 +20,7 @@ from gmcc_cli.io.audio.parts import parts
 from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.input_files import ByteStream
 from gmcc_cli.io.source import Source, channels
-from gmcc_cli.signals.arrays import Array, spans
-from gmcc_cli.signals.errors import DataError, SettingError
+from gmcc_cli.signals import Array, DataError, SettingError, spans
 
 _BLOCK_SAMPLES = 1 << 16
 _PROBE_BYTES = 1 << 13

@@ -14,7 +14,7 @@ from gmcc_cli.io.audio.samples import SampleSource, SampleType
 from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.input_files import ByteStream
 from gmcc_cli.io.source import Source
-from gmcc_cli.signals.errors import DataError
+from gmcc_cli.signals import DataError
 
 PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
 UNKNOWN_SIZE = 0xFFFFFFFF

@@ -9,7 +9,7 @@ from typing import IO
 
 from gmcc_cli.io.audio.samples import RawEncoder, SampleType
 from gmcc_cli.io.audio.wav_reader import FLOAT, PCM, UNKNOWN_SIZE
-from gmcc_cli.signals.arrays import spans
+from gmcc_cli.signals import spans
 
 SUBTYPES = {
     "PCM_U8": SampleType("u", 1),

@@ -8,8 +8,7 @@ import numpy as np
 from gmcc_cli.io.audio.samples import RawEncoder, SampleType
 from gmcc_cli.io.audio.wav_writer import SUBTYPES, WavEncoder
 from gmcc_cli.io.source import MAX_COLUMNS
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.errors import DataError, SettingError
+from gmcc_cli.signals import Array, DataError, SettingError
 
 if TYPE_CHECKING:
     from gmcc_cli.io.audio.sndfile import SndfileEncoder

@@ -8,7 +8,7 @@ import orjson
 
 from gmcc_cli.io.tables.dialect import COMMENT_MARKS, SPACES, Dialect
 from gmcc_cli.io.tables.lines import only
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals import Array
 
 _NUMERALS = b"0123456789.eE+-"
 _BLANKS = bytes.maketrans(b"\t", b" ")

@@ -10,7 +10,7 @@ import numpy as np
 
 from gmcc_cli.io.tables.cells import shapes
 from gmcc_cli.io.timeline import DAY, HOUR, middle
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals import Array
 
 _CLOCK = (
     r"(?i)t?(?P<sign>(?<![\w:])-)?(\d+):(\d+)(?::(\d+))?(?:[.,:](\d+))? ?(?P<half>[ap]m)? ?"

@@ -7,7 +7,7 @@ from itertools import chain
 
 from gmcc_cli.io.encodings import decode, wide_encoding
 from gmcc_cli.io.input_files import ByteStream
-from gmcc_cli.signals.errors import DataError
+from gmcc_cli.signals import DataError
 
 MAX_LINE_BYTES = 1 << 24
 _MOST_LINES_IN_A_CELL = 32

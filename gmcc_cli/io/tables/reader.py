@@ -16,8 +16,7 @@ from gmcc_cli.io.tables.layout import Layout
 from gmcc_cli.io.tables.lines import Lines
 from gmcc_cli.io.tables.rows import RowParser, time_text
 from gmcc_cli.io.tables.timing import TimeColumn, role_of
-from gmcc_cli.signals.arrays import Array, spans
-from gmcc_cli.signals.errors import DataError, SettingError
+from gmcc_cli.signals import Array, DataError, SettingError, spans
 
 LOOK_AHEAD_LINES = 256
 MAX_PREAMBLE_LINES = 4096

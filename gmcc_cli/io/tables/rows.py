@@ -12,8 +12,7 @@ from gmcc_cli.io.tables.cells import are_moments
 from gmcc_cli.io.tables.dialect import SPACES
 from gmcc_cli.io.tables.layout import Layout
 from gmcc_cli.io.tables.lines import text_of
-from gmcc_cli.signals.arrays import Array
-from gmcc_cli.signals.errors import DataError
+from gmcc_cli.signals import Array, DataError
 
 Parsed = tuple[Array, list[list[str]], Array]
 """The numbers, shape (rows, columns); the cells of each time column; and each row's line."""

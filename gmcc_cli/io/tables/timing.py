@@ -9,7 +9,7 @@ import numpy as np
 from gmcc_cli.io.source import Role
 from gmcc_cli.io.tables.dates import Clock
 from gmcc_cli.io.timeline import DAY, HOUR, Timeline, middle, wander
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals import Array
 
 _TIME_WORDS = frozenset(
     [

@@ -9,7 +9,7 @@ import orjson
 
 from gmcc_cli.io.output_files import text_cell
 from gmcc_cli.io.source import Form
-from gmcc_cli.signals.arrays import Array
+from gmcc_cli.signals import Array
 
 
 class TableWriter:

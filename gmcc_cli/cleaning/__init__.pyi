@@ -1,0 +1,21 @@
+from .batch.channels import needs_both as needs_both
+from .batch.recording import Cleaning as Cleaning, clean as clean
+from .finishing.finisher import Finisher as Finisher, Finishing as Finishing
+from .outcome import NO_INPUT as NO_INPUT, WORTH_NAMING_DB as WORTH_NAMING_DB, Outcome as Outcome
+from .resting import resting_level as resting_level
+from .stream.bank import Bank as Bank
+from .stream.engine import LONGEST_LOOK as LONGEST_LOOK, Stream as Stream
+from .stream.filter import StreamFilter as StreamFilter
+from .stream.guard import Guard as Guard
+from .stream.handover import fresh_tracker as fresh_tracker
+from .stream.subband import SubbandFilter as SubbandFilter
+from .stream.watch import CHECK_ROWS as CHECK_ROWS, Watch as Watch
+from .stream.whitened import WhitenedFilter as WhitenedFilter
+from .tally import Tally as Tally
+from .windows.schedule import (
+    LEAST_AUDIO_LOOK_AHEAD as LEAST_AUDIO_LOOK_AHEAD,
+    LEAST_LOOK_AHEAD as LEAST_LOOK_AHEAD,
+    MOST_LOOK_AHEAD as MOST_LOOK_AHEAD,
+    MOST_WHOLE_ROWS as MOST_WHOLE_ROWS,
+)
+from .windows.windows import Windows as Windows

@@ -1,0 +1,21 @@
+"""A microphone that clips has missed the peaks of its echo, so they must not be subtracted."""
+
+import numpy as np
+
+from gmcc_cli.noise import CHANCE, noise_left
+from gmcc_cli.signals import EXCERPT_ROWS, Array
+
+_AROUND = 4096
+"""The rows on each side of a clipped stretch that show what the noise is like."""
+
+
+def clipped_like(d: Array, output: Array) -> Array:
+    """The output held within the desired signal's range, if that fits better."""
+    if np.iscomplexobj(d):
+        return output
+    held = np.clip(output, np.nanmin(d), np.nanmax(d))
+    if not (rows := np.flatnonzero(np.abs(held - output) * ~np.isnan(d) > 0)).size:
+        return output
+    near = slice(max(rows[0] - _AROUND, 0), min(rows[-1] + _AROUND, rows[0] + EXCERPT_ROWS))
+    before, after = (noise_left(d[near], each[near]).deviance for each in (output, held))
+    return held if before - after > CHANCE else output

@@ -1,0 +1,38 @@
+from .adaptive.base import AdaptiveFilter as AdaptiveFilter, Filter as Filter
+from .adaptive.block import BlockFilter as BlockFilter
+from .adaptive.choose import (
+    MOST_CHOSEN_RECURSIVE_TAPS as MOST_CHOSEN_RECURSIVE_TAPS,
+    adaptive_filter as adaptive_filter,
+    tracking_algorithm as tracking_algorithm,
+)
+from .adaptive.fixed import FixedFilter as FixedFilter
+from .adaptive.gradient import (
+    GradientFilter as GradientFilter,
+    learning_curve as learning_curve,
+    relative_step as relative_step,
+)
+from .adaptive.recursive import RecursiveFilter as RecursiveFilter
+from .algorithms import ALGORITHMS as ALGORITHMS
+from .kernel import Kernel as Kernel
+from .measures import (
+    correntropy as correntropy,
+    gc_loss as gc_loss,
+    gcim as gcim,
+    ggd_kernel as ggd_kernel,
+    gmcc_location as gmcc_location,
+    l_alpha_beta as l_alpha_beta,
+)
+from .native.backend import (
+    IS_COMPILED as IS_COMPILED,
+    describe as describe,
+    loops as loops,
+    slow_warnings as slow_warnings,
+)
+from .native.records import SPARE_HISTORY as SPARE_HISTORY
+from .settings import (
+    MOST_ALPHA as MOST_ALPHA,
+    MOST_DRIFT_PPM as MOST_DRIFT_PPM,
+    MOST_TAPS as MOST_TAPS,
+    Settings as Settings,
+    check_size as check_size,
+)

@@ -1,0 +1,26 @@
+from .data import Record as Record
+from .diagnosis import (
+    EXPLAINS_NOTHING as EXPLAINS_NOTHING,
+    LEFT_AS_IT_WAS as LEFT_AS_IT_WAS,
+    setting_warnings as setting_warnings,
+    size_warnings as size_warnings,
+    swap_warnings as swap_warnings,
+)
+from .estimate import Estimate as Estimate, estimate as estimate
+from .fir.running import RunningFit as RunningFit
+from .irls import Filter as Filter, Fit as Fit
+from .rational.filter import ShortFilter as ShortFilter
+from .results.identification import Identification as Identification, identify as identify
+from .results.model import Model as Model, Output as Output
+from .results.passes import (
+    adapt as adapt,
+    plan_bare as plan_bare,
+    search_settings as search_settings,
+)
+from .results.spectra import (
+    Transfer as Transfer,
+    coherence as coherence,
+    excited as excited,
+    transfer as transfer,
+)
+from .search import answers_a_blow as answers_a_blow, confined as confined

@@ -1,0 +1,205 @@
+"""The samples that a fit works on, in units that make their size no matter."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gmcc_cli.lti import Window
+from gmcc_cli.noise import Noise
+from gmcc_cli.signals import (
+    Array,
+    bridge,
+    centre,
+    clipped,
+    deviation,
+    find_dropouts,
+    has_few_edges,
+    liveliest,
+    long_runs,
+    moving_sum,
+    padded_slice,
+    power,
+    quantum,
+    scattered,
+    shadow,
+    spans,
+    zero_filled,
+)
+
+MOST_TAPS = 1 << 18
+_MOST_LEAD = 4096
+"""Rows of the desired signal are of use from this long before the input's strongest echo."""
+_RESOLUTION = 1e-6
+"""Errors this far below the desired signal are the arithmetic's, not noise."""
+_LARGEST = 1e12
+"""No outlier need be larger to be seen as one, and its powers stay within floating point."""
+_LEAST_SOUND_ROWS = 64
+_STIRRED_ROWS = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Inputs (rows, inputs) without gaps, and a desired signal with NaN for its missing samples.
+
+    A fit learns from `rows` of the desired, and sees each signal less its level, over its unit.
+    """
+
+    x: Array
+    x_level: Array
+    """The mean of an input that stands away from zero, as a sensor's does; otherwise 0."""
+    x_unit: Array
+    filled: Array
+    """The rows of x that were missing."""
+    d: Array
+    d_level: complex
+    d_unit: float
+    floor: float
+    """The least noise that d can be said to have."""
+    has_few_edges: bool
+    """After a lone step or blow, a stretch of louder noise could not be told from the response."""
+    lag: int
+    """Where the signals line up, or 0 if that is not known."""
+    rows: slice
+
+    @classmethod
+    def of(cls, x: Array, d: Array, lag: int = 0) -> "Record":
+        """With the rows that the input can explain."""
+        doubtful = np.isnan(x)
+        x, filled = bridge(x, doubtful), np.flatnonzero(doubtful.any(1))
+        x_level, is_sparse = _standing_level(x), has_few_edges(x)
+        squares = sum(power(x[span] - x_level).sum(0) for span in spans(len(x)))
+        x_unit = np.sqrt(np.where(squares, squares / len(x), np.ones(x.shape[1])))
+
+        muted = find_dropouts(d)
+        # After a step or an impulse, zeros may be the noiseless answer.
+        if muted.any() and not is_sparse and np.count_nonzero(np.abs(d) > 0) >= _LEAST_SOUND_ROWS:
+            d = np.where(muted, np.nan, d)
+        unheard = padded_slice(long_runs(np.asarray(doubtful.any(1))), -lag, len(d) - lag)
+        if unheard.any():
+            d = np.where(unheard, np.nan, d)  # or a long gap's errors would pass for the noise
+        # A sound ends with its file and rings on, but a sensor goes on unseen.
+        stop = len(x) + (max(lag, 0) if x_level.any() else lag + MOST_TAPS)
+        rows = slice(max(lag - _MOST_LEAD, 0), min(max(stop, 1), len(d)))
+        d_level = centre(d[rows])
+        varying = d[rows][scattered(rows.stop - rows.start)] - d_level
+        d_unit = max(deviation(varying), _reach(varying) if is_sparse else 0) or 1.0
+        floor = max(quantum(varying / d_unit) / 3, _RESOLUTION)
+        return cls(x, x_level, x_unit, filled, d, d_level, d_unit, floor, is_sparse, lag, rows)
+
+    @classmethod
+    def as_given(cls, x: Array, d: Array, like: "Record") -> "Record":
+        """With every sample believed, in the units of another."""
+        record = cls.of(x, d, like.lag).in_units_of(like)
+        return replace(record, d=d, rows=slice(0, len(d)))
+
+    @cached_property
+    def desired(self) -> Array:
+        desired = (self.d[self.rows] - self.d_level) / self.d_unit
+        return clipped(desired, _LARGEST) if np.any(np.abs(desired) > _LARGEST) else desired
+
+    @property
+    def length(self) -> int:
+        return int(self.rows.stop - self.rows.start)
+
+    @property
+    def zero(self) -> Array:
+        """What the fit sees of inputs that are 0."""
+        return np.asarray(-self.x_level / self.x_unit)
+
+    @cached_property
+    def rests(self) -> list[Array]:
+        """Where the inputs may have been before their first row: as there, at zero, or at level."""
+        held = (self.x[0] - self.x_level) / self.x_unit
+        if self.rows.start > max(self.lag, 0):
+            return [0 * held]
+        if not self.x_level.any():
+            return [self.zero, held]
+        return [held, 0 * held] if np.allclose(held, self.zero) else [held, self.zero, 0 * held]
+
+    def trusted(self, lag: int) -> Array:
+        """Marks the rows that show the answer to a lone step or blow, and could pass for outliers.
+
+        They are those from this lag on, and any that the desired signal's own neighbours bear out.
+        """
+        if not self.has_few_edges:
+            return np.zeros(self.length, bool)
+        x = self.inputs(Window(lag, _STIRRED_ROWS), self.rests[0])
+        changes = power(np.diff(x, axis=0, prepend=0)).sum(1)
+        stirred = moving_sum(changes, 0, len(x) - self.length)[: self.length] > changes.max() / 100
+        is_outlier = self.unexplained.is_outlier
+        return np.asarray(stirred | ~is_outlier | (moving_sum(1 * is_outlier, 2, 2) == 5))
+
+    @cached_property
+    def unexplained(self) -> Noise:
+        """The noise if the input explains nothing."""
+        return self.noise_in(self.desired)
+
+    def noise_in(self, residual: Array, start: Noise | None = None) -> Noise:
+        return Noise.of(residual, self.floor, start, steady=self.has_few_edges)
+
+    def inputs(self, window: Window, rest: Array | None = None) -> Array:
+        """The input rows that these lags draw on, less the `rest` at which they stood before."""
+        first, stop = self.rows.start - window.stop + 1, self.rows.stop - window.delay
+        start = max(first, 0)
+        x = (self.x[start : max(stop, 0)] - self.x_level) / self.x_unit
+        x = padded_slice(x, first - start, stop - start)
+        if rest is not None:
+            x[start - first :] -= rest
+        return x
+
+    def sound_rows(self, window: Window) -> Array | bool:
+        """Marks the rows that draw on no filled-in input, unless that would leave too few.
+
+        Every row of a long filter holds some gap, and one tap in many does little harm.
+        """
+        if len(self.filled) == 0:
+            return True
+        sound = ~shadow(self.filled - self.rows.start, *window, self.length)
+        return sound if sound.mean() > 0.5 else True
+
+    def at(self, rows: slice) -> "Record":
+        return replace(self, rows=rows)
+
+    def whole(self) -> "Record":
+        """At every row of the desired signal, whether or not the input can explain it."""
+        return self.at(slice(0, len(self.d)))
+
+    def in_units_of(self, other: "Record") -> "Record":
+        """So that a filter of the other suits it too."""
+        units = "x_level", "x_unit", "d_level", "d_unit", "floor"
+        return replace(self, **{name: getattr(other, name) for name in units})
+
+    def pieces(self, most: int) -> list["Record"]:
+        """Of equal length, which is at most this."""
+        edges = np.linspace(self.rows.start, self.rows.stop, 1 - (-self.length // most), dtype=int)
+        return [self.at(slice(*pair)) for pair in pairwise(edges.tolist())]
+
+    def excerpt(self, length: int) -> "Record":
+        """At most this many of the rows, where the input is liveliest."""
+        if self.length <= length:
+            return self
+        first = max(self.rows.start, self.lag)
+        rows = liveliest(self.x[first - self.lag :], self.d[first : self.rows.stop], length)
+        stop = first + rows.stop
+        return self.at(slice(stop - length if rows.start else self.rows.start, stop))
+
+    def without(self, hidden: Array) -> "Record":
+        """With the marked ones of its rows missing."""
+        d = self.d[: self.rows.stop].copy()
+        d[self.rows][hidden] = np.nan
+        return replace(self, d=d)
+
+
+def _reach(signal: Array) -> float:
+    """Half the furthest that it stays for some rows. After a step, its deviation may be noise."""
+    runs = sliding_window_view(np.pad(np.abs(zero_filled(signal)), 2), 5)
+    return float(runs.min(1).max()) / 2
+
+
+def _standing_level(x: Array) -> Array:
+    sample = x[scattered(len(x))]
+    mean, middle = sample.mean(0), np.array([centre(column) for column in sample.T])
+    return np.where(np.minimum(abs(middle), abs(mean)) > sample.std(0) / 4, mean, 0)

@@ -1,0 +1,1 @@
+"""FIR models with thousands of taps, solved by conjugate gradients and FFTs."""

@@ -1,0 +1,153 @@
+"""A response of thousands of taps: the same model, with its evidence taken bin by bin.
+
+Each tap has a variance of its own in the prior, which is shared among neighbouring lags.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gmcc_cli.fit.data import Record
+from gmcc_cli.fit.fir.information import Information
+from gmcc_cli.fit.fir.lags import best_window, margins
+from gmcc_cli.fit.fir.solver import conjugate_gradients
+from gmcc_cli.fit.rational.prior import PRICE_OF_A_KNOB, price_of_delay
+from gmcc_cli.fit.weighting import Weighting
+from gmcc_cli.lti import Uncertainty, Window, convolved
+from gmcc_cli.signals import Array, power
+
+_GROWTH = 1.3
+"""Each group of lags that shares a variance is this much further from the peak than the last."""
+_LEAST_GROUP = 8
+_LEAST_SIGNAL = 0.03
+"""A tap's variance over its error's, below which it could not grow again if it were wanted."""
+_ENOUGH = 0.01
+"""A solution is this near the exact one, as a share of its statistical error."""
+
+
+@dataclass(frozen=True, eq=False)
+class LongFilter:
+    """It has the attributes and methods of a `ShortFilter`."""
+
+    record: Record
+    window: Window
+    moves_lags: bool
+    weights: Array
+    variances: Array
+    """The prior's, shaped like the weights."""
+    output: Array
+    rest: Array
+    offset: complex = 0.0
+    """The output for inputs at their level."""
+    complexity: float = 0.0
+    evidence: float = 0.0
+    freedom: float = 0.0
+    information: Information | None = None
+
+    @classmethod
+    def at(cls, record: Record, window: Window, moves_lags: bool = True) -> "LongFilter":
+        """A filter of zeros, from which to start."""
+        weights = np.zeros((record.x.shape[1], window.taps), record.x.dtype)
+        silence = np.zeros(record.length, weights.dtype)
+        return cls(record, window, moves_lags, weights, weights.real, silence, 0 * record.zero)
+
+    @property
+    def peak_lag(self) -> int:
+        return self.window.delay + int(np.abs(self.weights).sum(0).argmax())
+
+    def on(self, record: Record) -> "LongFilter":
+        output = convolved(record.inputs(self.window), self.weights) + self.offset
+        tails = self._tails(record)
+        output[: len(tails)] += tails @ self.rest
+        return replace(self, record=record, output=output)
+
+    def updated(self, weighting: Weighting) -> "LongFilter":
+        """The lags that earn their place, then the taps there, then the offset and the rest."""
+        record, filter = self.record, self
+        if self.moves_lags and self.weights.any():
+            wide = Information.of(record, weighting, margins(self.window, record), self.freedom)
+            filter = self.over(best_window(wide, self.window, self.weights))
+        information = Information.of(
+            record, weighting.about(filter.output), filter.window, self.freedom
+        )
+        filter = replace(filter.solved(information), offset=0, rest=0 * self.rest).on(record)
+
+        left, tails = weighting.desired - filter.output, filter._tails(record)
+        offset = (left @ weighting.weights / (weighting.weights.sum() or 1)).item()
+        rest = np.linalg.lstsq(tails, left[: len(tails)] - offset)[0]
+        filter.output[: len(tails)] += tails @ rest
+        return replace(filter, output=filter.output + offset, offset=offset, rest=rest)
+
+    def over(self, window: Window) -> "LongFilter":
+        """Cut off, or padded with zeros, to other lags."""
+        if window == self.window:
+            return self
+        weights, variances = (self.window.carry(v, window) for v in (self.weights, self.variances))
+        return replace(self, window=window, weights=weights, variances=variances).on(self.record)
+
+    def solved(self, information: Information) -> "LongFilter":
+        """The most probable taps, and MacKay's update of their prior. The output is left stale."""
+        gradient, strength = information.gradient, information.density.mean(1, keepdims=True)
+        groups = _Groups(np.abs(self.weights + gradient / strength).sum(0))
+        least = least_variances(groups.mean(power(gradient)), strength)
+        variances = np.maximum(groups.mean(self.variances), least)
+        shares, occam = information.shares(variances)
+        freedom, prior = float((shares @ groups.sizes).sum()), groups.spread(variances)
+
+        weights = self.weights + conjugate_gradients(
+            lambda taps: information.times(taps) + taps / prior,
+            information.preconditioner(prior),
+            gradient - self.weights / prior,
+            _ENOUGH * freedom,
+        )
+        charge = (occam @ groups.sizes).sum() + price_of_delay(self.window.delay)
+        charge += PRICE_OF_A_KNOB * variances.size
+        shrinkage = (power(weights) / prior).sum()
+        explained = np.vdot(weights, information.times(weights)).real + shrinkage
+        return replace(
+            self,
+            weights=weights,
+            variances=groups.spread(groups.mean(power(weights)) / shares),
+            complexity=float(charge + shrinkage),
+            evidence=float(explained - charge),
+            freedom=freedom,
+            information=information.summary(),
+        )
+
+    def uncertainty(self) -> Uncertainty:
+        assert self.information is not None
+        groups = _Groups(np.abs(self.weights).sum(0))
+        variances = groups.mean(self.variances)[:, :, None]
+        posterior = variances / (1 + variances * self.information.density[:, None])
+        by_frequency = (posterior * groups.sizes[:, None]).sum(1)
+        return Uncertainty(groups.spread(posterior.mean(2)), by_frequency, self.information.size)
+
+    def _tails(self, record: Record) -> Array:
+        """(rows, inputs): what a sensor's standing at 1 before its first row adds to the output."""
+        rows = np.arange(record.rows.start, min(record.rows.stop, self.window.stop))
+        first_unseen = np.clip(rows + 1 - self.window.delay, 0, self.window.taps)
+        sums = np.cumsum(np.pad(self.weights, ((0, 0), (0, 1)))[:, ::-1], 1)[:, ::-1]
+        return np.asarray(sums[:, first_unseen].T * (record.x_level != 0))
+
+
+def least_variances(gradient_power: Array, strength: Array) -> Array:
+    """The prior's floor. What the errors still hold at some lags is added to it there."""
+    excess = np.maximum(gradient_power / strength - 1, 0)
+    return np.asarray((excess + _LEAST_SIGNAL) / strength)
+
+
+class _Groups:
+    """Runs of lags that lengthen with their distance from the strongest."""
+
+    def __init__(self, sizes: Array) -> None:
+        peak, reach = int(np.argmax(sizes)), np.log(len(sizes)) / np.log(_GROWTH)
+        distances = np.cumsum(_LEAST_GROUP * _GROWTH ** np.arange(reach)).astype(int)
+        starts = np.concatenate([peak - distances[::-1], [peak], peak + distances])
+        self._starts = np.append(0, starts[(starts > 0) & (starts < len(sizes) - _LEAST_GROUP)])
+        self.sizes = np.diff(self._starts, append=len(sizes))
+
+    def mean(self, values: Array) -> Array:
+        return np.asarray(np.add.reduceat(values, self._starts, 1) / self.sizes)
+
+    def spread(self, values: Array) -> Array:
+        return np.repeat(values, self.sizes, 1)

@@ -1,0 +1,83 @@
+"""Chooses a long filter's lags by what each explains that those on one side of it cannot."""
+
+import numpy as np
+
+from gmcc_cli.fit.data import MOST_TAPS, Record
+from gmcc_cli.fit.fir.information import Information
+from gmcc_cli.lti import Window, fast_size
+from gmcc_cli.signals import Array, median, power, spectrum, waveform
+
+_PRICE_OF_A_LAG = 1.3
+"""In units of what chance explains. Akaike would ask 2, but the prior keeps a weak tap small."""
+_MARGIN = 24.0
+"""What further lags must earn together, beyond their price, so that chance adds none."""
+_WEAK_BAND = 0.03
+"""Frequencies this far below the input's mean have less of a say."""
+_EMPTY_BAND = 1e-7
+"""The first lag is only sharp if nearly all frequencies have their say."""
+_FORESIGHT = 1e-5
+"""The share of the response that lags before the cause must explain."""
+_PRE_RINGING = 512
+_PRICE_OF_A_PRECURSOR = 2e-5
+"""As a share of the response, for each lag further ahead of the strongest than a filter rings.
+
+The harmonics of a distorted sweep line up there, and are no part of the response.
+"""
+
+
+def margins(window: Window, record: Record) -> Window:
+    """These lags, and those around them that the next fit may take in."""
+    most = min(MOST_TAPS // record.x.shape[1], record.length)
+    before = max(window.taps // 4, min(2 * _PRE_RINGING, record.length // 8))
+    after = max(min(3 * window.taps + record.length // 16, most - window.taps), 0)
+    return Window(window.delay - before, before + window.taps + after)
+
+
+def best_window(wide: Information, current: Window, weights: Array) -> Window:
+    """The lags of `wide` that earn their price. `weights` are at the `current` ones.
+
+    Lags join a fit one at a time through the Cholesky factor of X^H M X, which for many taps is a
+    one-sided root of the input's spectrum.
+    """
+    taps, weights = wide.window.taps, current.carry(weights, wide.window)
+    size = fast_size(taps + wide.size)
+    gradient = spectrum(wide.gradient / np.sqrt(wide.by_lag), size, 1)
+    response = spectrum(weights, size, 1)
+    idle = (current.delay - wide.window.delay) // 2
+
+    # A weak band's taps are mostly error, which must count for no more than its gradient does.
+    squared_root = wide.root(_EMPTY_BAND, size) ** 2
+
+    def gains(floor: float, *, is_causal: bool) -> Array:
+        inverse = wide.root(floor, size, -1)
+        root = squared_root * inverse
+        root, inverse = (root.conj(), inverse) if is_causal else (root, inverse.conj())
+        by_lag = waveform(gradient * inverse + response * root, size, 1)[:, :taps]
+        return np.asarray(power(by_lag).sum(0))
+
+    # The earliest lags hold no response, so they show what chance explains.
+    shares = (wide.density / (wide.density + _WEAK_BAND * wide.density.mean(1)[:, None])).sum(0)
+    chance = max(shares.mean(), _level(gains(_WEAK_BAND, is_causal=False)[:idle]))
+    over_earlier = gains(_WEAK_BAND, is_causal=True) / chance
+    over_later = gains(_EMPTY_BAND, is_causal=False)
+    over_later /= max(len(weights), _level(over_later[:idle]))
+    margin = _MARGIN * np.mean(shares**2) / shares.mean() ** 2  # lags are alike in a narrow band
+
+    strongest = np.abs(weights).max(1)
+    peak = int(np.abs(weights[strongest >= 0.1 * strongest.max()]).argmax(1).min())
+    early = over_later[:peak][::-1] - _PRICE_OF_A_LAG
+    early[_PRE_RINGING:] -= _PRICE_OF_A_PRECURSOR * over_later[peak:].sum()
+    early[max(wide.window.delay + peak, 0) :][:1] -= margin + _FORESIGHT * over_later[peak:].sum()
+    before = _worth_keeping(early, margin)
+    after = _worth_keeping(over_earlier[peak + 1 :] - _PRICE_OF_A_LAG, margin)
+    return Window(wide.window.delay + peak - before, before + 1 + after)
+
+
+def _level(gains: Array) -> float:
+    return float(gains.clip(max=10 * median(gains)).sum() / max(len(gains), 1))
+
+
+def _worth_keeping(profits: Array, margin: float) -> int:
+    """The fewest lags, from the front, that come within the margin of the best profit."""
+    forgone = np.append(np.cumsum(profits[::-1])[::-1], 0)  # from the far end, where sums are small
+    return int(np.argmax(forgone <= forgone.min() + margin))

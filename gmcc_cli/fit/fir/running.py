@@ -1,0 +1,190 @@
+"""Goes on improving a long filter as more rows come, at the cost of a few convolutions.
+
+It is recursive least squares by blocks. Of the past rows it keeps X^H M X as a spectrum, and
+X^H M e at the present taps. M weighs the errors by time and frequency, as in the whole fit.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from gmcc_cli.align import derivative
+from gmcc_cli.core import Settings
+from gmcc_cli.fit.fir.filter import least_variances
+from gmcc_cli.fit.fir.running_block import Block, group_means
+from gmcc_cli.fit.fir.solver import conjugate_gradients
+from gmcc_cli.lti import Response, fast_size
+from gmcc_cli.noise import FRAME, LEAST_ROWS
+from gmcc_cli.signals import Array, power, spectrum, waveform
+
+Product = Callable[[Array], Array]
+
+_ROWS_A_TAP = 3
+_EARLIER_TAPS, _LATER_TAPS = 64, 1024
+"""More rows show lags that the first ones could not. A filter may double, or grow by these."""
+_MOST_GROWTH = 8
+"""But a short one by no more than so many times its length."""
+_GROUP = 64
+"""So many neighbouring taps share a variance in the prior."""
+_MOST_UNDERSTATED = 1.7
+"""A spectrum misses what pauses say of the late lags. Beyond this, exact products pay."""
+_MINOR_SHARE = 0.25
+"""But not for rows that hold less than this share of all the information."""
+_CHANCE = 50.0
+"""A fall in the deviance that noise does not reach with a few degrees of freedom."""
+_SURPRISE = 2.0
+"""Errors that hold this many times as much of the input as expected mean a new system."""
+_MOST_SHIFT = 0.25
+"""In samples or radians. Beyond this a slope no longer says how far the output is out of step."""
+_FAINT_BAND = 1e-4
+"""Of the mean information. A band that an input leaves emptier keeps the taps that it has."""
+
+
+class RunningFit:
+    """`x` is always the input on the desired's clock: (rows + taps - 1, inputs) for `d`'s rows."""
+
+    def __init__(self, response: Response, rows: int, settings: Settings) -> None:
+        """It will be given about so many `rows` at a time. What `settings` fix stays as it is."""
+        before = after = 0
+        if settings.taps is None:
+            taps, most = response.taps, _MOST_GROWTH * response.taps
+            before = min(_EARLIER_TAPS, most) * (settings.delay is None)
+            after = min(max(taps, min(_LATER_TAPS, most)), rows // _ROWS_A_TAP - taps)
+        weights = np.pad(response.weights, ((0, 0), (before, after)))
+        self.response = replace(response, weights=weights, delay=response.delay - before)
+        self._may_drift = settings.drift_ppm is None
+        self._size = fast_size(max(1.5 * self.response.taps, FRAME))
+        self._information: Array | None = None
+        self._gradient = np.zeros_like(weights)
+        self._variances = group_means(power(weights), _GROUP)
+
+    @staticmethod
+    def suits(response: Response, rows: int) -> bool:
+        """Whether blocks of so many rows can teach such a filter."""
+        return rows >= max(LEAST_ROWS, _ROWS_A_TAP * response.taps)
+
+    def learn(self, x: Array, d: Array, middle: float) -> bool:
+        """Takes in these rows, or is False if the filter no longer holds for them.
+
+        `middle` is how long the drift and the carrier have had to act by then. The first rows
+        given are those to which the response was fitted.
+        """
+        if np.count_nonzero(~np.isnan(d)) < FRAME or not x.any():
+            return True
+        block, past = Block(x, d, self.response, self._size), self._information
+        if block.shows_output:
+            return False
+        if past is not None and (
+            not self._keep_in_step(block, middle) or self._is_surprise(block, past)
+        ):
+            return False
+        self._information = block.information if past is None else past + block.information
+        self._gradient = self._gradient + block.gradient
+
+        floored = _floored(self._information)
+        is_minor = _mean_trace(block.information) < _MINOR_SHARE * _mean_trace(floored)
+        if is_minor or _understatement(block, self._own_step(block)) < _MOST_UNDERSTATED:
+            self._update(floored, partial(self._times, floored))
+        else:
+            earlier = floored - block.information
+            self._update(floored, lambda taps: self._times(earlier, taps) + block.times(taps))
+        return True
+
+    def _keep_in_step(self, block: Block, middle: float) -> bool:
+        """Corrects the drift and the carrier by what these rows show. False if that is too much."""
+        response, late, turn = self.response, 0.0, 0.0
+        if self._may_drift:
+            slope = -np.array([derivative(taps, slice(0, len(taps))) for taps in response.weights])
+            late = self._shift(block, slope, has_begun=bool(response.drift_ppm))
+        if np.iscomplexobj(response.weights):
+            turn = self._shift(block, 1j * response.weights, has_begun=bool(response.carrier))
+        drift_ppm = response.drift_ppm + 1e6 * late / middle
+        carrier = response.carrier + turn / (2 * np.pi * middle)
+        self.response = replace(response, drift_ppm=drift_ppm, carrier=carrier)
+        return max(abs(late), abs(turn)) < _MOST_SHIFT
+
+    def _shift(self, block: Block, slope: Array, *, has_begun: bool) -> float:
+        """How far these rows would move the taps along `slope`. That part leaves their gradient."""
+        pull = self._times(block.information, slope)
+        firmness = float(np.vdot(slope, pull).real) or 1.0
+        shift = float(np.vdot(slope, block.gradient).real) / firmness
+        # The clocks are taken to part only once that does as much harm as the errors of the taps.
+        if not has_begun and shift**2 * firmness < slope.size / 4 + _CHANCE:
+            return 0.0
+        block.gradient -= shift * pull
+        return shift
+
+    def _is_surprise(self, block: Block, past: Array) -> bool:
+        """Whether the rows explain far more than their noise and the filter's own error would."""
+        own, past = _thinned(block.information), _thinned(past)
+        both = (np.linalg.inv(_floored(own)) + np.linalg.inv(_floored(past))) @ own
+        limit = _SURPRISE * (_mean_trace(both) * self.response.taps + _CHANCE)
+        step = self._own_step(block)
+        explained = float(np.vdot(block.gradient, step).real)
+        return explained > limit and explained > limit * _understatement(block, step)
+
+    def _own_step(self, block: Block) -> Array:
+        """How these rows alone would move the taps."""
+        return self._solved(_floored(block.information), block.gradient)
+
+    def _update(self, information: Array, times: Product) -> None:
+        """MacKay's update of the prior, and then the likeliest taps under it."""
+        weights, density = self.response.weights, np.einsum("fii->if", information).real
+        strength = density.mean(1, keepdims=True)
+        ratios = self._variances[:, :, None] * _thinned(density.T).T[:, None]
+        shares = (ratios / (1 + ratios)).mean(2) + 1e-300
+        least = least_variances(group_means(power(self._gradient), _GROUP), strength)
+        self._variances = np.maximum(group_means(power(weights), _GROUP) / shares, least)
+        prior = np.repeat(1 / self._variances, _GROUP, 1)[:, : weights.shape[1]]
+        step = self._solved(information, self._gradient - prior * weights, prior, times)
+        self._gradient = self._gradient - times(step)
+        self.response = replace(self.response, weights=weights + step)
+
+    def _solved(
+        self,
+        information: Array,
+        gradient: Array,
+        prior: Array | float = 0.0,
+        times: Product | None = None,
+    ) -> Array:
+        """The preconditioner takes each tap as either free or held by its prior."""
+        strength = np.einsum("fii->i", information).real[:, None] / len(information)
+        freedom, inverse = strength / (strength + prior), np.linalg.inv(information)
+        times = times or partial(self._times, information)
+
+        def precondition(taps: Array) -> Array:
+            held = (1 - freedom) * taps / (strength + prior)
+            return np.asarray(freedom * self._times(inverse, freedom * taps) + held)
+
+        return conjugate_gradients(
+            lambda taps: times(taps) + prior * taps,
+            precondition,
+            gradient,
+            0.003 * gradient.size,
+        )
+
+    def _times(self, matrices: Array, weights: Array) -> Array:
+        bins = np.einsum("fij,jf->if", matrices, spectrum(weights, self._size, 1))
+        return waveform(bins, self._size, 1)[:, : weights.shape[1]]
+
+
+def _understatement(block: Block, step: Array) -> float:
+    """The block's true information along its own step, over what its spectrum says."""
+    supposed = float(np.vdot(block.gradient, step).real) or np.inf
+    return float(np.vdot(step, block.times(step)).real) / supposed
+
+
+def _mean_trace(matrices: Array) -> float:
+    return float(np.einsum("fii->f", matrices).real.mean())
+
+
+def _thinned(by_bin: Array) -> Array:
+    """Enough of the bins to take a mean over."""
+    return by_bin[:: len(by_bin) // (FRAME // 2)]
+
+
+def _floored(information: Array) -> Array:
+    floor = _FAINT_BAND * np.einsum("fii->i", information).real / len(information)
+    return np.asarray(information + np.diag(floor + 1e-9 * floor.max() + 1e-100))

@@ -1,0 +1,1 @@
+"""Models B / A with few coefficients, whose marginal likelihood is computed exactly."""

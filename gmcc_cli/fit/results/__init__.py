@@ -1,0 +1,1 @@
+"""What `identify` reports of a fit: its validation, spectra and dynamics."""

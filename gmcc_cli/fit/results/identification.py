@@ -1,0 +1,195 @@
+"""Finds the filter between two signals, and how far to trust it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gmcc_cli.align import Alignment
+from gmcc_cli.core import Kernel, Settings, ggd_kernel
+from gmcc_cli.fit.data import Record
+from gmcc_cli.fit.diagnosis import (
+    EXPLAINS_NOTHING,
+    band_warnings,
+    offset_warnings,
+    setting_warnings,
+    size_warnings,
+)
+from gmcc_cli.fit.estimate import estimate
+from gmcc_cli.fit.exact import LEAST_SQUARES
+from gmcc_cli.fit.fir.filter import LongFilter
+from gmcc_cli.fit.polish import profile
+from gmcc_cli.fit.results.passes import adapt, plan_bare
+from gmcc_cli.fit.results.validation import Score, blind_output, compare, held_back
+from gmcc_cli.lti import Response, Uncertainty
+from gmcc_cli.signals import (
+    EXCERPT_ROWS,
+    Array,
+    DataError,
+    Progress,
+    as_signals,
+    decibels,
+    scattered,
+    spans,
+    unwatched,
+    why_unlearnable,
+)
+
+_MEANINGLESS = f"{EXPLAINS_NOTHING}, so the taps are chance. Check the files and columns."
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Identification:
+    """A fitted filter and the evidence for it. What does not apply to an algorithm is None."""
+
+    response: Response
+    algorithm: str
+    kernel: Kernel
+    """In the desired signal's units; for an adaptive algorithm, as it stood at the end."""
+    eta: float | None = None
+    standard_errors: Array | None = None
+    """Shaped like the weights. They allow for coloured noise, and for the prior."""
+    kernel_gain_db: float | None = None
+    """How far the kernel lowers the taps' error below least squares': by equation 58, but no more
+    than the held-back samples show."""
+    residual: Array
+    """The desired signal less `output`; NaN where a sample is missing."""
+    learning_errors: Array | None = None
+    """An adaptive algorithm's error at each sample of its last pass."""
+    fit: Score
+    least_squares_fit: Score
+    least_squares_weights: Array | None
+    """At the same lags, fitted to the samples that were not held back."""
+    warnings: list[str]
+    explains: bool = True
+    """Whether the input explains anything of the desired signal."""
+    _desired: Array | None = field(default=None, repr=False)
+    _uncertainty: Uncertainty | None = field(default=None, repr=False)
+
+    @property
+    def output(self) -> Array:
+        """The model's signal, from the state that it began in; NaN where the desired is missing."""
+        return np.asarray(self._desired - self.residual)
+
+    def frequency_error(self, frequencies: ArrayLike) -> Array | None:
+        """The response's standard error, as (inputs, frequencies), in cycles a sample."""
+        return self._uncertainty.at(np.asarray(frequencies)) if self._uncertainty else None
+
+    @property
+    def outlier_share(self) -> float:
+        """The share of samples that the kernel all but ignores."""
+        return self._mean(self.kernel.is_outlier)
+
+    @property
+    def similarity(self) -> float:
+        """The correntropy as a share of a perfect fit's."""
+        return self._mean(self.kernel.similarity)
+
+    @property
+    def correntropy(self) -> float | None:
+        """Equation 6, between the desired signal and the output. It needs a lambda above 0."""
+        alpha, lam = self.kernel.alpha, self.kernel.lam
+        return float(ggd_kernel(0, alpha=alpha, lam=lam)) * self.similarity if lam else None
+
+    def _mean(self, measure: Callable[[Array], Array]) -> float:
+        parts = (self.residual[span] for span in spans(len(self.residual)))
+        total = sum(measure(part[~np.isnan(part)]).sum() for part in parts)
+        return float(total / (np.count_nonzero(~np.isnan(self.residual)) or 1))
+
+
+@np.errstate(all="ignore")
+def identify(
+    x: ArrayLike, d: ArrayLike, settings: Settings | None = None, *, progress: Progress = unwatched
+) -> Identification:
+    """The filter that turns `x` into `d`, however many clicks and spikes spoil them.
+
+    `x` is (rows,) or (rows, inputs) and `d` is (rows,), real or complex, in any units. NaN marks a
+    missing sample. What `settings` leaves out is chosen from the data.
+
+    >>> x = np.random.default_rng(0).normal(size=500)
+    >>> d = np.convolve(x, [1, 0.5, -0.2])[:500]
+    >>> d[::50] = 100
+    >>> identify(x, d).response.weights.round(4)
+    array([[ 1. ,  0.5, -0.2]])
+    """
+    settings = settings or Settings()
+    x, d = as_signals(x, d)
+    if reason := why_unlearnable(x, d):
+        raise DataError(f"{reason}, so there is no filter to find. Check the files and columns.")
+    found = (_by_adapting if settings.is_adaptive else _in_batch)(x, d, settings, progress)
+    if not np.isfinite(found.response.weights).all():
+        raise DataError("The fit broke down. Leave out --alpha, --lambda and --eta, or rescale.")
+    rows, taps = scattered(min(len(x), len(d))), found.response.taps
+    errors = found.residual if found.learning_errors is None else found.learning_errors
+    at_odds = setting_warnings(replace(settings, taps=taps), x[rows], d[rows], errors[rows], len(d))
+    doubts = found.warnings + band_warnings(x, taps)
+    if settings.is_adaptive and not at_odds:
+        at_odds = offset_warnings(errors[rows])
+    return replace(found, warnings=at_odds + doubts)
+
+
+def _in_batch(x: Array, d: Array, settings: Settings, progress: Progress) -> Identification:
+    found = estimate(x, d, settings, progress)
+    fit, record, kernel = found.fit, found.fit.record, found.kernel
+
+    progress("Checking on held-back samples", 0.8)
+    hidden = held_back(record.length, found.window.taps)
+    compared = compare(fit.filter, found.window, hidden, blind_output(fit, hidden), kernel)
+    errors = profile(fit)
+    predicted = decibels(errors.variance(LEAST_SQUARES), errors.variance(fit.kernel))
+    uncertainty, output = found.uncertainty(), found.output()
+    return Identification(
+        response=found.response,
+        algorithm="batch",
+        kernel=kernel,
+        standard_errors=np.sqrt(uncertainty.of_taps),
+        kernel_gain_db=min(predicted, compared.gain_db) if found.explains else None,
+        residual=np.subtract(d, output, out=output),
+        fit=compared.own,
+        least_squares_fit=compared.plain,
+        least_squares_weights=compared.plain_weights,
+        warnings=found.alignment.warnings()
+        + (found.warnings() or ([] if found.explains else [_MEANINGLESS]))
+        + size_warnings((settings.taps or 1) * x.shape[1], d),
+        explains=found.explains,
+        _desired=d,
+        _uncertainty=uncertainty,
+    )
+
+
+def _by_adapting(x: Array, d: Array, settings: Settings, progress: Progress) -> Identification:
+    if settings.update == "recursive" and settings.forgetting is None:
+        settings = replace(settings, forgetting=1 - 1 / max(len(d), 1000))  # one filter is sought
+    plan, evidence = plan_bare(x, d, settings)
+    errors, filter = adapt(x, d, settings, plan, progress)
+    np.subtract(d, errors, out=errors)
+    response = plan.response(filter.weights)
+
+    progress("Checking on held-back samples", 0.9)
+    rows = min(len(d), EXCERPT_ROWS)
+    hidden = held_back(rows, response.taps)
+    blind = adapt(x[:rows], np.where(hidden, np.nan, d[:rows]), settings, plan).filter
+    output = plan.response(blind.weights).apply(x[:rows], rows)
+    lined_up = Alignment(drift_ppm=plan.drift_ppm).lined_up(x[:rows], d[:rows])
+    record = Record.of(*lined_up).at(slice(0, rows))
+    output = (output - record.d_level) / record.d_unit
+    compared = compare(
+        LongFilter.at(record, plan.window), plan.window, hidden, output, filter.kernel
+    )
+    residual = response.apply(x, len(d))
+    return Identification(
+        response=response,
+        algorithm=settings.resolved_name,
+        kernel=filter.kernel,
+        eta=filter.eta,
+        residual=np.subtract(d, residual, out=residual),
+        learning_errors=errors,
+        fit=compared.own,
+        least_squares_fit=compared.plain,
+        least_squares_weights=compared.plain_weights,
+        warnings=(evidence.doubts if evidence.earned else [_MEANINGLESS])
+        + size_warnings(response.weights.size, d),
+        explains=evidence.earned,
+        _desired=d,
+    )

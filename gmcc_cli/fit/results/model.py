@@ -1,0 +1,81 @@
+"""The filters found between named signals."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gmcc_cli.fit.results.identification import Identification
+from gmcc_cli.lti import Dynamics, dynamics
+from gmcc_cli.signals import LARGEST, Array, power
+
+_BEGUN = 0.01
+"""The share of an input's energy about its first value at which it has begun to move."""
+
+
+@dataclass(frozen=True, eq=False)
+class Output:
+    """One desired signal `d`, and its filter from the inputs `x`."""
+
+    desired: str
+    inputs: list[str]
+    x: Array
+    d: Array
+    found: Identification
+    has_given_taps: bool
+
+    @cached_property
+    def gain_errors(self) -> Array:
+        """The standard error of each input's steady gain; 0 where it is not known."""
+        errors = self.found.frequency_error(np.zeros(1))
+        return np.zeros(len(self.inputs)) if errors is None else errors[:, 0]
+
+    @cached_property
+    def lags_shown(self) -> list[int]:
+        """For each input, the longest lag that the record shows: from its first move to the end."""
+        return [len(self.d) - 1 - _first_move(column) for column in self.x.T]
+
+    @property
+    def is_cut(self) -> list[bool]:
+        """For each input, whether given taps end before the response does, which bends them."""
+        last = self.found.response.lags[-1]
+        return [
+            self.has_given_taps and last < shown and not each.has_settled
+            for shown, each in zip(self.lags_shown, self.dynamics, strict=True)
+        ]
+
+    @cached_property
+    def dynamics(self) -> list[Dynamics]:
+        """For each input."""
+        response = self.found.response
+        if not self.found.explains:
+            return [Dynamics()] * len(self.inputs)
+        # Taps that fill half of what the record shows may end for want of data.
+        ends = 2 * response.taps + response.delay
+        return [
+            dynamics(
+                taps,
+                response.delay,
+                may_go_on=self.has_given_taps or ends > shown,
+                seen=shown,
+                gain_error=error,
+            )
+            for taps, shown, error in zip(
+                response.weights, self.lags_shown, self.gain_errors, strict=True
+            )
+        ]
+
+
+def _first_move(x: Array) -> int:
+    is_known = np.abs(x) < LARGEST
+    moves = x - x[is_known.argmax()]
+    moves[~is_known] = 0
+    energy = power(moves)
+    np.cumsum(energy, out=energy)
+    return int(np.searchsorted(energy, _BEGUN * energy[-1]))
+
+
+class Model(NamedTuple):
+    rate: float | None
+    outputs: list[Output]

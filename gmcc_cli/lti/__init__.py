@@ -1,0 +1,5 @@
+"""Linear time-invariant systems: taps, poles, convolution and step responses."""
+
+from lazy_loader import attach_stub
+
+__getattr__, __dir__, __all__ = attach_stub(__name__, __file__)

@@ -1,0 +1,32 @@
+from .clock import (
+    REACH as REACH,
+    resample as resample,
+    rotation as rotation,
+    source_time as source_time,
+)
+from .convolution import (
+    Convolution as Convolution,
+    convolved as convolved,
+    fast_size as fast_size,
+    gram_matrix as gram_matrix,
+)
+from .dynamics import Dynamics as Dynamics, dynamics as dynamics, rise as rise
+from .poles import (
+    NO_POLES as NO_POLES,
+    cycles as cycles,
+    divided as divided,
+    free_responses as free_responses,
+    modes_in as modes_in,
+    shifted as shifted,
+    stabilised as stabilised,
+)
+from .response import Response as Response, Window as Window
+from .stage import (
+    FALLBACK_TAPS as FALLBACK_TAPS,
+    Plan as Plan,
+    Stage as Stage,
+    bare_plan as bare_plan,
+    lined_up as lined_up,
+    turned as turned,
+)
+from .uncertainty import Uncertainty as Uncertainty

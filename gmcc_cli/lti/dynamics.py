@@ -1,0 +1,125 @@
+"""A response in a control engineer's terms: steady gain, dead time and time constant.
+
+They are those of the first-order curve that lies closest to the step response s:
+
+    s(lag) = gain (1 - exp(-(lag - dead time) / time constant)),  after the dead time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gmcc_cli.signals import Array
+
+_ONSET = 0.1
+"""A response begins where it comes within 20 dB of its peak, as in room acoustics."""
+_MOST_MISFIT = 0.15
+"""Of the step's height. A chain of many equal lags strays 0.12 from a first-order curve."""
+_LEAST_AGREEMENT = 0.2
+"""Of the taps' sum over that of their sizes. Those of a room or a resonance cancel."""
+_SHORTEST = 0.5
+"""The time constant, in samples, below which a step is all but over in one."""
+_LEAST_TAPS_TO_EXTEND = 16
+"""Fewer can look like the start of a slow rise by chance."""
+_SETTLED = 0.98
+"""The usual 2% band of a settling time."""
+_MOST_EXTRAPOLATION = 3
+"""A time constant of more than so many times the record cannot be told from a ramp."""
+_STEPS, _NUDGE = 20, 1e-5
+
+
+class Dynamics(NamedTuple):
+    """Times are in samples. What the response does not have is None."""
+
+    steady_gain: float | None = None
+    dead_time: float | None = None
+    time_constant: float | None = None
+    reached: float = 1.0
+    """How near the steady gain the step response stays after the last lag seen; 0 for a ramp."""
+
+    @property
+    def has_settled(self) -> bool:
+        return self.reached >= _SETTLED
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether the step response says more than the taps do."""
+        return self.time_constant is not None or not self.has_settled
+
+
+def dynamics(
+    taps: Array, delay: int, *, may_go_on: bool, seen: float = np.inf, gain_error: float = 0.0
+) -> Dynamics:
+    """Of one input's taps, the first of which is at the lag `delay`.
+
+    `may_go_on` says that the taps end where the record or the user cut them. Only that tells an
+    integrator from a moving average. `seen` is the last lag that the record shows; poles may carry
+    the taps beyond it. `gain_error` is the standard error of their sum.
+
+    >>> found = dynamics(np.diff(3 - 3 * np.exp(-np.arange(50) / 20)), 6, may_go_on=True)
+    >>> np.round(found, 1).tolist()
+    [3.0, 5.0, 20.0, 0.9]
+    """
+    sizes = np.abs(taps)
+    if not sizes.any():
+        return Dynamics()
+    onset = int(np.argmax(sizes >= _ONSET * sizes.max()))
+    if np.iscomplexobj(taps):
+        return Dynamics(dead_time=delay + onset)
+    height = float(taps.sum())
+    # A loudspeaker, for one, passes nothing steady.
+    plain = Dynamics(height if abs(height) > 2 * gain_error else None, delay + onset)
+    if abs(height) < _LEAST_AGREEMENT * sizes.sum() or len(taps) - onset < 3:
+        return plain
+
+    step, last = np.cumsum(taps) / height, int(np.clip(seen - delay, onset, len(taps) - 1))
+    may_go_on = may_go_on and len(taps) >= _LEAST_TAPS_TO_EXTEND
+    gain, start, time_constant = _first_order(step, onset, may_go_on)
+    curve = gain * rise(np.arange(len(step)), start, time_constant)
+    if time_constant < _SHORTEST or np.abs(curve - step).max() > _MOST_MISFIT:
+        return plain._replace(reached=_nearness(step[last:], 1)) if plain.steady_gain else plain
+    dead_time = max(delay + start, min(delay + onset, 0))
+    if time_constant > min(len(taps) - start, _MOST_EXTRAPOLATION * (last - start)):
+        return Dynamics(None, dead_time, None, 0.0)
+    if plain.steady_gain is None:
+        return plain
+    final = 1 + float(gain - curve[-1]) * may_go_on
+    return Dynamics(height * final, dead_time, time_constant, _nearness(step[last:], final))
+
+
+def _nearness(step: Array, final: float) -> float:
+    return max(1 - float(np.abs(step / final - 1).max()), 0.0)
+
+
+def rise(lags: Array, dead_time: float, time_constant: float) -> Array:
+    """The first-order step response, from 0 to 1."""
+    return np.asarray(-np.expm1(-np.maximum(lags - dead_time, 0) / time_constant))
+
+
+def _first_order(step: Array, onset: int, may_go_on: bool) -> tuple[float, float, float]:
+    """The gain, dead time and time constant by least squares, for a step that ends at 1.
+
+    The gain is linear, or 1 if the step is complete. The others take Gauss-Newton steps from
+    Smith's estimate, which is read off where the step passes 28% and 63%.
+    """
+    lags = np.arange(len(step))
+    lowest, highest = [onset - 1, np.log(_SHORTEST / 4)], [len(step) - 2, np.log(100 * len(step))]
+
+    def fitted(point: Array) -> tuple[float, Array]:
+        curve = rise(lags, point[0], np.exp(point[1]))
+        gain = float(curve @ step / (curve @ curve)) if may_go_on else 1.0
+        return gain, step - gain * curve
+
+    early, late = (int(np.argmax(step >= share)) for share in (0.283, 0.632))
+    guess = 1.5 * max(late - early, 1)
+    point = np.clip([late - guess, np.log(guess)], lowest, highest)
+    for _ in range(_STEPS):
+        errors = fitted(point)[1]
+        slopes = np.array([errors - fitted(point + nudge)[1] for nudge in _NUDGE * np.eye(2)])
+        move = _NUDGE * np.linalg.lstsq(slopes.T, errors)[0]
+        trials = (np.clip(point + move / 2**halving, lowest, highest) for halving in range(6))
+        better = next((t for t in trials if np.sum(fitted(t)[1] ** 2) < errors @ errors), None)
+        if better is None:
+            break
+        point = better
+    return fitted(point)[0], float(point[0]), float(np.exp(point[1]))

@@ -1,0 +1,5 @@
+"""The noise model: colour, level, trend and outliers."""
+
+from lazy_loader import attach_stub
+
+__getattr__, __dir__, __all__ = attach_stub(__name__, __file__)

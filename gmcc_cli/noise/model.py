@@ -1,0 +1,223 @@
+"""What the input does not explain: coloured noise that comes and goes, and outliers."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gmcc_cli.noise.autoregression import fit_whitener, interpolated, whiten
+from gmcc_cli.noise.spectrogram import LEAST_ROWS, Cells
+from gmcc_cli.signals import MEDIAN_TO_DEVIATION, Array, median, power, zero_filled
+
+OUTLIER_DEVIATIONS = 4.0
+"""Gaussian noise goes further once in 16,000 samples."""
+BLOCK = 64
+"""The rows that share one level: the fewest that measure it to about a tenth."""
+_PRICE_OF_A_LEVEL = 16.0
+"""The deviance that a block must save by a level of its own: four standard errors' worth."""
+LEAST_SWINGS = 14
+"""The noise is taken to change this many times over, however slowly it seems to wander.
+
+Without that prior, one smooth rise after a step could as well be the noise's as the response.
+"""
+_DIFFERENCE = np.array([1.0, -1.0])
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """The noise in one residual, whose missing samples are NaN.
+
+    Its methods take that residual, or another of the same rows.
+    """
+
+    whitener: Array
+    variances: Array
+    """Of the whitened noise, at each row."""
+    typical_variance: float
+    least_variance: float
+    smooth: Array
+    """The residual, with its outliers and missing samples replaced by predictions."""
+    errors: Array
+    """`smooth` whitened, with each outlier back at its own row alone; 0 where not `known`."""
+    known: Array
+    is_outlier: Array
+    is_steady: bool = False
+    """Whether it keeps one level, so that all but a lone sample's burst counts in full."""
+
+    @classmethod
+    def of(
+        cls, residual: Array, floor: float = 0.0, start: "Noise | None" = None, steady: bool = False
+    ) -> "Noise":
+        """No noise is taken to be below `floor`. That of a similar residual makes a quick `start`.
+
+        Each pass finds the outliers with one whitener, and fits the next without them.
+        """
+        least = max(floor**2, 1e-300)
+        noise = cls.with_whitener(residual, start.whitener if start else _DIFFERENCE, least)
+        for _ in range(1 if start else 2):
+            is_sound = noise.known & (noise.sizes < OUTLIER_DEVIATIONS**2)
+            is_sound[1:] &= noise.smooth[:-1] == residual[:-1]
+            whitener = fit_whitener(noise.smooth, is_sound / noise.variances, least)
+            if len(whitener) + len(noise.whitener) > 2:
+                noise = cls.with_whitener(residual, whitener, least)
+        return noise.steadied() if steady else noise
+
+    @classmethod
+    def with_whitener(cls, residual: Array, whitener: Array, least_variance: float) -> "Noise":
+        missing, order = np.isnan(residual), len(whitener) - 1
+        known = ~missing
+        known[:order] = False
+        smooth = whole = interpolated(residual, np.flatnonzero(missing), whitener)
+        errors = whiten(smooth, whitener) * known
+        variances, typical = _levels(errors, known, least_variance)
+        outliers = _outliers(smooth, errors, whitener, variances)
+        if outliers.any():
+            smooth = interpolated(whole, np.flatnonzero(outliers | missing), whitener)
+        if outliers.any() and order:
+            # A sound sample between two outliers is predicted from neither side.
+            is_sound = ~missing & (power(whole - smooth) < variances)
+            smooth[is_sound], outliers = whole[is_sound], outliers & ~is_sound
+            errors = (whiten(smooth, whitener) + whole - smooth) * known
+            variances, typical = _levels(errors, known, least_variance)
+        return cls(whitener, variances, typical, least_variance, smooth, errors, known, outliers)
+
+    @classmethod
+    def plain(cls, residual: Array, floor: float) -> "Noise":
+        """As if it were white and steady, but for its outliers."""
+        return cls.with_whitener(residual, np.ones(1), max(floor**2, 1e-300)).steadied()
+
+    def steadied(self) -> "Noise":
+        """At one level throughout."""
+        variance = max(self._mean(power(self.innovations)), self.least_variance)
+        variances = np.full(len(self.errors), variance)
+        return replace(self, variances=variances, typical_variance=variance, is_steady=True)
+
+    @property
+    def order(self) -> int:
+        """0 for white noise."""
+        return len(self.whitener) - 1
+
+    @cached_property
+    def sizes(self) -> Array:
+        """Each squared error over its variance."""
+        return np.asarray(power(self.errors) / self.variances)
+
+    @cached_property
+    def _steady_deviance(self) -> float:
+        """Twice the negative log likelihood of the residual, with the price of the knobs."""
+        rows, order = np.count_nonzero(self.known), len(self.whitener) - 1
+        levels = np.count_nonzero(self.variances[::BLOCK] != self.typical_variance)
+        unjudged = order * (np.log(self.variances[0]) + 1)  # the first rows have no past
+        price = order * np.log(rows + 1) + levels * _PRICE_OF_A_LEVEL
+        if self.is_steady:
+            price += np.maximum(
+                power(self.innovations) / self.typical_variance - OUTLIER_DEVIATIONS**2, 0
+            ).sum()
+        return self._deviance(self.sizes) + float(unjudged + price)
+
+    @property
+    def deviance(self) -> float:
+        """Twice the negative log likelihood of the residual, with the price of the knobs."""
+        return self._cells[0] if self.cells else self._steady_deviance
+
+    @cached_property
+    def total_variance(self) -> float:
+        """Of the noise as it is, not whitened, without its outliers."""
+        return max(self._mean(power(self.smooth)), self.least_variance)
+
+    @property
+    def mean(self) -> complex:
+        """Whitening all but hides it from a fit."""
+        mean: complex = (self.smooth @ self.known / max(np.count_nonzero(self.known), 1)).item()
+        return mean
+
+    @property
+    def criterion(self) -> float:
+        """The deviance, with the prior that the noise is small."""
+        return self.deviance + LEAST_SWINGS * float(np.log(self.total_variance))
+
+    @property
+    def cells(self) -> Cells | None:
+        """The noise's power by time and frequency, where that describes it better."""
+        return self._cells[1] if self._cells[0] < self._steady_deviance else None
+
+    @cached_property
+    def innovations(self) -> Array:
+        """`errors` without the outliers."""
+        return np.asarray(self.whiten(self.smooth) * self.known)
+
+    @cached_property
+    def _cells(self) -> tuple[float, Cells | None]:
+        if self.is_steady or len(self.errors) < LEAST_ROWS:
+            return np.inf, None
+        cells = Cells.of(self.innovations, self.known, self.least_variance)
+        spikes = self.sizes[
+            (self.sizes > OUTLIER_DEVIATIONS**2) & (self.errors != self.innovations)
+        ]
+        outliers = (OUTLIER_DEVIATIONS**2 + np.log(spikes / OUTLIER_DEVIATIONS**2)).sum()
+        unjudged = (len(self.whitener) - 1) * (np.log(self.variances[0]) + 1)
+        return cells.deviance + float(outliers + unjudged), cells
+
+    def whiten(self, signal: Array) -> Array:
+        return whiten(signal, self.whitener)
+
+    def cost(self, residual: Array) -> float:
+        """The deviance of another residual under this noise."""
+        smooth = self.repaired(residual)
+        errors = self.whiten(zero_filled(smooth)) + zero_filled(residual - smooth)
+        return self._deviance(power(errors) / self.variances, ~np.isnan(residual))
+
+    def outliers(self, residual: Array) -> Array:
+        """Marks the samples that neither side predicts."""
+        filled = interpolated(residual, np.flatnonzero(np.isnan(residual)), self.whitener)
+        marks = _outliers(filled, self.whiten(filled), self.whitener, self.variances)
+        return np.asarray(marks & ~np.isnan(residual))
+
+    def repaired(self, residual: Array) -> Array:
+        """With its outliers and missing samples replaced by what their neighbours predict."""
+        gaps = np.flatnonzero(self.outliers(residual) | np.isnan(residual))
+        return interpolated(residual, gaps, self.whitener)
+
+    def _mean(self, values: Array) -> float:
+        return float(values @ self.known) / (int(np.count_nonzero(self.known)) or 1)
+
+    def _deviance(self, sizes: Array, among: Array | bool = True) -> float:
+        """Gaussian up to the outliers, each of which then costs only by its order of magnitude."""
+        limit, known = OUTLIER_DEVIATIONS**2, self.known & among
+        beyond = sizes[known & (sizes > limit)]
+        gaussian = (np.log(self.variances) + np.minimum(sizes, limit)) @ known
+        return float(gaussian + np.log(beyond / limit).sum())
+
+
+def _outliers(noise: Array, forward: Array, whitener: Array, variances: Array) -> Array:
+    limits, order = OUTLIER_DEVIATIONS**2 * variances, len(whitener) - 1
+    marks: Array = power(forward) > limits
+    if order:
+        marks[:order] = True
+        rows = np.flatnonzero(marks[:-order])
+        marks[rows] = (
+            power(noise[rows[:, None] + np.arange(order + 1)] @ whitener.conj()) > limits[rows]
+        )
+    return marks
+
+
+def _levels(errors: Array, known: Array, least: float) -> tuple[Array, float]:
+    """The variance at each row, and the usual one, which a block keeps unless its own is better."""
+    blocks = -(-len(errors) // BLOCK)
+    squares = np.full((blocks, BLOCK), np.inf)
+    np.copyto(squares.ravel()[: len(errors)], power(errors), where=known)
+    squares.sort()
+    counts = np.count_nonzero(squares < np.inf, axis=1)
+    robust = MEDIAN_TO_DEVIATION**2 * squares[np.arange(blocks), counts // 2]
+    robust[counts < BLOCK // 8] = usual = median(robust[counts > 0])
+    # Outliers can be the most of one block by chance, but seldom of its neighbours too.
+    edged = np.pad(robust, 1, constant_values=usual)
+    robust = np.minimum(robust, np.maximum(edged[:-2], edged[2:]) * 4)
+    inliers = squares <= OUTLIER_DEVIATIONS**2 * np.maximum(robust, least)[:, None]
+    counts = np.count_nonzero(inliers, axis=1)
+    own = np.maximum(squares.sum(1, where=inliers) / np.maximum(counts, 1), least)
+    usual = max(median(own[counts > 0]), least)
+    for _ in range(2):
+        is_usual = counts * (own / usual - 1 - np.log(own / usual)) < _PRICE_OF_A_LEVEL
+        usual = max(float(own @ (counts * is_usual) / max(counts @ is_usual, 1)), least)
+    return np.repeat(np.where(is_usual, usual, own), BLOCK)[: len(errors)], usual

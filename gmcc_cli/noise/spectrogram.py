@@ -1,0 +1,65 @@
+"""Noise that comes and goes in frequency as well as in time, as a voice does."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gmcc_cli.signals import Array, padded_slice, power, single, spectrum, waveform
+
+FRAME = 1024
+"""Long enough to part a voice's harmonics at 16 kHz, and shorter than a syllable."""
+LEAST_ROWS = 8 * FRAME
+OVERCONFIDENCE = 2.0
+"""Weights that come from the errors which they weigh flatter the fit by about this factor."""
+_QUIET_SHARE = 0.2
+"""No cell is believed to be quieter than this share of the others at its frequency."""
+_PRICE_A_ROW = 0.25
+"""What steady Gaussian noise seems to gain from cells, with as much again for a margin."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The inverse of the noise's power in each frame and frequency bin."""
+
+    precisions: Array
+    deviance: float
+
+    @classmethod
+    def of(cls, errors: Array, known: Array, least_variance: float) -> "Cells":
+        powers = power(frame_spectra(single(errors), FRAME))
+        shares = np.square(_frames(known.astype(np.float32), FRAME)).mean(1) * 2
+        is_full = shares > 0.05
+        powers *= (2 / FRAME / np.maximum(shares, 0.05))[:, None]
+        edged = np.pad(powers, ((0, 0), (1, 1)), "reflect")
+        variances = (edged[:, :-2] + edged[:, 2:] + powers) / 3
+        if is_full.any():
+            rank = int(_QUIET_SHARE * np.count_nonzero(is_full))
+            quiet = np.partition(variances[is_full].T, rank)[:, rank]
+            variances += np.convolve(np.pad(quiet, 4, "reflect"), np.full(9, 1 / 9), "valid")
+        np.maximum(variances, max(least_variance, 1e-30), out=variances)
+        costs = (np.log(variances) + powers / variances).mean(1, dtype=float) + _PRICE_A_ROW
+        return cls(1 / variances, float(costs @ shares) * FRAME / 2)
+
+    def weigh(self, values: Array) -> Array:
+        """The values with each cell divided by the noise's power there."""
+        bins = frame_spectra(values, FRAME)
+        bins *= self.precisions
+        frames = waveform(bins, FRAME, 1)
+        frames *= _taper(FRAME)
+        return (frames[:-1, FRAME // 2 :] + frames[1:, : FRAME // 2]).ravel()[: len(values)]
+
+
+def frame_spectra(values: Array, size: int) -> Array:
+    """(frames, bins) of tapered frames that overlap by half, so that every row counts once."""
+    return spectrum(_frames(values, size), size, 1)
+
+
+def _frames(values: Array, size: int) -> Array:
+    hop = size // 2
+    padded = padded_slice(values, -hop, (-(-len(values) // hop) + 1) * hop)
+    return np.asarray(sliding_window_view(padded, size)[::hop] * _taper(size))
+
+
+def _taper(size: int) -> Array:
+    return np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size)

@@ -1,0 +1,58 @@
+from .arrays import (
+    Array as Array,
+    columns as columns,
+    decibels as decibels,
+    frequencies as frequencies,
+    moving_sum as moving_sum,
+    padded_slice as padded_slice,
+    power as power,
+    power_of_two as power_of_two,
+    single as single,
+    spans as spans,
+    spectrum as spectrum,
+    waveform as waveform,
+    zero_filled as zero_filled,
+)
+from .checks import (
+    LARGEST as LARGEST,
+    as_inputs as as_inputs,
+    as_signals as as_signals,
+    why_unlearnable as why_unlearnable,
+)
+from .errors import (
+    DataError as DataError,
+    DivergenceError as DivergenceError,
+    SettingError as SettingError,
+)
+from .excerpts import EXCERPT_ROWS as EXCERPT_ROWS, liveliest as liveliest
+from .gaps import (
+    bridge as bridge,
+    find_dropouts as find_dropouts,
+    find_spikes as find_spikes,
+    has_few_edges as has_few_edges,
+    long_runs as long_runs,
+    shadow as shadow,
+)
+from .progress import Progress as Progress, side_by_side as side_by_side, unwatched as unwatched
+from .resampling import EDGE_ROWS as EDGE_ROWS, at_rest as at_rest, resampled as resampled
+from .scale import (
+    MEDIAN_TO_DEVIATION as MEDIAN_TO_DEVIATION,
+    cauchy_loss as cauchy_loss,
+    centre as centre,
+    clipped as clipped,
+    deviation as deviation,
+    median as median,
+    quantum as quantum,
+    scattered as scattered,
+)
+from .stft import OVERLAP as OVERLAP, framed as framed, inverse_stft as inverse_stft, stft as stft
+from .tape import FileTape as FileTape, Tape as Tape
+from .units import (
+    frequency_text as frequency_text,
+    frequency_unit as frequency_unit,
+    lag_text as lag_text,
+    rate_text as rate_text,
+    rounded as rounded,
+    time_text as time_text,
+    time_unit as time_unit,
+)
