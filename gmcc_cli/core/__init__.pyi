@@ -29,6 +29,7 @@ from .native.backend import (
     slow_warnings as slow_warnings,
 )
 from .native.records import SPARE_HISTORY as SPARE_HISTORY
+from .native.recursions import divided as divided
 from .settings import (
     MOST_ALPHA as MOST_ALPHA,
     MOST_DRIFT_PPM as MOST_DRIFT_PPM,

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gmcc_cli.core import divided
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.fir.filter import LongFilter
 from gmcc_cli.fit.irls import Filter, Fit, best_of, noise_left, settle
 from gmcc_cli.fit.rational.filter import ShortFilter, most_taps
 from gmcc_cli.fit.rational.prior import price_of_delay
 from gmcc_cli.fit.weighting import Weighting
-from gmcc_cli.lti import Window, divided, fast_size, modes_in
+from gmcc_cli.lti import Window, fast_size, modes_in
 from gmcc_cli.noise import Noise
 from gmcc_cli.signals import Array, bridge, find_spikes, power, spectrum, waveform
 

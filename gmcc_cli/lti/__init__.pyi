@@ -14,7 +14,6 @@ from .dynamics import Dynamics as Dynamics, dynamics as dynamics, rise as rise
 from .poles import (
     NO_POLES as NO_POLES,
     cycles as cycles,
-    divided as divided,
     free_responses as free_responses,
     modes_in as modes_in,
     shifted as shifted,

@@ -3,28 +3,10 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from gmcc_cli.core import divided
 from gmcc_cli.signals import Array
 
 NO_POLES = np.ones(1)
-_NEGLIGIBLE = 1e-17
-
-
-def divided(signal: Array, denominator: Array) -> Array:
-    """The signal, or each of its columns, through 1 / A from rest.
-
-    1 / (1 - pz) = (1 + pz)(1 + p^2 z^2)(1 + p^4 z^4)..., so a pole takes log(rows) sweeps.
-    """
-    if len(denominator) == 1:
-        return signal
-    poles = np.roots(denominator)
-    result = signal.astype(np.result_type(signal, poles))
-    for pole in poles:
-        reach = 1
-        while reach < len(result) and abs(pole) > _NEGLIGIBLE:
-            result[reach:] += pole * result[:-reach]
-            pole, reach = pole * pole, 2 * reach
-    is_real = np.isrealobj(signal) and np.isrealobj(denominator)
-    return result.real if is_real else result
 
 
 def stabilised(denominator: Array) -> Array:

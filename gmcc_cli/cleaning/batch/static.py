@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gmcc_cli.core import divided
 from gmcc_cli.fit import Estimate, Filter, Fit, Record, ShortFilter, answers_a_blow, confined
-from gmcc_cli.lti import Response, Window, convolved, divided, stabilised
+from gmcc_cli.lti import Response, Window, convolved, stabilised
 from gmcc_cli.noise import CHANCE, fit_whitener, whiten
 from gmcc_cli.signals import Array, centre
 

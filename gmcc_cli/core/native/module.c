@@ -4,6 +4,7 @@
 #include <Python.h>
 
 #include "step.h"
+#include "recursions.h"
 
 #define NAME(name) name##_portable
 #define TARGET
@@ -132,6 +133,7 @@ static PyObject *paths(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(argument
 static PyMethodDef METHODS[] = {
     {"run", run_loop, METH_VARARGS, "Run one loop on flat float64 buffers; see compiled.py."},
     {"paths", paths, METH_NOARGS, "The vector paths that this processor can run, widest last."},
+    RECURSION_METHODS,
     {NULL, NULL, 0, NULL},
 };
 static PyModuleDef MODULE = {PyModuleDef_HEAD_INIT, .m_name = "_loops", .m_methods = METHODS};

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from gmcc_cli.core import divided
 from gmcc_cli.fit.data import MOST_TAPS, Record
 from gmcc_cli.fit.rational.prior import (
     SIZES,
@@ -22,7 +23,6 @@ from gmcc_cli.lti import (
     Window,
     convolved,
     cycles,
-    divided,
     free_responses,
     gram_matrix,
     shifted,
