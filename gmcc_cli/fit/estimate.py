@@ -7,12 +7,13 @@ import numpy as np
 
 from gmcc_cli.align import Alignment
 from gmcc_cli.core import Kernel, Settings, check_size
+from gmcc_cli.fit.all_rows import on_all_rows
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.diagnosis import glitch_warnings, swap_warnings
 from gmcc_cli.fit.exact import fixed_point
 from gmcc_cli.fit.irls import Filter, Fit, output_on
 from gmcc_cli.fit.limits import chosen_window, outlasting_warnings
-from gmcc_cli.fit.polish import on_all_rows, profile, tuned
+from gmcc_cli.fit.polish import profile, tuned
 from gmcc_cli.fit.preparation import opening
 from gmcc_cli.fit.search import as_long, confined
 from gmcc_cli.fit.stationarity import Part, better_part

@@ -1,19 +1,13 @@
-"""The last steps of a fit: the kernel that suits its noise, and the rows beyond its excerpt."""
+"""Refits with the kernel that suits the noise."""
 
 from dataclasses import replace
-from functools import reduce
-from operator import add
 
 import numpy as np
 
 from gmcc_cli.core import Kernel, Settings
-from gmcc_cli.fit.data import Record
-from gmcc_cli.fit.fir.information import Information
-from gmcc_cli.fit.irls import Filter, Fit
+from gmcc_cli.fit.irls import Fit
 from gmcc_cli.fit.kernel import ErrorProfile
-from gmcc_cli.fit.rational.filter import ShortFilter
-from gmcc_cli.fit.search import as_long
-from gmcc_cli.signals import EXCERPT_ROWS, scattered
+from gmcc_cli.signals import scattered
 
 _MOST_KERNEL_ROUNDS = 6
 _WORTH_A_ROUND = 0.98
@@ -21,7 +15,6 @@ _WORTH_A_ROUND = 0.98
 _LEEWAY = 4.0
 """What another kernel may add to the criterion for each coefficient. More is a worse model, as when
 a narrow kernel locks on to the many equal samples of a coarse sensor."""
-_MOST_PASSES = 4
 
 
 def profile(fit: Fit) -> ErrorProfile:
@@ -55,26 +48,3 @@ def tuned(fit: Fit, settings: Settings) -> Fit:
             break
         fit, last = trial, variance
     return fit
-
-
-def on_all_rows(fit: Fit, record: Record) -> Filter:
-    """The taps fitted to every row, a piece at a time. Poles are well enough known without."""
-    if fit.record.length == record.length:
-        return fit.filter
-    if isinstance(fit.filter, ShortFilter) and fit.filter.order:
-        return fit.filter
-    filter = as_long(fit.filter)
-    for _ in range(_MOST_PASSES):
-        parts, shifts = [], []
-        for piece in record.pieces(max(EXCERPT_ROWS, 4 * filter.window.taps)):
-            if not np.isnan(piece.desired).all():
-                part = replace(fit, filter=filter).on(piece)
-                parts.append(Information.of(piece, part.weighting, filter.window, 0))
-                shifts.append(part.noise.mean)
-        information, before = reduce(add, parts), filter
-        filter = replace(filter.solved(information), offset=filter.offset + np.mean(shifts).item())
-        # The excerpt alone leaves the taps this far off, unless it missed some of their band.
-        gain = np.vdot(filter.weights - before.weights, information.gradient).real
-        if gain < 4 * filter.freedom * len(parts):
-            break
-    return filter.on(fit.record)

@@ -8,9 +8,17 @@ import numpy as np
 from gmcc_cli.core import divided
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.fir.filter import LongFilter
+from gmcc_cli.fit.fir_start import fit_fir
 from gmcc_cli.fit.irls import Filter, Fit, best_of, noise_left, settle
 from gmcc_cli.fit.rational.filter import ShortFilter, most_taps
 from gmcc_cli.fit.rational.prior import price_of_delay
+from gmcc_cli.fit.starts import (
+    GROSS_DEVIATIONS,
+    first_weighting,
+    has_gross_errors,
+    lead_in,
+    plain_weighting,
+)
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import Window, fast_size, modes_in
 from gmcc_cli.noise import Noise
@@ -33,8 +41,6 @@ _SUGGESTIVE = 10.0
 """The fall that is worth a search."""
 _FAINT = 1e-5
 """Noise with less than this share of the output's power has misled no search by its colour."""
-_GROSS_DEVIATIONS = 20.0
-"""An error that is further out than chance, or a fit's own uncertainty, could put it."""
 _MODAL_TAPS = 256
 """So many taps around the strongest show whether a few poles could stand in for them all."""
 
@@ -47,11 +53,11 @@ class _Tap(NamedTuple):
 
 def search(record: Record, *, is_long: bool = False) -> Fit:
     """The fit of least criterion. A response that `is_long` is sought among long filters alone."""
-    fits = [_long(record)] if record.length >= _LEAST_LONG_ROWS else []
+    fits = [fit_fir(record)] if record.length >= _LEAST_LONG_ROWS else []
     if not fits or (not is_long and _may_be_short(fits[0])):
         excerpt = record.excerpt(SHORT_ROWS)
         short = _short(excerpt)
-        short = _afresh(short) if _has_gross_errors(short.noise) else short
+        short = _afresh(short) if has_gross_errors(short.noise) else short
         short = _with_spikes_doubted(short) if excerpt.has_few_edges else short
         fits.append(short if excerpt is record else widened(short, record))
     return best_of(fits)
@@ -80,13 +86,13 @@ def is_explained(fit: Fit) -> bool:
 def answers_a_blow(fit: Fit) -> bool:
     """Such an answer can be as brief as a click, but is then the only one."""
     record = fit.record
-    is_brief = record.has_few_edges and _has_gross_errors(record.unexplained)
-    return is_brief and not _has_gross_errors(fit.noise) and not record.unexplained.order
+    is_brief = record.has_few_edges and has_gross_errors(record.unexplained)
+    return is_brief and not has_gross_errors(fit.noise) and not record.unexplained.order
 
 
 def is_worth_searching(record: Record, noise: Noise, share: float = 0.0) -> bool:
     """Whether one tap, at any lag, would explain this share of the noise, and more than chance."""
-    weighting = _first_weighting(record, noise)
+    weighting = first_weighting(record, noise)
     earliest = record.lag - record.length // 2
     gain = _strongest(record, weighting, earliest, np.zeros(1)).gain
     return gain > _SIGNIFICANT + share * record.length
@@ -119,41 +125,9 @@ def as_long(filter: Filter) -> LongFilter:
     return replace(start, weights=weights, variances=power(weights))
 
 
-def _first_weighting(record: Record, noise: Noise) -> Weighting:
-    """Before there is a filter, the loud stretches of the desired signal may be its response."""
-    weighting = Weighting.of(noise.steadied(), np.zeros_like(record.desired), lag=record.lag)
-    return weighting.trusting(~noise.is_outlier)
-
-
-def _plain_weighting(record: Record) -> Weighting:
-    return _first_weighting(record, Noise.plain(record.desired, record.floor))
-
-
-def _long(record: Record) -> Fit:
-    taps = record.length if record.has_few_edges else max(record.length // 32, 256)
-    start = LongFilter.at(record, Window(_lead_in(record.lag, min(taps // 8, 256)), taps))
-    weighting = _plain_weighting(record).trusting(record.trusted(record.lag))
-    plain = settle(start, weighting, is_plain=True)
-    filter = (_with_outliers_retried(plain) if plain.is_saturated else plain).filter
-    return Fit(filter, noise_left(filter)).settled()
-
-
-def _with_outliers_retried(fit: Fit) -> Fit:
-    """With so many taps, no other row vouches for one that was rejected early, and it stays out."""
-    if not _has_gross_errors(fit.noise):
-        return fit
-    trial = settle(fit.filter, fit.weighting.trusting(True), 2, is_plain=True)
-    # A true outlier, once let in, leaves errors all around it.
-    return fit if _has_gross_errors(trial.noise) or trial.spread > 1.1 * fit.spread else trial
-
-
-def _has_gross_errors(noise: Noise) -> bool:
-    return bool(noise.sizes.max() > _GROSS_DEVIATIONS**2)
-
-
 def _first_window(record: Record, peak: int) -> Window:
     taps = min(_FIRST_TAPS, most_taps(record))
-    return Window(_lead_in(peak, taps // 4), taps)
+    return Window(lead_in(peak, taps // 4), taps)
 
 
 def _short(record: Record) -> Fit:
@@ -172,12 +146,12 @@ def _with_spikes_doubted(fit: Fit) -> Fit:
 
 def _taps_alone(record: Record) -> Fit:
     """From a few likely lags, with the desired signal taken for coloured noise, or for white."""
-    coloured = _first_weighting(record, record.unexplained)
+    coloured = first_weighting(record, record.unexplained)
     earliest = record.lag - record.length // 2
     peak = _strongest(record, coloured.trusting(record.has_few_edges), earliest, np.zeros(1)).lag
     windows = {_first_window(record, lag) for lag in (0, record.lag, peak)}
     starts = [(window, coloured) for window in windows]
-    starts.append((_first_window(record, record.lag or peak), _plain_weighting(record)))
+    starts.append((_first_window(record, record.lag or peak), plain_weighting(record)))
     fits = [
         settle(ShortFilter.at(record, lags), weighting.trusting(record.trusted(lags.delay)), 1)
         for lags, weighting in starts
@@ -190,7 +164,7 @@ def _afresh(fit: Fit) -> Fit:
     filter: Filter = ShortFilter.at(fit.record, _first_window(fit.record, fit.filter.peak_lag))
     best = fit
     for _ in range(_RUNG_ROUNDS):
-        trial = settle(filter, best.weighting.lenient(_GROSS_DEVIATIONS), 1)
+        trial = settle(filter, best.weighting.lenient(GROSS_DEVIATIONS), 1)
         if trial.criterion > best.criterion - 1:
             break
         filter, best = trial.filter, trial
@@ -239,13 +213,11 @@ def _with_poles(taps: Fit) -> Fit:
 def _ladder(taps: Fit, *, is_plain: bool) -> Fit:
     """One pole, and more for as long as they pay."""
     record, onset = taps.record, taps.filter.window.delay
-    weighting = (
-        _plain_weighting(record) if is_plain else _first_weighting(record, record.unexplained)
-    )
+    weighting = plain_weighting(record) if is_plain else first_weighting(record, record.unexplained)
     earliest = (
         onset
         if taps.filter.evidence > _SIGNIFICANT and onset < 0
-        else _lead_in(record.lag, record.length // 4)
+        else lead_in(record.lag, record.length // 4)
     )
     _, lag, pole = _strongest(record, weighting, earliest, _trial_poles(record))
     start = ShortFilter.at(record, Window(lag, 1), np.array([1, -pole]), moves_lags=False)
@@ -269,11 +241,6 @@ def _ladder(taps: Fit, *, is_plain: bool) -> Fit:
         filter = rung.filter
     best = best_of(fits)
     return best_of([best, best.settled(_RUNG_ROUNDS)]) if is_plain and best.noise.order else best
-
-
-def _lead_in(peak: int, most: int) -> int:
-    """A first lag somewhat before the peak, but not before the cause unless the peak is too."""
-    return max(peak - most, 0) if peak >= 0 else peak - most
 
 
 def _strongest(record: Record, weighting: Weighting, first: int, poles: Array) -> _Tap:
