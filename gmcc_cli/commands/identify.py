@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from gmcc_cli.commands.options import FILE, quiet_option
+from gmcc_cli.commands.options import FILE, input_options, quiet_option
 from gmcc_cli.commands.signal_options import READING, settings_from, signal_options
 
 if TYPE_CHECKING:
@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the model as JSON.")
 @click.option("--plot", type=FILE, help="Draw the response and the fit: .png, .svg or .pdf.")
+@click.option("--poles", type=int, metavar="N", help="The transfer function's number of poles.")
+@input_options
 @signal_options
 @quiet_option
 def command(

@@ -68,6 +68,31 @@ def kernel_options(command: Command) -> Command:
     )(command)
 
 
+def input_options(command: Command) -> Command:
+    """Adds `before` and `degree`, each None unless given."""
+    return combine(
+        click.option(
+            "--before",
+            metavar="VALUE",
+            callback=_numbers,
+            help="The input's level before its first row; commas for several inputs.",
+        ),
+        click.option(
+            "--degree",
+            type=int,
+            metavar="N",
+            help="Also fit powers of the input up to N, for a nonlinear system.",
+        ),
+    )(command)
+
+
+def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[complex] | None:
+    try:
+        return None if text is None else [complex(part) for part in text.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not a number, or numbers with commas.") from None
+
+
 def refuse_lambda_with_beta(lam: float | None, beta: float | None) -> None:
     if lam is not None and beta is not None:
         raise click.UsageError("--lambda and --beta set the same thing; give only one.")

@@ -1,8 +1,9 @@
 """What the user fixed. Whatever is None is chosen from the data."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from numbers import Real
+from numbers import Complex, Real
 
 from gmcc_cli.core.algorithms import ALGORITHMS, Update
 from gmcc_cli.core.kernel import Kernel
@@ -15,14 +16,16 @@ MOST_DELAY = 1 << 24
 MOST_DRIFT_PPM = 10_000
 MOST_ALPHA = 64
 MOST_PASSES = 1000
+MOST_POLES = 40
+MOST_DEGREE = 9
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """The options of `gmcc identify` and `gmcc filter`, under the same names.
 
-    `lam` is --lambda and `drift_ppm` is --drift. Settings that contradict each other or make no
-    sense raise SettingError.
+    `lam` is --lambda and `drift_ppm` is --drift. `before` holds one level for all inputs, or one
+    for each. Settings that contradict each other or are out of range raise SettingError.
     """
 
     algorithm: str = "auto"
@@ -35,11 +38,18 @@ class Settings:
     eta: float | None = None
     forgetting: float | None = None
     passes: int | None = None
+    poles: int | None = None
+    before: tuple[complex, ...] | None = None
+    degree: int | None = None
 
     def __post_init__(self) -> None:
         if self.algorithm not in ALGORITHMS:
             raise SettingError(f"--algorithm must be one of {', '.join(ALGORITHMS)}.")
         self._check_ranges()
+        if self.before is not None:
+            object.__setattr__(self, "before", _levels(self.before))
+        if self.poles and self.taps is not None:
+            raise SettingError("--poles and --taps both set the response's length; give only one.")
         if self.lam is not None and self.beta is not None:
             raise SettingError("--lambda and --beta set the same thing; give only one.")
         named = ALGORITHMS[self.algorithm]
@@ -53,6 +63,32 @@ class Settings:
             self._refuse("--forgetting", "only recursive and rls do")
         if self.passes is not None and self.update == "batch":
             self._refuse("--passes", "it fits the whole recording at once")
+        for option in self.batch_options:
+            if self.is_adaptive:
+                self._refuse(option, "it adapts the taps of a linear filter, from rest")
+            if self.passes is not None:
+                raise SettingError(f"{option} needs the whole recording, so leave out --passes.")
+
+    @property
+    def is_nonlinear(self) -> bool:
+        return self.degree is not None and self.degree > 1
+
+    @property
+    def batch_options(self) -> list[str]:
+        """The options given that only a fit of the whole recording can honour."""
+        given = {"--poles": self.poles, "--before": self.before, "--degree": self.is_nonlinear}
+        return [option for option, value in given.items() if value]
+
+    def levels_before(self, inputs: int) -> tuple[complex, ...] | None:
+        """`before`, with one level for each of this many inputs."""
+        if self.before is None or len(self.before) == inputs:
+            return self.before
+        if len(self.before) > 1:
+            raise SettingError(
+                f"--before has {len(self.before)} levels for {inputs} input{'s' * (inputs > 1)}. "
+                "Give one level, or one for each input."
+            )
+        return self.before * inputs
 
     @property
     def update(self) -> Update:
@@ -103,6 +139,8 @@ class Settings:
             ("--eta", self.eta, tiny, huge),
             ("--forgetting", self.forgetting, 0.5, 1),
             ("--passes", self.passes, 1, MOST_PASSES),
+            ("--poles", self.poles, 0, MOST_POLES),
+            ("--degree", self.degree, 1, MOST_DEGREE),
         )
         for option, value, least, most in ranges:
             if value is not None and not _is_within(value, least, most):
@@ -113,6 +151,8 @@ class Settings:
             ("--taps", self.taps),
             ("--delay", self.delay),
             ("--passes", self.passes),
+            ("--poles", self.poles),
+            ("--degree", self.degree),
         ):
             if count is not None and not hasattr(count, "__index__"):
                 raise SettingError(f"{option} must be a whole number, not {count}.")
@@ -120,6 +160,14 @@ class Settings:
 
 def _is_within(value: float, least: float, most: float) -> bool:
     return isinstance(value, int | float | Real) and least <= value <= most
+
+
+def _levels(given: object) -> tuple[complex, ...]:
+    """A number or a sequence of numbers, as a tuple."""
+    levels = tuple(given) if isinstance(given, Iterable) else (given,)
+    if not levels or not all(isinstance(v, Complex) and abs(complex(v)) < 1e140 for v in levels):
+        raise SettingError(f"--before must be one finite number, or one for each input: {given}.")
+    return tuple(complex(level) if level.imag else float(level.real) for level in levels)
 
 
 def check_size(taps: int, inputs: int) -> None:

@@ -86,7 +86,12 @@ def _described(output: Output) -> dict[str, Any]:
         "drift_ppm": float(response.drift_ppm),
         "offset": float(response.offset.real),
         **({"carrier": float(response.carrier)} if response.carrier else {}),
+        "explains": bool(found.explains),
         "steady_gain": [each.steady_gain for each in output.dynamics],
+        "steady_gain_error": [
+            None if each.steady_gain is None or not 0 < error < np.inf else float(error)
+            for each, error in zip(output.dynamics, output.gain_errors, strict=True)
+        ],
         "dead_time": [each.dead_time for each in output.dynamics],
         "time_constant": [each.time_constant for each in output.dynamics],
         "algorithm": found.algorithm,

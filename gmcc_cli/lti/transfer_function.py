@@ -1,0 +1,29 @@
+"""A response in a few coefficients: H(z) = z^-delay B(z) / A(z)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gmcc_cli.core import divided
+from gmcc_cli.signals import Array, padded_slice
+
+
+class TransferFunction(NamedTuple):
+    """`b` and `a` as `scipy.signal.lfilter` takes them, with a[0] = 1. `delay` is b[0]'s lag.
+
+    >>> TransferFunction(np.array([0.5]), np.array([1, -0.5]), 2).impulse_response(3)
+    array([0.5  , 0.25 , 0.125])
+    """
+
+    b: Array
+    a: Array
+    delay: int = 0
+
+    @property
+    def poles(self) -> Array:
+        """In the z plane."""
+        return np.roots(self.a)
+
+    def impulse_response(self, taps: int) -> Array:
+        """So many taps, from the lag `delay` on."""
+        return divided(padded_slice(self.b, 0, taps), self.a)
