@@ -11,6 +11,7 @@ from gmcc_cli.signals import (
     power_of_two,
     single,
     spectrum,
+    taper,
     waveform,
 )
 
@@ -35,7 +36,7 @@ class Frames:
         first, stop = np.clip([lag - len(x), lag + 2 * len(x)], 0, len(d) - self.size)
         self.starts = np.arange(first, stop + 1, self.hop)
         self.middles = self.starts + self.size // 2
-        self._taper = np.sin(np.pi * (np.arange(self.size, dtype=np.float32) + 0.5) / self.size)
+        self._taper = taper(self.size, 2)
         self._d = self._spectra(d[:, None], self.starts, carrier=carrier)
         self.frequencies = frequencies(self._d.shape[2], self.size)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gmcc_cli.lti import fast_size
 from gmcc_cli.signals import (
     Array,
     moving_sum,
@@ -84,7 +85,7 @@ class Search:
         peaks = []
         for x in band.x:
             short, long = sorted([x, band.d], key=len)
-            size = _quick_size(len(long) + _PROBE_ROWS + 16)
+            size = fast_size(len(long) + _PROBE_ROWS + 16)
             target = spectrum(long, size)
             for start in _lively_starts(short):
                 trials = []
@@ -128,7 +129,7 @@ class _Band:
         Chance is worked out from where each signal has its energy, so that one click or one edge
         meeting another proves nothing.
         """
-        size = _quick_size(int(len(self.x[0]) / (1 - drift)) + len(self.d) + 64)
+        size = fast_size(int(len(self.x[0]) / (1 - drift)) + len(self.d) + 64)
         if drift not in self._inputs:
             self._inputs = {drift: [_Transformed(_stretched(x, drift), size) for x in self.x]}
         marks = True if counted is None else counted(self.factor * np.arange(len(self.d)))
@@ -172,7 +173,7 @@ def _decimated(signal: Array, factor: int) -> Array:
 def _conditioned(signal: Array) -> Array:
     """Whitened, evened out in level and declicked, in single precision."""
     values = changes(signal)
-    size = _quick_size(len(values) + 64)
+    size = fast_size(len(values) + 64)
     bins = spectrum(values, size)
     sizes = np.abs(bins)
     # Taking changes tilted the spectrum, so the floor that keeps empty bands empty tilts too.
@@ -225,9 +226,3 @@ def _lively_starts(values: Array) -> list[int]:
     activity = moving_sum(_sums(power(values), block), 0, 7)
     parts = np.array_split(np.arange(len(activity)), min(_PROBES, len(activity)))
     return [block * int(part[np.argmax(activity[part])]) for part in parts]
-
-
-def _quick_size(least: int) -> int:
-    """A size for the FFT with only small factors, and a multiple of 32."""
-    unit = 1 << max(max(least - 1, 1).bit_length() - 4, 5)
-    return unit * next(m for m in (1, 2, 3, 4, 5, 6, 8, 9, 10, 12, 15, 16) if m * unit >= least)

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from gmcc_cli.signals import Array, padded_slice, power, single, spectrum, waveform
+from gmcc_cli.signals import Array, framed, inverse_stft, power, stft, taper
 
 FRAME = 1024
 """Long enough to part a voice's harmonics at 16 kHz, and shorter than a syllable."""
@@ -27,8 +26,8 @@ class Cells:
 
     @classmethod
     def of(cls, errors: Array, known: Array, least_variance: float) -> "Cells":
-        powers = power(frame_spectra(single(errors), FRAME))
-        shares = np.square(_frames(known.astype(np.float32), FRAME)).mean(1) * 2
+        powers = power(frame_spectra(errors, FRAME))
+        shares = framed(known.astype(np.float32), FRAME, 2) @ taper(FRAME, 2) ** 2 * (2 / FRAME)
         is_full = shares > 0.05
         powers *= (2 / FRAME / np.maximum(shares, 0.05))[:, None]
         edged = np.pad(powers, ((0, 0), (1, 1)), "reflect")
@@ -45,21 +44,9 @@ class Cells:
         """The values with each cell divided by the noise's power there."""
         bins = frame_spectra(values, FRAME)
         bins *= self.precisions
-        frames = waveform(bins, FRAME, 1)
-        frames *= _taper(FRAME)
-        return (frames[:-1, FRAME // 2 :] + frames[1:, : FRAME // 2]).ravel()[: len(values)]
+        return inverse_stft(bins, FRAME, len(values), 2)
 
 
 def frame_spectra(values: Array, size: int) -> Array:
-    """(frames, bins) of tapered frames that overlap by half, so that every row counts once."""
-    return spectrum(_frames(values, size), size, 1)
-
-
-def _frames(values: Array, size: int) -> Array:
-    hop = size // 2
-    padded = padded_slice(values, -hop, (-(-len(values) // hop) + 1) * hop)
-    return np.asarray(sliding_window_view(padded, size)[::hop] * _taper(size))
-
-
-def _taper(size: int) -> Array:
-    return np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size)
+    """(frames, bins) of frames that overlap by half, so that every sample counts once."""
+    return stft(values, size, 2)

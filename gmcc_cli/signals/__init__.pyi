@@ -45,7 +45,13 @@ from .scale import (
     quantum as quantum,
     scattered as scattered,
 )
-from .stft import OVERLAP as OVERLAP, framed as framed, inverse_stft as inverse_stft, stft as stft
+from .stft import (
+    OVERLAP as OVERLAP,
+    framed as framed,
+    inverse_stft as inverse_stft,
+    stft as stft,
+    taper as taper,
+)
 from .tape import FileTape as FileTape, Tape as Tape
 from .units import (
     frequency_text as frequency_text,

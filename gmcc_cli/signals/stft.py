@@ -1,32 +1,65 @@
-"""A short-time Fourier transform in single precision, and its inverse."""
+"""The short-time Fourier transform, its inverse, and Welch's spectrum.
+
+Frames run off both ends of the signal, so that every sample lies in `overlap` of them.
+"""
+
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gmcc_cli.signals.arrays import Array, padded_slice, single, spectrum, waveform
+from gmcc_cli.signals.arrays import (
+    Array,
+    padded_slice,
+    power,
+    single,
+    spans,
+    spectrum,
+    waveform,
+    zero_filled,
+)
 
 OVERLAP = 4
-"""The frames that hold each sample."""
 
 
-def framed(signal: Array, size: int) -> Array:
+def framed(signal: Array, size: int, overlap: int = OVERLAP) -> Array:
     """(frames, size), from the first frame that holds a sample to the last."""
-    hop = size // OVERLAP
-    count = -(-len(signal) // hop) + OVERLAP - 1
+    hop = size // overlap
+    count = -(-len(signal) // hop) + overlap - 1
     return sliding_window_view(padded_slice(signal, hop - size, count * hop), size)[::hop]
 
 
-def stft(signal: Array, size: int) -> Array:
-    """(frames, bands)."""
-    return spectrum(framed(single(signal), size) * _hann(size), size, 1)
+@cache
+def taper(size: int, overlap: int = OVERLAP) -> Array:
+    """A window whose overlapped squares sum to a constant: sine for 2 frames, Hann for 4."""
+    return single(np.sin(np.pi * (np.arange(size) + 0.5) / size) ** (overlap // 2))
 
 
-def inverse_stft(bands: Array, size: int, rows: int) -> Array:
-    window, hop = _hann(size), size // OVERLAP
-    parts = (waveform(bands, size, 1) * window).reshape(len(bands), OVERLAP, hop)
-    hops = sum(parts[OVERLAP - 1 - k : len(parts) - k, k] for k in range(OVERLAP))
-    return np.asarray(np.ravel(hops)[:rows] * (hop / (window @ window)))
+def stft(signal: Array, size: int, overlap: int = OVERLAP) -> Array:
+    """(frames, bins), in single precision."""
+    return spectrum(framed(single(signal), size, overlap) * taper(size, overlap), size, 1)
 
 
-def _hann(size: int) -> Array:
-    return single(np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2)
+def inverse_stft(bins: Array, size: int, rows: int, overlap: int = OVERLAP) -> Array:
+    """The first `rows` samples of the signal, by weighted overlap-add."""
+    window, hop = taper(size, overlap), size // overlap
+    frames = waveform(bins, size, 1)
+    frames *= window * (hop / (window @ window))
+    parts = frames.reshape(len(bins), overlap, hop)
+    hops = parts[overlap - 1 :, 0].copy()
+    for k in range(1, overlap):
+        hops += parts[overlap - 1 - k : -k, k]
+    return hops.ravel()[:rows]
+
+
+def welch(signal: Array, size: int, *, whole_frames: bool = False) -> Array:
+    """The power in each bin, summed over Hann frames, with missing samples taken as zero.
+
+    `whole_frames` omits the frames that run off the ends, which leak a tone into every bin.
+    """
+    hop = size // OVERLAP
+    frames = framed(signal, size)
+    if whole_frames:
+        frames = frames[OVERLAP - 1 : len(signal) // hop]
+    batches = (zero_filled(frames[span]) for span in spans(len(frames), max((1 << 18) // size, 1)))
+    return np.asarray(sum(power(spectrum(rows * taper(size), size, 1)).sum(0) for rows in batches))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gmcc_cli.fit.data import Record
+from gmcc_cli.fit.fir.hyperparameters import least_variances, mackay_variance
 from gmcc_cli.fit.fir.information import Information
 from gmcc_cli.fit.fir.lags import best_window, margins
 from gmcc_cli.fit.fir.solver import conjugate_gradients
@@ -19,8 +20,6 @@ from gmcc_cli.signals import Array, power
 _GROWTH = 1.3
 """Each group of lags that shares a variance is this much further from the peak than the last."""
 _LEAST_GROUP = 8
-_LEAST_SIGNAL = 0.03
-"""A tap's variance over its error's, below which it could not grow again if it were wanted."""
 _ENOUGH = 0.01
 """A solution is this near the exact one, as a share of its statistical error."""
 
@@ -107,7 +106,7 @@ class LongFilter:
         return replace(
             self,
             weights=weights,
-            variances=groups.spread(groups.mean(power(weights)) / shares),
+            variances=groups.spread(mackay_variance(groups.mean(power(weights)), shares)),
             complexity=float(charge + shrinkage),
             evidence=float(explained - charge),
             freedom=freedom,
@@ -128,12 +127,6 @@ class LongFilter:
         first_unseen = np.clip(rows + 1 - self.window.delay, 0, self.window.taps)
         sums = np.cumsum(np.pad(self.weights, ((0, 0), (0, 1)))[:, ::-1], 1)[:, ::-1]
         return np.asarray(sums[:, first_unseen].T * (record.x_level != 0))
-
-
-def least_variances(gradient_power: Array, strength: Array) -> Array:
-    """The prior's floor. What the errors still hold at some lags is added to it there."""
-    excess = np.maximum(gradient_power / strength - 1, 0)
-    return np.asarray((excess + _LEAST_SIGNAL) / strength)
 
 
 class _Groups:

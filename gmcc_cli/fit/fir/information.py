@@ -103,7 +103,7 @@ class Information:
     def shares(self, variances: Array) -> tuple[Array, Array]:
         """For a tap with each prior: how far the data determine it, and its Occam factor."""
         ratios = variances[:, :, None] * self.density[:, None]
-        return (ratios / (1 + ratios)).mean(2) + 1e-300, np.log1p(ratios).mean(2)
+        return (ratios / (1 + ratios)).mean(2), np.log1p(ratios).mean(2)
 
     def preconditioner(self, prior: Array) -> Callable[[Array], Array]:
         """About the inverse of X^H M X + 1 / prior.

@@ -12,7 +12,7 @@ import numpy as np
 
 from gmcc_cli.align import derivative
 from gmcc_cli.core import Settings
-from gmcc_cli.fit.fir.filter import least_variances
+from gmcc_cli.fit.fir.hyperparameters import least_variances, mackay_variance
 from gmcc_cli.fit.fir.running_block import Block, group_means
 from gmcc_cli.fit.fir.solver import conjugate_gradients
 from gmcc_cli.lti import Response, fast_size
@@ -134,9 +134,11 @@ class RunningFit:
         weights, density = self.response.weights, np.einsum("fii->if", information).real
         strength = density.mean(1, keepdims=True)
         ratios = self._variances[:, :, None] * _thinned(density.T).T[:, None]
-        shares = (ratios / (1 + ratios)).mean(2) + 1e-300
+        shares = (ratios / (1 + ratios)).mean(2)
         least = least_variances(group_means(power(self._gradient), _GROUP), strength)
-        self._variances = np.maximum(group_means(power(weights), _GROUP) / shares, least)
+        self._variances = np.maximum(
+            mackay_variance(group_means(power(weights), _GROUP), shares), least
+        )
         prior = np.repeat(1 / self._variances, _GROUP, 1)[:, : weights.shape[1]]
         step = self._solved(information, self._gradient - prior * weights, prior, times)
         self._gradient = self._gradient - times(step)

@@ -5,11 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from gmcc_cli.lti import Convolution, Response
-from gmcc_cli.noise import FRAME, LEAST_ROWS, Cells, frame_spectra
+from gmcc_cli.noise import FRAME, LEAST_ROWS, OVERCONFIDENCE, Cells, frame_spectra
 from gmcc_cli.signals import Array, frequencies, power, single, spans
 
-_OVERCONFIDENCE = 1.7
-"""Weights that come from the errors which they weigh overstate the information by about this."""
 _MOST_LIKENESS = 0.15
 """The share of a stretch's errors that may be the filter's own output."""
 _CLICK_ROWS, _CLICK = 64, 5
@@ -46,14 +44,14 @@ class Block:
             matrices, powers = spectra.result()
         ratio = (powers * self._cells.precisions).sum(0) / (powers.sum(0) + 1e-30)
         places = frequencies(len(matrices), size) % 1 * FRAME
-        precision = np.interp(places, np.arange(len(ratio)), ratio) / _OVERCONFIDENCE
+        precision = np.interp(places, np.arange(len(ratio)), ratio) / OVERCONFIDENCE
         self.information: Array = matrices * (precision * self._gain**2)[:, None, None]
         """(bins, inputs, inputs): X^H M X as each frequency of an FFT of this `size` sees it."""
 
     def times(self, taps: Array) -> Array:
         """X^H M X w, exactly."""
         output = self._convolution.times(taps * self._gain)
-        return self._correlated(output * self._known) / _OVERCONFIDENCE
+        return self._correlated(output * self._known) / OVERCONFIDENCE
 
     def _correlated(self, values: Array) -> Array:
         return self._convolution.correlate(self._cells.weigh(values) * self._known) * self._gain
