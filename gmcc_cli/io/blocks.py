@@ -12,7 +12,7 @@ class Block(NamedTuple):
     values: Array
     """Shape (rows, columns)."""
     text: Array | None = None
-    """What the output repeats of each row. None stands for a row that the file lacks."""
+    """What the output repeats of each row: None if the file lacks it, a list if it has several."""
     times: Array | None = None
     """In seconds, where the time column's unit is known."""
     lines: Array | None = None
@@ -39,6 +39,15 @@ class Rows(NamedTuple):
 def is_in_file(text: Array) -> Array:
     """Marks the rows that do not merely stand in for absent ones."""
     return np.asarray(text != None)  # noqa: E711
+
+
+def file_rows(values: Array, text: Array) -> tuple[Array, Array]:
+    """One row for each that the file had."""
+    if set(map(type, text)) == {str}:
+        return values, text
+    groups = [[cell] if isinstance(cell, str) else cell or [] for cell in text]
+    cells = np.array([cell for group in groups for cell in group], object)
+    return values.repeat(list(map(len, groups)), axis=0), cells
 
 
 def joined(blocks: Sequence[Block]) -> Block:

@@ -4,16 +4,10 @@ from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from gmcc_cli.io.blocks import Block, is_in_file
 from gmcc_cli.io.timeline import DAY, Timeline
-from gmcc_cli.signals import Array
-
-_LONG_GAP = 4.5
-"""In the intervals around it. So up to three absent rows in a row are interpolated."""
-_REACH = 3
-"""The intervals on each side that say what is usual there."""
+from gmcc_cli.signals import OUTAGE, REACH, Array, usual_intervals
 
 
 class Ahead:
@@ -24,7 +18,7 @@ class Ahead:
         self._seen: list[Block] = []
         self._times: list[Array] = []
         self._look_further()
-        self.start = float(np.nanmin(self._times[0][:_REACH], initial=np.inf))
+        self.start = float(np.nanmin(self._times[0][:REACH], initial=np.inf))
 
     def __iter__(self) -> Iterator[Block]:
         seen, self._seen, self._times = self._seen, [], []
@@ -78,8 +72,8 @@ class Interpolator:
         latest = np.fmax.accumulate(np.append(self._latest, times))[1:]
         self._latest, parts, left = latest[-1], [], latest
         while len(left):
-            sure = self._times[-_REACH - 1] if len(self._times) > _REACH else -np.inf
-            is_ready = (left <= sure) | np.isin(left, self._times[-_REACH:]) | self._is_ended
+            sure = self._times[-REACH - 1] if len(self._times) > REACH else -np.inf
+            is_ready = (left <= sure) | np.isin(left, self._times[-REACH:]) | self._is_ended
             count = len(left) if is_ready.all() else int(is_ready.argmin())
             if count:
                 parts.append(self._read(left[:count]))
@@ -100,9 +94,9 @@ class Interpolator:
         if block is None:
             self._is_ended = True
             return
-        kept = slice(max(int(np.searchsorted(self._times, needed_from)) - _REACH - 2, 0), None)
+        kept = slice(max(int(np.searchsorted(self._times, needed_from)) - REACH - 2, 0), None)
         assert block.times is not None and block.text is not None
-        is_real = is_in_file(block.text)
+        is_real = is_in_file(block.text) | ~np.isnan(block.values).any(1)
         values = np.concatenate([self._values[kept], block.values[is_real]])
         times = np.append(self._times[kept], block.times[is_real])
         is_later = times > np.fmax.accumulate(np.append(-np.inf, times[:-1]))
@@ -116,12 +110,11 @@ class Interpolator:
             )
         right = np.clip(np.searchsorted(known, times), 1, len(known) - 1)
         widths = np.diff(known)
-        around = sliding_window_view(np.pad(widths, _REACH, "reflect"), 2 * _REACH + 1)[right - 1]
         share = (times - known[right - 1]) / widths[right - 1]
         nearest = right - (share < 0.5)
         is_exact = np.abs(times - known[nearest]) <= self._tolerance
         is_between = ~is_exact & (share > 0) & (share < 1)
-        is_between &= widths[right - 1] < _LONG_GAP * np.sort(around)[:, _REACH]
+        is_between &= widths[right - 1] < OUTAGE * usual_intervals(widths)[right - 1]
         line = values[right - 1] + share[:, None] * (values[right] - values[right - 1])
         line[~is_between] = np.nan
         return np.where(is_exact[:, None], values[nearest], line), is_between

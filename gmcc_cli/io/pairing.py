@@ -8,13 +8,16 @@ import numpy as np
 
 from gmcc_cli.io.blocks import Block, Pile, Rows
 from gmcc_cli.io.formats import open_sources
-from gmcc_cli.io.selection import Expected, choose, choose_both, iq_doubt, signal_name
+from gmcc_cli.io.selection import Expected, choose, choose_both, iq_doubt, named_before, signal_name
 from gmcc_cli.io.signal_reader import Signals, read_signal
 from gmcc_cli.io.source import Form, Source
 from gmcc_cli.io.two_files import TwoFiles, rate_of
 from gmcc_cli.signals import Array, DataError, SettingError, rate_text
 
 __all__ = ["Pair", "Rows", "open_pair", "read_signal"]
+
+_MOST_BYTES_PRELOADED = 1 << 24
+"""A smaller table is read whole for a saved filter, so that uneven rows get the filter's step."""
 
 
 class Pair:
@@ -38,13 +41,15 @@ class Pair:
         if two_files:
             inputs = choose(first, input_columns, "-x", iq)
             desired = choose(last, desired_columns, "-d", iq)
-            self._files = [Signals(first, inputs), Signals(last, desired)]
+            self._files = [Signals(first, inputs, len(inputs)), Signals(last, desired)]
         elif input_columns is None and not needs_input:
-            inputs, desired = [], choose(first, desired_columns, "-d", iq)
+            names = expected.desired if expected and desired_columns is None else []
+            inputs = []
+            desired = named_before(first, names, []) or choose(first, desired_columns, "-d", iq)
             self._files = [Signals(first, desired)]
         else:
             inputs, desired = choose_both(first, input_columns, desired_columns, iq, expected)
-            self._files = [Signals(first, inputs + desired)]
+            self._files = [Signals(first, inputs + desired, len(inputs))]
         if two_files or not (inputs and desired):
             warnings.extend(source.doubt for source in sources if source.doubt)
         self.input_names = [signal_name(first, s, with_file=two_files) for s in inputs]
@@ -110,7 +115,7 @@ class Pair:
 
     @property
     def rate(self) -> float | None:
-        """The desired's. `read_all` may raise it, if a table turns to a shorter interval."""
+        """The desired's. `read_all` may change it, if a table's later rows have another step."""
         return self._two.rate if self._two else rate_of(self._files[0].source, self._given_rate)
 
     @property
@@ -130,6 +135,10 @@ class Pair:
                 f"{path} has {inputs} input(s) and {outputs} output(s), but the data has "
                 f"{has_inputs} and {has_desired}. Choose them with -x and -d."
             )
+        if rate and not (self.is_stream or self._given_rate or self._started):
+            for file in self._files:
+                if (file.source.stream.size or 0) < _MOST_BYTES_PRELOADED:
+                    file.load(self.is_complex, not self._two or self._two.fills_gaps, 1 / rate)
         if rate and self.rate and not math.isclose(rate, self.rate, rel_tol=1e-3):
             raise DataError(
                 f"{path} is for {rate_text(rate)}, and the data is at {rate_text(self.rate)}. "
@@ -164,7 +173,7 @@ class Pair:
         if not self._two or self._two.is_dated:
             return None
         self._start()
-        x, d = self._two.sides()
+        x, d = self._two.sides(whole=False)
         return x, self._desired_side(d)
 
     def _desired_side(self, blocks: Iterator[Block]) -> Iterator[tuple[Array, Array | None]]:

@@ -55,8 +55,8 @@ def choose_both(
     inputs = [] if input_columns is None else choose(source, input_columns, "-x", iq)
     desired = [] if desired_columns is None else choose(source, desired_columns, "-d", iq)
     if expected:
-        inputs = inputs or _as_before(source, expected.inputs, desired)
-        desired = desired or _as_before(source, expected.desired, inputs)
+        inputs = inputs or named_before(source, expected.inputs, desired)
+        desired = desired or named_before(source, expected.desired, inputs)
     if inputs and desired:
         return inputs, desired
     taken = {index for signal in inputs + desired for index in signal}
@@ -80,8 +80,9 @@ def choose_both(
     if len(rest) < needed:
         raise DataError(
             f"{source.name} does not hold both an input and a desired signal. {_listing(source)} "
-            "Give a second file, or name the two with -x and -d. To remove mains hum from one "
-            "signal, use `gmcc filter --hum 50` or 60."
+            "Give a second file, or name the two with -x and -d. With one signal, gmcc filter can "
+            "remove clicks (--despike) or mains hum (--hum 50 or 60), separate tones from the rest "
+            "(--predict LAG), or undo a saved system (--model FILE --invert)."
         )
     first, second = (_spelled(source, signal) for signal in rest[:2])
     x, d = input_columns or first, desired_columns or (first if input_columns else second)
@@ -105,7 +106,7 @@ def iq_doubt(source: Source) -> str | None:
     return None
 
 
-def _as_before(source: Source, names: Sequence[str], taken: list[Signal]) -> list[Signal]:
+def named_before(source: Source, names: Sequence[str], taken: list[Signal]) -> list[Signal]:
     """The signals that `signal_name` would call so, if the file has them all and they are free."""
     signals = []
     for name in names:

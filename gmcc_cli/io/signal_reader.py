@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,13 +12,19 @@ from gmcc_cli.io.selection import Signal, choose
 from gmcc_cli.io.source import Source
 from gmcc_cli.signals import Array, DataError, SettingError
 
+if TYPE_CHECKING:
+    from gmcc_cli.io.placing import Placer
+
 _MARKERS = (9.9e37, 9.91e37)
 """What SCPI instruments write for an overload, and for no reading."""
 
 
 class Signals:
-    def __init__(self, source: Source, signals: Sequence[Signal]) -> None:
-        self.source = source
+    """The chosen signals of a source, of which the first `inputs` are inputs."""
+
+    def __init__(self, source: Source, signals: Sequence[Signal], inputs: int = 0) -> None:
+        self.source, self._inputs = source, inputs
+        self._whole: list[Block] = []
         self._signals = signals
         source.select(list(dict.fromkeys(index for signal in signals for index in signal)))
         self.is_complex = any(len(s) == 2 or source.columns[s[0]].is_complex for s in signals)
@@ -51,14 +58,27 @@ class Signals:
             raise DataError(f"{self.source.name} holds no samples.")
 
     def in_order(self, as_complex: bool, *, whole: bool, fills_gaps: bool) -> Iterator[Block]:
-        """The blocks as a `Placer` arranges them, if the rows have times."""
-        source, blocks = self.source, self.blocks(as_complex)
-        if source.timeline is None:
-            return blocks
+        """The blocks on an even time grid, if the rows have times. `whole` settles the rate."""
+        if (timeline := self.source.timeline) is None:
+            return self.blocks(as_complex)
+        if whole or timeline.is_backwards:
+            self.load(as_complex, fills_gaps)
+        if self._whole:
+            return iter([self._whole.pop()])
+        return self._placer(fills_gaps).one_pass(self.blocks(as_complex))
+
+    def load(self, as_complex: bool, fills_gaps: bool, step: float | None = None) -> None:
+        """Read a timed table whole. If its times are uneven, its grid has this `step`."""
+        if self.source.timeline and not self._whole:
+            placer = self._placer(fills_gaps)
+            self._whole = [placer.whole(self.blocks(as_complex), self._inputs, step)]
+
+    def _placer(self, fills_gaps: bool) -> "Placer":
         from gmcc_cli.io.placing import Placer
 
-        placer = Placer(source.timeline, source.name, source.stream.warnings, fills_gaps)
-        return placer.placed(blocks, whole=whole)
+        source = self.source
+        assert source.timeline
+        return Placer(source.timeline, source.name, source.stream.warnings, fills_gaps)
 
     def warn_of_missing(self) -> None:
         if self._missing:
@@ -101,8 +121,13 @@ def _joined(values: Array, place: list[int]) -> Array:
     return np.ascontiguousarray(values.real[:, place]).view(complex)[:, 0]
 
 
-def read_signal(path: str, column: str | None, *, warnings: list[str]) -> Array:
-    """The one signal in a file, or the one that `column` names, with NaN where it is missing."""
+def read_signal(
+    path: str, column: str | None, *, warnings: list[str], most: int | None = None
+) -> Array:
+    """The one signal in a file, or the one that `column` names, with NaN where it is missing.
+
+    Reading stops once there are more than `most` samples.
+    """
     with ExitStack() as stack:
         (source,) = open_sources([path], stack, warnings)
         chosen = choose(source, column, "column", iq=False)
@@ -112,6 +137,10 @@ def read_signal(path: str, column: str | None, *, warnings: list[str]) -> Array:
             warnings.append(source.doubt)
         signals = Signals(source, chosen)
         empty = np.zeros((0, 1), complex if signals.is_complex else float)
-        pile = Pile(empty, (block.values for block in signals.blocks(signals.is_complex)))
+        pile = Pile(empty)
+        for block in signals.blocks(signals.is_complex):
+            pile.add(block.values)
+            if most is not None and pile.rows > most:
+                break
         signals.warn_of_missing()
         return pile.array()[:, 0]

@@ -10,7 +10,7 @@ import numpy as np
 
 from gmcc_cli.io.audio.samples import EXTENSIONS, RAW_TYPES, SampleType
 from gmcc_cli.io.audio.writer import AudioWriter, audio_settings
-from gmcc_cli.io.blocks import Block, is_in_file, joined
+from gmcc_cli.io.blocks import Block, file_rows, joined
 from gmcc_cli.io.input_files import is_sigmf, recording_files, widen_pipe
 from gmcc_cli.io.output_files import output_file
 from gmcc_cli.io.pairing import Pair
@@ -46,8 +46,8 @@ class Sink:
 
     def write(self, values: Array, time: Array | None = None) -> None:
         """Write and flush rows of shape (n, names), with their slice of `Rows.time`."""
-        if time is not None and not (is_real := is_in_file(time)).all():
-            values, time = values[is_real], time[is_real]
+        if time is not None:
+            values, time = file_rows(values, time)
         if self._held is not None:
             self._held.append(Block(values.copy(), time))
             return

@@ -8,11 +8,16 @@ import numpy as np
 from gmcc_cli.signals import Array
 
 HOUR, DAY = 3600, 86400
-WITNESSES = 8
+NEIGHBOURS = 8
 """How many rows on each side of a long step must agree that it is a gap, and not a late stamp."""
 LONG_STEP = 1.5
 _MOST = 0.9
-"""The share of the steps that makes a rule of the table."""
+"""The share of the steps that must agree, for a rule to hold for the table."""
+_SUMMER_TIME_ZONES = (
+    *("America/New_York", "Europe/London", "Europe/Berlin", "Europe/Athens"),
+    *("Australia/Sydney", "Pacific/Auckland"),
+)
+"""Between them, they change their clocks at the local times that most countries do."""
 
 
 def middle(values: Array) -> float:
@@ -37,7 +42,7 @@ def absent_before(times: Array, step: float, resolution: float) -> Array:
     """
     counts = np.zeros(len(times), int)
     late = np.flatnonzero(is_long(np.diff(times), step, resolution)) + 1
-    reach = np.arange(WITNESSES)
+    reach = np.arange(NEIGHBOURS)
     lateness = [
         (times[rows] - times[late, None]) / step - (rows - late[:, None])
         for rows in (
@@ -52,8 +57,24 @@ def absent_before(times: Array, step: float, resolution: float) -> Array:
     return counts
 
 
+def is_summer_time_change(time: float, jump: int) -> bool:
+    """Whether clocks in some common zone jumped by so many seconds, just before this local time."""
+    from datetime import datetime, timedelta
+    from zoneinfo import ZoneInfo
+
+    if not 0 < time < 1e10:
+        return False
+    # The hour that is skipped or repeated is the one whose offset depends on `fold`.
+    hour = datetime(1970, 1, 1) + timedelta(seconds=time - max(jump, 0))
+    return any(
+        zone.utcoffset(hour.replace(fold=1))
+        == (zone.utcoffset(hour) or timedelta()) + timedelta(0, jump)
+        for zone in map(ZoneInfo, _SUMMER_TIME_ZONES)
+    )
+
+
 class Timeline:
-    """Judged by the first rows' `times`, whose last printed digit is worth `resolution`."""
+    """The step and rate of the first rows' `times`, which are printed to this `resolution`."""
 
     def __init__(
         self,
@@ -101,6 +122,31 @@ class Timeline:
         """Whether the times can be compared with another file's."""
         return self.is_placed and (self.is_dated or self.is_time_of_day)
 
+    def needs_new_grid(self, times: Array, most_absent: int) -> bool:
+        """Whether a whole table's rows cannot be taken as one step each, with some absent.
+
+        The step is measured again if the first rows were not typical.
+        """
+        times = times[np.isfinite(times)]
+        if len(times) < 2 * NEIGHBOURS:
+            return False
+        whole = Timeline(0, times, self.resolution, is_seconds=self.is_seconds)
+        if not (whole.is_increasing and whole.is_placed):
+            return False
+        if not (self.is_regular and whole.is_regular and abs(whole.step / self.step - 1) < 0.1):
+            self.measure(times)
+        steps = np.diff(times)
+        if not self.is_regular:
+            # Even samples that are stamped late, or in batches, soon catch up with their clock.
+            return wander(steps) > 2 * float(np.sort(steps)[-NEIGHBOURS])
+        absent = absent_before(times, self.step, self.resolution)[1:]
+        steps = steps[(absent == 0) & (abs(steps) < 1000 * self.step) & (steps > -self.step)]
+        stretches = np.array_split(steps, min(len(steps) // 16 + 1, 64))
+        changes_rate = any(abs(s.mean() / self.step - 1) > 0.1 for s in stretches if len(s))
+        strays = changes_rate and wander(steps) > 2 * max(steps.max(), self.resolution)
+        self.is_regular = not strays
+        return strays or absent.sum() > most_absent
+
     def measure(self, times: Array) -> None:
         """Sets the step and the rate from times that run forwards."""
         steps = np.diff(times)
@@ -111,6 +157,7 @@ class Timeline:
         self.is_regular = np.abs(steps - steps.mean()).max() < 0.99 * self.resolution
         if not self.is_regular and (usual := _grid_step(steps)):
             is_gap = absent_before(np.cumsum(np.append(0, steps)), usual, self.resolution)[1:] > 0
+            is_gap |= (steps == 0) & (usual == HOUR)  # Summer time ends.
             steps, gaps, self.is_regular = steps[~is_gap], int(is_gap.sum()), True
         self.step = float(steps.mean())
         self.jitter = float(np.abs(steps - self.step).max())

@@ -52,11 +52,10 @@ class TwoFiles:
         self.is_dated = not given_rate and sum(t.is_absolute for t in timelines) == 2
         # A table without times can only be matched row for row, so neither may gain rows.
         self._is_timed = [s.is_audio or s.timeline in timelines for s in self._sources]
-        self._fills_gaps = not given_rate and all(self._is_timed)
+        self.fills_gaps = not given_rate and all(self._is_timed)
         self._backwards = [bool(s.timeline and s.timeline.is_backwards) for s in self._sources]
         self.is_backwards = self._backwards[1] or (self._backwards[0] and not self._is_timed[1])
         if not self.is_dated:
-            self._ratio = self._announced_ratio()
             self._warn_of_starts(timelines)
 
     @property
@@ -65,16 +64,18 @@ class TwoFiles:
         is_exact = self._sources[0].rate and self._rate_ratio() == 1
         return first if is_exact else last or first
 
-    def sides(self) -> tuple[Iterator[Array], Iterator[Block]]:
+    def sides(self, *, whole: bool) -> tuple[Iterator[Array], Iterator[Block]]:
         """Undated files, each on its own, with the input at the desired's rate."""
-        return self._resampled(self._blocks(0, whole=False)), self._blocks(1, whole=False)
+        x, d = self._blocks(0, whole), self._blocks(1, whole)
+        self._ratio = self._announced_ratio()
+        return self._resampled(x), d
 
     def rows(self, known_lead: int, *, whole: bool) -> Iterator[Rows]:
         most_surplus: float = known_lead + MAX_SURPLUS
         if whole:
             most_surplus = MAX_PIPED_SURPLUS if self._sources[0].stream.is_pipe else math.inf
         if not self.is_dated:
-            return self._by_row(*self.sides(), most_surplus)
+            return self._by_row(*self.sides(whole=whole), most_surplus)
 
         x, d = (
             Ahead(self._blocks(k, whole), math.inf if whole else _MOST_ROWS_AHEAD) for k in (0, 1)
@@ -106,7 +107,7 @@ class TwoFiles:
 
     def _blocks(self, side: int, whole: bool) -> Iterator[Block]:
         blocks = self._files[side].in_order(
-            np.iscomplexobj(self._empty), whole=whole, fills_gaps=self._fills_gaps
+            np.iscomplexobj(self._empty), whole=whole, fills_gaps=self.fills_gaps
         )
         if self._backwards[1 - side] and not (self._is_timed[side] or self._backwards[side]):
             return iter([joined(list(blocks)).rows(slice(None, None, -1))])

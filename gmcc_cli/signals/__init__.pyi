@@ -53,6 +53,13 @@ from .stft import (
     taper as taper,
 )
 from .tape import FileTape as FileTape, Tape as Tape
+from .uneven import (
+    OUTAGE as OUTAGE,
+    REACH as REACH,
+    even_grid as even_grid,
+    fill_between as fill_between,
+    usual_intervals as usual_intervals,
+)
 from .units import (
     frequency_text as frequency_text,
     frequency_unit as frequency_unit,

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from gmcc_cli.io.blocks import file_rows
 from tests.io.support import read, read_text
 
 # The rows, the signals, the rate, and the first and last values of the first signal.
@@ -13,7 +14,7 @@ EXPORTS = {
     "exports/keysight.csv": (698, 2, 1e9, -402.01005e-6, -402.01005e-6),
     "exports/labview_3ch.lvm": (678, 3, None, 0.05253, 0.068048),
     "exports/labview_decimal_comma.lvm": (10, 2, None, 0.914018, 0.680572),
-    "exports/ltspice.txt": (699, 2, 5e5, 0, 0),
+    "exports/ltspice.txt": (699, 2, 1 / 1.4e-6, 0, 0),
     "exports/openbci_v6.txt": (695, 22, 250, 61379.36, 64078.45),
     "exports/physionet_atm.csv": (698, 1, 500, -0.5, -0.195),
     "exports/picoscope.csv": (697, 2, 390625, 0.00012207, 0.3169042),
@@ -34,7 +35,10 @@ EXPORTS = {
 def test_exports(shared, name):
     rows, signals, rate, first, last = EXPORTS[name]
     result = read(shared / name, input_only_count=signals)
-    assert result.x[~np.isnan(result.x).all(1)].shape == (rows, signals)
+    assert result.x.shape[1] == signals
+    assert (
+        len(result.x) if result.time is None else len(file_rows(result.x, result.time)[1])
+    ) == rows
     assert result.pair.rate == pytest.approx(rate)
     assert result.x[[0, -1], 0].tolist() == [first, last]
     assert ("uneven" in result.warnings) == ("ltspice" in name or "openbci" in name)
