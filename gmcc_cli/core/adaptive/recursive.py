@@ -40,3 +40,7 @@ class RecursiveFilter(LoopedFilter):
             self.covariance,
             self.input_power,
         )
+
+    @property
+    def _rls_arrays(self) -> tuple[Array, ...]:
+        return self.covariance, self.input_power

@@ -52,6 +52,19 @@ def recursive(
     return _run(_RECURSIVE, x, len(d), w, d, memory, covariance.size, probe, probed)
 
 
+def trace(
+    x: Array, d: Array, w: Array, settings: LoopSettings, state: Array, truth: Array, *rls: Array
+) -> tuple[Array, Array]:
+    y, deviation, stride = np.empty_like(d), np.empty(len(d)), x.shape[1] * x.itemsize // 8
+    loop, inputs = _RECURSIVE if rls else _GRADIENT, _parts(x)
+    memory = _pack(*settings), state, *(rls or [_NOTHING] * 2), *[_NOTHING] * 3
+    for rows in spans(len(d), _PRODUCTS_A_CALL // (rls[0].size if rls else w.size) + 1):
+        real, imaginary = (part[: len(x) - len(d) + rows.stop] for part in inputs)
+        traced = truth[rows] if len(truth) > 1 else truth, deviation[rows]
+        _loops.run(path, loop, stride, real, imaginary, y[rows], w, d[rows], *memory, *traced)
+    return y, deviation
+
+
 def _run(
     loop: int,
     x: Array,

@@ -5,6 +5,7 @@
 
 #include "step.h"
 #include "recursions.h"
+#include "trace.h"
 
 #define NAME(name) name##_portable
 #define TARGET
@@ -30,7 +31,8 @@
 #endif
 
 enum { CONVOLVE, GRADIENT, RECURSIVE, LOOPS };
-enum { X, X_IMAG, Y, W, D, SETTINGS, STATE, TRUTH, DEVIATION, PROBE, PROBE_IMAG, PROBED, BUFFERS };
+enum { X, X_IMAG, Y, W, D, SETTINGS, STATE, TRUTH, DEVIATION, PROBE, PROBE_IMAG, PROBED };
+enum { TRACED_TRUTH = PROBED + 1, TRACE, BUFFERS };
 enum { COVARIANCE = TRUTH, INPUT_POWER = DEVIATION }; /* in the recursive loop */
 enum { MOST_LANES = 8 };
 
@@ -77,6 +79,9 @@ static int lay_out(Run *run, int loop, Py_ssize_t stride, const Py_buffer *views
     if (length[D] != length[Y] || views[SETTINGS].len != sizeof(Settings) ||
         views[STATE].len != sizeof(State))
         return 0;
+    if (data[TRACE] && (length[TRACE] != samples ||
+                        (length[TRACED_TRUTH] != size && length[TRACED_TRUTH] != size * samples)))
+        return 0;
     memcpy(&run->settings, data[SETTINGS], sizeof(Settings));
     memcpy(&run->state, data[STATE], sizeof(State));
     if (loop == GRADIENT)
@@ -98,8 +103,9 @@ static PyObject *run_loop(PyObject *Py_UNUSED(module), PyObject *arguments)
     int path, loop;
     Py_ssize_t stride;
     Py_buffer v[BUFFERS] = {{0}};
-    if (!PyArg_ParseTuple(arguments, "iiny*y*w*w*y*y*w*w*w*|y*y*w*", &path, &loop, &stride, v, v + 1,
-                          v + 2, v + 3, v + 4, v + 5, v + 6, v + 7, v + 8, v + 9, v + 10, v + 11))
+    if (!PyArg_ParseTuple(arguments, "iiny*y*w*w*y*y*w*w*w*|y*y*w*y*w*", &path, &loop, &stride, v, v + 1,
+                          v + 2, v + 3, v + 4, v + 5, v + 6, v + 7, v + 8, v + 9, v + 10, v + 11,
+                          v + 12, v + 13))
         return NULL;
 
     Run run;
@@ -111,7 +117,10 @@ static PyObject *run_loop(PyObject *Py_UNUSED(module), PyObject *arguments)
     else {
         run.scratch = memory + (-(uintptr_t)memory & 63) / sizeof(double); /* on a cache line */
         Py_BEGIN_ALLOW_THREADS
-        PATHS[path].loops[loop](&run);
+        if (loop != CONVOLVE && v[TRACE].len >= (Py_ssize_t)sizeof(double))
+            trace(PATHS[path].loops[loop], &run, v[TRACED_TRUTH].buf,
+                  v[TRACED_TRUTH].len / (Py_ssize_t)sizeof(double) > run.size ? run.size : 0, v[TRACE].buf);
+        else PATHS[path].loops[loop](&run);
         Py_END_ALLOW_THREADS
         if (loop != CONVOLVE) memcpy(v[STATE].buf, &run.state, sizeof(State));
     }

@@ -111,6 +111,23 @@ def recursive(
     return y
 
 
+@np.errstate(all="ignore")
+def trace(
+    x: Array, d: Array, w: Array, settings: LoopSettings, state: Array, truth: Array, *rls: Array
+) -> tuple[Array, Array]:
+    """The output of `gradient`, and |truth - W|^2 after each update.
+
+    `truth` is (1 or samples, taps, inputs). With `rls`, which is the covariance and the input
+    power, the loop is `recursive`.
+    """
+    y, deviation = np.empty_like(d), np.empty(len(d))
+    loop: Any = recursive if rls else gradient
+    for n, system in enumerate(np.broadcast_to(truth, (len(d), *w.shape))):
+        (y[n],) = loop(x[: len(x) - len(d) + n + 1], d[n : n + 1], w, settings, state, *rls)
+        deviation[n] = np.sum(np.abs(system - w) ** 2)
+    return y, deviation
+
+
 def _regressors(x: Array, w: Array, samples: int) -> Array:
     """A view whose rows are the last `samples` regressors."""
     rows: Array = sliding_window_view(x.ravel(), w.size)[:: x.shape[1]]
