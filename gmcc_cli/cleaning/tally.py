@@ -4,10 +4,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from gmcc_cli.signals import (
     LARGEST,
+    OVERLAP,
     Array,
     centre,
     decibels,
@@ -16,8 +16,8 @@ from gmcc_cli.signals import (
     power,
     power_of_two,
     spans,
-    spectrum,
-    zero_filled,
+    taper,
+    welch,
 )
 
 _MOST_KEPT = 1 << 15
@@ -76,20 +76,27 @@ class Tally:
         return decibels(d[calm].var(), errors[calm].var())
 
     @cached_property
-    def best_band(self) -> Band | None:
-        """Where the spectrum fell most. A faint hum hardly shows in the whole variance."""
-        runs = [zero_filled(np.diff(run + 0 * run[1])) for run in self._whole_runs()]
+    def spectra(self) -> tuple[Array, Array, Array] | None:
+        """Frequencies, and Welch spectra of the first differences of d and of the errors."""
+        runs = [np.diff(run + 0 * run[1]) for run in self._whole_runs()]
         size = min(power_of_two(sum(run.shape[1] for run in runs) / _SEGMENTS), _RUN // 2)
         runs = [run for run in runs if run.shape[1] >= size]
         if size < _LEAST_SEGMENT or not runs:
             return None
-        segments = np.hstack([sliding_window_view(run, size, 1)[:, :: size // 2] for run in runs])
-        before, after = power(spectrum(segments * np.hanning(size), size, 2)).sum(1)
-        if not before.any():
+        frames = sum(run.shape[1] * OVERLAP // size - OVERLAP + 1 for run in runs)
+        sums = [[welch(side, size, whole_frames=True) for side in run] for run in runs]
+        before, after = np.sum(sums, 0) / (frames * power(taper(size)).sum())
+        return frequencies(len(before), size), before, after
+
+    @cached_property
+    def best_band(self) -> Band | None:
+        """Where the spectrum fell most. A faint hum hardly shows in the whole variance."""
+        if self.spectra is None or not self.spectra[1].any():
             return None
+        bins, before, after = self.spectra
         faint = 1e-12 * before.max()
-        falls, bins = np.log((before + faint) / (after + faint)), frequencies(len(before), size)
-        loudness = (before - after) / np.maximum(bins**2, size**-2)  # before the differences
+        falls = np.log((before + faint) / (after + faint))
+        loudness = (before - after) / np.maximum(bins**2, bins[1] ** 2)  # undoes the differencing
         best = int(np.argmax(np.where(falls >= _FAR_ENOUGH * falls.max(), loudness, -np.inf)))
         near = slice(max(best - 2, 0), best + 3)
         shares = np.maximum(before - after, faint)[near]

@@ -7,6 +7,7 @@ from .diagnosis import (
     swap_warnings as swap_warnings,
 )
 from .estimate import Estimate as Estimate, estimate as estimate
+from .fir.hyperparameters import mackay_variance as mackay_variance
 from .fir.running import RunningFit as RunningFit
 from .irls import Filter as Filter, Fit as Fit
 from .rational.filter import ShortFilter as ShortFilter

@@ -51,6 +51,7 @@ from .stft import (
     inverse_stft as inverse_stft,
     stft as stft,
     taper as taper,
+    welch as welch,
 )
 from .tape import FileTape as FileTape, Tape as Tape
 from .uneven import (

@@ -37,6 +37,8 @@ class Cleaning:
     """The rows at which the path changed abruptly, and a new filter took over."""
     slips: tuple[Slip, ...] = ()
     """Where the delay jumped: the `row` of each, and its `size` in samples."""
+    spikes: int | None = None
+    """How many samples `despike` replaced."""
 
 
 @np.errstate(all="ignore")

@@ -6,6 +6,7 @@ from gmcc_cli.cleaning.stream.basis import Basis
 from gmcc_cli.cleaning.stream.running_noise import PART, RunningNoise, surprisal
 from gmcc_cli.cleaning.stream.tracker import Tracker
 from gmcc_cli.core import SPARE_HISTORY, Settings, loops
+from gmcc_cli.fit import mackay_variance
 from gmcc_cli.noise import MOST_ORDER
 from gmcc_cli.signals import MEDIAN_TO_DEVIATION, Array, centre, deviation, power
 
@@ -206,10 +207,9 @@ class WhitenedFilter(Tracker):
         inverse = np.linalg.inv(scaled)
         self.coefficients[:] = (inverse * outer @ self.information[:, :-1, -1:])[..., 0]
         self.covariance[:] = inverse[chosen] * outer[chosen]
-        # MacKay's update of the prior: the squares, over the number of coefficients measured.
         measured = (1 - inverse[:, places[1:], places[1:]].real).sum(1)
         squares = power(self.coefficients[:, 1:]) @ (1 / (sizes + _TINY))
-        better = (squares + 1e-6 * self.corrections) / (np.maximum(measured, 0) + 1e-6)
+        better = mackay_variance(squares, np.maximum(measured, 0), self.corrections, 1e-6)
         self.corrections[:] = np.clip(better, *_CORRECTIONS)
 
         best = self.coefficients[chosen]
