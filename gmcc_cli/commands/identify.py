@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from gmcc_cli.core import Settings
     from gmcc_cli.fit import Model
     from gmcc_cli.io import Pair
+    from gmcc_cli.saved import SavedModel
 
 
 @click.command("identify", short_help="Find the filter that turns one signal into another.")
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the model as JSON.")
 @click.option("--plot", type=FILE, help="Draw the response and the fit: .png, .svg or .pdf.")
+@click.option("--model", "model_path", type=FILE, help="Score a saved model on these signals.")
 @click.option("--poles", type=int, metavar="N", help="The transfer function's number of poles.")
 @input_options
 @signal_options
@@ -43,6 +45,7 @@ def command(
     view: str | None,
     as_json: bool,
     plot: str | None,
+    model_path: str | None,
     config: str | None,
     quiet: bool,
     **options: Any,
@@ -59,19 +62,24 @@ def command(
       gmcc identify log.csv -x heater -d temperature -o model.json
       gmcc identify hammer.csv --response frequency -o frf.csv
     """
-    from gmcc_cli.io import check_outputs, open_pair, output_file
+    from gmcc_cli.io import Expected, check_outputs, open_pair, output_file
     from gmcc_cli.report import plot_format, print_model, terminal
-    from gmcc_cli.saved import model_writer
+    from gmcc_cli.saved import load_model, model_writer
 
     settings = settings_from(options)
-    check_outputs([output, plot, "-" if as_json else None], [input_path, desired_path, config])
+    check_outputs(
+        [output, plot, "-" if as_json else None], [input_path, desired_path, config, model_path]
+    )
     if plot is not None:
         plot_format(plot)
     reading = {name: options[name] for name in READING}
+    saved = load_model(model_path) if model_path else None
+    if saved:
+        reading["expected"] = Expected(saved.input_names, saved.desired, may_lack_desired=False)
     with terminal.gathered_warnings() as warnings:
         with open_pair(input_path, desired_path, warnings=warnings, **reading) as pair:
             model_writer.check_destination(output, pair.rate)
-            model = _fit(pair, settings, warnings, quiet)
+            model = _fit(pair, settings, saved, warnings, quiet)
 
         is_piped = as_json or output == "-" or not sys.stdout.isatty()
         with ExitStack() as stack:
@@ -89,7 +97,9 @@ def command(
             print_model(terminal.console(stderr=is_piped), model, settings, view)
 
 
-def _fit(pair: "Pair", settings: "Settings", warnings: list[str], quiet: bool) -> "Model":
+def _fit(
+    pair: "Pair", settings: "Settings", saved: "SavedModel | None", warnings: list[str], quiet: bool
+) -> "Model":
     from gmcc_cli.cleaning import needs_both
     from gmcc_cli.core import slow_warnings
     from gmcc_cli.fit import Model, Output, identify
@@ -97,22 +107,25 @@ def _fit(pair: "Pair", settings: "Settings", warnings: list[str], quiet: bool) -
     from gmcc_cli.signals import DataError, Progress, columns, side_by_side
 
     def fitted(k: int, progress: Progress) -> tuple[Output, list[str]]:
-        name, group = pair.desired_names[k], pair.groups[k]
+        name, group = pair.desired_names[k], groups[k]
         x, d = columns(rows.x, group), rows.d[:, k]
         try:
-            found = identify(x, d, settings, progress=progress)
+            found = identify(
+                x, d, settings, model=saved.responses[k] if saved else None, progress=progress
+            )
         except DataError as error:
             raise DataError(f"{pair.name}: {error}") from error
         inputs = [pair.input_names[i] for i in group]
         output = Output(name, inputs, x, d, found, settings.taps is not None)
-        doubts = found.warnings + unsettled_warnings(output, pair.rate)
-        if len(group) == 1 and needs_both(rows.x, d, group[0], settings):
+        doubts = found.warnings + ([] if saved else unsettled_warnings(output, pair.rate))
+        if not saved and len(group) == 1 and needs_both(rows.x, d, group[0], settings):
             doubts.append("Both channels of the input reach it. To fit both, give -x 1,2.")
         return output, terminal.labelled(doubts, name, pair.desired_names)
 
+    groups = saved.groups(pair, warnings) if saved else pair.groups
     warnings += slow_warnings()
     with terminal.progress(quiet=quiet) as progress:
         rows = pair.read_all()
-        results = side_by_side(fitted, len(pair.groups), "Fitting", progress)
+        results = side_by_side(fitted, len(groups), "Fitting", progress)
     warnings += [doubt for _, doubts in results for doubt in doubts]
     return Model(pair.rate, [output for output, _ in results])

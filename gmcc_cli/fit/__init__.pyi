@@ -18,6 +18,7 @@ from .results.passes import (
     plan_bare as plan_bare,
     search_settings as search_settings,
 )
+from .results.scoring import starting_transient as starting_transient
 from .results.spectra import (
     Transfer as Transfer,
     coherence as coherence,

@@ -19,7 +19,14 @@ from .poles import (
     shifted as shifted,
     stabilised as stabilised,
 )
-from .response import Response as Response, Window as Window
+from .powers import Powers as Powers
+from .response import (
+    Response as Response,
+    Window as Window,
+    free_responses_of as free_responses_of,
+    linearised as linearised,
+    output_from as output_from,
+)
 from .stage import (
     FALLBACK_TAPS as FALLBACK_TAPS,
     Plan as Plan,

@@ -5,7 +5,7 @@ from .experiments import (
     figure_path as figure_path,
     read_experiment as read_experiment,
 )
-from .model_reader import load_model as load_model
+from .model_reader import SavedModel as SavedModel, load_model as load_model
 from .simulation_results import (
     write_results_csv as write_results_csv,
     write_results_json as write_results_json,

@@ -6,23 +6,24 @@ import numpy as np
 
 from gmcc_cli.core import Settings, check_size
 from gmcc_cli.io import Pair
-from gmcc_cli.lti import Response
+from gmcc_cli.lti import Powers, Response
 from gmcc_cli.saved.documents import load_document
 from gmcc_cli.signals import LARGEST, Array, DataError, SettingError
 
-FORMAT = 2
-"""Format 2 is format 1 with a `carrier`, which is 0 where it is left out."""
+FORMAT = 3
+"""Format 2 adds `carrier` to format 1, and format 3 adds `powers`. Both may be left out."""
 _REMEDY = "Make one with gmcc identify -o model.json."
 
 
 class SavedModel(NamedTuple):
-    """`desired`, `inputs` and `responses` have an item for each output."""
+    """The lists have an item for each output. `objects` are the outputs as the file has them."""
 
     path: str
     rate: float | None
     desired: list[str]
     inputs: list[list[str]]
     responses: list[Response]
+    objects: list[dict[str, Any]]
 
     @property
     def shares_inputs(self) -> bool:
@@ -36,6 +37,8 @@ class SavedModel(NamedTuple):
         """For each output, which of the pair's inputs it takes. Refuses a pair that cannot fit."""
         if not pair.is_complex and any(np.iscomplexobj(r.weights) for r in self.responses):
             raise DataError(f"{self.path} is complex, and the data is not. Is --iq missing?")
+        if pair.is_complex and any(r.powers and np.isrealobj(r.weights) for r in self.responses):
+            raise DataError(f"{self.path} has powers of a real input, and the data is complex.")
         names = self.input_names
         pair.check_fits(self.path, len(names), len(self.responses), self.rate)
         if (set(names) - set(pair.input_names)) & set(pair.desired_names):
@@ -56,7 +59,7 @@ def load_model(path: str) -> SavedModel:
         raise DataError(f'{path} is not a model file: it has no list of "outputs". {_REMEDY}')
     if rate is not None and not (_is_number(rate) and rate > 0):
         raise DataError(f'{path}: "sample_rate" must be a number above 0, or null.')
-    model = SavedModel(path, rate, [], [], [])
+    model = SavedModel(path, rate, [], [], [], outputs)
     for number, output in enumerate(outputs, 1):
         try:
             response = _response(output)
@@ -87,7 +90,25 @@ def _response(output: dict[str, Any]) -> Response:
         raise DataError('"carrier" needs "weights_imag", and lies within 0.5 cycles a sample.')
     Settings(delay=delay, drift_ppm=drift)
     check_size(weights.shape[1], len(weights))
-    return Response(weights, delay, drift, offset, carrier)
+    powers = None if output.get("powers") is None else _powers(output["powers"], weights)
+    return Response(weights, delay, drift, offset, carrier, powers)
+
+
+def _powers(inputs: Any, linear: Array) -> Powers:
+    if type(inputs) is not list or [type(each) for each in inputs] != [dict] * len(linear):
+        raise DataError('"powers" must hold an object for each input.')
+    keys = ["weights", "weights_imag"][: 1 + np.iscomplexobj(linear)]
+    tables = [[_table(each, key) for each in inputs] for key in keys]
+    degree = 1 + len(tables[0][0])
+    if {table.shape for part in tables for table in part} != {(degree - 1, linear.shape[1])}:
+        raise DataError('"powers" must give each input as many powers, as long as "weights".')
+    Settings(degree=degree)
+    centre, scale, low, high = (
+        np.array([_number(each, key) for each in inputs]) for key in Powers._fields[1:]
+    )
+    if (scale <= 0).any() or (low > high).any():
+        raise DataError('"powers" needs a "scale" above 0, and a "low" no higher than "high".')
+    return Powers(np.tensordot([1, 1j][: len(keys)], tables, 1), centre, scale, low, high)
 
 
 def _table(output: dict[str, Any], key: str) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from gmcc_cli.fit import Model, Output, coherence, transfer
 from gmcc_cli.io import TableWriter, audio_settings, is_direct, text_cell, write_audio, write_json
-from gmcc_cli.saved.model_reader import FORMAT
+from gmcc_cli.lti import Powers
 from gmcc_cli.signals import Array, SettingError, padded_slice
 
 
@@ -20,11 +20,13 @@ def check_destination(path: str | None, rate: float | None) -> None:
 def write(file: IO[bytes], path: str, model: Model, view: str | None, warnings: list[str]) -> None:
     """In the format that the end of `path` names. `view` is the response that a table holds."""
     extension = _extension(path)
+    if extension != "json" and path != ".csv" and model.outputs[0].found.response.powers:
+        warnings.append(f"{path} holds only the linear part. Save a .json to keep the powers.")
     if extension == "json":
         outputs = [_described(output) for output in model.outputs]
         rate = int(model.rate) if model.rate and model.rate % 1 == 0 else model.rate
         # Earlier releases go on reading every model that their format can say.
-        version = FORMAT if any("carrier" in output for output in outputs) else 1
+        version = max(3 if "powers" in each else 2 if "carrier" in each else 1 for each in outputs)
         head = {"format": version, "sample_rate": rate, "warnings": warnings}
         write_json(file, head | {"outputs": outputs})
     elif extension == "wav":
@@ -86,6 +88,7 @@ def _described(output: Output) -> dict[str, Any]:
         "drift_ppm": float(response.drift_ppm),
         "offset": float(response.offset.real),
         **({"carrier": float(response.carrier)} if response.carrier else {}),
+        **({"powers": _powers(response.powers)} if response.powers else {}),
         "explains": bool(found.explains),
         "steady_gain": [each.steady_gain for each in output.dynamics],
         "steady_gain_error": [
@@ -103,9 +106,20 @@ def _described(output: Output) -> dict[str, Any]:
         "inlier_fit_percent": found.fit.inlier_percent,
         "least_squares_fit_percent": found.least_squares_fit.percent,
         "least_squares_inlier_fit_percent": found.least_squares_fit.inlier_percent,
+        "powers_gain_db": found.powers_gain_db,
+        "residual_explained": found.residual_explained,
         "outlier_share": found.outlier_share,
         "correntropy": found.correntropy,
     }
+
+
+def _powers(powers: Powers) -> list[dict[str, Any]]:
+    return [
+        dict(zip(Powers._fields[1:], map(float, numbers), strict=True))
+        | {"weights": weights.real}
+        | ({"weights_imag": weights.imag} if np.iscomplexobj(weights) else {})
+        for weights, *numbers in zip(*powers, strict=True)
+    ]
 
 
 def _write_impulse_responses(file: IO[bytes], path: str, model: Model, warnings: list[str]) -> None:

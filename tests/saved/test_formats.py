@@ -78,7 +78,7 @@ def test_a_config_of_format_1_serves_both_commands(gmcc, rng):
 @pytest.mark.parametrize("kind", ["model", "auto"])
 def test_a_newer_format_asks_for_an_upgrade(gmcc, continuation, kind):
     flag, path = SAVED[kind]
-    Path("new.json").write_text(json.dumps(json.loads(path.read_text()) | {"format": 3}))
+    Path("new.json").write_text(json.dumps(json.loads(path.read_text()) | {"format": 99}))
     assert "Upgrade" in gmcc("filter", "next.csv", flag, "new.json", status=1).stderr
 
 

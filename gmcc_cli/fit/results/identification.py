@@ -16,11 +16,13 @@ from gmcc_cli.fit.diagnosis import (
     setting_warnings,
     size_warnings,
 )
-from gmcc_cli.fit.estimate import estimate
+from gmcc_cli.fit.estimate import Estimate, estimate
 from gmcc_cli.fit.exact import LEAST_SQUARES
 from gmcc_cli.fit.fir.filter import LongFilter
+from gmcc_cli.fit.nonlinear import Distortion, find_distortion, fit_powers
 from gmcc_cli.fit.polish import profile
 from gmcc_cli.fit.results.passes import adapt, plan_bare
+from gmcc_cli.fit.results.scoring import Replay, replay
 from gmcc_cli.fit.results.validation import Score, blind_output, compare, held_back
 from gmcc_cli.lti import Response, Uncertainty
 from gmcc_cli.signals import (
@@ -28,8 +30,10 @@ from gmcc_cli.signals import (
     Array,
     DataError,
     Progress,
+    SettingError,
     as_signals,
     decibels,
+    power,
     scattered,
     spans,
     unwatched,
@@ -64,6 +68,11 @@ class Identification:
     warnings: list[str]
     explains: bool = True
     """Whether the input explains anything of the desired signal."""
+    powers_gain_db: float | None = None
+    """With `degree`: how far the powers lowered the residual below the linear fit's."""
+    residual_explained: float | None = None
+    """For a given model: the share of the residual's variance that the input still explains."""
+    _distortion: Distortion | None = field(default=None, repr=False)
     _desired: Array | None = field(default=None, repr=False)
     _uncertainty: Uncertainty | None = field(default=None, repr=False)
 
@@ -78,8 +87,9 @@ class Identification:
 
     @property
     def outlier_share(self) -> float:
-        """The share of samples that the kernel all but ignores."""
-        return self._mean(self.kernel.is_outlier)
+        """The share of samples that the kernel rejects, less those that are only distorted."""
+        distorted = self._distortion.share_of_outliers if self._distortion else 0
+        return self._mean(self.kernel.is_outlier) * (1 - distorted)
 
     @property
     def similarity(self) -> float:
@@ -100,12 +110,18 @@ class Identification:
 
 @np.errstate(all="ignore")
 def identify(
-    x: ArrayLike, d: ArrayLike, settings: Settings | None = None, *, progress: Progress = unwatched
+    x: ArrayLike,
+    d: ArrayLike,
+    settings: Settings | None = None,
+    *,
+    model: Response | None = None,
+    progress: Progress = unwatched,
 ) -> Identification:
     """The filter that turns `x` into `d`, however many clicks and spikes spoil them.
 
     `x` is (rows,) or (rows, inputs) and `d` is (rows,), real or complex, in any units. NaN marks a
-    missing sample. What `settings` leaves out is chosen from the data.
+    missing sample. What `settings` leaves out is chosen from the data. Given a `model`, it scores
+    that on these signals instead, and fits only the starting state.
 
     >>> x = np.random.default_rng(0).normal(size=500)
     >>> d = np.convolve(x, [1, 0.5, -0.2])[:500]
@@ -117,7 +133,20 @@ def identify(
     x, d = as_signals(x, d)
     if reason := why_unlearnable(x, d):
         raise DataError(f"{reason}, so there is no filter to find. Check the files and columns.")
-    found = (_by_adapting if settings.is_adaptive else _in_batch)(x, d, settings, progress)
+    if np.iscomplexobj(settings.levels_before(x.shape[1]) or 0) and np.isrealobj(x):
+        raise SettingError("--before is complex, and the input is not. Is --iq missing?")
+    if model is not None:
+        return _scored(model, replay(model, x, d, settings), d)
+    if settings.is_adaptive:
+        found = _by_adapting(x, d, settings, progress)
+    else:
+        linear = estimate(x, d, settings, progress)
+        if settings.is_nonlinear:
+            found = _with_powers(x, d, settings, linear, progress)
+        else:
+            found = _in_batch(x, d, settings, linear, progress)
+            if found.explains and settings.degree is None:
+                found = replace(found, _distortion=find_distortion(linear, found.residual))
     if not np.isfinite(found.response.weights).all():
         raise DataError("The fit broke down. Leave out --alpha, --lambda and --eta, or rescale.")
     rows, taps = scattered(min(len(x), len(d))), found.response.taps
@@ -129,8 +158,60 @@ def identify(
     return replace(found, warnings=at_odds + doubts)
 
 
-def _in_batch(x: Array, d: Array, settings: Settings, progress: Progress) -> Identification:
-    found = estimate(x, d, settings, progress)
+def _scored(model: Response, done: Replay, d: Array) -> Identification:
+    return Identification(
+        response=model,
+        algorithm="model",
+        kernel=done.kernel,
+        residual=done.residual,
+        fit=done.fit,
+        least_squares_fit=Score(np.nan, np.nan),
+        least_squares_weights=None,
+        warnings=done.warnings,
+        explains=done.fit.inlier_percent > 0,
+        residual_explained=done.residual_explained,
+        _desired=d,
+    )
+
+
+def _with_powers(
+    x: Array, d: Array, settings: Settings, linear: Estimate, progress: Progress
+) -> Identification:
+    progress("Fitting the powers", 0.7)
+    model = fit_powers(x, d, settings, linear)
+    inner = _in_batch(model.x, model.d, model.settings, model.found, progress)
+    response, factors = model.with_powers(inner.response), model.error_factors
+    assert inner.standard_errors is not None and inner._uncertainty
+    errors = inner.standard_errors.take(response.lags - inner.response.delay, 1, mode="clip")
+    known = ~np.isnan(inner.residual)
+    inliers = known & ~inner.kernel.is_outlier(inner.residual)
+    before, after = (power(e[inliers]).sum() for e in (d - linear.output(), inner.residual))
+    # The inner scores are relative to what the powers' own filters leave of the desired signal.
+    shares = np.array([model.d[rows].std() / d[rows].std() for rows in (known, inliers)])
+    fit, plain = (
+        Score(*(100 - (100 - np.array(score)) * shares).tolist())
+        for score in (inner.fit, inner.least_squares_fit)
+    )
+    explains = inner.explains or bool(model.own.size)
+    return replace(
+        inner,
+        response=response,
+        standard_errors=errors * factors[:, None],
+        fit=fit,
+        least_squares_fit=plain,
+        least_squares_weights=None,
+        warnings=model.warnings()
+        + [w for w in inner.warnings if w != _MEANINGLESS or not explains],
+        explains=explains,
+        powers_gain_db=decibels(before, after),
+        _desired=d,
+        _uncertainty=inner._uncertainty.scaled(factors),
+    )
+
+
+def _in_batch(
+    x: Array, d: Array, settings: Settings, found: Estimate, progress: Progress
+) -> Identification:
     fit, record, kernel = found.fit, found.fit.record, found.kernel
 
     progress("Checking on held-back samples", 0.8)

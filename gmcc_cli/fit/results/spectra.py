@@ -10,12 +10,10 @@ from gmcc_cli.signals import (
     Array,
     centre,
     frequencies,
-    padded_slice,
     power,
     power_of_two,
-    spans,
     spectrum,
-    zero_filled,
+    welch,
 )
 
 _FEWEST_BINS = 1024
@@ -112,15 +110,7 @@ def _welch(signal: Array, size: int, places: Array) -> Array:
 
     A sweep or a single blow would otherwise lose what it does at the start.
     """
-    hop, window = size // 4, np.hanning(size + 1)[:-1]
-
-    def energies(batch: slice) -> Array:
-        rows = padded_slice(signal, batch.start * hop - size, (batch.stop - 1) * hop)
-        frames = np.lib.stride_tricks.sliding_window_view(zero_filled(rows), size)[::hop]
-        return np.asarray(power(spectrum(frames * window, size, 1)).sum(0))
-
-    batches = spans((len(signal) + size) // hop + 1, max((1 << 18) // size, 1))
-    total = np.asarray(sum(map(energies, batches)))
+    total = welch(signal, size)
     own = frequencies(len(total), size)
     return np.asarray(
         np.interp(places if np.iscomplexobj(signal) else abs(places), own, total, period=1)
