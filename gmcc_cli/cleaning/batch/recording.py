@@ -8,7 +8,16 @@ from numpy.typing import ArrayLike
 from gmcc_cli.align import Slip
 from gmcc_cli.cleaning.batch.path import best_path
 from gmcc_cli.core import Settings, tracking_algorithm
-from gmcc_cli.fit import LEFT_AS_IT_WAS, Estimate, adapt, estimate, plan_bare, size_warnings
+from gmcc_cli.fit import (
+    LEFT_AS_IT_WAS,
+    Estimate,
+    Nonlinear,
+    adapt,
+    estimate,
+    fit_powers,
+    plan_bare,
+    size_warnings,
+)
 from gmcc_cli.lti import Response
 from gmcc_cli.signals import (
     Array,
@@ -67,7 +76,9 @@ def clean(
         result = _removed(d, output, settings.resolved_name, response, warnings)
     else:
         found = estimate(x, d, replace(settings, passes=None), progress)
-        if settings.update == "batch":
+        if settings.is_nonlinear:
+            result = _with_powers(d, fit_powers(x, d, settings, found), progress)
+        elif settings.update == "batch":
             result = _static(d, found)
         else:
             result = _best(x, d, found, replace(settings, passes=None), progress)
@@ -85,6 +96,20 @@ def _untouched(d: Array, reasons: list[str]) -> Cleaning:
 def _static(d: Array, found: Estimate) -> Cleaning:
     done = _removed(d, found.output(), "batch", found.response, found.warnings())
     return replace(done, slips=found.alignment.slips)
+
+
+def _with_powers(d: Array, model: Nonlinear, progress: Progress) -> Cleaning:
+    """The linear part is chosen as usual, and may move. The powers stay as they were fitted."""
+    if model.settings.update == "batch" or model.own.size:
+        linear = _static(model.d, model.found)
+    else:
+        linear = _best(model.x, d, model.found, model.settings, progress)
+    return replace(
+        linear,
+        output=linear.output + model.own_output,
+        response=linear.response and model.with_powers(linear.response),
+        warnings=model.warnings() + linear.warnings,
+    )
 
 
 def _removed(

@@ -38,6 +38,10 @@ class Stream:
         self.settings, self._model, self._level = settings or Settings(), model, level
         if self.settings.update == "batch" or self.settings.passes not in (None, 1):
             raise SettingError("A stream allows one pass only: no batch fit and no more passes.")
+        if options := self.settings.batch_options:
+            raise SettingError(
+                f"{options[0]} needs the whole recording, so a stream cannot use it."
+            )
         self.audio_rate = audio_rate
         self.stage: Stage | None = None
         self.guard: Guard | None = None

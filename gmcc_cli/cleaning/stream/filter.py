@@ -2,6 +2,7 @@
 
 from numpy.typing import ArrayLike
 
+from gmcc_cli.cleaning.applying import model_stream
 from gmcc_cli.cleaning.stream.engine import Stream
 from gmcc_cli.core import Settings
 from gmcc_cli.lti import Response
@@ -30,7 +31,7 @@ class StreamFilter:
         model: Response | None = None,
         audio_rate: float | None = None,
     ) -> None:
-        self._stream = Stream(settings, model=model, audio_rate=audio_rate)
+        self._stream = model_stream(model) if model else Stream(settings, audio_rate=audio_rate)
 
     def process(self, x: ArrayLike, d: ArrayLike) -> Array:
         """Takes the next rows, and returns the output for the rows that are now ready.
