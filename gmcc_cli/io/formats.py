@@ -15,29 +15,21 @@ from gmcc_cli.signals import DataError, SettingError
 _HEAD_BYTES = 64
 _DOUBTFUL_HEAD_BYTES = 512
 _CONTROL_BYTES = bytes(range(8)) + bytes(range(14, 27)) + b"\x7f"
-_BINARY_AFTER_TEXT = (
-    *(b"NIST_1A\n", b"PVF1\n", b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT", b"Extended Instrument"),
-    *(b"#!AMR", b"BZh91AY", b"PK\x03\x04", b"\x28\xb5\x2f\xfd"),
-)
-_SPREADSHEET = "Convert it with `soffice --headless --convert-to csv {}`"
-_MATLAB = (
-    'a MATLAB file. Convert it with `matlab -batch "load {}; writematrix([x(:) d(:)], '
-    "'data.csv')\"`, where x and d are its variables; or in Python, with scipy.io.loadmat"
-)
-_UNREADABLE = {
-    rb"PK\x03\x04.{26}[^\0]{1,30}\.npy": "an .npz archive. Unpack its .npy files with `unzip {}`",
-    rb"PK\x03\x04": f"a zip archive, such as .xlsx or .ods. {_SPREADSHEET}",
-    rb"\xd0\xcf\x11\xe0": f"an Excel workbook. {_SPREADSHEET}",
-    rb"MATLAB (7|5(?!.*libsndfile))": _MATLAB,
-    rb"\x89HDF": "an HDF5 file. Save the data as CSV or .npy",
-    rb"PAR1": "a Parquet file. Save the data as CSV or .npy",
-    rb"\xfd7zXZ": "compressed with xz. Pipe it through xzcat",
-    rb"\x28\xb5\x2f\xfd": "compressed with zstd. Pipe it through zstdcat",
-    rb"BZh91AY": "compressed with bzip2. Pipe it through bzcat",
+_BINARY_AFTER_TEXT = (b"NIST_1A\n", b"PVF1\n", b"MATLAB 5.0 MAT", b"Extended Instrument", b"#!AMR")
+_CONTAINERS = {
+    "npy": rb"\x93NUMPY",
+    "npz": rb"PK\x03\x04.{26}[^\0/]{1,200}\.npy",
+    "sheet": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "matlab": rb"MATLAB 5.0 MAT(?!.*libsndfile)",
+    "hdf5": rb"MATLAB 7.3 MAT|\x89HDF",
+    "edf": rb"0 {7}[^\n\r]{160}\d\d\D\d\d\D|\xffBIOSEMI",
+    "tdms": rb"TDSm.\0\0\0",
+    "parquet": rb"PAR1\x15",
 }
+_COMPRESSED = {b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd", b"BZh91AY": "bzip2"}
 _OWN_HEADER = (
     rb"(?s)(RIF[FX]|RF64|BW64)....(WAVE|AVI )|FORM....AIF|riff\x2e\x91|fLaC|OggS|caff|\.snd"
-    rb"|ID3[\2-\4]|\x93NUMPY|....(ftyp|moov)|\x1a\x45\xdf\xa3|FLV\x01|\x30\x26\xb2\x75|#!AMR|wvpk"
+    rb"|ID3[\2-\4]|....(ftyp|moov)|\x1a\x45\xdf\xa3|FLV\x01|\x30\x26\xb2\x75|#!AMR|wvpk"
 )
 """Marks too long for samples to spell by chance."""
 _TABLES = ("csv", "tsv", "txt")
@@ -81,7 +73,7 @@ def _raw_types(streams: Sequence[ByteStream | None], raw: str | None) -> list[st
         is_open.append(bool(raw and stream and extension not in _TABLES))
         if stream and (by_name[-1] or is_open[-1]):
             stream.may_be_zipped = name.endswith(".gz")  # Samples may start as gzip does.
-            is_open[-1] &= not re.match(_OWN_HEADER, stream.peek(12))
+            is_open[-1] &= not (re.match(_OWN_HEADER, stream.peek(12)) or _container(stream))
     is_needed = any(free and not named for free, named in zip(is_open, by_name, strict=True))
     return [
         raw if free and not (named and is_needed) else named
@@ -93,10 +85,13 @@ def _open(stream: ByteStream, stack: ExitStack) -> Source:
     head = stream.peek(_HEAD_BYTES)
     if not head:
         raise DataError(f"{stream.name} is empty.")
-    if head.startswith(b"\x93NUMPY"):
-        from gmcc_cli.io.npy import NpySource
+    if kind := _container(stream):
+        from gmcc_cli.io.containers.readers import open_container
 
-        return NpySource(stream)
+        return open_container(kind, stream, stack)
+    for mark, program in _COMPRESSED.items():
+        if head.startswith(mark):
+            raise DataError(f"{stream.name} is compressed. Pipe it through `{program} -dc`.")
     if head[8:12] == b"WAVE":
         from gmcc_cli.io.audio.wav_reader import open_wav
 
@@ -106,11 +101,17 @@ def _open(stream: ByteStream, stack: ExitStack) -> Source:
         from gmcc_cli.io.tables.reader import TableSource
 
         return TableSource(stream)
-    name = "FILE" if stream.is_pipe else shlex.quote(stream.name)
-    for mark, what in _UNREADABLE.items():
-        if re.match(mark, head, re.S):
-            raise DataError(f"{stream.name} is {what.format(name)}.")
     return _open_coded(stream, stack)
+
+
+def _container(stream: ByteStream) -> str | None:
+    """The format, if a library is to unpack the file."""
+    head = stream.peek(_HEAD_BYTES)
+    if head.startswith((b"PK", b"0   ")):
+        head = stream.peek(256)
+    kind = next((kind for kind, mark in _CONTAINERS.items() if re.match(mark, head, re.S)), None)
+    is_version_4 = stream.name.lower().endswith(".mat") and head[:2].count(0) and head[2:3] < b"\4"
+    return kind or ("matlab" if is_version_4 else None)
 
 
 def _open_coded(stream: ByteStream, stack: ExitStack) -> Source:

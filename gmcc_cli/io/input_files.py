@@ -90,6 +90,10 @@ class ByteStream:
             file.writelines(self.chunks())
         return str(copy)
 
+    def replace(self, chunks: Iterator[bytes]) -> None:
+        """Go on with these bytes in place of the file's own."""
+        self._ahead, self._chunks, self._bytes_read = b"", chunks, self.size or 0
+
     def warn_truncated(self, evidence: str) -> None:
         self.warnings.append(f"{self.name} is truncated: {evidence}. It is used as far as it goes.")
 

@@ -8,7 +8,15 @@ import numpy as np
 
 from gmcc_cli.io.blocks import Block, Pile, Rows
 from gmcc_cli.io.formats import open_sources
-from gmcc_cli.io.selection import Expected, choose, choose_both, iq_doubt, named_before, signal_name
+from gmcc_cli.io.selection import (
+    Expected,
+    choose,
+    choose_both,
+    holds_one_pair,
+    iq_doubt,
+    named_before,
+    signal_name,
+)
 from gmcc_cli.io.signal_reader import Signals, read_signal
 from gmcc_cli.io.source import Form, Source
 from gmcc_cli.io.two_files import TwoFiles, rate_of
@@ -33,11 +41,13 @@ class Pair:
         rate: float | None,
         warnings: list[str],
         expected: Expected | None,
-        needs_input: bool,
+        needs_input: bool | None,
         keep_columns: bool,
     ) -> None:
         first, last = sources[0], sources[-1]
         two_files = first is not last
+        if needs_input is None:
+            needs_input = two_files or holds_one_pair(first, desired_columns, iq)
         if two_files:
             inputs = choose(first, input_columns, "-x", iq)
             desired = choose(last, desired_columns, "-d", iq)
@@ -107,8 +117,8 @@ class Pair:
             warnings.append(
                 f"--rate is ignored: {last.name} states its own, {rate_text(last.rate)}."
             )
-        # A saved filter may well be given a steady input; there is only nothing to learn from one.
-        self._learned_from = self.input_names if desired and expected is None else []
+        self.warns_of_constant_input = bool(desired) and expected is None
+        """Not for a saved filter, nor if the input's earlier level is given."""
         self.least_delay = 0
         """Of the filters to be run, if that is known. A negative one needs more `surplus_input`."""
         self._started = False
@@ -183,7 +193,8 @@ class Pair:
     def _warn_at_end(self) -> None:
         for file in self._files:
             file.warn_of_missing()
-        self._files[0].warn_of_steady(self._learned_from)
+        if self.warns_of_constant_input:
+            self._files[0].warn_of_steady(self.input_names)
 
     def _start(self) -> None:
         if self._started:
@@ -215,7 +226,7 @@ def open_pair(
     rate: float | None = None,
     warnings: list[str],
     expected: Expected | None = None,
-    needs_input: bool = True,
+    needs_input: bool | None = True,
     keep_columns: bool = False,
     raw: str | None = None,
     channels: int | None = None,
@@ -223,7 +234,7 @@ def open_pair(
     """Open one file that holds both signals, or a file for each. "-" is standard input.
 
     From a lone file, the `expected` signals are taken where no columns are named. Unless it
-    `needs_input`, all its signals are desired ones.
+    `needs_input`, all its signals are desired ones; None means only if it holds just a pair.
     """
     if input_path == desired_path == "-":
         raise SettingError("Standard input can be only one of the two files. Give `-` once.")

@@ -92,6 +92,12 @@ def choose_both(
     )
 
 
+def holds_one_pair(source: Source, desired_columns: str | None, iq: bool) -> bool:
+    """Whether just one signal is left to be the input."""
+    desired = set(choose(source, desired_columns, "-d", iq)) if desired_columns else set()
+    return len(set(choose(source, None, "-d", iq)) - desired) == (1 if desired else 2)
+
+
 def iq_doubt(source: Source) -> str | None:
     """A warning if two columns in use are named as the halves of one complex signal."""
     for first, second in pairwise(source.columns[index].name for index in sorted(source.selected)):
@@ -123,8 +129,11 @@ def _signal_columns(source: Source) -> list[int]:
 
 
 def _find_all(source: Source, wanted: str, option: str) -> list[int]:
-    parts = [wanted] if _named(source, wanted) else wanted.split(",")
-    indexes = [_find(source, part.strip(), option) for part in parts]
+    parts = [wanted] if _named(source, wanted) else re.split(r",(?!(?::|\d+)\))", wanted)
+    indexes = []
+    for part in map(str.strip, parts):
+        matrix = [i for i in _signal_columns(source) if part and source.columns[i].matrix == part]
+        indexes += matrix or [_find(source, part, option)]
     if len(set(indexes)) < len(indexes):
         raise SettingError(f"{option} {wanted} names a column twice. Name each once.")
     return indexes

@@ -93,7 +93,8 @@ class Signals:
         """Of the first signals, which are inputs and have these names."""
         self.source.stream.warnings += [
             f"The input {names[k]} never changes: it is {seen[0]:.6g} throughout. A filter can "
-            "only be learned from changes, so record some, or check the columns."
+            "only be learned from changes, so record some, or check the columns. If it was "
+            "stepped as the log began, give its earlier level with --before."
             for k, seen in self._steady.items()
             if k < len(names) and len(seen) > 1
         ]

@@ -10,6 +10,7 @@ from gmcc_cli.io.timeline import Timeline
 from gmcc_cli.signals import DataError, SettingError
 
 MAX_COLUMNS = 1024
+MAX_RATE_RATIO = 256
 
 Role = Literal["signal", "time", "ramp", "text", "empty"]
 """A ramp is taken for time only because it rises steadily; nothing in the header says so."""
@@ -23,6 +24,8 @@ class Column:
         self.role = role
         self.aliases = aliases
         self.is_complex = False
+        self.matrix = ""
+        """The name of the matrix that it is part of, which chooses all of that."""
         self.example = ""
         """A cell of a text column, which shows the user why it is no signal."""
 
@@ -43,6 +46,8 @@ class Source(ABC):
     has_header = False
     rate: float | None = None
     """What the file itself states. A table's comes from its `timeline`."""
+    named_rate: float | None = None
+    """From a variable such as `fs`. It is used only if nothing else gives a rate."""
     frames: int | None = None
     """The number of rows, where a header states it."""
     raw_type: str | None = None
@@ -83,6 +88,14 @@ def check_width(count: int, name: str) -> None:
             f"{name} has {count:,} columns; the limit is {MAX_COLUMNS:,}. "
             "Save it with one row for each sample and only the columns you need."
         )
+
+
+def checked_ratio(ratio: float, rates: str, warnings: list[str]) -> float:
+    """The ratio to resample an input by, after a warning that starts with `rates`."""
+    if not 1 / MAX_RATE_RATIO <= ratio <= MAX_RATE_RATIO:
+        raise DataError(f"{rates}, too far apart to resample. If a table's is wrong, give --rate.")
+    warnings.append(f"{rates}, so the input is resampled to match.")
+    return ratio
 
 
 def channels(count: int) -> list[Column]:

@@ -8,12 +8,11 @@ import numpy as np
 from gmcc_cli.io.blocks import Block, Pile, Rows, is_in_file, joined
 from gmcc_cli.io.joining import Ahead, Interpolator, common_clock
 from gmcc_cli.io.signal_reader import Signals
-from gmcc_cli.io.source import Source
+from gmcc_cli.io.source import Source, checked_ratio
 from gmcc_cli.io.timeline import Timeline
 from gmcc_cli.signals import (
     EDGE_ROWS,
     Array,
-    DataError,
     at_rest,
     rate_text,
     resampled,
@@ -25,7 +24,6 @@ MAX_SURPLUS = 1 << 16
 """How far one pass reads the input beyond the desired's end, and beyond a known lead."""
 MAX_PIPED_SURPLUS = 1 << 24
 """The same for reading whole, if the input is a pipe, which may never end."""
-MAX_RATE_RATIO = 256
 _MOST_ROWS_AHEAD = 1 << 18
 """What one pass holds while it looks for the time at which the other file starts."""
 _LEAD_IN = 256
@@ -35,7 +33,8 @@ _WAVEFORM_RATE = 20.0
 
 
 def rate_of(source: Source, given: float | None) -> float | None:
-    return source.rate or given or (source.timeline.rate if source.timeline else None)
+    timed = source.timeline.rate if source.timeline else None
+    return source.rate or given or timed or source.named_rate
 
 
 class TwoFiles:
@@ -51,7 +50,9 @@ class TwoFiles:
         timelines = [s.timeline for s in self._sources if s.timeline and s.timeline.is_placed]
         self.is_dated = not given_rate and sum(t.is_absolute for t in timelines) == 2
         # A table without times can only be matched row for row, so neither may gain rows.
-        self._is_timed = [s.is_audio or s.timeline in timelines for s in self._sources]
+        self._is_timed = [
+            s.is_audio or bool(s.rate) or s.timeline in timelines for s in self._sources
+        ]
         self.fills_gaps = not given_rate and all(self._is_timed)
         self._backwards = [bool(s.timeline and s.timeline.is_backwards) for s in self._sources]
         self.is_backwards = self._backwards[1] or (self._backwards[0] and not self._is_timed[1])
@@ -205,12 +206,7 @@ class TwoFiles:
             return ratio
         first, last = ((s.name, rate_text(rate_of(s, self._given) or 1)) for s in self._sources)
         rates = f"{first[0]} is at {first[1]} and {last[0]} at {last[1]}"
-        if not 1 / MAX_RATE_RATIO <= ratio <= MAX_RATE_RATIO:
-            raise DataError(
-                f"{rates}, too far apart to resample. If a table's is wrong, give --rate."
-            )
-        self._warnings.append(f"{rates}, so the input is resampled to match.")
-        return ratio
+        return checked_ratio(ratio, rates, self._warnings)
 
     def _warn_of_starts(self, timelines: list[Timeline]) -> None:
         if len(timelines) < 2 or any(t.is_absolute or t.is_backwards for t in timelines):

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import scipy.io
 import soundfile
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -176,12 +175,6 @@ def test_what_only_ffmpeg_decodes(save, shell, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", "")
     with pytest.raises(DataError, match="convert it with `ffmpeg -i"):
         read(path)
-
-
-def test_a_matlab_file_is_told_how_to_convert(tmp_path):
-    scipy.io.savemat(tmp_path / "a.mat", {"x": SOUND})
-    with pytest.raises(DataError, match="writematrix"):
-        read(tmp_path / "a.mat")
 
 
 def test_big_endian_wav_whose_format_code_is_swapped_as_two_bytes():

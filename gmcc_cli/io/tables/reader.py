@@ -15,10 +15,9 @@ from gmcc_cli.io.tables.header import without_unit
 from gmcc_cli.io.tables.layout import Layout
 from gmcc_cli.io.tables.lines import Lines
 from gmcc_cli.io.tables.rows import RowParser, time_text
-from gmcc_cli.io.tables.timing import TimeColumn, role_of
+from gmcc_cli.io.tables.timing import LOOK_AHEAD_LINES, TimeColumn, role_of
 from gmcc_cli.signals import Array, DataError, SettingError, spans
 
-LOOK_AHEAD_LINES = 256
 MAX_PREAMBLE_LINES = 4096
 _MAX_PREAMBLE_LETTERS = 1 << 20
 _ENOUGH_ROWS = 64

@@ -11,6 +11,8 @@ from gmcc_cli.io.tables.dates import Clock
 from gmcc_cli.io.timeline import DAY, HOUR, Timeline, middle, wander
 from gmcc_cli.signals import Array
 
+LOOK_AHEAD_LINES = 256
+"""How many rows a table's layout and time step are judged by."""
 _TIME_WORDS = frozenset(
     [
         *("time", "times", "timestamp", "datetime", "date", "elapsed", "epoch", "clock", "xaxis"),
@@ -24,9 +26,8 @@ _INDEX_WORDS = frozenset(
         *("row", "scan", "no", "nr", "id"),
     ]
 )
-_SPREADSHEET_1970 = 25569
-_SPREADSHEET_DAYS = (20_000, 80_000)
-"""The years 1954 to 2119, as a spreadsheet counts them."""
+_DAY_NUMBERS_IN_1970 = (25569, 719529)
+"""As spreadsheets and MATLAB count days."""
 _LETTERS = ("t", "n", "i", "k", "#")
 _SECONDS = {
     name: seconds
@@ -140,9 +141,12 @@ def _unit(values: Array, words: Sequence[str]) -> tuple[float, float | None]:
             return unit, 0.0
     if stated:
         return stated[0], None
-    is_day_number = _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1] and len(present) > 1
-    if is_day_number and (_names_date(words) or _is_round_in_days(middle(abs(np.diff(present))))):
-        return DAY, _SPREADSHEET_1970
+    for origin in _DAY_NUMBERS_IN_1970:
+        is_day_number = -5569 < first - origin < 54431 and len(present) > 1  # 1954 to 2119.
+        if is_day_number and (
+            _names_date(words) or _is_round_in_days(middle(abs(np.diff(present))))
+        ):
+            return DAY, origin
     return 0.0 if _names_date(words) or (present == np.rint(present)).all() else 1.0, None
 
 

@@ -1,0 +1,1 @@
+"""Files that a library unpacks: NumPy, MATLAB, EDF, TDMS, spreadsheets and Parquet."""
