@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gmcc_cli.cleaning import Cleaning, StreamFilter, clean
+    from gmcc_cli.cleaning import Cleaning, Inversion, StreamFilter, clean, invert
     from gmcc_cli.core import (
         Kernel,
         Settings,
@@ -29,6 +29,7 @@ __all__ = [
     "DataError",
     "DivergenceError",
     "Identification",
+    "Inversion",
     "Kernel",
     "Noise",
     "Prediction",
@@ -43,6 +44,7 @@ __all__ = [
     "ggd_kernel",
     "gmcc_location",
     "identify",
+    "invert",
     "l_alpha_beta",
     "predict",
 ]

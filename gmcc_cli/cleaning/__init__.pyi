@@ -1,11 +1,26 @@
+from .applying import (
+    model_stream as model_stream,
+    range_warnings as range_warnings,
+    start_warnings as start_warnings,
+)
 from .batch.channels import needs_both as needs_both
-from .batch.recording import Cleaning as Cleaning, clean as clean
-from .finishing.finisher import Finisher as Finisher, Finishing as Finishing
+from .batch.recording import Cleaning as Cleaning
+from .finishing.finisher import Finisher as Finisher
+from .finishing.request import (
+    Finishing as Finishing,
+    flags_for as flags_for,
+    given_settings as given_settings,
+)
+from .library import (
+    Inversion as Inversion,
+    StreamFilter as StreamFilter,
+    clean as clean,
+    invert as invert,
+)
 from .outcome import NO_INPUT as NO_INPUT, WORTH_NAMING_DB as WORTH_NAMING_DB, Outcome as Outcome
 from .resting import resting_level as resting_level
 from .stream.bank import Bank as Bank
 from .stream.engine import LONGEST_LOOK as LONGEST_LOOK, Stream as Stream
-from .stream.filter import StreamFilter as StreamFilter
 from .stream.guard import Guard as Guard
 from .stream.handover import fresh_tracker as fresh_tracker
 from .stream.subband import SubbandFilter as SubbandFilter

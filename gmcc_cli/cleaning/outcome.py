@@ -11,9 +11,9 @@ from gmcc_cli.fit import EXPLAINS_NOTHING, LEFT_AS_IT_WAS, setting_warnings
 from gmcc_cli.lti import Response
 
 NO_INPUT = "no input"
-"""The algorithm, where --hum was given one signal."""
+"""The algorithm, where there is one signal alone."""
 WORTH_NAMING_DB = 6.0
-"""By how much one band must stand out for it to be no chance."""
+"""A band's power must fall this much further than the total's to be reported."""
 _WORTH_REMOVING_DB = 0.1
 """Less than this is printed as nothing."""
 _POOR_START = (
@@ -35,36 +35,39 @@ class Outcome(NamedTuple):
     finished: Finished = Finished()
 
     def all_warnings(self) -> list[str]:
-        """`warnings`, and those that only the cleaned signal can give."""
-        warnings, hum = self._filter_warnings(), self.finished.hum
-        if self.finished.has_hum or self.finished.spikes:
-            unmet = f"{EXPLAINS_NOTHING}. Check the files and columns."
-            warnings = [unmet if text == LEFT_AS_IT_WAS else text for text in warnings]
-        if hum and not self.finished.has_hum:
-            warnings.append(
-                f"No hum was found near {hum:g} Hz. The mains are at 50 Hz or 60 Hz by country; "
-                "check the sample rate too, and give at least a second of signal."
-            )
-        return warnings
+        """`warnings`, and those that depend on how much was removed."""
+        return with_steps(self._filter_warnings(), self.finished)
+
+    @property
+    def _has_removed(self) -> bool:
+        tally = self.tally
+        if max(tally.removed_db, tally.removed_between_spikes_db) >= _WORTH_REMOVING_DB:
+            return True
+        band = tally.best_band if tally.removed_db > -1 else None
+        return bool(band and band.removed_db >= WORTH_NAMING_DB)
 
     def _filter_warnings(self) -> list[str]:
+        if (lag := self.finished.asked.predict) and not self._has_removed:
+            return [f"Nothing in the signal is predictable at a lag of {lag:,} or more."]
         if self.algorithm == NO_INPUT:
             return []
         if self.response is None:
             return list(self.warnings or [LEFT_AS_IT_WAS])
         settings, tally = replace(self.settings, taps=self.response.taps), self.tally
         warnings = setting_warnings(settings, *tally.sample, tally.rows) + self.warnings
-        if warnings or max(tally.removed_db, tally.removed_between_spikes_db) >= _WORTH_REMOVING_DB:
+        if warnings or self._has_removed:
             return warnings
-        if (
-            tally.removed_db > -1
-            and tally.best_band
-            and tally.best_band.removed_db >= WORTH_NAMING_DB
-        ):
-            return []
         if settings.is_adaptive or self.algorithm == "model":
             return [
                 "This filter removed nothing: the input explains nothing at its lags. "
                 "gmcc identify can look for the delay."
             ]
         return [] if self.algorithm == "batch" else [_POOR_START]
+
+
+def with_steps(warnings: list[str], finished: Finished) -> list[str]:
+    """The filter's warnings, amended for what the steps after it did, and then theirs."""
+    if finished.has_hum or finished.spikes:
+        unmet = f"{EXPLAINS_NOTHING}. Check the files and columns."
+        warnings = [unmet if text == LEFT_AS_IT_WAS else text for text in warnings]
+    return warnings + finished.warnings

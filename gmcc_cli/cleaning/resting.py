@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gmcc_cli.lti import Response
+from gmcc_cli.lti import Response, output_from
 from gmcc_cli.signals import EDGE_ROWS, Array, at_rest
 
 
@@ -12,7 +12,7 @@ def resting_level(response: Response, x: Array, d: Array) -> Array:
     if response.carrier or not held.any() or not known.any():
         return 0 * held
     from_zero, from_held = (
-        np.var((d - response.apply(np.where(np.isnan(x), held, x) - level))[known])
-        for level in (0, held)
+        np.var((d - output_from(response, np.where(np.isnan(x), held, x), level, len(d)))[known])
+        for level in (0 * held, held)
     )
     return held if from_held < from_zero else 0 * held

@@ -5,7 +5,7 @@ from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
-from gmcc_cli.cleaning import NO_INPUT, Bank, Finisher, Finishing, Outcome, Tally
+from gmcc_cli.cleaning import NO_INPUT, Bank, Finisher, Finishing, Outcome, Tally, range_warnings
 from gmcc_cli.core import Settings, slow_warnings
 from gmcc_cli.fit import swap_warnings
 from gmcc_cli.io import Pair, check_sink, open_sink, output_file
@@ -14,14 +14,26 @@ from gmcc_cli.signals import Array, DataError, Progress, SettingError, columns, 
 
 if TYPE_CHECKING:
     from gmcc_cli.cleaning import Windows
+    from gmcc_cli.saved import SavedModel
 
 
 class Run:
     def __init__(
-        self, pair: Pair, bank: Bank | None, warnings: list[str], finishing: Finishing
+        self,
+        pair: Pair,
+        bank: Bank | None,
+        warnings: list[str],
+        settings: Settings,
+        finishing: Finishing,
+        inverted: "SavedModel | None",
     ) -> None:
-        self._pair, self._warnings, self._finishing = pair, warnings, finishing
-        self._groups = bank.groups if bank else pair.groups
+        self._pair, self._warnings = pair, warnings
+        self._settings, self._finishing = settings, finishing
+        self._groups, self._input_names = bank.groups if bank else pair.groups, pair.input_names
+        self._models = inverted.responses if inverted else []
+        if inverted:
+            self._groups = [(k,) for k in range(len(self._models))]
+            self._input_names = pair.desired_names
         self._names = pair.desired_names or (bank.desired_names if bank else [])
         self._tallies = [Tally() for _ in self._groups]
         self._start_finishing(is_whole=False)
@@ -31,26 +43,27 @@ class Run:
         self, stack: ExitStack, path: str | None, subtype: str | None, emit: list[str] | None
     ) -> None:
         pair = self._pair
-        self._emit = emit or ["error" if pair.desired_names else "output"]
+        usual = "input" if self._models else "error" if pair.desired_names else "output"
+        self._emit = emit or [usual]
         if not pair.desired_names and {"error", "desired"} & set(self._emit):
             raise SettingError("There is no desired signal, so --emit takes only output and input.")
         if not pair.desired_names and self._finishing.flags:
             raise SettingError(f"There is no desired signal, so leave out {self._finishing.flags}.")
-        if not pair.input_names and "input" in self._emit:
-            raise SettingError("--hum alone has no input. --emit output gives the hum.")
+        if not self._input_names and "input" in self._emit:
+            raise SettingError("There is no input. --emit output gives the part that is removed.")
         headings = []
         for kind in self._emit:
-            names = pair.input_names if kind == "input" else self._names
+            names = self._input_names if kind == "input" else self._names
             headings += [f"{name}_{kind}" for name in names] if len(names) > 1 else [kind]
         check_sink(path, subtype, pair, len(headings))
         file = stack.enter_context(output_file(path))
         sink = open_sink(file, path, pair, headings, subtype=subtype, warnings=self._warnings)
         self._sink = stack.enter_context(sink)
 
-    def whole(self, settings: Settings, progress: Progress) -> list[Outcome]:
+    def whole(self, progress: Progress) -> list[Outcome]:
         from gmcc_cli.cleaning import clean, needs_both
 
-        rows = self._pair.read_all()
+        rows, settings = self._pair.read_all(), self._settings
         self._start_finishing(is_whole=True)
         outputs, outcomes = [], []
         for name, group, d, tally in zip(
@@ -73,10 +86,8 @@ class Run:
             self._write([array[span] for array in arrays])
         return self._finished(outcomes)
 
-    def in_windows(
-        self, windows: "Windows", settings: Settings, progress: Progress
-    ) -> list[Outcome]:
-        pair = self._pair
+    def in_windows(self, windows: "Windows", progress: Progress) -> list[Outcome]:
+        pair, settings = self._pair, self._settings
         self._start_finishing(is_whole=windows.has_whole_input)
         for x, d, time, _ in pair.blocks():
             for arrays in windows.process(x, d, [x, d] if time is None else [x, d, time]):
@@ -89,14 +100,15 @@ class Run:
         named = zip(self._names, windows.channels, self._tallies, strict=True)
         return self._finished([own.outcome(name, settings, tally) for name, own, tally in named])
 
-    def without_input(self, settings: Settings, progress: Progress) -> list[Outcome]:
-        """There is nothing to filter, so all that is removed is the hum."""
-        pair, is_whole = self._pair, not (self._pair.is_stream or settings.passes)
+    def without_input(self, progress: Progress) -> list[Outcome]:
+        """There is no filter, so the steps start from an output of zero."""
+        pair, settings = self._pair, self._settings
+        is_whole = settings.passes > 1 if settings.passes else not pair.is_stream
         blocks = [pair.read_all()] if is_whole and not pair.is_audio else pair.blocks()
         self._start_finishing(is_whole=is_whole)
         for x, d, time, _ in blocks:
             self._write([*np.zeros_like(d).T, x, d, *([] if time is None else [time])])
-            progress("Removing hum", pair.share_read)
+            progress("Filtering", pair.share_read)
             terminal.warn(self._warnings)
             self._warnings.clear()
         named = zip(self._names, self._tallies, strict=True)
@@ -128,14 +140,23 @@ class Run:
         for name, stream, tally in zip(self._names, bank.streams, self._tallies, strict=True):
             response, settings = stream.response, stream.settings
             is_chosen = stream.algorithm != "model" and settings.delay is None
-            doubts = swap_warnings(response.peak_lag) if response and is_chosen else []
-            outcomes.append(Outcome(name, settings, stream.algorithm, response, tally, doubts))
+            warnings = swap_warnings(response.peak_lag) if response and is_chosen else []
+            warnings += range_warnings(stream)
+            outcomes.append(Outcome(name, settings, stream.algorithm, response, tally, warnings))
         return self._finished(outcomes)
 
     def _start_finishing(self, *, is_whole: bool) -> None:
-        """Again once a table has been read whole, which settles its rate."""
-        pair, asked, count = self._pair, self._finishing, len(self._groups)
-        finisher = Finisher(asked, count, pair.rate, is_whole=is_whole, is_audio=pair.is_audio)
+        """Called again once a table has been read whole, which settles its rate."""
+        pair, asked = self._pair, self._finishing
+        finisher = Finisher(
+            asked,
+            len(self._groups),
+            pair.rate,
+            is_whole=is_whole,
+            is_audio=pair.is_audio,
+            settings=self._settings,
+            models=self._models,
+        )
         self._finisher = finisher if asked.flags else None
 
     def _finished(self, outcomes: list[Outcome]) -> list[Outcome]:

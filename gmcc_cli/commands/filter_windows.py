@@ -32,6 +32,8 @@ def looking_ahead(settings: Settings, *, has_model: bool, has_state: bool) -> Se
         )
     if has_model:
         raise SettingError("--model fixes the filter, so leave out --look-ahead.")
+    if options := settings.batch_options:
+        raise SettingError(f"{options[0]} needs the whole recording, so leave out --look-ahead.")
     if settings.update != "auto" or settings.passes not in (None, 1):
         raise SettingError(
             "--look-ahead makes one pass and chooses the method, so leave out --algorithm, --eta "
@@ -61,7 +63,8 @@ def for_long_files(
     stack: ExitStack, pair: Pair, settings: Settings, reopen: Reopen
 ) -> "Windows | None":
     """None unless the desired signal is too long to hold. A first reading finds the offset."""
-    if pair.is_stream or settings.update != "auto" or settings.passes or not _is_long(pair, reopen):
+    is_plain = settings.update == "auto" and not (settings.passes or settings.batch_options)
+    if pair.is_stream or not is_plain or not _is_long(pair, reopen):
         return None
 
     from gmcc_cli.align import Outline, find_route

@@ -32,6 +32,7 @@ from .native.records import SPARE_HISTORY as SPARE_HISTORY
 from .native.recursions import divided as divided
 from .settings import (
     MOST_ALPHA as MOST_ALPHA,
+    MOST_DELAY as MOST_DELAY,
     MOST_DRIFT_PPM as MOST_DRIFT_PPM,
     MOST_TAPS as MOST_TAPS,
     Settings as Settings,

@@ -11,6 +11,12 @@ from .convolution import (
     gram_matrix as gram_matrix,
 )
 from .dynamics import Dynamics as Dynamics, dynamics as dynamics, rise as rise
+from .inverse import (
+    check_invertible as check_invertible,
+    deconvolved as deconvolved,
+    equaliser as equaliser,
+    power_gain as power_gain,
+)
 from .poles import (
     NO_POLES as NO_POLES,
     cycles as cycles,

@@ -1,4 +1,4 @@
-"""What `gmcc filter` did, in a sentence or two."""
+"""What `gmcc filter` did, in a few sentences."""
 
 from gmcc_cli.align import jumps_text
 from gmcc_cli.cleaning import NO_INPUT, WORTH_NAMING_DB, Outcome, Tally
@@ -7,44 +7,74 @@ from gmcc_cli.report.wording import counted, duration
 from gmcc_cli.signals import frequency_text
 
 _SLIGHT_DB, _PLAIN_DB = 1.0, 10.0
-"""Below the first, the whole variance hides the gain. Above the second, it tells enough."""
-_MUCH = 1 / 3
+"""Above the second, the fall in total power says enough by itself."""
+_MOSTLY_SPIKES = 1 / 3
+_NO_VARIANCE_DB = 300
+"""A signal whose power rose by this much had none."""
 
 
 def summary(outcome: Outcome, rate: float | None) -> str:
+    asked, finished, tally = outcome.finished.asked, outcome.finished, outcome.tally
+    sentences = [_recovery(outcome, rate) if asked.invert else _removal(outcome, rate)]
+    if outcome.slips:
+        sentences.append(f"Followed the delay as it jumped {jumps_text(outcome.slips)}.")
+    if finished.ignored:
+        sentences.append(f"Ignored {counted(finished.ignored, 'outlier')}.")
+    if asked.despike:
+        sentences.append(f"Replaced {counted(finished.spikes, 'sample')} as outliers.")
+    elif not asked.invert and tally.spike_share > _MOSTLY_SPIKES:
+        sentences.append("Much of what is left is outliers, which --despike would replace.")
+    return f"{outcome.name}: {' '.join(sentences)}"
+
+
+def recovered_band(band: tuple[float, float] | None, rate: float | None) -> str:
+    """Such as "the input from 0 Hz to 1.2 kHz"."""
+    if band is None:
+        return "only the input's mean"
+    low, high = (frequency_text(edge, rate) if edge else "0" for edge in band)
+    return f"the input from {low} to {high}"
+
+
+def _recovery(outcome: Outcome, rate: float | None) -> str:
+    finished = outcome.finished
+    text = f"recovered {recovered_band(finished.band, rate)}"
+    if finished.band and finished.band[1] < 0.5:
+        text += "; outside that band the noise is stronger than the signal"
+    return (
+        text + "." + f" Removed hum near {finished.asked.hum or 0:g} Hz first." * finished.has_hum
+    )
+
+
+def _removal(outcome: Outcome, rate: float | None) -> str:
     response, tally, finished = outcome.response, outcome.tally, outcome.finished
-    means = [f"--hum {finished.hum:g}"] if finished.has_hum else []
+    means = [f"--hum {finished.asked.hum:g}"] if finished.has_hum else []
     if response is not None:
         means.append(f"{_method(outcome)}: {', '.join(_details(outcome, response, rate))}")
+    elif finished.asked.predict:
+        named = f" --algorithm {outcome.settings.resolved_name}" * outcome.settings.is_adaptive
+        means.insert(0, f"--predict {finished.asked.predict}{named}")
     elif finished.spikes:
         means.append("--despike")
-    if means:
-        text = f"removed {removed(tally, rate)} with {' and '.join(means)}."
-    elif outcome.algorithm == NO_INPUT:
-        text = "removed nothing (0.0 dB)."
-    else:
-        text = "removed nothing (0.0 dB); no filter did better than none."
-    if outcome.slips:
-        text += f" Followed the delay as it jumped {jumps_text(outcome.slips)}."
-    if finished.spikes is not None:
-        text += f" Replaced {counted(finished.spikes, 'outlier')}."
-    elif tally.spike_share > _MUCH:
-        text += " Much of what is left is spikes, which --despike would replace."
-    return f"{outcome.name}: {text}"
+    if not tally.removed_db > -_NO_VARIANCE_DB:
+        return "the signal never changes, so there was nothing to remove."
+    if not means:
+        reason = "" if outcome.algorithm == NO_INPUT else "; no filter did better than none"
+        return f"removed nothing (0.0 dB){reason}."
+    text = f"removed {tally.removed_db:z.1f} dB of the total power with {' and '.join(means)}."
+    return " ".join(filter(None, [text, larger_fall(tally, rate)]))
 
 
-def removed(tally: Tally, rate: float | None) -> str:
-    """The fall in variance, and the figure that says more where the wanted signal swamps it."""
+def larger_fall(tally: Tally, rate: float | None) -> str:
+    """A sentence on where the power fell much further than its total did, if it did."""
     overall, calm = tally.removed_db, tally.removed_between_spikes_db
     band = tally.best_band if -_SLIGHT_DB < overall < _PLAIN_DB else None
     if band and band.removed_db > max(overall, calm, 0) + WORTH_NAMING_DB:
-        place = frequency_text(band.frequency, rate)
-        if overall < _SLIGHT_DB:
-            return f"{band.removed_db:.1f} dB at {place} ({overall:z.1f} dB overall)"
-        return f"{overall:.1f} dB ({band.removed_db:.1f} dB at {place})"
-    if calm <= overall + 1:
-        return f"{overall:z.1f} dB"
-    return f"{overall:z.1f} dB ({calm:.1f} dB between the spikes)"
+        return (
+            f"At {frequency_text(band.frequency, rate)} the power fell by {band.removed_db:.1f} dB."
+        )
+    if calm > overall + _SLIGHT_DB:
+        return f"Excluding outliers, the power fell by {calm:.1f} dB."
+    return ""
 
 
 def _method(outcome: Outcome) -> str:
@@ -53,12 +83,15 @@ def _method(outcome: Outcome) -> str:
     if outcome.changes:
         rows = " and ".join(f"{row + 1:,}" for row in outcome.changes)
         return f"a tracking filter that changes at sample{'s' * (len(outcome.changes) > 1)} {rows}"
-    named = {"batch": "a static filter (batch)", "model": "the model"}
-    return named.get(outcome.algorithm, f"a tracking filter ({outcome.algorithm})")
+    return {"batch": "a static filter", "model": "the model"}.get(
+        outcome.algorithm, "a tracking filter"
+    )
 
 
 def _details(outcome: Outcome, response: Response, rate: float | None) -> list[str]:
     details = [f"{counted(response.taps, 'tap')} from lag {response.delay}"]
+    if response.powers:
+        details[0] += f" for each power up to {response.powers.degree}"
     if outcome.uses_both_channels:
         details[0] += " on both input channels"
     if response.peak_lag != response.delay:

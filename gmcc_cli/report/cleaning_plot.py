@@ -5,7 +5,7 @@ from typing import IO, TYPE_CHECKING
 import numpy as np
 
 from gmcc_cli.cleaning import Outcome
-from gmcc_cli.report.cleaning import removed
+from gmcc_cli.report.cleaning import larger_fall
 from gmcc_cli.report.figures import BLUE, GREY, MOST_PANELS, figure, time_axis
 from gmcc_cli.report.terminal import printable
 
@@ -25,7 +25,7 @@ def plot_outcomes(file: IO[bytes], path: str, outcomes: list[Outcome], rate: flo
             after.plot(time, errors.real, color=BLUE, linewidth=0.6)
             part = ", real part" if np.iscomplexobj(d) else ""
             before.set_title(f"{name} before{part}", loc="left")
-            after.set_title(f"{name} after: removed {removed(tally, rate)}", loc="left")
+            after.set_title(f"{name} after: {larger_fall(tally, rate)}", loc="left")
             _match_scale(after, before)
             before.margins(x=0)
             after.margins(x=0)

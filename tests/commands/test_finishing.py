@@ -7,8 +7,9 @@ import pytest
 import soundfile
 from scipy.signal import lfilter
 
-from gmcc_cli.cleaning.finishing.finisher import Finisher, Finishing
+from gmcc_cli.cleaning.finishing.finisher import Finisher
 from gmcc_cli.cleaning.finishing.hum import hum_in
+from gmcc_cli.cleaning.finishing.request import Finishing
 from gmcc_cli.cleaning.finishing.spikes import spikes_in
 from tests.commands.support import numbers, save_audio, save_table, through, warnings_of
 from tests.scenes import db
@@ -32,7 +33,7 @@ def mains(hertz=59.9):
 def test_hum_goes_from_a_lone_signal(feed, beats):
     result = feed(save_table(time=TIME, ecg=beats + mains()), "--hum", 60)
     assert db(mains(), numbers(result.stdout)[:, 1] - beats) > 35
-    assert re.search(r"dB at (59.9|60) Hz.* with --hum 60", result.stderr)
+    assert re.search(r"with --hum 60\. At (59.9|60) Hz", result.stderr)
     assert not warnings_of(result)
 
 
@@ -168,7 +169,7 @@ def test_the_summary_gives_the_fall_of_a_faint_hum(gmcc, rng):
     d = wanted + 0.05 * tone + 0.01 * rng.normal(size=len(TIME))
     text = gmcc("filter", save_table(time=TIME, x=tone, d=d), "--taps", 2, "--delay", 0).stderr
     # The tone over the noise in a Hann bin of 1,024 rows: 0.05^2 / 4 * 1024 / 1.5 / 0.01^2.
-    assert float(re.search(r"removed (\S+) dB at 50 Hz", text)[1]) == pytest.approx(36.3, abs=2)
+    assert float(re.search(r"At 50 Hz .* by (\S+) dB", text)[1]) == pytest.approx(36.3, abs=2)
     assert "Warning" not in text and "--despike" not in text
 
 

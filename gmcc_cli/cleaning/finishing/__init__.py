@@ -1,1 +1,1 @@
-"""What `filter` can do to the cleaned signal afterward: --hum, --despike and --keep-level."""
+"""The steps that need no input: --predict, --keep-level, --hum, --despike and --invert."""

@@ -1,11 +1,16 @@
 """Takes every signal through the steps that were asked for."""
 
+import sys
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.cleaning.finishing.steps import KeepLevel, Reach, Remove, Step
+from gmcc_cli.cleaning.finishing.request import Finishing
+from gmcc_cli.cleaning.finishing.steps import Findings, KeepLevel, Reach, Remove, Step
+from gmcc_cli.core import Settings
+from gmcc_cli.lti import Response
 from gmcc_cli.signals import Array, SettingError
 
 _WHOLE_ROWS = 1 << 20
@@ -18,37 +23,63 @@ _SPIKE_HISTORY, _SPIKE_AHEAD = 2048, 64
 """Enough rows to model the noise, and to see the far side of a burst."""
 
 
-class Finishing(NamedTuple):
-    keep_level: bool = False
-    hum: float | None = None
-    """In Hz."""
-    despike: bool = False
+class Finished(NamedTuple):
+    """What was asked for, and what the steps found in one signal."""
+
+    asked: Finishing = Finishing()
+    has_hum: bool = False
+    spikes: int = 0
+    """The samples that --despike replaced."""
+    ignored: int = 0
+    """The outliers that --predict or --invert left out."""
+    band: tuple[float, float] | None = None
+    """The frequencies that --invert recovered, in cycles a sample."""
+    drift_ppm: float = 0.0
+    """Of the model that was inverted."""
 
     @property
-    def flags(self) -> str:
-        given = (name for name, value in self._asdict().items() if value)
-        return " and ".join(f"--{name.replace('_', '-')}" for name in given)
-
-
-class Finished(NamedTuple):
-    """What was done to one signal. None where it was not asked for."""
-
-    hum: float | None = None
-    has_hum: bool = False
-    spikes: int | None = None
+    def warnings(self) -> list[str]:
+        asked, warnings = self.asked, []
+        if asked.hum and not self.has_hum:
+            warnings.append(
+                f"No hum was found near {asked.hum:g} Hz. The mains are at 50 Hz or 60 Hz by "
+                "country; check the sample rate too, and give at least a second of signal."
+            )
+        if asked.invert and not self.band:
+            warnings.append(
+                "Nothing in the signal stands above its noise, so only the input's mean was "
+                "recovered. Check the column and the model."
+            )
+        if self.drift_ppm:
+            warnings.append(
+                f"The model's clock drift of {self.drift_ppm:+.1f} ppm is not undone: the "
+                "recovered input is on the recording's clock."
+            )
+        return warnings
 
 
 class Finisher:
-    """The steps answer at their own pace, so rows wait here until all of them have."""
+    """The steps return rows at different times, so rows wait here until all of them have."""
 
     def __init__(
-        self, asked: Finishing, signals: int, rate: float | None, *, is_whole: bool, is_audio: bool
+        self,
+        asked: Finishing,
+        signals: int,
+        rate: float | None,
+        *,
+        is_whole: bool,
+        is_audio: bool,
+        settings: Settings | None = None,
+        models: Sequence[Response] = (),
     ) -> None:
+        """`settings` are the predictor's, and `models` those to invert: one for each signal."""
         hop = _WHOLE_ROWS if is_whole else _AUDIO_ROWS if is_audio else _TABLE_ROWS
-        self._hum = asked.hum
+        self._asked, self._models = asked, models
         self._chains: list[dict[str, Step]] = [{} for _ in range(signals)]
         self._waiting: list[list[Array]] = []
-        for steps in self._chains:
+        for k, steps in enumerate(self._chains):
+            if asked.predict:
+                steps["predict"] = _predict_step(asked.predict, settings or Settings(), hop)
             if asked.keep_level:
                 steps["level"] = KeepLevel(hop)
             if asked.hum:
@@ -57,45 +88,78 @@ class Finisher:
                 from gmcc_cli.cleaning.finishing.spikes import spikes_in
 
                 steps["spikes"] = Remove(spikes_in, Reach(_SPIKE_HISTORY, hop, _SPIKE_AHEAD))
+            if asked.invert:
+                from gmcc_cli.cleaning.finishing.inversion import Invert
+
+                steps["invert"] = Invert(models[k], hop)
 
     @np.errstate(all="ignore")
-    def process(self, arrays: list[Array], *, is_last: bool = False) -> list[Array]:
-        """Takes each output, then x, d and anything else, and gives their rows that are ready."""
-        count, blocks = len(self._chains), list(arrays)
-        for k, steps in enumerate(self._chains):
-            rows = np.column_stack([arrays[k], arrays[count + 1][:, k]])
-            for step in steps.values():
-                rows = step.process(rows, is_last=is_last)
-            blocks[k] = rows[:, 0]
-        self._waiting = self._waiting or [[] for _ in blocks]
-        for queue, block in zip(self._waiting, blocks, strict=True):
-            queue.append(block)
-        ready = min(sum(map(len, queue)) for queue in self._waiting)
-        if not ready:
-            return [block[:0] for block in blocks]
-        joined = [np.concatenate(queue) for queue in self._waiting]
-        self._waiting = [[rows[ready:]] for rows in joined]
-        return [rows[:ready] for rows in joined]
+    def process(self, arrays: list[Array]) -> list[Array]:
+        """Takes each output, then x, d and anything else, and returns their rows that are ready.
 
+        With --invert, x goes in with no columns and comes out as the recovered inputs.
+        """
+        count = len(self._chains)
+        self._empty = [array[:0] for array in arrays]
+        return self._ready(arrays[:count], arrays[count:], is_last=False)
+
+    @np.errstate(all="ignore")
     def finish(self) -> list[Array]:
         """The remaining rows, as from `process`; no arrays at all if it was never called."""
-        empty = [queue[-1][:0] for queue in self._waiting]
-        return self.process(empty, is_last=True) if empty else []
+        if not self._waiting:
+            return []
+        count = len(self._chains)
+        return self._ready(self._empty[:count], self._empty[count:], is_last=True)
 
     @property
     def finished(self) -> list[Finished]:
-        counts = [
-            {name: step.count for name, step in steps.items() if isinstance(step, Remove)}
-            for steps in self._chains
-        ]
-        return [Finished(self._hum, bool(c.get("hum")), c.get("spikes")) for c in counts]
+        results = []
+        for k, steps in enumerate(self._chains):
+            hum, spikes, predict, invert = (
+                steps[name].findings if name in steps else Findings()
+                for name in ("hum", "spikes", "predict", "invert")
+            )
+            ignored, drift = predict.rows + invert.rows, self._models and self._models[k].drift_ppm
+            results.append(
+                Finished(self._asked, hum.rows > 0, spikes.rows, ignored, invert.band, drift or 0)
+            )
+        return results
+
+    def _ready(self, outputs: list[Array], carried: list[Array], *, is_last: bool) -> list[Array]:
+        blocks = []
+        for steps, output, d in zip(self._chains, outputs, carried[1].T, strict=True):
+            rows = np.column_stack([output, d])
+            for step in steps.values():
+                rows = step.process(rows, is_last=is_last)
+            blocks.append(rows)
+        blocks += carried
+        self._waiting = self._waiting or [[] for _ in blocks]
+        for queue, block in zip(self._waiting, blocks, strict=True):
+            queue.append(block)
+        if count := min(sum(map(len, queue)) for queue in self._waiting):
+            blocks = [np.concatenate(queue) for queue in self._waiting]
+            self._waiting = [[rows[count:]] for rows in blocks]
+        ready = [rows[:count] for rows in blocks]
+        results, (x, *others) = ready[: len(outputs)], ready[len(outputs) :]
+        if self._asked.invert:
+            x = np.column_stack([rows[:, 2] for rows in results])
+        return [*(rows[:, 0] for rows in results), x, *others]
 
 
-def _hum_step(hertz: float, rate: float | None, is_whole: bool) -> Remove:
+def _predict_step(lag: int, settings: Settings, hop: int) -> Step:
+    from gmcc_cli.cleaning.finishing.prediction import Predict
+
+    reach = Reach(
+        _SPIKE_HISTORY, hop if settings.passes in (None, 1) else sys.maxsize, _SPIKE_AHEAD
+    )
+    return Predict(lag, settings, reach, is_whole=hop == _WHOLE_ROWS)
+
+
+def _hum_step(hertz: float, rate: float | None, is_whole: bool) -> Step:
     from gmcc_cli.cleaning.finishing.hum import SEARCHED_SHARE, hum_in
 
     if rate is None:
-        raise SettingError("--hum needs the sample rate, and the table has no time. Give --rate.")
+        raise SettingError("--hum needs the sample rate, and the signal has no times. Give --rate.")
     if not (1 + SEARCHED_SHARE) * hertz < rate / 2:
         raise SettingError(
             f"--hum {hertz:g} must be well below half the sample rate, which is {rate:g} Hz. "

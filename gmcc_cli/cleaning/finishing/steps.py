@@ -1,10 +1,11 @@
-"""Each step takes a signal's next rows, as the output and the desired, and gives back those ready.
+"""Steps that take a signal block by block, and return the rows that are ready.
 
-Its decisions fall on fixed rows, so how a stream is cut changes nothing.
+Their decisions fall on fixed row numbers, so the result does not depend on the block sizes.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,20 +13,32 @@ import numpy as np
 from gmcc_cli.signals import Array
 
 
+@dataclass
+class Findings:
+    rows: int = 0
+    """Those that a step has changed, or has left out as outliers."""
+    band: tuple[float, float] | None = None
+    """The lowest and highest frequency recovered, in cycles a sample."""
+
+
 class Step(ABC):
-    """Rows are (rows, 2): the output, and the desired signal."""
+    """Rows are (rows, 2): the output, which is all that was removed so far, and the desired."""
+
+    def __init__(self) -> None:
+        self.findings = Findings()
 
     @abstractmethod
     def process(self, rows: Array, *, is_last: bool) -> Array: ...
 
 
 class KeepLevel(Step):
-    """Puts back the output's mean over its first `count` rows.
+    """Subtracts from the output its mean over the first `count` rows.
 
-    An output of exactly zero comes from a filter that has not started, and has taken no level.
+    An output of exactly zero comes from a filter that has not started, and stays zero.
     """
 
     def __init__(self, count: int) -> None:
+        super().__init__()
         self._count, self._held, self._active = count, list[Array](), 0
         self._level: complex | None = None
 
@@ -44,35 +57,59 @@ class KeepLevel(Step):
 
 
 class Reach(NamedTuple):
-    """Rows are answered `hop` at a time, in the light of those before and after."""
+    """`hop` rows are processed at a time, in a window with so many rows before and after."""
 
     before: int
     hop: int
     after: int
 
 
-class Remove(Step):
-    """Adds to the output what `find` finds in the cleaned signal. `count` rows have had some."""
+class WindowedStep(Step):
+    """Adds to the output what it finds in overlapping windows of the cleaned signal."""
 
-    def __init__(self, find: Callable[[Array], Array], reach: Reach) -> None:
-        self._find, self._reach = find, reach
+    extra_columns = 0
+    """Results besides the output, which follow the desired in each row."""
+
+    def __init__(self, reach: Reach) -> None:
+        super().__init__()
+        self._reach = reach
         self._held: list[Array] = []
-        self._answered = self.count = 0
+        self._first_held = self._done = 0
+
+    @abstractmethod
+    def _find(self, window: Array, hop: slice, first_row: int) -> list[Array]:
+        """What to remove from `window[hop]`, then any extra columns for those rows."""
 
     def process(self, rows: Array, *, is_last: bool) -> Array:
         before, hop, after = self._reach
         self._held.append(rows)
-        if sum(map(len, self._held)) < self._answered + hop + after and not is_last:
-            return rows[:0]
-        held, start, ready = np.concatenate(self._held), self._answered, [rows[:0]]
+        ready = [np.zeros((0, 2 + self.extra_columns), rows.dtype)]
+        start = self._done - self._first_held
+        if sum(map(len, self._held)) < start + hop + after and not is_last:
+            return ready[0]
+        held = np.concatenate(self._held)
         while start < len(held) and (start + hop + after <= len(held) or is_last):
             stop = start + hop if start + hop + after <= len(held) else len(held)
             first = max(start - before, 0)
             output, d = held[first : stop + after].T
-            found = self._find(d - output)[start - first : stop - first]
-            self.count += int(np.count_nonzero(found))
-            ready.append(np.column_stack([held[start:stop, 0] + found, held[start:stop, 1]]))
+            own = slice(start - first, stop - first)
+            found, *extras = self._find(d - output, own, self._first_held + first)
+            ready.append(np.column_stack([output[own] + found, d[own], *extras]))
             start = stop
-        self._answered = min(start, before)
-        self._held = [held[start - self._answered :]]
+        dropped = max(start - before, 0)
+        self._done, self._held = self._first_held + start, [held[dropped:]]
+        self._first_held += dropped
         return np.concatenate(ready)
+
+
+class Remove(WindowedStep):
+    """Removes what `find` returns for each window."""
+
+    def __init__(self, find: Callable[[Array], Array], reach: Reach) -> None:
+        super().__init__(reach)
+        self._finder = find
+
+    def _find(self, window: Array, hop: slice, first_row: int) -> list[Array]:
+        found = self._finder(window)[hop]
+        self.findings.rows += int(np.count_nonzero(found))
+        return [found]

@@ -1,0 +1,145 @@
+"""Inverses of a response: the Wiener deconvolution of a recording, and an equaliser's taps."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gmcc_cli.lti.convolution import fast_size
+from gmcc_cli.lti.response import Response
+from gmcc_cli.signals import (
+    Array,
+    SettingError,
+    decibels,
+    frequencies,
+    moving_sum,
+    padded_slice,
+    power,
+    power_of_two,
+    spectrum,
+    waveform,
+)
+
+MOST_BOOST_DB = 20.0
+"""Of an equaliser, above the gain that undoes the response's RMS gain."""
+_LOST_ENERGY = 1e-7
+"""The share of an equaliser's energy that is cut from each end of its taps."""
+_LEAST_POWER_GAIN = 1e-6
+"""Of the mean. No measured response is accurate this far down, so deconvolution stops there."""
+_LEAST_SIZE = 4096
+
+
+class Equaliser(NamedTuple):
+    """Taps that undo a response. In series, the two give an impulse at lag 0."""
+
+    response: Response
+    """Its lags start below 0 wherever the inverse is not causal."""
+    boost_db: float
+    """Its highest gain, above the gain that undoes the response's RMS gain."""
+    latency: int
+    """The samples that a convolver adds to the system's own delay by playing these taps."""
+
+
+def check_invertible(response: Response) -> None:
+    """Raises SettingError unless the response is linear, of one input, and not zero."""
+    if len(response.weights) > 1:
+        raise SettingError(
+            f"A model of {len(response.weights)} inputs has no inverse: one signal cannot tell "
+            "them apart. Identify the response to one input, chosen with -x."
+        )
+    if response.powers:
+        raise SettingError(
+            "A model with powers of the input has no linear inverse. Identify it without --degree."
+        )
+    if not response.weights.any():
+        raise SettingError("The model's taps are all zero, so it has no inverse.")
+
+
+def equaliser(response: Response, is_excited: Callable[[Array], Array] | None = None) -> Equaliser:
+    """The Tikhonov inverse conj(H) / (|H|^2 + b), whose gain never exceeds 1 / (2 sqrt(b)).
+
+    `is_excited` marks the frequencies, in cycles a sample, at which the response was measured.
+    At the others the equaliser only undoes the RMS gain and the delay. Offset, drift and carrier
+    are left out.
+
+    >>> inverse = equaliser(Response(np.array([0.5, 1.0]))).response
+    >>> series = np.convolve([0.5, 1.0], inverse.weights[0])
+    >>> int(series.argmax()) + inverse.delay, round(float(series.max()), 2)
+    (0, 1.0)
+    """
+    check_invertible(response)
+    size, peak = power_of_two(max(16 * response.taps, _LEAST_SIZE)), _peak(response)
+    values = _centred_spectrum(response, size)
+    places = frequencies(len(values), size)
+    measured = is_excited(places) if is_excited else np.ones(len(places), bool)
+    rms = np.sqrt(np.mean(power(values[measured] if measured.any() else values)))
+    inverse = values.conj() / (power(values) + rms**2 / (4 * 10 ** (MOST_BOOST_DB / 10)))
+    flat = np.conj(peak) / abs(peak) / rms
+    share = _faded(measured, 2 * size // max(response.taps, 256), np.iscomplexobj(peak))
+    taps = np.fft.fftshift(waveform(share * inverse + (1 - share) * flat, size))
+
+    energy = np.cumsum(power(taps))
+    first, last = np.searchsorted(energy / energy[-1], [_LOST_ENERGY, 1 - _LOST_ENERGY])
+    first = min(first, size // 2)
+    taps, latency = taps[first : last + 1], size // 2 - int(first)
+    boost_db = decibels(power(spectrum(taps, size)).max(), rms**-2)
+    return Equaliser(Response(taps, -latency - response.peak_lag), boost_db, latency)
+
+
+def deconvolved(
+    d: Array, response: Response, input_power: Callable[[Array], Array], noise_power: float
+) -> tuple[Array, Array]:
+    """The Wiener estimate of the input behind `d`, and the response's output for that input.
+
+    X = conj(H) Sx D / (|H|^2 Sx + noise), where `input_power` gives Sx at frequencies in cycles a
+    sample. `d` has zero mean and no gaps. The estimate is delayed by `response.peak_lag`.
+    """
+    size = fast_size(len(d) + 2 * min(len(d), max(16 * response.taps, _LEAST_SIZE)))
+    values = _centred_spectrum(response, size)
+    inputs = input_power(frequencies(len(values), size))
+    total = power_gain(response, size) * inputs + noise_power
+    bins = spectrum(_extrapolated(d, total, size), size) * values.conj() * inputs / total
+    return waveform(bins, size)[: len(d)], waveform(bins * values, size)[: len(d)]
+
+
+def power_gain(response: Response, size: int) -> Array:
+    """|H|^2 at the bins of an FFT of this size, with the floor that bounds a deconvolution."""
+    floor = _LEAST_POWER_GAIN * power(response.weights).sum()
+    return np.asarray(power(_centred_spectrum(response, size)) + floor)
+
+
+def _peak(response: Response) -> complex:
+    peak: complex = response.weights[0, response.peak_lag - response.delay]
+    return peak
+
+
+def _centred_spectrum(response: Response, size: int) -> Array:
+    """H at the bins of an FFT, with the strongest tap at lag 0. Taps beyond `size` wrap round."""
+    taps = padded_slice(response.weights[0], 0, -(-response.taps // size) * size)
+    wrapped = taps.reshape(-1, size).sum(0)
+    return spectrum(np.roll(wrapped, response.delay - response.peak_lag), size)
+
+
+def _faded(marks: Array, reach: int, is_circular: bool) -> Array:
+    """0 at unmarked bins, rising smoothly to 1 within `reach`: a sharp edge would ring long."""
+    padded = np.pad(1.0 * marks, reach, "wrap" if is_circular else "reflect")
+    near = moving_sum(padded, reach, reach)[reach:-reach] / (2 * reach + 1)
+    return np.asarray(np.sin(np.pi * np.maximum(near - 0.5, 0)) ** 2)
+
+
+def _extrapolated(d: Array, spectral_power: Array, size: int) -> Array:
+    """`d` continued to `size` rows: forward from its end, and backward round to its start.
+
+    An inverse would magnify the jump at a cut end. Each continuation is the Wiener-Kolmogorov
+    prediction, which sets the unknown innovations to zero. The minimum-phase factor of the
+    spectrum is the exponential of the causal half of its cepstrum.
+    """
+    cepstrum = waveform(np.log(spectral_power), size)
+    cepstrum[[0, size // 2]] /= 2
+    factor = np.exp(spectrum(cepstrum[: size // 2 + 1], size))
+    signal, middle = padded_slice(d, 0, size), (len(d) + size) // 2
+    for shape, rows in (factor, slice(len(d), middle)), (factor.conj(), slice(middle, size)):
+        innovations = np.zeros_like(signal)
+        innovations[rows] = waveform(spectrum(signal, size) / shape, size)[rows]
+        signal[rows] -= waveform(spectrum(innovations, size) * shape, size)[rows]
+    return signal
