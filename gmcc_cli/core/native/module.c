@@ -6,6 +6,7 @@
 #include "step.h"
 #include "recursions.h"
 #include "trace.h"
+#include "many_runs.h"
 
 #define NAME(name) name##_portable
 #define TARGET
@@ -142,6 +143,7 @@ static PyObject *paths(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(argument
 static PyMethodDef METHODS[] = {
     {"run", run_loop, METH_VARARGS, "Run one loop on flat float64 buffers; see compiled.py."},
     {"paths", paths, METH_NOARGS, "The vector paths that this processor can run, widest last."},
+    {"update_runs", update_runs, METH_VARARGS, "One update of many filters; see many_runs.py."},
     RECURSION_METHODS,
     {NULL, NULL, 0, NULL},
 };
