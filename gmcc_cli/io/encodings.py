@@ -1,6 +1,8 @@
 """Which Unicode encoding a file is in."""
 
 import codecs
+import re
+from contextlib import suppress
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,8 +29,18 @@ def wide_encoding(start: bytes) -> str | None:
 
 
 def decode(text: bytes) -> str:
-    """UTF-8, or else the Western code page. Numbers are spelled alike in every such encoding."""
-    try:
+    """UTF-8, or else a code page. Numbers are spelled alike in every such encoding."""
+    with suppress(UnicodeDecodeError):
         return text.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return text.decode("cp1252", errors="replace")
+    return text.decode("cp932" if is_shift_jis(text) else "cp1252", errors="replace")
+
+
+def is_shift_jis(text: bytes) -> bool:
+    """Whether it has kana or kanji in Shift-JIS, where a letter's second byte may be a bar."""
+    letters = rb"[\x82\x83][\x40-\xfc]|([\x88-\x9f][\x40-\xfc]){2}|[\x88-\x98]\|"
+    is_utf8 = "\ufffd" not in text.decode(errors="replace")
+    return (
+        not is_utf8
+        and bool(re.search(letters, text))
+        and "\ufffd" not in text.decode("cp932", "replace")
+    )

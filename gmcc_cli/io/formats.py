@@ -120,12 +120,16 @@ def _open_coded(stream: ByteStream, stack: ExitStack) -> Source:
 
     is_marked = re.match(_OWN_HEADER, stream.peek(12)) is not None
     if is_marked or not stream.is_pipe or sndfile.recognises(stream) or _is_broadcast(stream):
-        path = stream.as_file(stack)
-        if source := sndfile.open_sndfile(stream, path, stack):
-            return source
-        from gmcc_cli.io.audio.ffmpeg import open_with_ffmpeg
+        from gmcc_cli.io.audio.parts import open_parts
 
-        if source := open_with_ffmpeg(stream, path, stack):
+        def open_one(path: str, stack: ExitStack) -> Source | None:
+            if source := sndfile.open_sndfile(stream, path, stack):
+                return source
+            from gmcc_cli.io.audio.ffmpeg import open_with_ffmpeg
+
+            return open_with_ffmpeg(stream, path, stack)
+
+        if source := open_parts(stream.as_file(stack), stack, open_one):
             return source
     name = "-" if stream.is_pipe else shlex.quote(stream.name)
     remedy = f"If it holds sound, convert it with `ffmpeg -i {name} sound.wav`."

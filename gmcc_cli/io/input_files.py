@@ -61,11 +61,13 @@ class ByteStream:
         while chunk := next(self._chunks, b""):
             yield chunk
 
-    def records(self, size: int, limit: int | None) -> Iterator[memoryview]:
-        """The rest in whole records of `size` bytes, up to the `limit` that a header promised."""
+    def records(self, size: int, limit: int | None, until: bytes = b"") -> Iterator[memoryview]:
+        """Whole records of `size` bytes, up to a header's `limit` or the mark `until`."""
         rest, total = b"", 0
         for chunk in self.chunks():
             data = rest + chunk
+            if until and (end := data.find(until)) >= 0:
+                limit = total + end // size
             count = len(data) // size if limit is None else min(len(data) // size, limit - total)
             rest = data[count * size :]
             total += count
@@ -148,6 +150,18 @@ def recording_files(path: str) -> list[str]:
             path[:-4] + (part.upper() if path[-4:].isupper() else part) for part in ("meta", "data")
         ]
     return [path]
+
+
+def input_files(path: str) -> list[str]:
+    """As `recording_files`, but with the data file that SigMF metadata names, if it names one."""
+    files = recording_files(path)
+    if len(files) == 2 and Path(files[0]).is_file():
+        import json
+
+        with suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
+            name = Path(json.loads(Path(files[0]).read_bytes())["global"]["core:dataset"]).name
+            files[1] = str(Path(files[0]).with_name(name))
+    return files
 
 
 def widen_pipe(file: Any) -> None:

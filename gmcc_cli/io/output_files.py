@@ -12,7 +12,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from gmcc_cli.io.input_files import recording_files
+from gmcc_cli.io.input_files import input_files, recording_files
 from gmcc_cli.signals import DataError, SettingError
 
 _STDOUT_NAMES = (None, "-", "/dev/stdout", "/dev/fd/1")
@@ -27,7 +27,7 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -
 
     None stands for an option that was not given, and "-" for stdout or stdin.
     """
-    read = (file for path in inputs if path for file in recording_files(path))
+    read = (file for path in inputs if path for file in input_files(path))
     sources = {_identity(sys.stdin if path == "-" else path) for path in read} - {None}
     if _identity(sys.stdout) in sources:
         raise SettingError("Standard output is redirected to an input file. Choose another file.")
@@ -101,23 +101,43 @@ def output_file(path: str | None, *, is_metadata: bool = False) -> Iterator[IO[b
         stdout: IO[bytes] = sys.stdout.buffer
         # Under PYTHONUNBUFFERED, a write may stop short without an error.
         is_raw = isinstance(stdout, io.FileIO)
-        with open(stdout.fileno(), "wb", closefd=False) if is_raw else nullcontext(stdout) as file:
+        opened = open(stdout.fileno(), "wb", closefd=False) if is_raw else nullcontext(stdout)  # noqa: SIM115
+        with _naming("standard output"), opened as file:
             yield file
             file.flush()
         return
     path = recording_files(path)[0 if is_metadata else -1]
+    with _naming(path), _direct(path) if is_direct(path) else _staged(path) as file:
+        yield file
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    """Gives a full disk's error this file name, unless it has one."""
     try:
-        if is_direct(path):
-            descriptor = _descriptor(path)
-            with open(path if descriptor is None else os.dup(descriptor), "wb") as file:  # noqa: PTH123
-                yield file
-        else:
-            with _staged(path) as file:
-                yield file
+        yield
     except OSError as error:
         if error.errno in _DISK_FULL and not error.filename:
-            error.filename = path
+            error.filename = name
         raise
+
+
+class _NamedFile(io.FileIO):
+    """Names itself in its errors, since several outputs may be open when one of them fails."""
+
+    def __init__(self, file: Path | int, mode: str, name: str) -> None:
+        super().__init__(file, mode)
+        self.name = name
+
+    def write(self, data: Any, /) -> int:
+        with _naming(self.name):
+            return super().write(data)
+
+
+def _direct(path: str) -> IO[bytes]:
+    descriptor = _descriptor(path)
+    file = Path(path) if descriptor is None else os.dup(descriptor)
+    return io.BufferedWriter(_NamedFile(file, "w", path))
 
 
 @contextmanager
@@ -125,7 +145,7 @@ def _staged(path: str) -> Iterator[IO[bytes]]:
     target = Path(path).resolve()
     draft = target.with_name(f".gmcc-{os.urandom(6).hex()}.part")
     try:
-        with draft.open("x+b") as file:
+        with io.BufferedRandom(_NamedFile(draft, "x+", path)) as file:
             with suppress(OSError):  # There may be no old file, or no permissions on this disk.
                 old = target.stat()
                 draft.chmod(stat.S_IMODE(old.st_mode))
@@ -146,7 +166,7 @@ def _staged(path: str) -> Iterator[IO[bytes]]:
             "Read all of it, or send it to a file with -o."
         ) from error
     except OSError as error:
-        if error.filename == str(draft):
+        if str(error.filename) == str(draft):
             error.filename = str(target)
         raise
     finally:
@@ -157,7 +177,8 @@ def _staged(path: str) -> Iterator[IO[bytes]]:
 def _sync(file: IO[bytes]) -> None:
     """Some disks report that they are full only now; and a power cut must not leave it empty."""
     try:
-        os.fsync(file.fileno())
+        with _naming(file.name):
+            os.fsync(file.fileno())
     except OSError as error:
         if error.errno not in (errno.EINVAL, errno.ENOTSUP):
             raise

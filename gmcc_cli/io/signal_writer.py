@@ -160,6 +160,12 @@ def open_sink(
             writer = NpyWriter(file, len(names), pair.is_complex)
         else:
             count = len(names) * (1 + pair.is_complex)
+            is_unexpected = pair.is_complex or len(names) != len(pair.desired_names)
+            if extension == "raw" and len(names) > 1 and is_unexpected and not is_sigmf(path or ""):
+                warnings.append(
+                    f"The output has no header to say that it interleaves {len(names)} signals: "
+                    f"{', '.join(names)}. For a file that does, write .sigmf-data or .wav."
+                )
             writer = AudioWriter(
                 file,
                 extension,

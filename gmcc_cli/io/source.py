@@ -98,6 +98,12 @@ def checked_ratio(ratio: float, rates: str, warnings: list[str]) -> float:
     return ratio
 
 
+def changed_format(name: str, where: str) -> DataError:
+    return DataError(
+        f"{name} changes its rate or its channels {where}. Convert it to one WAV with ffmpeg."
+    )
+
+
 def channels(count: int) -> list[Column]:
     if count == 2:
         return [Column(aliases=("left", "l")), Column(aliases=("right", "r"))]

@@ -94,6 +94,7 @@ class Timeline:
         self.is_time_of_day = is_clock and not is_dated
         self.zone = zone
         """Seconds east of UTC, if the file says. The times are then in UTC."""
+        self.zone_doubt = ""
         self.other_readings = other_readings
         """What to add to the times if a date such as 02/03 is meant the other way round."""
         self.start = float(times[0])

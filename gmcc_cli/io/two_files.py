@@ -84,6 +84,11 @@ class TwoFiles:
         first, last = (source.timeline for source in self._sources)
         assert first and last
         shift, names = common_clock(first, last, x, d), " and ".join(s.name for s in self._sources)
+        self._warnings += [
+            f"In {source.name}, the time zone {own.zone_doubt}. An offset such as +01:00 is safer."
+            for source, own, other in zip(self._sources, (first, last), (last, first), strict=True)
+            if own.zone_doubt not in ("", other.zone_doubt) and other.zone is not None
+        ]
         is_waveform = min(first.rate or 0, last.rate or 0) > _WAVEFORM_RATE
         is_waveform &= first.is_regular and last.is_regular
         is_same_rate = abs(first.step / last.step - 1) < 0.01

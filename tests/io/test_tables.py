@@ -170,7 +170,7 @@ def test_text_amid_the_numbers_is_an_error_with_its_place(rng, row, line, column
         (rows("{x} V,{d} V"), "no rows of numbers"),
         ("x,d\n", "no rows of numbers"),
         ("", "is empty"),
-        (b"PK\x03\x04" + bytes(99), "convert-to csv"),
+        (b"PK\x03\x04" + bytes(99), "not a spreadsheet"),
         (",".join(["1.5"] * 1100).join(["", "\n"]) * 200, "limit is 1,024"),
         ("1" * (17 << 20), "line of over 16 MB"),
     ],

@@ -1,5 +1,6 @@
 """The sound of whatever else ffmpeg can decode, such as M4A or a video."""
 
+import math
 import re
 import shutil
 import subprocess
@@ -8,10 +9,17 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
+
 from gmcc_cli.io.audio.wav_reader import open_wav
 from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.input_files import ByteStream
-from gmcc_cli.io.source import Source
+from gmcc_cli.io.source import Source, changed_format
+from gmcc_cli.signals import spans
+
+_FRAME = re.compile(rb" pts:(-?\d+) .* channels:(\d+) .* rate:(\d+) nb_samples:(\d+)")
+_SHORTEST_GAP, _LONGEST_GAP = 0.03, 600
+"""In seconds. A smaller jump in the timestamps is jitter, and a larger one is a new clock."""
 
 
 def open_with_ffmpeg(stream: ByteStream, path: str, stack: ExitStack) -> Source | None:
@@ -19,8 +27,9 @@ def open_with_ffmpeg(stream: ByteStream, path: str, stack: ExitStack) -> Source 
     if not (program := shutil.which("ffmpeg")):
         return None
     log = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gmcc-")), "log")
-    reading = ["-v", "level+warning", "-protocol_whitelist", "file", "-i", f"file:{path}"]
-    writing = ["-map", "0:a:0", "-c:a", "pcm_f32le", "-f", "wav", "-"]
+    reading = ["-v", "level+info", "-nostats", "-dts_delta_threshold", str(_LONGEST_GAP)]
+    reading += ["-protocol_whitelist", "file", "-i", f"file:{path}"]
+    writing = ["-map", "0:a:0", "-af", "ashowinfo", "-c:a", "pcm_f32le", "-f", "wav", "-"]
     process = stack.enter_context(
         subprocess.Popen(
             [program, *reading, *writing],
@@ -40,6 +49,7 @@ def open_with_ffmpeg(stream: ByteStream, path: str, stack: ExitStack) -> Source 
 
 class _Decoded(Source):
     is_audio = True
+    share_read = None
 
     def __init__(
         self, stream: ByteStream, wav: Source, process: subprocess.Popen[bytes], log: Path
@@ -48,17 +58,42 @@ class _Decoded(Source):
         self._wav, self._process, self._log = wav, process, log
         self.rate = wav.rate
 
-    @property
-    def share_read(self) -> None:
-        return None
-
     def blocks(self) -> Iterator[Block]:
         self._wav.select(self.selected)
-        yield from self._wav.blocks()
+        row = end = 0
+        with self._log.open("rb") as log:
+            frames = self._frames(log)
+            for values, *_ in self._wav.blocks():
+                # ffmpeg logs each frame before it writes that frame's samples.
+                first, stop = row, row + len(values)
+                while end < stop and (frame := next(frames, None)):
+                    start, end, gap = frame
+                    if gap:
+                        yield Block(values[row - first : start - first])
+                        row = start
+                        for span in spans(gap):
+                            yield Block(np.full((span.stop - span.start, values.shape[1]), np.nan))
+                yield Block(values[row - first :])
+                row = stop
         status = self._process.wait()
-        fault = re.search(r"\[(?:error|fatal)\] (.*)", self._log.read_text(errors="replace"))
+        errors = r"\[(?:error|fatal)\] (?!Application provided)(.*)"  # Not those about the output.
+        fault = re.search(errors, self._log.read_text(errors="replace"))
         if fault or status:
             reason = fault[1].strip(". ") if fault else f"status {status}"
             self.stream.warnings.append(
-                f"ffmpeg could not decode all of {self.name} ({reason}). What it could is used."
+                f"ffmpeg could not decode all of {self.name} ({reason}). Only part is used."
             )
+
+    def _frames(self, log: Iterator[bytes]) -> Iterator[tuple[int, int, int]]:
+        """Each frame's first and last rows as decoded, and the samples missing before it."""
+        row, due = 0, -math.inf
+        for found in filter(None, map(_FRAME.search, log)):
+            stamp, count, rate, length = map(int, found.groups())
+            if (rate, count) != (self.rate, len(self.columns)):
+                raise changed_format(self.name, f"after {row:,} samples")
+            if not -rate < stamp - due < _LONGEST_GAP * rate:
+                due = stamp
+            is_gap = stamp - due > max(_SHORTEST_GAP * rate, 1.5 * length)
+            gap = int(stamp - due) if is_gap else 0
+            yield row, row + length, gap
+            row, due = row + length, due + gap + length

@@ -1,75 +1,104 @@
-"""Recordings that libsndfile would stop short in: several joined into one file, or an MP3 that
-does not state its length.
-"""
+"""Several recordings joined into one file, as by `cat`. Decoders would stop after the first."""
 
-import math
-import os
 import re
 import tempfile
-from collections.abc import Generator, Iterator
-from contextlib import suppress
-from itertools import pairwise
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing
+from itertools import chain, pairwise
 from pathlib import Path
-from threading import Thread
 
+from gmcc_cli.io.blocks import Block
+from gmcc_cli.io.source import Source, changed_format
 from gmcc_cli.signals import spans
 
-_STARTS = {
-    "OGG": rb"OggS\0\x02\0{8}.{14}(?:\x01vorbis|OpusHead)",
-    "FLAC": rb"fLaC[\0\x80]\0\0\x22",
-    "MP3": rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb].{2,4}\0{7,32}(?:Xing|Info)\0\0\0",
-}
-"""How a recording begins: for MP3, with the silent frame that states its length."""
-_LONGEST_MARK, _PADDING = 64, 1024
+Opener = Callable[[str, ExitStack], Source | None]
+
+_STARTS = (
+    rb"OggS\0\x02\0{8}.{14}(?:\x01vorbis|OpusHead)(?:.{,99}OggS\0\x02)*",  # And its other tracks.
+    rb"fLaC[\0\x80]\0\0\x22",
+    rb"FORM....AIF[FC]",
+    rb"\.snd\0\0......\0\0\0[\1-\x1b]",
+    rb"caff\0\x01\0\0desc",
+    rb"riff\x2e\x91\xcf\x11",
+    rb"\0\0\0.ftyp(?:M4A |mp4[12]|isom|qt  |dash)",
+)
+_MP3_FRAME = rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]"
+MP3_LENGTH = _MP3_FRAME + rb".{2,4}\0{7,32}(?:Xing|Info)\0\0\0.{9}"
+"""The silent first frame in which an MP3 may state its length, in frames and then in bytes."""
+_LONGEST_MARK = 256
 
 
-def parts(path: str, kind: str) -> Generator[int, None, None] | None:
-    """A descriptor for each recording in the file, or None if it can be read as it is."""
-    if kind not in _STARTS:
-        return None
-    starts, size, before = set[int](), 0, b""
-    for piece in _pieces(path, 0, Path(path).stat().st_size):
-        found = re.finditer(_STARTS[kind], before + piece, re.S)
-        starts.update(size - len(before) + mark.start() for mark in found)
-        size, before = size + len(piece), piece[-_LONGEST_MARK:]
-    first = _after_tag(b"".join(_pieces(path, 0, 10)))
-    is_unmeasured = kind == "MP3" and min(starts, default=math.inf) > first + _PADDING
-    if len(starts) < 2 and not is_unmeasured:
-        return None
-    return _opened(path, [*[first] * is_unmeasured, *sorted(starts), size], is_unmeasured)
+def open_parts(path: str, stack: ExitStack, open_one: Opener) -> Source | None:
+    """The file at `path`, with each of its recordings read by `open_one`."""
+    if len(starts := _starts(path)) < 2:
+        return open_one(path, stack)
+
+    def parts() -> Generator[Source | None, None, None]:
+        for start, stop in pairwise([*starts, Path(path).stat().st_size]):
+            with ExitStack() as own:
+                copy = Path(own.enter_context(tempfile.TemporaryDirectory(prefix="gmcc-")), "part")
+                with copy.open("wb") as part:
+                    part.writelines(pieces(path, start, stop))
+                yield open_one(str(copy), own)
+
+    opened = stack.enter_context(closing(parts()))
+    return _Joined(first, opened) if (first := next(opened)) else open_one(path, stack)
 
 
-def _opened(path: str, bounds: list[int], is_unmeasured: bool) -> Generator[int, None, None]:
-    for start, stop in pairwise(bounds):
-        if is_unmeasured and start == bounds[0]:
-            yield _piped(_pieces(path, start, stop))  # Only there does libsndfile not guess.
-            continue
-        with tempfile.TemporaryFile() as copy:
-            copy.writelines(_pieces(path, start, stop))
-            copy.seek(0)
-            yield os.dup(copy.fileno())
+def _starts(path: str) -> list[int]:
+    head = _read(path, 0, _LONGEST_MARK)
+    if mark := next((mark for mark in _STARTS if re.match(mark, head, re.S)), None):
+        return list(_search(path, mark))
+    if not re.match(b"ID3|" + _MP3_FRAME, head):
+        return []
+    first = after_tag(path, 0)
+    lengths = _search(path, MP3_LENGTH)
+    ends = (after_tag(path, start + int.from_bytes(found[-4:])) for start, found in lengths.items())
+    later = {*lengths, *(end for end in ends if re.match(_MP3_FRAME, _read(path, end, 2)))}
+    return [first, *sorted(start for start in later if start > first + 1024)]
 
 
-def _pieces(path: str, start: int, stop: int) -> Iterator[bytes]:
+def _search(path: str, mark: bytes) -> dict[int, bytes]:
+    """The text of each match in the file, by position."""
+    return {
+        span.start + found.start(): found[0]
+        for span in spans(Path(path).stat().st_size, 1 << 20)
+        for found in re.finditer(mark, _read(path, span.start, (1 << 20) + _LONGEST_MARK), re.S)
+    }
+
+
+def _read(path: str, start: int, count: int) -> bytes:
     with Path(path).open("rb") as file:
         file.seek(start)
-        for span in spans(stop - start, 1 << 20):
-            yield file.read(span.stop - span.start)
+        return file.read(count)
 
 
-def _after_tag(head: bytes) -> int:
-    """An ID3 tag gives its size in four bytes of seven bits."""
-    if not head.startswith(b"ID3"):
-        return 0
-    return 10 + sum(byte << shift for byte, shift in zip(head[6:], (21, 14, 7, 0), strict=False))
+def pieces(path: str, start: int, stop: int) -> Iterator[bytes]:
+    return (_read(path, start + s.start, s.stop - s.start) for s in spans(stop - start, 1 << 20))
 
 
-def _piped(pieces: Iterator[bytes]) -> int:
-    reading, writing = os.pipe()
+def after_tag(path: str, start: int) -> int:
+    """Where MP3 audio goes on after any tags here. ID3v2 gives its size in four 7-bit bytes."""
+    start += 128 * (_read(path, start, 3) == b"TAG")
+    if not (head := _read(path, start, 10)).startswith(b"ID3"):
+        return start
+    return start + 10 + sum(b << shift for b, shift in zip(head[6:], (21, 14, 7, 0), strict=False))
 
-    def feed() -> None:
-        with suppress(OSError), os.fdopen(writing, "wb") as pipe:  # The reader may leave.
-            pipe.writelines(pieces)
 
-    Thread(target=feed, daemon=True).start()
-    return reading
+class _Joined(Source):
+    is_audio = True
+    share_read = None
+
+    def __init__(self, first: Source, others: Iterator[Source | None]) -> None:
+        super().__init__(first.stream, first.columns)
+        self._parts, self.rate = chain([first], others), first.rate
+
+    def blocks(self) -> Iterator[Block]:
+        for number, part in enumerate(self._parts, 1):
+            if part is None:
+                self.stream.warnings.append(f"Recording {number} in {self.name} cannot be read.")
+            elif (part.rate, len(part.columns)) != (self.rate, len(self.columns)):
+                raise changed_format(self.name, f"in its recording {number}")
+            else:
+                part.select(self.selected)
+                yield from part.blocks()

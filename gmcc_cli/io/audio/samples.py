@@ -23,11 +23,16 @@ class SampleType(NamedTuple):
     """In bytes, of each of I and Q."""
     order: str = "<"
     is_complex: bool = False
+    spare_bits: int = 0
+    """Unused bits at the top of each sample."""
 
     @classmethod
     def named(cls, name: str) -> "SampleType | None":
         """As ffmpeg, ALSA, SDR programs or SigMF spell it."""
-        parts = re.fullmatch(r"([cr]?)([fsiu])(\d\d?)_?(le|be)?", name.lower())
+        name = name.lower().replace("float_", "f32").replace("float64_", "f64")
+        if name in ("s24_le", "s24_be"):  # ALSA's packed 24 bits are S24_3LE.
+            return cls("s", 4, ">" if name.endswith("be") else "<", spare_bits=8)
+        parts = re.fullmatch(r"([cr]?)([fsiu])(\d\d?)(?:_|(?<=24)_3)?(le|be)?", name)
         if not parts or int(parts[3]) not in _BITS[kind := parts[2].replace("i", "s")]:
             return None
         return cls(kind, int(parts[3]) // 8, ">" if parts[4] == "be" else "<", parts[1] == "c")
@@ -37,8 +42,7 @@ class SampleType(NamedTuple):
         """Also the zero of unsigned samples, which for a radio lies between two codes."""
         return 2.0 ** (8 * self.width - 1) - 0.5 * (self.kind == "u" and self.is_complex)
 
-    def decode(self, data: memoryview, shift: int = 0) -> Array:
-        """`shift` is the number of spare bits on top."""
+    def decode(self, data: memoryview) -> Array:
         if self.width == 3:
             # Overlapping four-byte words, each with one stray byte that the mask clears.
             padded = b"".join([b"\0", data] if self.order == "<" else [data, b"\0"])
@@ -52,7 +56,8 @@ class SampleType(NamedTuple):
             elif self.kind == "u":
                 values = words / self._full_scale - 1
             else:
-                values = (words << shift if shift else words) * (1 / self._full_scale)
+                words = words << self.spare_bits if self.spare_bits else words
+                values = words * (1 / self._full_scale)
         return values.view(complex) if self.is_complex else values
 
     def encode(self, values: Array) -> Array:
@@ -61,6 +66,7 @@ class SampleType(NamedTuple):
             return values.astype(f"{self.order}f{self.width}")
         scale, top = self._full_scale, np.nextafter(2.0 ** (8 * self.width - (self.kind == "s")), 0)
         levels = np.minimum(np.rint((values + (self.kind == "u")) * scale), top).astype("<i8")
+        levels >>= self.spare_bits
         octets = levels.reshape(-1, 1).view(np.uint8)[:, : self.width]
         return np.ascontiguousarray(octets if self.order == "<" else octets[:, ::-1])
 
@@ -69,7 +75,7 @@ class SampleSource(Source):
     """Interleaved samples, to the end of the stream or up to a `limit` that a header sets."""
 
     is_audio = True
-    shift = 0
+    until = b""
 
     def __init__(self, stream: ByteStream, sample_type: SampleType, count: int) -> None:
         check_width(count, stream.name)
@@ -83,8 +89,8 @@ class SampleSource(Source):
     def blocks(self) -> Iterator[Block]:
         count = len(self.columns)
         everything = self.selected == list(range(count))
-        for data in self.stream.records(self.frame_bytes, self.limit):
-            values = self._type.decode(data, self.shift).reshape(-1, count)
+        for data in self.stream.records(self.frame_bytes, self.limit, self.until):
+            values = self._type.decode(data).reshape(-1, count)
             yield Block(values if everything else values.take(self.selected, axis=1))
 
 

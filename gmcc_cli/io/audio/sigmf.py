@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from gmcc_cli.io.audio.samples import SampleType, open_raw
-from gmcc_cli.io.input_files import ByteStream, open_stream, recording_files
+from gmcc_cli.io.input_files import ByteStream, input_files, open_stream, recording_files
 from gmcc_cli.io.output_files import write_json
 from gmcc_cli.io.source import Source
 from gmcc_cli.signals import DataError
@@ -21,7 +21,7 @@ def open_sigmf(path: str, stack: ExitStack, warnings: list[str]) -> Source:
     if path.lower().endswith(".sigmf"):
         meta, data = _archived(path, stack, warnings)
     else:
-        meta, data = (stack.enter_context(open_stream(p, warnings)) for p in recording_files(path))
+        meta, data = (stack.enter_context(open_stream(p, warnings)) for p in input_files(path))
     data.may_be_zipped = False
     try:
         metadata = json.loads(b"".join(meta.chunks()))
@@ -60,7 +60,8 @@ def _archived(path: str, stack: ExitStack, warnings: list[str]) -> tuple[ByteStr
         raise DataError(f"Cannot read {path}: {error.strerror}.") from error
     except (tarfile.TarError, EOFError) as error:
         raise DataError(f"{path} is damaged, or is not a SigMF archive. Copy it again.") from error
-    found = [recording_files(name) for name in files if name.endswith(".sigmf-meta")]
+    # macOS adds a `._` member for each file's attributes.
+    found = [recording_files(n) for n in files if Path(n).match("[!.]*.sigmf-meta")]
     if len(found) != 1 or found[0][1] not in files:
         raise DataError(f"{path} does not hold just one recording. Unpack it with `tar xf`.")
     meta, data = (ByteStream(archive.extractfile(files[n]), path, warnings) for n in found[0])
@@ -79,7 +80,7 @@ def write_metadata(
     """The output is the desired row for row, so it keeps that one's captures and annotations."""
     sample_type = SampleType.named(name)
     assert sample_type is not None
-    kind, width, order, is_complex = sample_type
+    kind, width, order, is_complex, _ = sample_type
     ending = "" if width == 1 else "_le" if order == "<" else "_be"
     datatype = f"{'c' if is_complex else 'r'}{kind.replace('s', 'i')}{8 * width}{ending}"
     like = like or {"global": {}, "captures": [{"core:sample_start": 0}]}

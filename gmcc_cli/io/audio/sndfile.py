@@ -9,14 +9,16 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from threading import Thread
 from typing import IO
 
 import numpy as np
 import soundfile
 
-from gmcc_cli.io.audio.parts import parts
+from gmcc_cli.io.audio.parts import MP3_LENGTH, after_tag, pieces
 from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.input_files import ByteStream
 from gmcc_cli.io.source import Source, channels
@@ -67,52 +69,46 @@ def open_sndfile(stream: ByteStream, path: str, stack: ExitStack) -> Source | No
         )
     except soundfile.LibsndfileError:
         return None
-    return _SndfileSource(stream, sound, parts(path, sound.format))
+    if sound.format == "MP3":
+        start = after_tag(path, 0)
+        if not re.search(MP3_LENGTH, next(pieces(path, start, start + 1100)), re.S):
+            # Only from a pipe does libsndfile read to the end, and not guess the length.
+            sound = stack.enter_context(
+                _Forwards(_piped(pieces(path, start, Path(path).stat().st_size)))
+            )
+    return _SndfileSource(stream, sound)
+
+
+def _piped(chunks: Iterator[bytes]) -> int:
+    reading, writing = os.pipe()
+
+    def feed() -> None:
+        with suppress(OSError), os.fdopen(writing, "wb") as pipe:  # The reader may leave.
+            pipe.writelines(chunks)
+
+    Thread(target=feed, daemon=True).start()
+    return reading
 
 
 class _SndfileSource(Source):
     is_audio = True
 
-    def __init__(
-        self, stream: ByteStream, sound: soundfile.SoundFile, parts: Iterator[int] | None
-    ) -> None:
+    def __init__(self, stream: ByteStream, sound: soundfile.SoundFile) -> None:
         super().__init__(stream, channels(sound.channels))
-        self._sound, self._parts = sound, parts
+        self._sound, self._frames_read = sound, 0
         self.rate = float(sound.samplerate)
-        self._frames_read = 0
-        if parts is None and sound.frames < _UNKNOWN_FRAMES:
-            self.frames = sound.frames
+        self.frames = sound.frames if sound.frames < _UNKNOWN_FRAMES else None
 
     @property
     def share_read(self) -> float | None:
         return self._frames_read / self.frames if self.frames else None
 
     def blocks(self) -> Iterator[Block]:
-        is_whole = (yield from self._read(self._sound)) if self._parts is None else True
-        for descriptor in self._parts or ():
-            try:
-                sound = _Forwards(descriptor)
-            except soundfile.LibsndfileError:
-                is_whole = False
-                break
-            with sound:
-                if (sound.samplerate, sound.channels) != (self.rate, len(self.columns)):
-                    raise DataError(
-                        f"{self.name} changes its rate or its channels after {self._frames_read:,} "
-                        "samples. Convert it to one WAV with ffmpeg."
-                    )
-                is_whole &= yield from self._read(sound)
-        if not is_whole:
-            self.stream.warn_truncated(f"only {self._frames_read:,} samples can be read")
-
-    def _read(self, sound: soundfile.SoundFile) -> Generator[Block, None, bool]:
-        """Returns whether the sound was whole."""
-        count, start = len(self.columns), self._frames_read
-        damaged = False
+        count, damaged = len(self.columns), False
         while not damaged:
             block = np.full((_BLOCK_SAMPLES // count, count), np.nan)
             try:
-                block = sound.read(out=block)
+                block = self._sound.read(out=block)
             except soundfile.LibsndfileError:
                 damaged = True
                 block = block[~np.isnan(block[:, -1])]  # What was decoded before the damage.
@@ -120,14 +116,16 @@ class _SndfileSource(Source):
                 break
             self._frames_read += len(block)
             yield Block(block.take(self.selected, axis=1))
-        is_short = self._frames_read - start < sound.frames < _UNKNOWN_FRAMES
-        return not (damaged or is_short or _header_overstates(sound.extra_info))
+        is_short = self._frames_read < (self.frames or 0)
+        if damaged or is_short or _header_overstates(self._sound.extra_info):
+            self.stream.warn_truncated(f"only {self._frames_read:,} samples can be read")
 
 
 def _header_overstates(log: str) -> bool:
     """libsndfile corrects the length of a truncated file, and says so only in its log."""
     sizes = re.findall(r"(?im)^\s*(?:data|ssnd|riff)[ a-z]*: (\d+) \(should be (\d+)", log)
-    overstated = any(int(real) + 1 < int(stated) < 0x7FFF0000 for stated, real in sizes)
+    # A program that writes to a pipe states a length near 2 GiB.
+    overstated = any(int(real) + 1 < int(stated) < 0x7F000000 for stated, real in sizes)
     return overstated or "lacks an end-of-stream" in log
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from gmcc_cli.io.audio.samples import SampleSource, SampleType
 from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.input_files import ByteStream
-from gmcc_cli.io.source import Source
+from gmcc_cli.io.source import Source, changed_format
 from gmcc_cli.signals import DataError
 
 PCM, FLOAT, EXTENSIBLE = 1, 3, 0xFFFE
@@ -21,6 +21,7 @@ UNKNOWN_SIZE = 0xFFFFFFFF
 _SAMPLE_BYTES = {PCM: (1, 2, 3, 4, 8), FLOAT: (4, 8)}
 _BYTE_ORDERS = {b"RIFF": "<", b"RF64": "<", b"BW64": "<", b"RIFX": ">"}
 _MAX_HEADER_BYTES = 1 << 24
+_MAX_TRAILER_BYTES = 1 << 20
 _MAX_CHUNKS = 256
 _PROBE_BYTES = 1024
 
@@ -65,13 +66,15 @@ def open_wav(stream: ByteStream) -> Source | None:
     else:
         # A program that cannot know the length writes a number near 2 or 4 GiB.
         is_known = not (0x7FFF0000 <= size <= 0x80000000 or size >= 0xFFFF0000)
+    first_bytes = stream.peek(12)
     stream.skip(start)
     kind = "f" if tag == FLOAT else "u" if width == 1 else "s"
-    source = _WavSource(stream, SampleType(kind, width, order), count)
+    is_padded = (tag, width, bits) == (PCM, 4, 24)
+    spare_bits = 8 * (is_padded and _is_padded_on_top(stream, order, size, is_extensible))
+    source = _WavSource(stream, SampleType(kind, width, order, spare_bits=spare_bits), count)
     source.rate = float(rate)
     source.frames = source.limit = size // frame_bytes if is_known else None
-    if (tag, width, bits) == (PCM, 4, 24):
-        source.shift = 8 * _is_padded_on_top(stream, order, size, is_extensible)
+    source.until = b"" if is_known else first_bytes
     return source
 
 
@@ -85,11 +88,22 @@ def _is_padded_on_top(stream: ByteStream, order: str, size: int, is_extensible: 
 
 class _WavSource(SampleSource):
     def blocks(self) -> Iterator[Block]:
-        yield from super().blocks()
+        part: Source | None = self
+        while isinstance(part, SampleSource):
+            if (part.rate, len(part.columns)) != (self.rate, len(self.columns)):
+                raise changed_format(self.name, "where two files were joined")
+            part.select(self.selected)
+            yield from SampleSource.blocks(part)
+            joint = re.search(rb"(?s)(RIF[FX]|RF64)....WAVE", self.stream.peek(_MAX_TRAILER_BYTES))
+            if not joint:
+                break
+            self.stream.skip(joint.start())
+            if (part := open_wav(self.stream)) is None:
+                raise changed_format(self.name, "where two files were joined")
         # A recorder that loses power leaves a header that counts too few samples.
         after = self.stream.peek(_PROBE_BYTES).lstrip(b"\0")
         if len(after) > 16 and not re.match(rb".?([ -~]{4}...[\0-\x1f]|ID3|TAG)", after, re.S):
             self.stream.warnings.append(
-                f"{self.name} goes on after the {self.frames:,} samples its header counts, and the "
-                "rest is ignored. To recover it, use `ffmpeg -ignore_length 1`."
+                f"{self.name} goes on after the {self.frames or 0:,} samples its header counts, "
+                "and the rest is ignored. To recover it, use `ffmpeg -ignore_length 1`."
             )

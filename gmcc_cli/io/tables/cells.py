@@ -19,12 +19,16 @@ _LONGEST = 400
 
 SPREADSHEET_ERROR = r"#[A-Z/0]+[!?]"
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_WEEKDAY = "(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _DATE = (
-    rf"(?:\d{{1,4}}[-/. ]+(?:\d\d?|{_MONTH})[-/., ]+\d{{1,4}}|\d{{4}}-\d\d|\d+ days?"
+    rf"(?:{_WEEKDAY}\d{{1,4}}[-/. ]+(?:\d\d?|{_MONTH})[-/., ]+\d{{1,4}}|\d{{4}}-\d\d|\d+ days?"
     rf"|(?:[a-z]{{3,9}},? )?{_MONTH}[-/. ]+\d\d?(?:,? \d{{4}})?)"
 )
 _CLOCK = r"-?\d+:\d\d?(?::\d\d?)?(?:[.,:]\d+)? ?(?:[ap]m)? ?(?:[a-z]{1,4})? ?(?:[+-]\d\d:?\d*)?"
-_MOMENT = rf"(?ai)\[?(?:{_DATE}(?:[t_, -]+{_CLOCK}(?: \d{{4}})?)?|{_CLOCK}(?: {_DATE})?)\]?"
+_MOMENT = (
+    rf"(?ai)\[?(?:{_DATE}(?:[t_,: -]+{_CLOCK}(?: \d{{4}})?)?|{_CLOCK}(?: {_DATE})?"
+    rf"|\d{{8}}[t ]{_CLOCK}|\d{{8}}t\d{{6}}(?:\.\d+)?(?:z|[+-]\d+)?)\]?"
+)
 
 
 def number(cell: str, decimal: str = "", grouped: bool = False) -> float | complex | None:
@@ -46,6 +50,8 @@ def number(cell: str, decimal: str = "", grouped: bool = False) -> float | compl
         return math.nan
     if not (text[0].isdigit() or text[0] in "+-.,("):
         return None
+    if negative := re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", text):  # As accountants write it.
+        return number(f"-{negative[1] or negative[2]}", decimal, grouped)
     point = decimal or ("," if text.rfind(",") > text.rfind(".") else ".")
     other = "." if point == "," else ","
     try:
@@ -69,10 +75,10 @@ def is_moment(cell: str) -> bool:
     """Whether the cell is a date, a clock time or both."""
     shape = cell.translate(_ZEROED)
     # The pattern is slow to compile, and most tables never need it.
-    is_likely = (
-        len(cell) < 64 and "0" in shape and (":" in cell or shape.count("0") > 3 or "/" in cell)
+    is_likely = ":" in cell or "/" in cell or shape.count("0") > 3 or shape[3:5] == " 0"
+    return (
+        is_likely and len(cell) < 64 and "0" in shape and re.fullmatch(_MOMENT, shape) is not None
     )
-    return is_likely and re.fullmatch(_MOMENT, shape) is not None
 
 
 def shapes(cells: Sequence[str]) -> set[str]:

@@ -14,25 +14,39 @@ from gmcc_cli.signals import Array
 
 _CLOCK = (
     r"(?i)t?(?P<sign>(?<![\w:])-)?(\d+):(\d+)(?::(\d+))?(?:[.,:](\d+))? ?(?P<half>[ap]m)? ?"
-    r"(?P<zone>(?:z|ut|[a-z]{1,3}t|utc)\b)? ?(?P<offset>[+-]\d\d?(?::?\d\d)?\b(?![-/.]))?"
+    r"(?P<zone>(?!oct|sat|sept)(?:z|utc?|msk|mes?z|[a-z]{1,3}t)\b)? ?"
+    r"(?P<offset>[+-]\d\d?(?::?\d\d)?\b(?![-/.]))?"
 )
 _ZONES = {
     name: hours * HOUR
     for hours, names in {
-        -8: "pst",
+        -10: "hst",
+        -9: "akst",
+        -8: "pst akdt",
         -7: "mst pdt",
-        -6: "mdt",
+        -6: "cst mdt",
         -5: "est cdt",
-        -4: "edt",
+        -4: "edt ast",
+        -3: "adt",
         0: "z ut utc gmt wet",
-        1: "cet west",
-        2: "cest eet",
-        3: "eest",
-        9: "jst",
+        1: "cet west bst mez",
+        2: "cest eet mesz sast",
+        3: "eest msk",
+        5.5: "ist",
+        8: "awst hkt sgt",
+        9: "jst kst",
+        9.5: "acst",
+        10: "aest",
+        10.5: "acdt",
+        11: "aedt",
+        12: "nzst",
+        13: "nzdt",
     }.items()
     for name in names.split()
 }
-"""The abbreviations that have one meaning. Others, such as CST and IST, count as no zone."""
+_AMBIGUOUS_ZONES = ("ast", "bst", "cst", "ist")
+_LEAP_DAY = 11016
+"""29 February 2000. Dates with no year are read as in that year."""
 _UNIX_EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -44,12 +58,16 @@ class Clock:
         stated = re.search(r"(?i)\b(?:utc|gmt) ?([+-]\d\d?(?::?\d\d)?)?", label)
         in_label = _offset(stated[1] or "+0") if stated else None
         self.zone = next((zone for zone in zones if zone is not None), in_label)
+        self.zone_doubt = _zone_doubt(next(filter(None, first_cells), ""))
         self.is_dated = any(text and "day" not in text[-4:] for text in dates)
         # Only Americans write the month first, and they use slashes.
         orders = (
             ("mdy", "dmy", "ymd") if any("/" in text for text in dates) else ("dmy", "mdy", "ymd")
         )
-        readings = {order: _days(dates, order) for order in orders}
+        first_date = next(filter(None, dates), "")
+        self._has_year = not self.is_dated or bool(re.search(r"\d\D+\d|\d{4}", first_date))
+        self._previous = math.nan, 0.0
+        readings = {order: self._continued(_days(dates, order))[0] for order in orders}
         flaws = {order: _flaws(days, np.array(within)) for order, days in readings.items()}
         best = min(flaws.values())
         firsts = {readings[o][0]: o for o in reversed(orders) if flaws[o] == best}
@@ -67,8 +85,26 @@ class Clock:
         dates, within, zones = zip(*map(_parts, cells), strict=True)
         if len(self._orders) > 1:
             self._settle_order(dates)
-        days = _days(dates, self._orders[0]) + self._shift
-        return np.asarray(DAY * days + self._in_utc(within, zones))
+        days, self._previous = self._continued(_days(dates, self._orders[0]))
+        return np.asarray(DAY * (days + self._shift) + self._in_utc(within, zones))
+
+    def _continued(self, days: Array) -> tuple[Array, tuple[float, float]]:
+        """Days without the false jumps of short or absent years, and the state to go on from."""
+        if not (is_known := ~np.isnan(days)).any():
+            return days, self._previous
+        known = np.append(self._previous[0], days[is_known])
+        steps = np.nan_to_num(np.diff(known))
+        period = 36525 if self._has_year else 366
+        jumps = period * np.rint(steps / period) * (abs(steps) > 0.8 * period)
+        if not self._has_year:
+            jumps += (
+                np.sign(steps)
+                * ((known[:-1] - _LEAP_DAY) * (known[1:] - _LEAP_DAY) < 0)
+                * (jumps == 0)
+            )
+        offsets = self._previous[1] + np.cumsum(jumps)
+        days[is_known] -= offsets
+        return days, (known[-1], offsets[-1])
 
     def _in_utc(self, within: Sequence[float], zones: Sequence[float | None]) -> Array:
         offsets = [(self.zone or 0) if zone is None else zone for zone in zones]
@@ -85,6 +121,18 @@ class Clock:
                 self._shift = self._last_days[self._orders[0]] - self._last_days[order]
                 self._orders = [order]
                 return
+
+
+def _zone_doubt(cell: str) -> str:
+    """What is uncertain about the zone that this cell names."""
+    clock = re.search(_CLOCK, cell)
+    if not clock or clock["offset"] or not (name := clock["zone"]):
+        return ""
+    if (offset := _ZONES.get(name.lower())) is None:
+        return f"{name} is unknown, and is taken to be the other file's"
+    return f"{name} is ambiguous, and is taken as UTC{offset / HOUR:+g}" * (
+        name.lower() in _AMBIGUOUS_ZONES
+    )
 
 
 def has_date(cell: str) -> bool:
@@ -125,6 +173,8 @@ def _parts(cell: str) -> tuple[str, float, float | None]:
 
 @lru_cache(maxsize=16)
 def _parsed(cell: str) -> tuple[str, float, float | None]:
+    cell = re.sub(r"(?i)^(\d{8})t?(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4", cell)  # ISO 8601, basic.
+    cell = re.sub(r"(?<=/\d{4}):", " ", cell)  # A web server's log.
     if not (clock := re.search(_CLOCK, cell)):
         return cell.strip(" []"), 0 if cell.strip() else math.nan, None
     first, second, third, fraction = clock.group(2, 3, 4, 5)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 
-from gmcc_cli.io.encodings import decode, wide_encoding
+from gmcc_cli.io.encodings import decode, is_shift_jis, wide_encoding
 from gmcc_cli.io.input_files import ByteStream
 from gmcc_cli.signals import DataError
 
@@ -13,6 +13,7 @@ MAX_LINE_BYTES = 1 << 24
 _MOST_LINES_IN_A_CELL = 32
 _OPEN_CELL = rb'(?:^|[,;\t])"(?:[^"]|"")*+$'
 _FILLER = b"#\r"
+_CRLF_IN_A_CELL, _BAR_IN_A_LETTER = b"\v\r", b"\x10"
 
 
 class Lines:
@@ -43,9 +44,20 @@ class Lines:
         return chain([ahead] if ahead else [], self._blocks)
 
 
+def verbatim(block: bytes) -> list[str]:
+    """The lines in a form that can be split into cells, and that `rebroken` restores."""
+    if b"|" in block and is_shift_jis(block):
+        letter = rb"[\x81-\x9f\xe0-\xfc]."
+        block = re.sub(letter, lambda found: found[0].replace(b"|", _BAR_IN_A_LETTER), block)
+    return block.decode(errors="surrogateescape").split("\n")[:-1]
+
+
 def rebroken(text: bytes) -> bytes:
     """With the line breaks inside quoted cells as they were."""
-    return text.replace(_FILLER + b"\n", b"").replace(b"\r", b"\n")
+    parts = (
+        text.replace(_FILLER + b"\n", b"").replace(_BAR_IN_A_LETTER, b"|").split(_CRLF_IN_A_CELL)
+    )
+    return b"\r\n".join(part.replace(b"\r", b"\n") for part in parts)
 
 
 def text_of(line: bytes) -> str:
@@ -72,7 +84,9 @@ def _line_blocks(stream: ByteStream) -> Iterator[bytes]:
             chunk = chunk.removeprefix(b"\n")
         after_cr = ends_in_cr
         if b"\r" in chunk:
-            chunk = chunk.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            # A CRLF may be inside a quoted cell, so there it waits for `_cells_unbroken`.
+            is_quoted = b'"' in chunk or b'"' in partial
+            chunk = chunk.replace(b"\r\n", b"\v\n" if is_quoted else b"\n").replace(b"\r", b"\n")
         end = chunk.rfind(b"\n") + 1
         if len(partial) + (chunk.find(b"\n") if end else len(chunk)) > MAX_LINE_BYTES:
             raise DataError(
@@ -93,12 +107,13 @@ def _is_row_like(line: bytes, opening: bytes) -> bool:
         return False
     before = re.split(rb"[,;\t]", re.sub(_OPEN_CELL, b"", opening))
     expected, found = (
-        [re.fullmatch(rb'[\s"]*[-+]?\d[-+.:/\deETZ ]*"?', cell) is not None for cell in cells]
+        [re.fullmatch(rb'[\s"]*[-+]?\d[-+.:/\deETZ ]*"?\v?', cell) is not None for cell in cells]
         for cells in (before, re.split(rb"[,;\t]", line))
     )
     if not any(expected):
-        return len(found) > 1 and found[0]
-    return len(found) > len(expected) and found[: len(expected)] == expected
+        return sum(found) > 1 and found[0]
+    is_alike = len(found) > len(expected) and found[: len(expected)] == expected
+    return is_alike and (sum(found) > 1 or b'"' in line)
 
 
 def _cells_unbroken(blocks: Iterator[bytes]) -> Iterator[bytes]:
@@ -106,7 +121,7 @@ def _cells_unbroken(blocks: Iterator[bytes]) -> Iterator[bytes]:
     held: list[bytes] = []
     for block in blocks:
         if not held and (b'"' not in block or b'"' not in only(block, b'"\n').replace(b'""', b"")):
-            yield block
+            yield block.replace(b"\v\n", b"\n") if b"\v" in block else block
             continue
         done: list[bytes] = []
         for line in block.split(b"\n")[:-1]:
@@ -122,6 +137,6 @@ def _cells_unbroken(blocks: Iterator[bytes]) -> Iterator[bytes]:
                 done += [b"\r".join(held), *[_FILLER] * (len(held) - 1)]
                 held = []
         if done:
-            yield b"\n".join([*done, b""])
+            yield b"\n".join([*done, b""]).replace(b"\v\n", b"\n")
     if held:
-        yield b"\n".join([*held, b""])
+        yield b"\n".join([*held, b""]).replace(b"\v\n", b"\n")

@@ -13,7 +13,7 @@ from gmcc_cli.io.tables.dates import has_date
 from gmcc_cli.io.tables.dialect import guess_dialect
 from gmcc_cli.io.tables.header import without_unit
 from gmcc_cli.io.tables.layout import Layout
-from gmcc_cli.io.tables.lines import Lines
+from gmcc_cli.io.tables.lines import Lines, verbatim
 from gmcc_cli.io.tables.rows import RowParser, time_text
 from gmcc_cli.io.tables.timing import LOOK_AHEAD_LINES, TimeColumn, role_of
 from gmcc_cli.signals import Array, DataError, SettingError, spans
@@ -142,7 +142,7 @@ class TableSource(Source):
         for block in self._text:
             values, cells, lines = parser.parse(block)
             if self._keeps_lines:
-                written += block.decode(errors="surrogateescape").split("\n")[:-1]
+                written += verbatim(block)
             if not len(values):
                 continue
             text = times = None

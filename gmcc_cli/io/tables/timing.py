@@ -93,9 +93,9 @@ class TimeColumn:
     ) -> None:
         words = _words(labels)
         filled = [cell for cell in cells if cell] or [""]
-        is_packed = all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cell) for cell in filled)
+        is_packed = all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d{6})?", cell) for cell in filled)
         self._clock = None
-        if values is None or (is_packed and _names_date(words)):
+        if values is None or (is_packed and (_names_date(words) or len(filled[0]) > 8)):
             clock = self._clock = Clock(cells, " ".join(labels))
             self.timeline = Timeline(
                 column,
@@ -107,6 +107,7 @@ class TimeColumn:
                 zone=clock.zone,
                 other_readings=clock.other_readings,
             )
+            self.timeline.zone_doubt = clock.zone_doubt
             return
         unit, origin = _unit(values, words)
         self._unit, self._origin = unit or 1.0, origin or 0.0
