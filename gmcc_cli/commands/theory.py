@@ -31,14 +31,17 @@ SCALE = Number(1e-100, 1e100)
     help="Kind of noise; gaussian unless given.",
 )
 @click.option(
-    "--noise-var", "variance", type=SCALE, help="Its variance, outliers aside; 1 unless given."
+    "--noise-var",
+    "variance",
+    type=SCALE,
+    help="Its variance, without the outliers; 1 unless given.",
 )
 @click.option("--outlier-prob", type=Number(0, 1), help="Share of samples that are outliers.")
 @click.option("--outlier-var", type=SCALE, help="Variance of those outliers.")
 @click.option(
     "--noise-file",
     type=FILE,
-    help="Take the noise from a recording, such as what gmcc filter leaves.",
+    help="Take the noise from a recording, such as the residual from gmcc filter.",
 )
 @click.option("--noise-column", help="Its column or channel, by name or position from 1.")
 @click.option(
@@ -75,8 +78,9 @@ def command(
 ) -> None:
     """Predict what an adaptive filter will do, without running it.
 
-    Says how much error it leaves on top of the noise, how soon it gets there, and which step sizes
-    are safe. Unless given, alpha is 2 and lambda is 0, which is plain LMS.
+    Gives the steady-state excess mean square error (EMSE, the error above the noise), the
+    convergence time and the limits on the step size, for the update of `--algorithm gmcc`. Unless
+    given, alpha is 2 and lambda is 0, which is least mean squares (LMS).
 
     \b
     Examples:

@@ -12,7 +12,7 @@ from .adaptive.gradient import (
     relative_step as relative_step,
 )
 from .adaptive.recursive import RecursiveFilter as RecursiveFilter
-from .algorithms import ALGORITHMS as ALGORITHMS
+from .algorithms import ABBREVIATIONS as ABBREVIATIONS, ALGORITHMS as ALGORITHMS
 from .kernel import Kernel as Kernel
 from .measures import (
     correntropy as correntropy,

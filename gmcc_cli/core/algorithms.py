@@ -29,3 +29,14 @@ ALGORITHMS = {
     "nlms": Algorithm("normalized", alpha=2, lam=0),
     "rls": Algorithm("recursive", alpha=2, lam=0),
 }
+
+ABBREVIATIONS = {
+    "GMCC": "generalized maximum correntropy criterion",
+    "MCC": "maximum correntropy criterion",
+    "LMP": "least mean p-power",
+    "LMS": "least mean squares",
+    "LMF": "least mean fourth",
+    "SA": "sign algorithm",
+    "NLMS": "normalized least mean squares",
+    "RLS": "recursive least squares",
+}

@@ -55,11 +55,11 @@ class Kernel:
         return np.asarray(np.exp(-self._exponent(np.abs(error))))
 
     def is_outlier(self, error: ArrayLike) -> Array:
-        """Whether the kernel all but ignores each error."""
+        """Whether each error's kernel value is below `OUTLIER_SIMILARITY`."""
         return self._exponent(np.abs(error)) > -math.log(OUTLIER_SIMILARITY)
 
     def loss(self, error: ArrayLike) -> Array:
-        """The loss whose derivative is f: the GC-loss, scaled so that it survives lam = 0."""
+        """The loss whose derivative is f: the GC-loss, scaled so that it exists for lam = 0."""
         size = np.abs(error)
         if self.lam == 0:
             with np.errstate(over="ignore"):
@@ -88,7 +88,7 @@ class Kernel:
             return np.asarray(self.lam * np.asarray(size, float) ** self.alpha)
 
     def _damped(self, size: Array, order: float) -> Array:
-        """size^order times the kernel, where the kernel's 0 beats the power's infinity."""
+        """size^order times the kernel; 0 where the kernel underflows, even if the power is inf."""
         damping = self.similarity(size)
         if order == 0:
             return damping

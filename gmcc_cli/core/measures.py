@@ -75,7 +75,7 @@ def gmcc_location(
     """The constant with the highest correntropy to real samples, equation 13. NaN is missing.
 
     That is the mode of the samples smoothed by the kernel (Theorem 1); with `lam` 0, the least
-    mean p-power estimate (Theorem 3). The search covers the 256 most crowded places.
+    mean p-power estimate (Theorem 3). The search covers the 256 places of highest sample density.
 
     >>> round(gmcc_location([0.9, 1.0, 1.1, 50.0], alpha=2, beta=1), 6)
     1.0
@@ -93,7 +93,7 @@ def gmcc_location(
     def cost(shift: float, place: float = 0.0) -> float:
         return float(kernel.loss(values - place - shift).sum())
 
-    places = sorted(_crowded_places(values, stride), key=cost)[:_REFINED]
+    places = sorted(_densest_places(values, stride), key=cost)[:_REFINED]
     search = {"bounds": (-stride, stride), "options": {"xatol": 1e-10 * stride}}
     places += [place + minimize_scalar(cost, args=(place,), **search).x for place in places]
     best = min(places, key=cost)
@@ -102,7 +102,7 @@ def gmcc_location(
     return float(best)
 
 
-def _crowded_places(values: Array, stride: float) -> Array:
+def _densest_places(values: Array, stride: float) -> Array:
     """Points of a lattice, those with the most sorted values within a kernel's width first."""
     origin = values[len(values) // 2]
     cells = np.unique(np.round((values - origin) / stride))

@@ -1,5 +1,5 @@
 # Lambda and the step sizes are ours; the rest is the paper's.
-# Add steps above 0.1 to see where GMCC fails too: its weights stay finite, but end up stranded.
+# Add steps above 0.1 to see where GMCC fails too: its weights stay finite, but far from W0.
 format: 1
 title: "Fig. 2: probability of divergence"
 measure: divergence

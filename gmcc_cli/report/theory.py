@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gmcc_cli.core import ALGORITHMS
+from gmcc_cli.core import ABBREVIATIONS, ALGORITHMS
 from gmcc_cli.report.terminal import printable
 from gmcc_cli.signals import Array
 from gmcc_cli.theory import Prediction, Recommendation, Setting, Undefined, transient
@@ -14,18 +14,18 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 _SECTIONS = {
-    "Error left once settled, on top of the noise (EMSE)": {
+    "Steady-state excess mean square error (EMSE): the error above the noise": {
         "emse": "The paper's prediction (equation 56).",
-        "emse_small_step": "Its form for small steps (equation 58).",
-        "emse_gaussian": "Holds for larger steps too (equation 40).",
+        "emse_small_step": "Small-step approximation (equation 58).",
+        "emse_gaussian": "Valid for larger steps too (equation 40).",
     },
-    "Speed": {
-        "iterations_to_converge": "Samples until within 1 dB of settled.",
+    "Convergence time": {
+        "iterations_to_converge": "Samples to within 1 dB of steady state.",
     },
-    "Limits on the step size": {
-        "eta_max_steady": "Past this, equation 56 has no solution.",
-        "eta_max_initial": "Past this, the error rises at first (41).",
-        "eta_max_monotone": "Below this, it only falls (Theorem 6).",
+    "Largest step size eta for which": {
+        "eta_max_steady": "a steady state is predicted (equation 56)",
+        "eta_max_initial": "the error falls at the start (equation 41)",
+        "eta_max_monotone": "a monotonic fall is proved (Theorem 6)",
     },
 }
 
@@ -69,11 +69,12 @@ def _parameters(setting: Setting) -> dict[str, float]:
     return {"alpha": kernel.alpha, "lambda": kernel.lam, "eta": setting.eta, "taps": setting.taps}
 
 
-def filter_name(setting: Setting) -> str:
+def filter_name(setting: Setting, *, spelled_out: bool = False) -> str:
     kernel = setting.kernel
     row = ("plain", kernel.alpha, kernel.lam)
-    name = next((name for name, algorithm in ALGORITHMS.items() if algorithm == row), "gmcc")
-    return f"{name.upper()}: alpha {kernel.alpha:g}, lambda {kernel.lam:g}, eta {setting.eta:.4g}"
+    name = next((word.upper() for word, known in ALGORITHMS.items() if known == row), "GMCC")
+    name += f" ({ABBREVIATIONS[name]})" * spelled_out
+    return f"{name}: alpha {kernel.alpha:g}, lambda {kernel.lam:g}, eta {setting.eta:.4g}"
 
 
 def print_prediction(
@@ -81,8 +82,8 @@ def print_prediction(
 ) -> None:
     from rich.table import Table
 
-    console.print(f"{filter_name(setting)}, {setting.taps} taps", style="bold")
-    console.print(f"In {printable(noise)}.")
+    console.print(filter_name(setting, spelled_out=True), style="bold")
+    console.print(f"{setting.taps} taps, in {printable(noise)}.")
     console.print(
         f"White input of variance {setting.input_var:g}; "
         f"weight error power {setting.initial_error:g} at the start."
@@ -131,9 +132,14 @@ def _number(value: float) -> str:
 
 def print_recommendation(console: "Console", advice: Recommendation) -> None:
     console.print(f"\nBest for this noise is {filter_name(advice.best)}", style="bold")
-    console.print(
-        f"Its EMSE is {advice.emse:.4g}, after about {_number(advice.iterations_to_converge)} "
-        f"samples. That is a gain of {advice.gain_db:.1f} dB over LMS at the same speed "
-        f"(eta {advice.lms.eta:.3g}, EMSE {advice.lms_emse:.4g}). To use it:\n"
-    )
+    comparison = "No kernel lowers its EMSE at this convergence rate."
+    if advice.best.kernel != advice.lms.kernel:
+        comparison = (
+            f"Its EMSE is {advice.emse:.4g}, {advice.gain_db:.1f} dB below the "
+            f"{advice.lms_emse:.4g} of LMS with eta {advice.lms.eta:.3g}. That LMS converges in "
+            f"about {_number(advice.lms_iterations_to_converge)} samples. This filter reaches the "
+            f"same error in {_number(advice.iterations_to_match_lms)}, and converges in "
+            f"{_number(advice.iterations_to_converge)}."
+        )
+    console.print(f"{comparison} To use it:\n")
     console.print(f"  gmcc filter {flags(advice.best)}", soft_wrap=True)

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 
 _DASHES = ("-", "--", ":")
 _FORMULAS: dict[str, Callable[[Setting], float]] = {
-    "equation 40, Gaussian error": steady_excess,
-    "equation 56": Setting.emse,
-    "equation 58": Setting.emse_small_step,
+    "Gaussian a priori error (equation 40)": steady_excess,
+    "the paper's prediction (equation 56)": Setting.emse,
+    "small-step approximation (equation 58)": Setting.emse_small_step,
 }
 
 
@@ -50,9 +50,11 @@ def _draw_steady(axes: "Axes", setting: Setting) -> None:
             with suppress(Undefined):
                 levels[index] = 10 * np.log10(formula(replace(setting, eta=eta)))
         axes.plot(steps, levels, dashes, label=label)
-    axes.axvline(setting.eta, color=GREY, label=f"eta {setting.eta:.4g}")
+    axes.axvline(setting.eta, color=GREY, label=f"this filter: eta {setting.eta:.4g}")
     title = f"Steady state for alpha {setting.kernel.alpha:g}, lambda {setting.kernel.lam:g}"
-    axes.set(title=title, xlabel="step size", ylabel="EMSE (dB)", xscale="log")
+    axes.set(
+        title=title, xlabel="step size eta", ylabel="excess mean square error (dB)", xscale="log"
+    )
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter("")
     axes.legend()

@@ -1,7 +1,8 @@
-"""The density of the error e = v + e_a: the noise, blurred by a Gaussian a priori error.
+"""The density of the error e = v + e_a: the noise plus a Gaussian a priori error.
 
-The theory only takes expectations of even functions, so everything here is about sizes |e|.
-Corners and point masses get a blur too slight to show, and so need no formulas of their own.
+The theory only takes expectations of even functions, so everything here is in magnitudes |e|,
+called `size`. `blur` is the standard deviation of the Gaussian. Corners and point masses are
+smoothed by a negligible amount, and so need no formulas of their own.
 """
 
 import math
@@ -16,7 +17,7 @@ REACH = 38
 """Standard deviations beyond which a Gaussian density underflows."""
 
 _POINT_WIDTH = 3e-5
-"""Relative to its place. Any narrower, and rounding would cost more than the blur does."""
+"""The width of a point mass over its position. Below this, rounding errors would dominate."""
 
 _NEGLIGIBLE = 1e-3
 """Noise this much narrower than the blur leaves no trace of its shape."""
@@ -27,11 +28,11 @@ _erfc = np.vectorize(math.erfc, otypes=[float])  # SciPy takes longer to load th
 class Density(Protocol):
     """A symmetric distribution, to which a Gaussian of standard deviation `blur` is added."""
 
-    def landmarks(self, blur: float) -> Array:
-        """Sizes between which the density is smooth. It is nil beyond the largest."""
+    def breakpoints(self, blur: float) -> Array:
+        """Magnitudes between which the density is smooth. It is zero beyond the largest."""
 
     def at(self, size: Array, blur: float) -> tuple[Array, Array]:
-        """The density p, and its descent -p'."""
+        """The density p, and -p'."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Peaks:
     def pair(cls, centre: float, width: float) -> "Peaks":
         return cls(np.array([centre]), np.array([width]), np.ones(1))
 
-    def landmarks(self, blur: float) -> Array:
+    def breakpoints(self, blur: float) -> Array:
         return _around(self.centres, self._blurred(blur))
 
     def at(self, size: Array, blur: float) -> tuple[Array, Array]:
@@ -56,7 +57,7 @@ class Peaks:
         ):
             near = slice(*np.searchsorted(size, [centre - REACH * width, centre + REACH * width]))
             place, offset = size[near] / width, (size[near] - centre) / width
-            peak = share / 2 * _bell(offset) / width
+            peak = share / 2 * _normal_pdf(offset) / width
             mirror = np.expm1(-2 * place * centre / width)  # the other peak's ratio to it, less 1
             density[near] += peak * (2 + mirror)
             # Two forms of one value: the first is exact near zero, the second near the peak.
@@ -78,10 +79,10 @@ class Uniform:
 
     edge: float
 
-    def landmarks(self, blur: float) -> Array:
-        # The rungs follow high powers of e on their way up to the edge.
-        rungs = np.linspace(0, self.edge, 17)
-        return np.append(rungs, _around(np.array([self.edge]), np.array([self._blurred(blur)])))
+    def breakpoints(self, blur: float) -> Array:
+        # Points inside the range resolve high powers of e.
+        inside = np.linspace(0, self.edge, 17)
+        return np.append(inside, _around(np.array([self.edge]), np.array([self._blurred(blur)])))
 
     def at(self, size: Array, blur: float) -> tuple[Array, Array]:
         if self.edge < _NEGLIGIBLE * blur:
@@ -89,7 +90,7 @@ class Uniform:
         blur = self._blurred(blur)
         inner, outer = (size - self.edge) / blur, (size + self.edge) / blur
         density = (_erfc(inner / math.sqrt(2)) - _erfc(outer / math.sqrt(2))) / 2
-        descent = -_bell(inner) * np.expm1(-2 * size / blur * self.edge / blur) / blur
+        descent = -_normal_pdf(inner) * np.expm1(-2 * size / blur * self.edge / blur) / blur
         return density / (2 * self.edge), descent / (2 * self.edge)
 
     def _blurred(self, blur: float) -> float:
@@ -102,7 +103,7 @@ class Laplace:
 
     scale: float
 
-    def landmarks(self, blur: float) -> Array:
+    def breakpoints(self, blur: float) -> Array:
         tail = self.scale * np.geomspace(1, REACH**2 / 2, 36)
         return np.append(tail, _around(np.zeros(1), np.array([blur or self.scale])))
 
@@ -125,11 +126,11 @@ class Laplace:
         far = z > 25  # where erfc underflows, and its asymptotic series takes over
         side[~far] = np.exp(ratio**2 / 2 - place[~far] / self.scale) * _erfc(z[~far])
         series = np.polyval([105, -15, 3, -1, 1], 0.5 / z[far] ** 2)
-        side[far] = math.sqrt(2) * _bell(place[far] / blur) * series / z[far]
+        side[far] = math.sqrt(2) * _normal_pdf(place[far] / blur) * series / z[far]
         return side / (4 * self.scale)
 
 
-def _bell(z: Array) -> Array:
+def _normal_pdf(z: Array) -> Array:
     return np.asarray(np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
 
 

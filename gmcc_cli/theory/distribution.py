@@ -21,17 +21,17 @@ class Distribution:
 
     parts: tuple[tuple[float, Density], ...]
     scale: float
-    """The standard deviation of the noise, outliers aside."""
+    """The standard deviation of the noise, without its outliers."""
     resolution: float = 0.0
-    """The finest detail that a recording can vouch for."""
+    """The finest detail of the density that a recording's samples can resolve."""
 
     @classmethod
     def of(cls, noise: Noise | ArrayLike) -> "Distribution":
         """The distribution of a noise model, or of real samples in which NaN is missing."""
         return _of_model(noise) if isinstance(noise, Noise) else _of_samples(np.asarray(noise))
 
-    def landmarks(self, blur: float) -> Array:
-        return np.concatenate([density.landmarks(blur) for _, density in self.parts])
+    def breakpoints(self, blur: float) -> Array:
+        return np.concatenate([density.breakpoints(blur) for _, density in self.parts])
 
     def at(self, size: Array, blur: float) -> tuple[Array, Array]:
         """The density p and its descent -p' at ascending sizes, after a Gaussian blur."""
@@ -60,7 +60,7 @@ def _of_model(noise: Noise) -> Distribution:
 
 
 def _of_samples(samples: Array) -> Distribution:
-    """Bins the sizes, keeping each bin's mean and variance, so that length costs nothing later."""
+    """A Gaussian mixture with the mean and variance of each bin of the magnitudes."""
     if samples.ndim != 1 or samples.dtype.kind not in "iuf":
         raise DataError("The theory needs a Noise, or the noise as one signal of real numbers.")
     sizes = np.abs(samples[~np.isnan(samples)].astype(float))

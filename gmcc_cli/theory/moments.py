@@ -48,7 +48,7 @@ def moments(kernel: Kernel, noise: Distribution, excess: float = 0.0) -> Moments
     alpha = kernel.alpha
     # Below alpha 2, f' peaks at zero, where a few samples would decide the whole answer.
     blur = max(math.sqrt(excess), noise.resolution * min(2 - alpha, 1))
-    edges = _panel_edges(kernel, noise.landmarks(blur))
+    edges = _panel_edges(kernel, noise.breakpoints(blur))
     half = np.diff(edges)[:, None] / 2
     size = (edges[:-1, None] + half * (1 + _NODES)).ravel()
     length = 2 * (half * _WEIGHTS).ravel()  # twice, for the negative errors
@@ -79,14 +79,14 @@ def moments(kernel: Kernel, noise: Distribution, excess: float = 0.0) -> Moments
     )
 
 
-def _panel_edges(kernel: Kernel, landmarks: Array) -> Array:
+def _panel_edges(kernel: Kernel, breakpoints: Array) -> Array:
     """Cuts the sizes into panels on which the kernel and the density are both smooth."""
-    top = landmarks.max()
-    finest = min(landmarks[landmarks > 0].min(), kernel.beta)
+    top = breakpoints.max()
+    finest = min(breakpoints[breakpoints > 0].min(), kernel.beta)
     bottom = max(1e-14 * finest, 1e-100 * top)
-    ladder = np.geomspace(bottom, top, math.ceil(math.log(top / bottom, 4)) + 1)
+    geometric = np.geomspace(bottom, top, math.ceil(math.log(top / bottom, 4)) + 1)
     flank = (_KERNEL_EXPONENTS / kernel.lam) ** (1 / kernel.alpha)
-    return np.unique(np.clip(np.concatenate([ladder, flank, landmarks]), bottom, top))
+    return np.unique(np.clip(np.concatenate([geometric, flank, breakpoints]), bottom, top))
 
 
 def _signed_sum(terms: Array) -> np.float64:

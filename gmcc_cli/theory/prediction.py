@@ -1,4 +1,4 @@
-"""Everything that the theory says about one filter, with the reasons for what it cannot say."""
+"""All the theory's predictions for one filter, with the reason for each that is undefined."""
 
 import math
 from collections.abc import Callable
@@ -34,7 +34,7 @@ class Prediction:
     emse_small_step: float | None
     """Equation 58."""
     emse_gaussian: float | None
-    """Where equation 40 comes to rest with a Gaussian a priori error. It needs no expansion."""
+    """The fixed point of equation 40 with a Gaussian a priori error. It holds for larger steps."""
     eta_max_steady: float | None
     """The step at which the denominator of equation 56 reaches zero."""
     eta_max_initial: float | None
@@ -94,13 +94,13 @@ def analyse(setting: Setting, emse_floor: float | None = None) -> Prediction:
     floor = min(FLOOR_SHARE * setting.noise.scale**2, ceiling) if emse_floor is None else emse_floor
     if not 0 < floor < math.inf:
         raise SettingError(f"The EMSE floor must be a number above 0, not {floor}.")
-    lacking: dict[str, list[str]] = {}
+    missing: dict[str, list[str]] = {}
 
     def attempt(name: str, formula: Callable[[], Value]) -> Value | None:
         try:
             return formula()
         except Undefined as reason:
-            lacking.setdefault(str(reason), []).append(name)
+            missing.setdefault(str(reason), []).append(name)
             return None
 
     curve = attempt("emse_gaussian", lambda: transient(setting))
@@ -117,7 +117,7 @@ def analyse(setting: Setting, emse_floor: float | None = None) -> Prediction:
         _transient=curve,
         _input_var=setting.input_var,
     )
-    prediction.warnings.extend(f"No {', '.join(names)}: {why}." for why, names in lacking.items())
+    prediction.warnings.extend(f"No {', '.join(names)}: {why}." for why, names in missing.items())
     prediction.warnings.extend(_cautions(setting, prediction))
     return prediction
 
@@ -150,16 +150,16 @@ def _monotone(setting: Setting, floor: float, ceiling: float) -> float:
 
 @np.errstate(all="ignore")
 def _cautions(setting: Setting, prediction: Prediction) -> list[str]:
-    """Says when a number exists but its assumptions do not hold."""
+    """Warnings for values that exist but whose assumptions do not hold."""
     cautions = []
     expanded = prediction.emse or prediction.emse_small_step
-    exact, rest = prediction.emse_gaussian, setting.at_rest
+    exact, optimum = prediction.emse_gaussian, setting.at_optimum
     if expanded and exact and abs(expanded / exact - 1) > _AGREEMENT:
         cautions.append(
             f"Equation {56 if prediction.emse else 58} is outside its range: it takes the excess "
             f"error to be small beside the noise. Without that assumption the EMSE is {exact:.4g}."
         )
-    elif rest.scaled_step(setting.eta) * setting.trace * rest.slope / 2 > _MOST_MISADJUSTMENT:
+    elif optimum.scaled_step(setting.eta) * setting.trace * optimum.slope / 2 > _MOST_MISADJUSTMENT:
         cautions.append(
             "The step is too large for the theory to be accurate; expect a higher EMSE than "
             "predicted. Check it with gmcc simulate."

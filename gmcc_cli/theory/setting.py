@@ -1,4 +1,4 @@
-"""A filter in its surroundings, and the paper's formulas for it."""
+"""A filter with its input and noise, and the paper's formulas for it."""
 
 import math
 from dataclasses import dataclass
@@ -47,15 +47,17 @@ class Setting:
         return self.initial_error * self.input_var
 
     @cached_property
-    def at_rest(self) -> Moments:
+    def at_optimum(self) -> Moments:
         """The expectations at the true weights, where the error is the noise alone."""
         return moments(self.kernel, self.noise)
 
     @np.errstate(all="ignore")
     def emse_small_step(self) -> float:
         """Equation 58."""
-        rest = _stable(self.at_rest)
-        return checked(rest.scaled_step(self.eta) * self.trace * (rest.square / rest.slope) / 2)
+        optimum = _stable(self.at_optimum)
+        return checked(
+            optimum.scaled_step(self.eta) * self.trace * (optimum.square / optimum.slope) / 2
+        )
 
     def emse(self) -> float:
         """Equation 56, which is equation 58 over 1 - eta / eta_max_steady."""
@@ -70,7 +72,7 @@ class Setting:
     def eta_max_steady(self) -> float:
         """The step at which the denominator of equation 56 reaches zero."""
         inverse = self._inverse_steady_limit()
-        if self.at_rest.zeta <= 0:
+        if self.at_optimum.zeta <= 0:
             raise Undefined(
                 "E[zeta] is not positive, so the denominator of equation 56 never reaches zero; "
                 "that does not make every step safe"
@@ -79,13 +81,13 @@ class Setting:
 
     @np.errstate(all="ignore")
     def _inverse_steady_limit(self) -> float:
-        rest = _stable(self.at_rest)
-        if np.isinf(rest.zeta):
+        optimum = _stable(self.at_optimum)
+        if np.isinf(optimum.zeta):
             raise Undefined(
                 "E[zeta] diverges for alpha below 1.5 in noise that can be near zero, "
                 "so the expansion behind equation 56 fails"
             )
-        return float(rest.scaled_step(self.trace * rest.zeta / (2 * rest.slope)))
+        return float(optimum.scaled_step(self.trace * optimum.zeta / (2 * optimum.slope)))
 
     @np.errstate(all="ignore")
     def step_limit(self, excess: float) -> float:
@@ -101,7 +103,7 @@ class Setting:
         limit = self.step_limit(self.initial_excess)
         if limit < 0:
             raise Undefined(
-                "at the start the kernel pushes the weights away from the true ones, whatever "
+                "at the start the mean update points away from the true weights, whatever "
                 "the step; raise alpha, or lower any lambda"
             )
         return checked(limit)
@@ -123,7 +125,7 @@ def step_for_speed(kernel: Kernel, noise: Distribution, excess: float, speed: fl
     """
     now = moments(kernel, noise, excess)
     if now.slope <= 0:
-        raise Undefined("the kernel does not pull the weights towards the true ones")
+        raise Undefined("the mean update does not point towards the true weights")
     return checked(now.true_step(speed / float(now.slope)))
 
 
@@ -131,7 +133,7 @@ def checked(value: float) -> float:
     """The value, if it is a positive number that floating point holds in full."""
     if not 1e-300 < value < 1e300:
         raise Undefined(
-            "the value is beyond floating point; the kernel hardly pulls on errors of this size, "
+            "the value is beyond floating point; f(e) is almost zero for errors of this size, "
             "or alpha is too large for their scale"
         )
     return float(value)
@@ -151,10 +153,10 @@ def _finite_power(expected: Moments) -> Moments:
     return expected
 
 
-def _stable(rest: Moments) -> Moments:
-    if _finite_power(rest).slope <= 0:
+def _stable(optimum: Moments) -> Moments:
+    if _finite_power(optimum).slope <= 0:
         raise Undefined(
             "E[f'] is not positive, so the true weights are not a stable point; "
             "raise alpha, or lower any lambda"
         )
-    return rest
+    return optimum

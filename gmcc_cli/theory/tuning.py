@@ -1,4 +1,4 @@
-"""The kernel and step that suit a noise best, at the speed of a given LMS filter."""
+"""The kernel and step with the lowest EMSE in a noise, at a given convergence rate."""
 
 import math
 from collections.abc import Callable
@@ -11,26 +11,29 @@ from gmcc_cli.signals import SettingError
 from gmcc_cli.theory.moments import Moments, moments
 from gmcc_cli.theory.prediction import FLOOR_SHARE
 from gmcc_cli.theory.setting import Setting, Undefined, rounded
-from gmcc_cli.theory.transient import steady_excess, transient
+from gmcc_cli.theory.transient import transient
 
 LMS = Kernel(2, 0)
 ALPHAS = (2, 1.5, 3, 1, 4, 6, 8)
 """In order of preference. Past 8, bounded noise still gains, but only if it is exactly bounded."""
 
-_WORTHWHILE = 10 ** (0.05 / 10)
-_UNFIT = 1e4
+_LEAST_GAIN = 10 ** (0.05 / 10)
+_INFEASIBLE = 1e4
 """A cost above the logarithm of any number; the search cannot work with infinity."""
 
 
 @dataclass(frozen=True)
 class Recommendation:
-    """The best filter, and LMS at the same speed."""
+    """The best filter, and the LMS whose convergence rate it had to match."""
 
     best: Setting
     emse: float
     iterations_to_converge: int
     lms: Setting
     lms_emse: float
+    lms_iterations_to_converge: int
+    iterations_to_match_lms: int
+    """Until the best filter is within 1 dB of LMS's steady state."""
 
     @property
     def gain_db(self) -> float:
@@ -38,9 +41,9 @@ class Recommendation:
 
 
 def recommend(setting: Setting, progress: Callable[[float], None]) -> Recommendation:
-    """The lowest EMSE that keeps up with `setting`, from the first iteration to the last.
+    """The filter of lowest EMSE that converges as fast as `setting` does at its slowest stage.
 
-    Matching the initial speed alone would reward a large alpha for crawling at the end.
+    Matching the initial speed alone would favour a large alpha, which is slow near the end.
     """
     from scipy.optimize import minimize_scalar
 
@@ -61,21 +64,29 @@ def recommend(setting: Setting, progress: Callable[[float], None]) -> Recommenda
             try:
                 return _at_speed(lms, Kernel.from_width(alpha, math.exp(log_width)))[1]
             except SettingError:  # a lambda beyond floating point
-                return _UNFIT
+                return _INFEASIBLE
 
         costs = [cost(log_width) for log_width in log_widths]
         at = int(np.argmin(costs))
         bracket = log_widths[max(at - 1, 0)], log_widths[min(at + 1, len(costs) - 1)]
         found = minimize_scalar(cost, bounds=bracket, method="bounded", options={"xatol": 0.02})
         least, log_width = min((found.fun, found.x), (costs[at], log_widths[at]))
-        if least + math.log(_WORTHWHILE) < lowest:
+        if least + math.log(_LEAST_GAIN) < lowest:
             kernel = Kernel(alpha, rounded(math.exp(-alpha * log_width)))
             best, lowest = (
                 replace(lms, kernel=kernel, eta=rounded(_at_speed(lms, kernel)[0])),
                 least,
             )
-    curve = transient(best)
-    return Recommendation(best, curve.steady, curve.iterations_to_converge, lms, steady_excess(lms))
+    curve, reference = transient(best), transient(lms)
+    return Recommendation(
+        best=best,
+        emse=curve.steady,
+        iterations_to_converge=curve.iterations_to_converge,
+        lms=lms,
+        lms_emse=reference.steady,
+        lms_iterations_to_converge=reference.iterations_to_converge,
+        iterations_to_match_lms=curve.iterations_to_reach(reference.steady),
+    )
 
 
 def _stages(setting: Setting) -> list[Moments]:
@@ -90,19 +101,19 @@ def _at_speed(lms: Setting, kernel: Kernel) -> tuple[float, float]:
     """The least step that is nowhere slower than `lms`, and the logarithm of its EMSE."""
     stages = _stages(replace(lms, kernel=kernel))
     if not all(now.slope > 0 for now in stages):
-        return math.nan, _UNFIT
+        return math.nan, _INFEASIBLE
     eta = max(now.true_step(lms.eta / now.slope) for now in stages)
     end = stages[-1]
     cost = float(np.log(end.scaled_step(eta) * lms.trace * end.square / end.slope / 2))
     if kernel != LMS and not (_never_overshoots(kernel, eta, lms) and math.isfinite(cost)):
-        return eta, _UNFIT
+        return eta, _INFEASIBLE
     return eta, cost
 
 
 def _never_overshoots(kernel: Kernel, eta: float, lms: Setting) -> bool:
-    """Whether an update at the kernel's strongest still shrinks its own error."""
+    """Whether an update at the peak of h(e) still reduces its own error."""
     if kernel.alpha <= 2:
-        strongest = lms.noise.scale
+        peak = lms.noise.scale
     else:
-        strongest = kernel.beta * (1 - 2 / kernel.alpha) ** (1 / kernel.alpha)
-    return bool(eta * lms.trace * kernel.weight(strongest) <= 1)
+        peak = kernel.beta * (1 - 2 / kernel.alpha) ** (1 / kernel.alpha)
+    return bool(eta * lms.trace * kernel.weight(peak) <= 1)

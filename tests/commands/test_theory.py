@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from pytest import approx
 from gmcc_cli.theory.noise import Noise
 
 FIG_3 = ["--alpha", "4", "--lambda", "0.03", "--eta", "0.001", "--taps", "20", "--noise", "uniform"]
+OUTLIERS = ["--outlier-prob", "0.05", "--outlier-var", "100"]
 
 
 def test_json_and_table_hold_the_same_numbers(gmcc):
@@ -33,6 +35,14 @@ def test_beta_is_another_way_to_give_lambda(gmcc):
 def test_for_gaussian_noise_it_recommends_lms(gmcc):
     advice = json.loads(gmcc("theory", "--optimize", "--json").stdout)["recommended"]
     assert (advice["alpha"], advice["lambda"], advice["gain_db"]) == (2, 0, 0)
+
+
+def test_the_recommendation_compares_the_times_to_the_same_error(gmcc):
+    text = " ".join(gmcc("theory", *OUTLIERS, "--optimize").stdout.replace(",", "").split())
+    times = re.search(r"converges in about (\d+) .* error in (\d+) and converges in (\d+)", text)
+    lms, same_error, own = map(int, times.groups())
+    assert f"iterations_to_converge {lms} " in text
+    assert same_error < lms < own
 
 
 @pytest.mark.parametrize(("kind", "least_gain"), [("uniform", 4), ("laplace", 1.5)])
