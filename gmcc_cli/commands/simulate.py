@@ -16,7 +16,7 @@ MOST_JOBS = 256
 @click.option(
     "--fig",
     type=click.IntRange(1, 5),
-    help="A figure of the paper: 1 the metric's surface, 2 the chance of divergence, "
+    help="A figure of the paper: 1 the induced metric, 2 probability of divergence, "
     "3 theory against simulation, 4 four kinds of noise, 5 larger outliers.",
 )
 @click.option("--runs", type=int, help="How many random runs to average.")
@@ -43,10 +43,11 @@ def command(
     quiet: bool,
     **sizes: int | None,
 ) -> None:
-    """Try adaptive filters on random signals, and compare how well they learn.
+    """Compare adaptive filters by Monte Carlo simulation.
 
     Runs a figure of the paper, or an experiment of your own from a YAML file. A terminal gets a
-    chart and a table; a pipe gets CSV with the columns panel, series, x and y.
+    chart and a table; a pipe gets CSV with the columns panel, series, x and y. docs/experiments.md
+    lists the file's keys: the system, input, noise, algorithms and a parameter to sweep.
 
     \b
     Examples:
@@ -69,7 +70,7 @@ def command(
         write_results_csv,
         write_results_json,
     )
-    from gmcc_cli.simulation import Surface, simulate
+    from gmcc_cli.simulation import Surface, run_experiment
 
     path = figure_path(fig) if fig else "/dev/stdin" if file == "-" else str(file)
     check_outputs([output, plot], [str(path)])
@@ -79,13 +80,19 @@ def command(
         as_json = _is_json(output, as_json)
     options = {name: value for name, value in sizes.items() if value is not None}
     if print_config:
+        text, files_named = experiment_text(path, options)
+        check_outputs([output], files_named)
         with output_file(output) as destination:
-            destination.write(experiment_text(path, options).encode())
+            destination.write(text.encode())
         return
 
     plan = read_experiment(path, options)
+    if not isinstance(plan, Surface):
+        check_outputs([output, plot], plan.files)
     with terminal.progress(quiet=quiet) as update:
-        results = simulate(plan, jobs=jobs, progress=lambda share: update("Simulating", share))
+        results = run_experiment(
+            plan, jobs=jobs, progress=lambda share: update("Simulating", share)
+        )
     if options and isinstance(plan, Surface):
         results.warnings.append(f"The surface is exact, so --{min(options)} has no effect.")
 

@@ -11,6 +11,7 @@ from .adaptive.gradient import (
     learning_curve as learning_curve,
     relative_step as relative_step,
 )
+from .adaptive.looped import LoopedFilter as LoopedFilter
 from .adaptive.recursive import RecursiveFilter as RecursiveFilter
 from .algorithms import ABBREVIATIONS as ABBREVIATIONS, ALGORITHMS as ALGORITHMS
 from .kernel import Kernel as Kernel
@@ -28,12 +29,14 @@ from .native.backend import (
     loops as loops,
     slow_warnings as slow_warnings,
 )
+from .native.many_runs import update_runs as update_runs
 from .native.records import SPARE_HISTORY as SPARE_HISTORY
 from .native.recursions import divided as divided
 from .settings import (
     MOST_ALPHA as MOST_ALPHA,
     MOST_DELAY as MOST_DELAY,
     MOST_DRIFT_PPM as MOST_DRIFT_PPM,
+    MOST_RECURSIVE_TAPS as MOST_RECURSIVE_TAPS,
     MOST_TAPS as MOST_TAPS,
     Settings as Settings,
     check_size as check_size,

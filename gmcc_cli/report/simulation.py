@@ -8,9 +8,9 @@ from rich.table import Table
 from rich.text import Text
 
 from gmcc_cli.report.charts import mark, print_chart
-from gmcc_cli.report.simulation_axes import Y_LABELS, fixed_parameters, shown, wants_log_x
+from gmcc_cli.report.simulation_axes import Y_LABELS, fixed_parameters, glossary, shown, wants_log_x
 from gmcc_cli.report.terminal import printable
-from gmcc_cli.simulation import Experiment, Panel, Results, Series
+from gmcc_cli.simulation import CURVE_MEASURES, Experiment, Panel, Results, Series
 
 _LINES_A_TABLE = 4
 """More would not fit in 80 columns."""
@@ -27,18 +27,20 @@ def print_results(console: Console, results: Results) -> None:
             middle = len(lines) // 2
             lines = lines[middle : middle + middle // 2 + 1 : max(middle // 8, 1)]
         name = f"{printable(panel.name)}: " if len(results.panels) > 1 else ""
-        console.print(Text.assemble("\n", (name, "bold"), panel.caption))
+        console.print(Text.assemble("\n", (name, "bold"), printable(panel.caption)))
         console.print(f"  {Y_LABELS[results.measure]}", style="dim")
         curves = [(line.x, shown(line.y, results.measure)) for line in lines]
         is_log = wants_log_x(lines, results.measure)
         print_chart(console, curves, x_label=panel.x_label, log_x=is_log)
         if experiment is None:
             console.print(_surface_table(lines))
-        elif results.measure == "learning-curve":
+        elif results.measure in CURVE_MEASURES:
             console.print(_curve_table(lines, experiment))
         else:
             for first in range(0, len(lines), _LINES_A_TABLE):
                 console.print(_sweep_table(lines, first, panel, experiment))
+    if abbreviations := glossary(results.series):
+        console.print(f"\n{abbreviations}", style="dim")
 
 
 def _size(experiment: Experiment) -> str:
@@ -70,14 +72,17 @@ def _surface_table(lines: list[Series]) -> Table:
 
 
 def _curve_table(lines: list[Series], experiment: Experiment) -> Table:
-    table = _table("", "alpha", "lambda", "eta", "final dB", "diverged")
+    parameters = [fixed_parameters(line) for line in lines]
+    names = ("alpha", "lambda", "eta", "forgetting")
+    columns = [name for name in names if any(name in each for each in parameters)]
+    table = _table("", *columns, "final dB", "diverged")
     tail = lines[0].x > experiment.iterations - experiment.average_last
     for number, line in enumerate(lines):
         final = shown(line.y[tail].mean(), experiment.measure)
         diverged = [outcome.diverged for outcome in line.outcomes]
         table.add_row(
             _labelled(number, line.name),
-            *(fixed_parameters(line).get(name, "") for name in ("alpha", "lambda", "eta")),
+            *(parameters[number].get(name, "") for name in columns),
             "-" if math.isnan(final) else f"{final:.1f}",
             *(Text(f"{n} of {experiment.runs}", "bold red" if n else "") for n in diverged),
         )

@@ -3,14 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gmcc_cli.core import ABBREVIATIONS
 from gmcc_cli.signals import Array
-from gmcc_cli.simulation import Measure, Series
+from gmcc_cli.simulation import Case, Measure, Series
 
 Y_LABELS: dict[Measure, str] = {
     "learning-curve": "weight error power (dB)",
-    "steady-state": "steady-state EMSE (dB)",
+    "misalignment": "normalized misalignment (dB)",
+    "steady-state": "steady-state excess mean square error (dB)",
     "divergence": "probability of divergence",
-    "gcim": "GCIM",
+    "gcim": "generalized correntropy induced metric (GCIM)",
 }
 
 
@@ -28,11 +30,26 @@ def wants_log_x(lines: list[Series], measure: Measure) -> bool:
 
 
 def fixed_parameters(series: Series) -> dict[str, str]:
-    """Those of alpha, lambda and eta that are the same all along a simulated line."""
-    cases = [outcome.case for outcome in series.outcomes]
-    taken = {
-        "alpha": {case.kernel.alpha for case in cases},
-        "lambda": {case.kernel.lam for case in cases},
-        "eta": {case.eta for case in cases},
+    """The settings that are the same all along a simulated line."""
+    first, *others = [_parameters(outcome.case) for outcome in series.outcomes] or [{}]
+    return {key: text for key, text in first.items() if all(text == each[key] for each in others)}
+
+
+def _parameters(case: Case) -> dict[str, str]:
+    """The algorithm's settings as text. Those that follow the signals are "auto"."""
+    settings = case.settings
+    values = {} if case.nonlinearity else {"alpha": settings.alpha, "lambda": settings.lam}
+    if settings.update == "recursive":
+        values["forgetting"] = settings.forgetting
+    else:
+        values["eta"] = settings.eta
+    return {
+        key: "auto" if value is None else format(value, ".9g" if key == "forgetting" else ".3g")
+        for key, value in values.items()
     }
-    return {name: f"{values.pop():.3g}" for name, values in taken.items() if len(values) == 1}
+
+
+def glossary(lines: list[Series]) -> str:
+    """The abbreviations in the lines' names, spelled out."""
+    words = dict.fromkeys(word for line in lines for word in line.name.split())
+    return " ".join(f"{word}: {ABBREVIATIONS[word]}." for word in words if word in ABBREVIATIONS)

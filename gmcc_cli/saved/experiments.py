@@ -7,13 +7,16 @@ from typing import Any, cast, get_args
 
 import yaml
 
-from gmcc_cli.saved.experiment_panels import PANEL_KEYS, read_kernel, read_panel
-from gmcc_cli.saved.sections import Value
+from gmcc_cli.saved.experiment_algorithms import read_kernel
+from gmcc_cli.saved.experiment_panels import PANEL_KEYS, read_panel
+from gmcc_cli.saved.experiment_scenes import Files
+from gmcc_cli.saved.sections import Value, as_plain
 from gmcc_cli.saved.yaml_files import load_yaml
 from gmcc_cli.signals import SettingError
-from gmcc_cli.simulation import Case, Experiment, Measure, Panel, Surface
+from gmcc_cli.simulation import CURVE_MEASURES, Case, Experiment, Measure, Panel, Surface
 
 FORMAT = 1
+"""A new key needs no new format: an older reader refuses it by name. A changed meaning does."""
 FIGURES = Path(__file__).parent.parent / "experiments"
 
 MOST_RUNS = 10_000_000
@@ -23,6 +26,7 @@ MOST_CURVES = 100
 MOST_SWEEP_POINTS = 2000
 MOST_UPDATES = 10**11
 MOST_TAP_UPDATES = 10**13
+MOST_WALK_STEPS = 20_000_000
 
 _COMMON_KEYS = ("format", "title", "measure")
 _SURFACE_KEYS = (*_COMMON_KEYS, "alpha", "lambda", "beta", "span", "points")
@@ -40,18 +44,23 @@ def read_experiment(
     return _read(load_yaml(path), path, options or {})
 
 
-def experiment_text(path: str | Path, options: Mapping[str, int]) -> str:
-    """The file, checked, with the options written in. A packaged figure keeps its comments."""
+def read_mapping(content: Mapping[str, Any], options: Mapping[str, int]) -> Experiment | Surface:
+    """The experiment in a Python mapping. Its paths start at the working directory."""
+    return _read(as_plain(content), "experiment", options)
+
+
+def experiment_text(path: str | Path, options: Mapping[str, int]) -> tuple[str, tuple[str, ...]]:
+    """The checked file with the options written in, and the signal files that it names."""
     content = load_yaml(path)
-    if isinstance(_read(content, path, options), Surface):
-        options = {}
+    plan = _read(content, path, options)
+    options, files = ({}, ()) if isinstance(plan, Surface) else (options, plan.files)
     if Path(path).parent != FIGURES:
         document = {"format": FORMAT} | content | dict(options)
-        return yaml.safe_dump(document, sort_keys=False, default_flow_style=None)
-    text = Path(path).read_text("utf-8")
+        return yaml.safe_dump(document, sort_keys=False, default_flow_style=None), files
+    text = Path(path).read_text("utf-8")  # A packaged figure keeps its comments.
     for key, number in options.items():
         text = re.sub(rf"(?m)^{key}: \d+", f"{key}: {number}", text)
-    return text
+    return text, files
 
 
 def _read(
@@ -67,7 +76,9 @@ def _read(
         return _read_surface(document.mapping(_SURFACE_KEYS), title)
     for key, number in options.items():
         document = document.overridden(key, Value(number, name, f"--{key}"))
-    return _read_runs(document.mapping(_KEYS), title, measure)
+    is_piped = Path(path).parent in (Path("/dev"), Path("/dev/fd"))
+    files = Files(Path() if is_piped else Path(path).parent)
+    return _read_runs(document.mapping(_KEYS), title, measure, files)
 
 
 def _read_surface(document: Value, title: str) -> Surface:
@@ -79,23 +90,29 @@ def _read_surface(document: Value, title: str) -> Surface:
     return Surface(title=title, kernel=kernel, span=span, points=points)
 
 
-def _read_runs(document: Value, title: str, measure: Measure) -> Experiment:
+def _read_runs(document: Value, title: str, measure: Measure, files: Files) -> Experiment:
     iterations = document["iterations"].count((1, MOST_ITERATIONS), 5000)
     usual_tail = min(max(iterations // 5, 1), 1000)
     runs = document["runs"].count((1, MOST_RUNS), 100)
     panels: list[Panel] = []
     cases: list[Case] = []
     for number, section in enumerate(_panel_sections(document), 1):
-        panel, its_cases = read_panel(section, str(number), measure)
+        panel, its_cases = read_panel(section, str(number), measure, iterations, files)
         if any(other.name == panel.name for other in panels):
             section["name"].fail(f"repeats {panel.name!r}; give each panel its own name")
         panels.append(panel)
         cases += its_cases
-        most = MOST_CURVES if measure == "learning-curve" else MOST_SWEEP_POINTS
+        most = MOST_CURVES if measure in CURVE_MEASURES else MOST_SWEEP_POINTS
         if len(cases) > most:
             section["algorithms"].fail(
                 f"with their sweeps and panels make over {most:,} cases; split the experiment"
             )
+    changes = {case.scene.system.change[0] for case in cases if case.scene.system.change}
+    too_late = [
+        f"The system never changes: change_at is {at:,}, but a run has {iterations:,} iterations."
+        for at in sorted(changes)
+        if at >= iterations
+    ]
     experiment = Experiment(
         title=title,
         measure=measure,
@@ -105,6 +122,8 @@ def _read_runs(document: Value, title: str, measure: Measure) -> Experiment:
         iterations=iterations,
         average_last=document["average_last"].count((1, iterations), usual_tail),
         seed=document["seed"].count((0, 2**63 - 1), 1),
+        files=files.paths,
+        warnings=(*files.warnings, *too_late),
     )
     _check_size(experiment, document.file)
     return experiment
@@ -125,8 +144,16 @@ def _panel_sections(document: Value) -> list[Value]:
 
 
 def _check_size(experiment: Experiment, file: str) -> None:
-    taps = max(len(case.source.system) for case in experiment.cases)
-    most = min(MOST_UPDATES, MOST_TAP_UPDATES // taps)
+    if experiment.numbers_a_run > MOST_WALK_STEPS:
+        raise SettingError(
+            f"{file}: with system.walk, taps times iterations must be at most {MOST_WALK_STEPS:,}. "
+            "Lower one of them."
+        )
+    cost = max(
+        case.scene.system.taps ** (2 if case.settings.update == "recursive" else 1)
+        for case in experiment.cases
+    )
+    most = min(MOST_UPDATES, MOST_TAP_UPDATES // cost)
     # Setting up a run costs about as much as a thousand updates.
     if max(experiment.updates, 1000 * experiment.runs * len(experiment.cases)) > most:
         raise SettingError(

@@ -1,12 +1,26 @@
 """Typed look-ups in nested settings, with errors that name the file and the key."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from os import PathLike, fspath
 from typing import Any, NoReturn
 
 from gmcc_cli.signals import SettingError
 
 Range = tuple[float, float]
+POSITIVE, NOT_NEGATIVE = (1e-100, 1e100), (0, 1e100)
+
+
+def as_plain(content: Any) -> Any:
+    """A Python caller's mappings, sequences, NumPy values and paths, in the types of YAML."""
+    if isinstance(content, Mapping):
+        return {key: as_plain(value) for key, value in content.items()}
+    if isinstance(content, list | tuple | range):
+        return [as_plain(item) for item in content]
+    if isinstance(content, PathLike):
+        return fspath(content)
+    return content.tolist() if hasattr(content, "tolist") else content
 
 
 @dataclass(frozen=True)
@@ -39,9 +53,17 @@ class Value:
     def overridden(self, key: str, value: "Value") -> "Value":
         return replace(self, overrides=self.overrides | {key: value})
 
+    def without(self, key: str) -> "Value":
+        return self.overridden(key, replace(self[key], content=None))
+
+    def only_one(self, *keys: str) -> None:
+        given = [key for key in keys if self[key]]
+        if len(given) > 1:
+            self[given[1]].fail(f"cannot be combined with {given[0]}; give only one")
+
     def mapping(self, keys: tuple[str, ...], *, shorthand: str | None = None) -> "Value":
-        """Checks for unknown keys. A bare word stands for `{shorthand: word}`."""
-        if shorthand and isinstance(self.content, str):
+        """Checks for unknown keys. A bare word or function stands for `{shorthand: word}`."""
+        if shorthand and (isinstance(self.content, str) or callable(self.content)):
             return replace(self, content={}).overridden(shorthand, self)
         if self and not isinstance(self.content, dict):
             self.refuse(f"a mapping with keys from {', '.join(keys)}")
@@ -81,11 +103,11 @@ class Value:
             self.refuse(f"one of {', '.join(choices)}")
         return word
 
-    def text(self, default: str) -> str:
+    def text(self, default: str, most: int = 200) -> str:
         if self and (type(self.content) not in (str, int, float) or not str(self.content).strip()):
             self.refuse("text")
-        if len(str(self.content)) > 200:
-            self.refuse("at most 200 characters")
+        if len(str(self.content)) > most:
+            self.refuse(f"at most {most} characters")
         return str(self.content) if self else default
 
     def flag(self) -> bool:

@@ -35,7 +35,7 @@ def write_results_json(file: IO[bytes], results: Results) -> None:
 
 
 def _rows(series: Series, before: bytes, between: bytes, after: bytes, *, missing: bytes) -> bytes:
-    """Each x and y amid the given text. Row by row, this would take longer than the simulation."""
+    """Each x and y amid the given text. A loop over rows would take longer than the simulation."""
     pieces = [before, b"", between, b"", after] * len(series.x)
     for place, values in (1, series.x), (3, series.y):
         text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
@@ -46,14 +46,15 @@ def _rows(series: Series, before: bytes, between: bytes, after: bytes, *, missin
 def _cases(results: Results) -> Iterator[dict[str, Any]]:
     for series in results.series:
         for outcome in series.outcomes:
-            case = outcome.case
+            case, settings = outcome.case, outcome.case.settings
             yield {
                 "panel": case.panel,
                 "series": case.series,
                 "x": case.x,
-                "alpha": case.kernel.alpha,
-                "lambda": case.kernel.lam,
-                "eta": case.eta,
+                "alpha": settings.alpha,
+                "lambda": settings.lam,
+                "eta": settings.eta,
+                **({"forgetting": settings.forgetting} if settings.update == "recursive" else {}),
                 "diverged": outcome.diverged,
                 "weight_error_power": outcome.weight_error_power,
                 "emse": outcome.emse,

@@ -1,14 +1,18 @@
-"""An experiment with every choice made, and what running it gives."""
+"""An experiment with all its defaults filled in, and its results."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
-from gmcc_cli.core import Kernel
+from gmcc_cli.core import Kernel, Settings
 from gmcc_cli.signals import Array
-from gmcc_cli.simulation.scene import Source
-from gmcc_cli.theory import Noise
+from gmcc_cli.simulation.scene import Scene
 
-Measure = Literal["learning-curve", "steady-state", "divergence", "gcim"]
+Measure = Literal["learning-curve", "misalignment", "steady-state", "divergence", "gcim"]
+CURVE_MEASURES = ("learning-curve", "misalignment")
+"""Those that have a value at each iteration."""
+Nonlinearity = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,12 +23,20 @@ class Case:
     series: str
     x: float | None
     """The swept value, if there is one."""
-    source: Source
-    noise: Noise
-    kernel: Kernel
-    eta: float
+    scene: Scene
+    settings: Settings
+    nonlinearity: Nonlinearity | None = field(default=None, hash=False)
+    """The caller's f(e), in place of the kernel's. Of the settings, only `eta` then applies."""
     diverged_above: float
     """A run has diverged if its last weight error power is above this."""
+
+    @cached_property
+    def equation_31(self) -> tuple[Kernel, float] | None:
+        """The kernel and the step, if this is the paper's update with both of them fixed."""
+        given = self.settings
+        if given.update != "plain" or not (given.alpha and given.eta) or given.lam is None:
+            return None
+        return Kernel(given.alpha, given.lam), given.eta
 
 
 @dataclass(frozen=True)
@@ -48,11 +60,20 @@ class Experiment:
     average_last: int
     """The iterations at the end that count as the steady state."""
     seed: int
+    files: tuple[str, ...] = ()
+    """The signal files that it names."""
+    warnings: tuple[str, ...] = ()
 
     @property
     def updates(self) -> int:
         """The weight updates that it takes."""
         return len(self.cases) * self.runs * self.iterations
+
+    @property
+    def numbers_a_run(self) -> int:
+        """The length of a run's largest array. A random walk has weights for each iteration."""
+        systems = [case.scene.system for case in self.cases]
+        return self.iterations * max(system.taps if system.walk else 1 for system in systems)
 
 
 @dataclass(frozen=True, kw_only=True)

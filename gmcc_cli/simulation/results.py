@@ -8,6 +8,7 @@ import numpy as np
 from gmcc_cli.core import gcim, slow_warnings
 from gmcc_cli.signals import Array
 from gmcc_cli.simulation.experiment import (
+    CURVE_MEASURES,
     Case,
     Experiment,
     Measure,
@@ -21,10 +22,10 @@ from gmcc_cli.simulation.runs import recorded_iterations, sum_runs
 from gmcc_cli.theory import Distribution, Setting, Undefined, transient
 
 _STILL_FALLING = 0.1
-"""Of the whole fall in dB, the share between the last two quarters that shows an unsettled run."""
+"""A run is still converging if this share of its fall in dB lies between the last two quarters."""
 
 
-def simulate(
+def run_experiment(
     plan: Experiment | Surface,
     *,
     jobs: int | None = None,
@@ -37,9 +38,9 @@ def simulate(
         curves, levels = sums.curves / sums.kept[:, None], sums.levels / sums.kept[:, None]
     recorded = recorded_iterations(plan)
     iterations = np.arange(recorded.start, recorded.stop, recorded.step)
-    if plan.measure != "steady-state":
+    if plan.measure in ("learning-curve", "divergence"):
         levels[:] = np.nan
-    if recorded:
+    if plan.measure == "learning-curve":
         levels[:, 0] = curves[:, iterations > plan.iterations - plan.average_last].mean(axis=1)
     outcomes = [
         Outcome(case, plan.runs - int(kept), float(level[0]), float(level[1]))
@@ -52,12 +53,20 @@ def simulate(
         ]
     else:
         simulated = list(_sweeps(plan, outcomes))
-    warnings = [*slow_warnings(), *_divergences(plan, simulated), *_unsettled(plan, levels)]
+    warnings = [*slow_warnings(), *plan.warnings, *_divergences(plan, simulated)]
+    if plan.measure == "steady-state":
+        warnings += _not_converged(plan, levels)
     series = []
     for panel in plan.panels:
         lines = [line for line in simulated if line.panel == panel.name]
         for line in lines:
-            if panel.with_theory:
+            case = line.outcomes[0].case
+            if panel.with_theory and not case.equation_31:
+                warnings.append(
+                    f"No theory for {line.name} (panel {panel.name}): it covers only equation 31 "
+                    "with the paper's kernel, a fixed lambda and a fixed eta."
+                )
+            elif panel.with_theory:
                 name = "theory" if len(lines) == 1 else f"{line.name} theory"
                 y = _predicted(line, plan.measure, warnings)
                 series.append(Series(panel.name, name, line.x, y, predicts=line.name))
@@ -103,24 +112,25 @@ def _sweeps(plan: Experiment, outcomes: list[Outcome]) -> Iterator[Series]:
 def _predicted(line: Series, measure: Measure, warnings: list[str]) -> Array:
     """The learning curve of equation 40, or equation 56 along a sweep."""
     values = np.full(len(line.x), np.nan)
-    lacking: dict[str, list[Case]] = {}
+    missing: dict[str, list[Case]] = {}
     for point, outcome in enumerate(line.outcomes):
         setting = _setting(outcome.case)
         try:
-            if measure == "learning-curve":
-                values = transient(setting).at(line.x) / setting.input_var
+            if measure in CURVE_MEASURES:
+                unit = setting.initial_excess if measure == "misalignment" else setting.input_var
+                values = transient(setting).at(line.x) / unit
             else:
                 values[point] = setting.emse()
         except Undefined as reason:
-            lacking.setdefault(str(reason), []).append(outcome.case)
-    warnings += [f"No theory for {_place(cases)}: {why}." for why, cases in lacking.items()]
+            missing.setdefault(str(reason), []).append(outcome.case)
+    warnings += [f"No theory for {_place(cases)}: {why}." for why, cases in missing.items()]
     return values
 
 
 def _setting(case: Case) -> Setting:
-    source, noise = case.source, Distribution.of(case.noise)
-    taps = len(source.system)
-    return Setting(case.kernel, case.eta, noise, taps, source.variance, source.initial_error)
+    assert case.equation_31
+    system, noise = case.scene.system, Distribution.of(case.scene.noise)
+    return Setting(*case.equation_31, noise, system.taps, case.scene.input.variance, system.power)
 
 
 def _divergences(plan: Experiment, simulated: list[Series]) -> Iterator[str]:
@@ -134,17 +144,17 @@ def _divergences(plan: Experiment, simulated: list[Series]) -> Iterator[str]:
                 f"{_place([outcome.case for outcome in hit])} diverged in {counts} of {plan.runs} "
                 + ("runs; the mean is of the other runs only." if survived else "runs.")
             )
-        if lost := [o.case for o in line.outcomes if _is_lost(o)]:
-            yield f"{_place(lost)} ends further from the true weights than it began."
+        if worse := [o.case for o in line.outcomes if _is_worse_than_start(o)]:
+            yield f"{_place(worse)} ends further from the true weights than it began."
 
 
-def _is_lost(outcome: Outcome) -> bool:
-    return outcome.weight_error_power > outcome.case.source.initial_error
+def _is_worse_than_start(outcome: Outcome) -> bool:
+    return outcome.weight_error_power > outcome.case.scene.system.power
 
 
-def _unsettled(plan: Experiment, levels: Array) -> Iterator[str]:
+def _not_converged(plan: Experiment, levels: Array) -> Iterator[str]:
     with np.errstate(all="ignore"):
-        start = np.log([case.source.initial_error for case in plan.cases])
+        start = np.log([case.scene.system.power for case in plan.cases])
         third, fourth = np.log(levels[:, 2:].T)
         falling = (fourth < start) & (third - fourth > _STILL_FALLING * (start - fourth))
     cases = [case for case, falls in zip(plan.cases, falling, strict=True) if falls]

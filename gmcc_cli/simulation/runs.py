@@ -8,9 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from gmcc_cli.core import IS_COMPILED, learning_curve
-from gmcc_cli.signals import Array
-from gmcc_cli.simulation.experiment import Experiment
+from gmcc_cli.core import IS_COMPILED
+from gmcc_cli.signals import Array, power
+from gmcc_cli.simulation.experiment import CURVE_MEASURES, Experiment
+from gmcc_cli.simulation.learning import learn
 from gmcc_cli.simulation.scene import Signals
 from gmcc_cli.simulation.workers import cores, ordered_map
 
@@ -19,6 +20,7 @@ MOST_CURVE_POINTS = 20_000
 _UPDATES_A_BATCH = 300_000, 2_000_000
 """Enough to be worth sending to a worker, and few enough for progress to show."""
 _MOST_SAMPLES_IN_MEMORY = 10_000_000
+_MOST_RUNS_AT_ONCE = 256
 
 
 @dataclass
@@ -27,7 +29,7 @@ class Sums:
 
     kept: Array
     curves: Array
-    """The weight error power at `recorded_iterations`."""
+    """The weight error power or the misalignment at `recorded_iterations`."""
     levels: Array
     """Means of each run: the final weight error power and EMSE, then the weight error power
     over the third quarter and over the fourth."""
@@ -45,7 +47,7 @@ class Sums:
 
 def recorded_iterations(experiment: Experiment) -> range:
     """The iterations at which a learning curve is kept: evenly spaced, ending at the last."""
-    if experiment.measure != "learning-curve":
+    if experiment.measure not in CURVE_MEASURES:
         return range(1, 1)
     last = experiment.iterations
     stride = math.ceil(last / MOST_CURVE_POINTS)
@@ -53,17 +55,22 @@ def recorded_iterations(experiment: Experiment) -> range:
 
 
 def sum_runs(experiment: Experiment, jobs: int | None, progress: Callable[[float], None]) -> Sums:
-    """Batches are cut and added in an order that `jobs` has no say in, so no digit changes."""
+    """The sums over all runs. The batches and their order do not depend on `jobs`."""
     updates = np.clip(experiment.updates // 12, *_UPDATES_A_BATCH)
     size = math.ceil(experiment.runs * (updates / experiment.updates))
+    affordable = max(_MOST_SAMPLES_IN_MEMORY // experiment.numbers_a_run, 1)
+    at_once = 1
+    if any(case.nonlinearity for case in experiment.cases):
+        # A function takes many runs at once, and stays in this process: it may not be picklable.
+        size = at_once = min(affordable, _MOST_RUNS_AT_ONCE)
+        jobs = 1
     firsts = range(0, experiment.runs, size)
     batches = (range(first, min(first + size, experiment.runs)) for first in firsts)
-    affordable = max(_MOST_SAMPLES_IN_MEMORY // experiment.iterations, 1)
     workers = min(jobs or cores(), len(firsts), affordable)
     total = Sums.zeros(experiment)
-    # Threads start for nothing but queue for the GIL, so they suit a small job of long runs.
+    # Threads start at no cost but wait for the GIL, so they suit a small job of long runs.
     threads = IS_COMPILED and experiment.iterations >= 4000 and experiment.updates <= 20_000_000
-    work = partial(_sum_batch, experiment)
+    work = partial(_sum_batch, experiment, at_once)
     with closing(ordered_map(work, batches, workers, threads=threads)) as results:
         for done, sums in enumerate(results, 1):
             total.add(sums)
@@ -72,35 +79,33 @@ def sum_runs(experiment: Experiment, jobs: int | None, progress: Callable[[float
 
 
 @np.errstate(all="ignore")
-def _sum_batch(experiment: Experiment, runs: range) -> Sums:
+def _sum_batch(experiment: Experiment, at_once: int, runs: range) -> Sums:
     # Having freed one large block, glibc reuses memory instead of faulting in pages for each run.
     np.empty(1 << 21)
     sums, recorded = Sums.zeros(experiment), recorded_iterations(experiment)
-    for run in runs:
-        signals = Signals(experiment.seed, run, experiment.iterations)
+    measure, last = experiment.measure, experiment.average_last
+    for first in range(0, len(runs), at_once):
+        numbers = runs[first : first + at_once]
+        group = [Signals(experiment.seed, run, experiment.iterations) for run in numbers]
         for index, case in enumerate(experiment.cases):
-            signals.stage(case.source, case.noise)
-            error, deviation = learning_curve(
-                signals.x,
-                signals.d,
-                signals.truth,
-                kernel=case.kernel,
-                eta=case.eta,
-                history=signals.history,
-            )
-            if not deviation[-1] <= case.diverged_above:
-                continue
-            sums.kept[index] += 1
-            if recorded:
-                sums.curves[index] += deviation[recorded.start - 1 :: recorded.step]
-            elif experiment.measure == "steady-state":
-                sums.levels[index] += _levels(error, signals.v, deviation, experiment.average_last)
+            for signals in group:
+                signals.draw(case.scene)
+            for signals, (error, deviation) in zip(group, learn(case, group), strict=True):
+                if not deviation[-1] <= case.diverged_above:
+                    continue
+                sums.kept[index] += 1
+                if measure in ("steady-state", "misalignment"):
+                    sums.levels[index] += _levels(error, signals.v, deviation, last)
+                if measure == "misalignment":
+                    deviation = deviation / signals.system_power()
+                if recorded:
+                    sums.curves[index] += deviation[recorded.start - 1 :: recorded.step]
     return sums
 
 
 def _levels(error: Array, noise: Array, deviation: Array, last: int) -> list[float]:
     a_priori = error[-last:] - noise[-last:]
-    # Rounding swamps it beside a vast outlier. It is independent of the noise, so skip those.
+    # It is lost to rounding beside a huge outlier. Skipping those samples adds no bias.
     a_priori = a_priori[np.abs(noise[-last:]) <= 1e12 * np.abs(a_priori).mean()]
     quarters = np.array_split(deviation[len(deviation) // 2 :], 2)
-    return [part.sum() / len(part) for part in (deviation[-last:], a_priori**2, *quarters)]
+    return [part.sum() / len(part) for part in (deviation[-last:], power(a_priori), *quarters)]

@@ -9,12 +9,15 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from threading import Thread
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from gmcc_cli.signals import DataError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+
+_work: Callable[[Any], Any]
+"""In a worker process, the function to map. It is sent once, because it may hold recordings."""
 
 
 def cores() -> int:
@@ -31,10 +34,10 @@ def ordered_map(
         return
     others = set(multiprocessing.active_children())
     waiting: deque[Future[Result]] = deque()
-    with ThreadPoolExecutor(workers) if threads else _processes(workers) as pool:
+    with ThreadPoolExecutor(workers) if threads else _processes(workers, work) as pool:
         try:
             for task in tasks:
-                waiting.append(pool.submit(work, task))
+                waiting.append(pool.submit(work if threads else _do_work, task))
                 if len(waiting) > 2 * workers:
                     yield waiting.popleft().result()
             while waiting:
@@ -47,14 +50,20 @@ def ordered_map(
             raise
 
 
-def _processes(workers: int) -> Executor:
+def _processes(workers: int, work: Callable[[Any], Any]) -> Executor:
     # A forked worker is ready in milliseconds; a fresh one must import NumPy first.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    return ProcessPoolExecutor(workers, context, _follow_parent)
+    return ProcessPoolExecutor(workers, context, _start_worker, (work,))
 
 
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and never outlive it."""
+def _do_work(task: Any) -> Any:
+    return _work(task)
+
+
+def _start_worker(work: Callable[[Any], Any]) -> None:
+    """Keep the function to map, leave Ctrl-C to the parent, and exit when the parent does."""
+    global _work
+    _work = work
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 

@@ -14,7 +14,7 @@ from rich.console import Console
 
 from gmcc_cli.report.simulation import print_results
 from gmcc_cli.saved.experiments import read_experiment
-from gmcc_cli.simulation.results import simulate
+from gmcc_cli.simulation.results import run_experiment
 
 SMALL = ("--runs", 3, "--iterations", 200)
 CURVES = {"SA", "LMS", "LMF", "GMCC alpha=2", "GMCC alpha=4", "GMCC alpha=6"}
@@ -32,7 +32,7 @@ def write(**experiment):
 
 def on_a_terminal(path, **options):
     console = Console(file=io.StringIO(), width=80, markup=False)
-    print_results(console, simulate(read_experiment(path, options)))
+    print_results(console, run_experiment(read_experiment(path, options)))
     return console.file.getvalue()
 
 

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from gmcc_cli.saved.experiments import figure_path, read_experiment
-from gmcc_cli.simulation.results import simulate
+from gmcc_cli.simulation.results import run_experiment
 from gmcc_cli.theory.prediction import predict
 
 GMCC = ["GMCC alpha=2", "GMCC alpha=4", "GMCC alpha=6"]
@@ -17,7 +17,7 @@ GMCC = ["GMCC alpha=2", "GMCC alpha=4", "GMCC alpha=6"]
 
 @cache
 def lines(figure, **options):
-    results = simulate(read_experiment(figure_path(figure), options), jobs=1)
+    results = run_experiment(read_experiment(figure_path(figure), options), jobs=1)
     return {(line.panel, line.name): line for line in results.series}
 
 
@@ -50,9 +50,10 @@ def test_fig_2_lmf_diverges_where_gmcc_does_not():
 
 def test_fig_2_gmcc_is_stranded_but_finite_at_a_larger_step():
     experiment = read_experiment(figure_path(2), {"runs": 50})
-    case = replace(experiment.cases[-1], eta=0.3)
+    case = experiment.cases[-1]
+    case = replace(case, settings=replace(case.settings, eta=0.3))
     stranded, finite = case, replace(case, diverged_above=1e4)
-    (line,) = simulate(replace(experiment, cases=(stranded, finite))).series
+    (line,) = run_experiment(replace(experiment, cases=(stranded, finite))).series
     assert list(line.y) == [1, 0]
 
 
@@ -85,8 +86,8 @@ def test_fig_4_all_start_as_fast_as_lms(panel):
 def test_fig_4_the_predicted_curve_is_within_1_db(panel, name):
     line = lines(4)[panel, name]
     case = line.outcomes[0].case
-    kernel = {"alpha": case.kernel.alpha, "lam": case.kernel.lam}
-    prediction = predict(**kernel, eta=case.eta, taps=9, noise=case.noise, initial_error=0.85)
+    given = {key: getattr(case.settings, key) for key in ("alpha", "lam", "eta")}
+    prediction = predict(**given, taps=9, noise=case.scene.noise, initial_error=0.85)
     # Stretches of 200 iterations, because the mean of 100 runs itself wanders by half a dB.
     ratios = (line.y / prediction.learning_curve(line.x)).reshape(-1, 200).mean(axis=1)
     assert np.abs(10 * np.log10(ratios)).max() < 1
