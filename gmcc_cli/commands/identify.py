@@ -78,6 +78,7 @@ def command(
         reading["expected"] = Expected(saved.input_names, saved.desired, may_lack_desired=False)
     with terminal.gathered_warnings() as warnings:
         with open_pair(input_path, desired_path, warnings=warnings, **reading) as pair:
+            pair.warns_of_constant_input = settings.before is None and not saved
             model_writer.check_destination(output, pair.rate)
             model = _fit(pair, settings, saved, warnings, quiet)
 

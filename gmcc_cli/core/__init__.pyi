@@ -36,6 +36,7 @@ from .settings import (
     MOST_ALPHA as MOST_ALPHA,
     MOST_DELAY as MOST_DELAY,
     MOST_DRIFT_PPM as MOST_DRIFT_PPM,
+    MOST_POLES as MOST_POLES,
     MOST_RECURSIVE_TAPS as MOST_RECURSIVE_TAPS,
     MOST_TAPS as MOST_TAPS,
     Settings as Settings,

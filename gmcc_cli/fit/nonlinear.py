@@ -13,13 +13,12 @@ import numpy as np
 
 from gmcc_cli.core import Settings, divided
 from gmcc_cli.fit.estimate import Estimate, estimate
-from gmcc_cli.fit.regression import Regression
+from gmcc_cli.fit.regression import Regression, excerpt, lined_up
 from gmcc_cli.lti import Powers, Response, Window, convolved, free_responses_of, shifted
 from gmcc_cli.signals import (
     Array,
     decibels,
     find_dropouts,
-    liveliest,
     padded_slice,
     power,
     scattered,
@@ -149,7 +148,7 @@ def fit_powers(x: Array, d: Array, settings: Settings, linear: Estimate) -> Nonl
 
         output, levels = np.zeros_like(d), settings.levels_before(x.shape[1])
         if own.size:
-            rows = slice(0, len(_lined_up(linear, d)))
+            rows = slice(0, len(lined_up(linear, d)))
             terms = basis.terms(Window(delay, own.shape[2]), rows)[:, :, 1:]
             output = convolved(terms.reshape(len(terms), -1), own.reshape(-1, own.shape[2]))
             output = np.where(find_dropouts(d), 0, alignment.restored(output) - alignment.level)
@@ -172,8 +171,8 @@ def fit_powers(x: Array, d: Array, settings: Settings, linear: Estimate) -> Nonl
 
 def find_distortion(linear: Estimate, residual: Array) -> Distortion | None:
     """A cheap test of whether --degree would help. None unless it clearly would."""
-    response, residual = linear.response, _lined_up(linear, residual + linear.alignment.level)
-    rows = _excerpt(linear.x, residual, response.peak_lag, _TEST_ROWS)
+    response, residual = linear.response, lined_up(linear, residual + linear.alignment.level)
+    rows = excerpt(linear.x, residual, response.peak_lag, _TEST_ROWS)
     first = max(rows.start - response.delay - response.taps, 0)
     x = linear.x[first : max(rows.stop - response.delay, 0)] + linear.level
     if len(x) < 32 or np.isnan(target := residual[rows]).all():
@@ -182,6 +181,8 @@ def find_distortion(linear: Estimate, residual: Array) -> Distortion | None:
         Window(response.delay + first, response.taps), rows
     )
     columns = _filtered(terms, response.weights[:, None])
+    # A power's filter may differ from the linear one's, so it gets a few lags of its own.
+    columns = np.hstack([np.roll(columns, lag, 0) for lag in range(-1, _SPARE_LAGS)])
     start = Regression.at(target, np.zeros_like(target))
     if not (curved := start.on(columns, rounds=1)).beats(start):
         return None
@@ -190,7 +191,7 @@ def find_distortion(linear: Estimate, residual: Array) -> Distortion | None:
     if gain < _WORTH_SUGGESTING_DB or not curved.beats(straight):
         return None
     before, after = (linear.kernel.is_outlier(target - y).sum() for y in (0, curved.output))
-    return Distortion(gain, max(1 - after / max(before, 1), 0) if before else 0.0)
+    return Distortion(gain, float(1 - min(after, before) / before) if before else 0.0)
 
 
 class _Round:
@@ -198,10 +199,10 @@ class _Round:
 
     def __init__(self, model: Nonlinear, linear: Estimate, d: Array) -> None:
         self._model, self._basis, response = model, model.basis, model.found.response
-        output = _lined_up(linear, model.found.output() + model.own_output)
-        self._d = d = _lined_up(linear, d)
+        output = lined_up(linear, model.found.output() + model.own_output)
+        self._d = d = lined_up(linear, d)
         self._output = output
-        rows = self._rows = _excerpt(model.basis.x, d, response.peak_lag, _MOST_ROWS)
+        rows = self._rows = excerpt(model.basis.x, d, response.peak_lag, _MOST_ROWS)
         self._start = Regression.at(d[rows], zero_filled(output[rows]))
         self._window = Window(response.delay, response.taps)
         if model.settings.taps is None:
@@ -298,17 +299,3 @@ def _filtered(terms: Array, filters: Array) -> Array:
             for taps in own_filters
         ]
     )
-
-
-def _lined_up(linear: Estimate, d: Array) -> Array:
-    """A signal on the desired's rows, with its carrier and slips undone."""
-    return replace(linear.alignment, drift_ppm=0.0).lined_up(linear.x, d)[1]
-
-
-def _excerpt(x: Array, d: Array, lag: int, length: int) -> slice:
-    """The rows of `d` that follow the most active stretch of the input."""
-    if len(d) <= length:
-        return slice(0, len(d))
-    first = max(lag, 0)
-    rows = liveliest(x[first - lag :], d[first:], length)
-    return slice(first + rows.start, first + rows.stop)

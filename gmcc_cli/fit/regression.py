@@ -1,12 +1,14 @@
 """Robust ridge regression on a few explicit columns, for the stages that follow `estimate`."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from gmcc_cli.fit.estimate import Estimate
 from gmcc_cli.fit.fir.hyperparameters import mackay_variance
 from gmcc_cli.noise import CHANCE, OUTLIER_DEVIATIONS, Noise, noise_left
-from gmcc_cli.signals import Array, centre, power
+from gmcc_cli.signals import Array, centre, liveliest, power
 
 _LEAST_RIDGE, _MOST_RIDGE = 1e-12, 1e12
 _RIDGE_UPDATES = 12
@@ -60,6 +62,20 @@ class Regression(NamedTuple):
         """Whether its deviance is lower by more than chance and Akaike's penalty."""
         added = max(len(self.coefficients) - len(other.coefficients), 0)
         return other.noise.deviance - self.noise.deviance > CHANCE + 2 * added
+
+
+def lined_up(linear: Estimate, d: Array) -> Array:
+    """A signal on the desired's rows, with its carrier and slips undone."""
+    return replace(linear.alignment, drift_ppm=0.0).lined_up(linear.x, d)[1]
+
+
+def excerpt(x: Array, d: Array, lag: int, length: int) -> slice:
+    """The rows of `d` that follow the most active stretch of the input."""
+    if len(d) <= length:
+        return slice(0, len(d))
+    first = max(lag, 0)
+    rows = liveliest(x[first - lag :], d[first:], length)
+    return slice(first + rows.start, first + rows.stop)
 
 
 def _ridge(gram: Array, moments: Array, groups: Array) -> Array:

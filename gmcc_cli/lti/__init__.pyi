@@ -10,7 +10,16 @@ from .convolution import (
     fast_size as fast_size,
     gram_matrix as gram_matrix,
 )
-from .dynamics import Dynamics as Dynamics, dynamics as dynamics, rise as rise
+from .dynamics import (
+    ROOM_PEAKS as ROOM_PEAKS,
+    Dynamics as Dynamics,
+    count_peaks as count_peaks,
+    dynamics as dynamics,
+    onset as onset,
+    reverberation_time as reverberation_time,
+    rings as rings,
+    rise as rise,
+)
 from .inverse import (
     check_invertible as check_invertible,
     deconvolved as deconvolved,
@@ -40,5 +49,10 @@ from .stage import (
     bare_plan as bare_plan,
     lined_up as lined_up,
     turned as turned,
+)
+from .transfer_function import (
+    Mode as Mode,
+    TransferFunction as TransferFunction,
+    modes_of as modes_of,
 )
 from .uncertainty import Uncertainty as Uncertainty

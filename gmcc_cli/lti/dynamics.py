@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.signals import Array
+from gmcc_cli.signals import Array, power, power_of_two
 
 _ONSET = 0.1
-"""A response begins where it comes within 20 dB of its peak, as in room acoustics."""
 _MOST_MISFIT = 0.15
 """Of the step's height. A chain of many equal lags strays 0.12 from a first-order curve."""
 _LEAST_AGREEMENT = 0.2
@@ -25,6 +24,8 @@ _SETTLED = 0.98
 """The usual 2% band of a settling time."""
 _MOST_EXTRAPOLATION = 3
 """A time constant of more than so many times the record cannot be told from a ramp."""
+ROOM_PEAKS = 40
+"""A room's gain has at least this many peaks, and a structure's has fewer."""
 _STEPS, _NUDGE = 20, 1e-5
 
 
@@ -60,31 +61,68 @@ def dynamics(
     >>> np.round(found, 1).tolist()
     [3.0, 5.0, 20.0, 0.9]
     """
-    sizes = np.abs(taps)
-    if not sizes.any():
+    if not taps.any():
         return Dynamics()
-    onset = int(np.argmax(sizes >= _ONSET * sizes.max()))
+    first = onset(taps)
     if np.iscomplexobj(taps):
-        return Dynamics(dead_time=delay + onset)
+        return Dynamics(dead_time=delay + first)
     height = float(taps.sum())
     # A loudspeaker, for one, passes nothing steady.
-    plain = Dynamics(height if abs(height) > 2 * gain_error else None, delay + onset)
-    if abs(height) < _LEAST_AGREEMENT * sizes.sum() or len(taps) - onset < 3:
+    plain = Dynamics(height if abs(height) > 2 * gain_error else None, delay + first)
+    if rings(taps) or len(taps) - first < 3:
         return plain
 
-    step, last = np.cumsum(taps) / height, int(np.clip(seen - delay, onset, len(taps) - 1))
+    step, last = np.cumsum(taps) / height, int(np.clip(seen - delay, first, len(taps) - 1))
     may_go_on = may_go_on and len(taps) >= _LEAST_TAPS_TO_EXTEND
-    gain, start, time_constant = _first_order(step, onset, may_go_on)
+    gain, start, time_constant = _first_order(step, first, may_go_on)
     curve = gain * rise(np.arange(len(step)), start, time_constant)
     if time_constant < _SHORTEST or np.abs(curve - step).max() > _MOST_MISFIT:
         return plain._replace(reached=_nearness(step[last:], 1)) if plain.steady_gain else plain
-    dead_time = max(delay + start, min(delay + onset, 0))
+    dead_time = max(delay + start, min(delay + first, 0))
     if time_constant > min(len(taps) - start, _MOST_EXTRAPOLATION * (last - start)):
         return Dynamics(None, dead_time, None, 0.0)
     if plain.steady_gain is None:
         return plain
     final = 1 + float(gain - curve[-1]) * may_go_on
     return Dynamics(height * final, dead_time, time_constant, _nearness(step[last:], final))
+
+
+def onset(taps: Array) -> int:
+    """The first tap within 20 dB of the strongest, as in room acoustics."""
+    return int(np.argmax(np.abs(taps) >= _ONSET * np.abs(taps).max()))
+
+
+def rings(taps: Array) -> bool:
+    """Whether the taps mostly cancel, as a room's or a resonance's do."""
+    return bool(abs(taps.sum()) < _LEAST_AGREEMENT * np.abs(taps).sum())
+
+
+def count_peaks(taps: Array) -> int:
+    """How often the power gain climbs from below a quarter of its mean to above the mean."""
+    gains = power(np.fft.rfft(taps, 2 * power_of_two(len(taps))))
+    is_high = gains[(gains > gains.mean()) | (gains < gains.mean() / 4)] > gains.mean()
+    return int(np.count_nonzero(is_high[1:] > is_high[:-1]))
+
+
+def reverberation_time(taps: Array) -> float | None:
+    """The samples in which a room's tail falls 60 dB. None for any other response.
+
+    It is T20 of ISO 3382: the slope of Schroeder's backward integral from -5 to -25 dB. The energy
+    beyond the last tap is added as that slope predicts it, and the fit stays 10 dB above that.
+    """
+    peak = int(np.argmax(np.abs(taps)))
+    tail = taps[peak + (len(taps) - peak) // 50 + 1 :]  # after the direct sound
+    if np.iscomplexobj(taps) or len(tail) < 4 * ROOM_PEAKS or count_peaks(tail) < ROOM_PEAKS:
+        return None
+    remaining, missing = np.cumsum(power(tail)[::-1])[::-1] / power(tail).sum(), 1e-30
+    for _ in range(6):
+        levels = 10 * np.log10(remaining + missing)
+        lags = np.flatnonzero((levels < -5) & (levels > max(10 * np.log10(missing) + 10, -25)))
+        if len(lags) < 2 or np.ptp(levels[lags]) < 9:
+            return None
+        slope, start = np.polyfit(lags, levels[lags], 1)
+        missing = max(10 ** ((start + slope * len(tail)) / 10), 1e-30)
+    return float(-60 / slope)
 
 
 def _nearness(step: Array, final: float) -> float:
@@ -96,14 +134,14 @@ def rise(lags: Array, dead_time: float, time_constant: float) -> Array:
     return np.asarray(-np.expm1(-np.maximum(lags - dead_time, 0) / time_constant))
 
 
-def _first_order(step: Array, onset: int, may_go_on: bool) -> tuple[float, float, float]:
+def _first_order(step: Array, first: int, may_go_on: bool) -> tuple[float, float, float]:
     """The gain, dead time and time constant by least squares, for a step that ends at 1.
 
     The gain is linear, or 1 if the step is complete. The others take Gauss-Newton steps from
     Smith's estimate, which is read off where the step passes 28% and 63%.
     """
     lags = np.arange(len(step))
-    lowest, highest = [onset - 1, np.log(_SHORTEST / 4)], [len(step) - 2, np.log(100 * len(step))]
+    lowest, highest = [first - 1, np.log(_SHORTEST / 4)], [len(step) - 2, np.log(100 * len(step))]
 
     def fitted(point: Array) -> tuple[float, Array]:
         curve = rise(lags, point[0], np.exp(point[1]))

@@ -8,6 +8,19 @@ from gmcc_cli.core import divided
 from gmcc_cli.signals import Array, padded_slice
 
 
+class Mode(NamedTuple):
+    """A resonance: its natural frequency in cycles a sample, and its damping ratio."""
+
+    frequency: float
+    damping: float
+
+
+def modes_of(poles: Array) -> list[Mode]:
+    """Lowest first. With s = log(pole), the frequency is |s| / 2 pi and the damping -Re s / |s|."""
+    roots = np.log(poles[poles.imag != 0])
+    return sorted(Mode(float(abs(s) / (2 * np.pi)), float(-s.real / abs(s))) for s in roots)
+
+
 class TransferFunction(NamedTuple):
     """`b` and `a` as `scipy.signal.lfilter` takes them, with a[0] = 1. `delay` is b[0]'s lag.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from gmcc_cli.fit import Model, Output, coherence, transfer
 from gmcc_cli.io import TableWriter, audio_settings, is_direct, text_cell, write_audio, write_json
-from gmcc_cli.lti import Powers
+from gmcc_cli.lti import Powers, TransferFunction
 from gmcc_cli.signals import Array, SettingError, padded_slice
 
 
@@ -23,7 +23,7 @@ def write(file: IO[bytes], path: str, model: Model, view: str | None, warnings: 
     if extension != "json" and path != ".csv" and model.outputs[0].found.response.powers:
         warnings.append(f"{path} holds only the linear part. Save a .json to keep the powers.")
     if extension == "json":
-        outputs = [_described(output) for output in model.outputs]
+        outputs = [_described(output, model.rate) for output in model.outputs]
         rate = int(model.rate) if model.rate and model.rate % 1 == 0 else model.rate
         # Earlier releases go on reading every model that their format can say.
         version = max(3 if "powers" in each else 2 if "carrier" in each else 1 for each in outputs)
@@ -75,7 +75,7 @@ def _extension(path: str) -> str:
     raise SettingError(f"Cannot write {path}: its name must end in .json, .csv or .wav.")
 
 
-def _described(output: Output) -> dict[str, Any]:
+def _described(output: Output, rate: float | None) -> dict[str, Any]:
     found, response = output.found, output.found.response
     imaginary = {"weights_imag": response.weights.imag, "offset_imag": response.offset.imag}
     return {
@@ -97,6 +97,14 @@ def _described(output: Output) -> dict[str, Any]:
         ],
         "dead_time": [each.dead_time for each in output.dynamics],
         "time_constant": [each.time_constant for each in output.dynamics],
+        "transfer_function": [form and _coefficients(form) for form in found.transfer_functions],
+        "modes": [
+            {"frequency": mode.frequency * (rate or 1), "damping": mode.damping}
+            for mode in found.modes
+        ],
+        "reverberation_time": [
+            samples / rate if samples and rate else None for samples in found.reverberation_times
+        ],
         "algorithm": found.algorithm,
         "alpha": float(found.kernel.alpha),
         "lambda": float(found.kernel.lam),
@@ -113,11 +121,18 @@ def _described(output: Output) -> dict[str, Any]:
     }
 
 
+def _parts(key: str, values: Array) -> dict[str, Array]:
+    """JSON has no complex numbers, so their imaginary parts get a key of their own."""
+    return {key: values.real} | ({f"{key}_imag": values.imag} if np.iscomplexobj(values) else {})
+
+
+def _coefficients(form: TransferFunction) -> dict[str, Any]:
+    return _parts("b", form.b) | _parts("a", form.a) | {"delay": int(form.delay)}
+
+
 def _powers(powers: Powers) -> list[dict[str, Any]]:
     return [
-        dict(zip(Powers._fields[1:], map(float, numbers), strict=True))
-        | {"weights": weights.real}
-        | ({"weights_imag": weights.imag} if np.iscomplexobj(weights) else {})
+        dict(zip(Powers._fields[1:], map(float, numbers), strict=True)) | _parts("weights", weights)
         for weights, *numbers in zip(*powers, strict=True)
     ]
 

@@ -19,12 +19,13 @@ from gmcc_cli.fit.diagnosis import (
 from gmcc_cli.fit.estimate import Estimate, estimate
 from gmcc_cli.fit.exact import LEAST_SQUARES
 from gmcc_cli.fit.fir.filter import LongFilter
+from gmcc_cli.fit.modal import fit_modes
 from gmcc_cli.fit.nonlinear import Distortion, find_distortion, fit_powers
 from gmcc_cli.fit.polish import profile
 from gmcc_cli.fit.results.passes import adapt, plan_bare
 from gmcc_cli.fit.results.scoring import Replay, replay
 from gmcc_cli.fit.results.validation import Score, blind_output, compare, held_back
-from gmcc_cli.lti import Response, Uncertainty
+from gmcc_cli.lti import Mode, Response, TransferFunction, Uncertainty, modes_of, reverberation_time
 from gmcc_cli.signals import (
     EXCERPT_ROWS,
     Array,
@@ -68,6 +69,10 @@ class Identification:
     warnings: list[str]
     explains: bool = True
     """Whether the input explains anything of the desired signal."""
+    transfer_functions: list[TransferFunction | None]
+    """For each input, the linear part in a few coefficients; None where no compact form fits."""
+    modes: list[Mode] = field(default_factory=list)
+    """The resonances, lowest first."""
     powers_gain_db: float | None = None
     """With `degree`: how far the powers lowered the residual below the linear fit's."""
     residual_explained: float | None = None
@@ -80,6 +85,12 @@ class Identification:
     def output(self) -> Array:
         """The model's signal, from the state that it began in; NaN where the desired is missing."""
         return np.asarray(self._desired - self.residual)
+
+    @property
+    def reverberation_times(self) -> list[float | None]:
+        """For each input, the samples in which a room's response falls 60 dB; otherwise None."""
+        is_diffuse = self.explains and not self.modes
+        return [reverberation_time(taps) if is_diffuse else None for taps in self.response.weights]
 
     def frequency_error(self, frequencies: ArrayLike) -> Array | None:
         """The response's standard error, as (inputs, frequencies), in cycles a sample."""
@@ -169,6 +180,7 @@ def _scored(model: Response, done: Replay, d: Array) -> Identification:
         least_squares_weights=None,
         warnings=done.warnings,
         explains=done.fit.inlier_percent > 0,
+        transfer_functions=[None] * len(model.weights),
         residual_explained=done.residual_explained,
         _desired=d,
     )
@@ -219,6 +231,7 @@ def _in_batch(
     compared = compare(fit.filter, found.window, hidden, blind_output(fit, hidden), kernel)
     errors = profile(fit)
     predicted = decibels(errors.variance(LEAST_SQUARES), errors.variance(fit.kernel))
+    forms, modes = _compact_forms(found, d, settings)
     uncertainty, output = found.uncertainty(), found.output()
     return Identification(
         response=found.response,
@@ -234,9 +247,23 @@ def _in_batch(
         + (found.warnings() or ([] if found.explains else [_MEANINGLESS]))
         + size_warnings((settings.taps or 1) * x.shape[1], d),
         explains=found.explains,
+        transfer_functions=forms,
+        modes=modes,
         _desired=d,
         _uncertainty=uncertainty,
     )
+
+
+def _compact_forms(
+    found: Estimate, d: Array, settings: Settings
+) -> tuple[list[TransferFunction | None], list[Mode]]:
+    forms = list(getattr(found, "transfer_functions", [None] * len(found.response.weights)))
+    if not found.explains:
+        return [None] * len(forms), []
+    if settings.poles is None and settings.taps is None and (modal := fit_modes(found, d, forms)):
+        return modal.transfer_functions, modes_of(modal.poles)
+    poles = np.unique(np.concatenate([[], *(form.poles for form in forms if form)]))
+    return forms, modes_of(poles if np.iscomplexobj(d) else poles[poles.imag > 0])
 
 
 def _by_adapting(x: Array, d: Array, settings: Settings, progress: Progress) -> Identification:
@@ -272,5 +299,6 @@ def _by_adapting(x: Array, d: Array, settings: Settings, progress: Progress) -> 
         warnings=(evidence.doubts if evidence.earned else [_MEANINGLESS])
         + size_warnings(response.weights.size, d),
         explains=evidence.earned,
+        transfer_functions=[None] * x.shape[1],
         _desired=d,
     )
