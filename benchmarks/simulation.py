@@ -34,7 +34,7 @@ def python_loop(f, taps):
 
 def own_nonlinearity(folder):
     for name, f, of_one in ("`np.tanh`", np.tanh, np.tanh), ("Huber's", huber, huber_of_one):
-        for taps in 9, 32, 128:
+        for taps in 9, 32, 128, 512:
             experiment = {"system": {"taps": taps}, "algorithms": [{"algorithm": f, "eta": ETA}]}
             ours, loop = best_seconds(
                 lambda given=experiment: simulate(given, runs=RUNS, iterations=ITERATIONS),

@@ -70,7 +70,8 @@ def test_the_recommendation_keeps_its_promise_in_simulation(gmcc, rng, kind, lea
 
 def test_a_noise_file_keeps_its_name_and_is_never_overwritten(gmcc, rng):
     name = "[b]$a_b$.csv"
-    np.savetxt(name, rng.normal(0, [1, 3], (5000, 2)), delimiter=",", header="a,b", comments="")
+    noise = rng.choice([-1, 1], (500, 2)) * [1, 3]
+    np.savetxt(name, noise, delimiter=",", header="a,b", comments="")
     result = gmcc("theory", "--noise-file", name, "--noise-column", "b", "--plot", "out.svg")
     assert name in result.stdout
     assert name in Path("out.svg").read_text()

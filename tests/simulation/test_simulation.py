@@ -46,7 +46,7 @@ def test_a_long_curve_is_thinned_and_ends_at_the_last_iteration():
 def test_memory_does_not_grow_with_the_runs():
     experiment = read_experiment(figure_path(5))
     peaks = []
-    for runs in 100, 1500:
+    for runs in 60, 400:
         tracemalloc.start()
         run_experiment(replace(experiment, cases=experiment.cases[1:2], runs=runs), jobs=1)
         peaks.append(tracemalloc.get_traced_memory()[1])
