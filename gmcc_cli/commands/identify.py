@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 @click.option(
     "--response",
     "view",
-    type=click.Choice(["impulse", "step", "frequency"], case_sensitive=False),
-    help="The table that a pipe or a .csv gets, and the report's chart.",
+    type=click.Choice(["impulse", "step", "frequency", "inverse"], case_sensitive=False),
+    help="The response to print, save and chart. inverse gives an equaliser's taps.",
 )
 @click.option("--json", "as_json", is_flag=True, help="Print the model as JSON.")
 @click.option("--plot", type=FILE, help="Draw the response and the fit: .png, .svg or .pdf.")
@@ -50,16 +50,20 @@ def command(
     quiet: bool,
     **options: Any,
 ) -> None:
-    """Find the filter that turns INPUT into DESIRED, even through clicks and spikes.
+    """Identify the system that turns INPUT into DESIRED, even through clicks and spikes.
 
-    INPUT is what went into a system and DESIRED is what came out: audio files or tables, or one
-    file that holds both. Whatever you leave out is chosen from the data. A terminal gets a report;
-    a pipe gets the taps as CSV, or the step or frequency response.
+    INPUT is what went into the system and DESIRED is what came out: audio files or tables, or one
+    file that holds both. Settings that you leave out are chosen from the data.
+
+    The report gives a plant's gain, dead time and time constants, a structure's modes, or a room's
+    reverberation time. A pipe gets the impulse response as CSV. The JSON model also holds the
+    transfer function.
 
     \b
     Examples:
       gmcc identify played.wav recorded.wav --plot room.png
       gmcc identify log.csv -x heater -d temperature -o model.json
+      gmcc identify second_run.csv --model model.json --plot check.png
       gmcc identify hammer.csv --response frequency -o frf.csv
     """
     from gmcc_cli.io import Expected, check_outputs, open_pair, output_file
@@ -73,6 +77,8 @@ def command(
     if plot is not None:
         plot_format(plot)
     reading = {name: options[name] for name in READING}
+    if view == "inverse" and settings.is_nonlinear:
+        raise click.UsageError("--response inverse undoes a linear system, so leave out --degree.")
     saved = load_model(model_path) if model_path else None
     if saved:
         reading["expected"] = Expected(saved.input_names, saved.desired, may_lack_desired=False)
@@ -117,16 +123,24 @@ def _fit(
         except DataError as error:
             raise DataError(f"{pair.name}: {error}") from error
         inputs = [pair.input_names[i] for i in group]
-        output = Output(name, inputs, x, d, found, settings.taps is not None)
-        doubts = found.warnings + ([] if saved else unsettled_warnings(output, pair.rate))
+        output = Output(
+            name,
+            inputs,
+            x,
+            d,
+            found,
+            settings.taps is not None,
+            saved.objects[k] if saved else None,
+        )
+        messages = found.warnings + ([] if saved else unsettled_warnings(output, pair.rate))
         if not saved and len(group) == 1 and needs_both(rows.x, d, group[0], settings):
-            doubts.append("Both channels of the input reach it. To fit both, give -x 1,2.")
-        return output, terminal.labelled(doubts, name, pair.desired_names)
+            messages.append("Both channels of the input reach it. To fit both, give -x 1,2.")
+        return output, terminal.labelled(messages, name, pair.desired_names)
 
     groups = saved.groups(pair, warnings) if saved else pair.groups
     warnings += slow_warnings()
     with terminal.progress(quiet=quiet) as progress:
         rows = pair.read_all()
         results = side_by_side(fitted, len(groups), "Fitting", progress)
-    warnings += [doubt for _, doubts in results for doubt in doubts]
+    warnings += [message for _, messages in results for message in messages]
     return Model(pair.rate, [output for output, _ in results])

@@ -52,18 +52,19 @@ def kernel_options(command: Command) -> Command:
         click.option(
             "--alpha",
             type=POSITIVE,
-            help="Kernel shape: 2 suits Gaussian noise, more suits bounded noise.",
+            help="Kernel shape: 2 suits Gaussian noise, with or without outliers; more suits "
+            "bounded noise.",
         ),
         click.option(
             "--lambda",
             "lam",
             type=NOT_NEGATIVE,
-            help="Kernel sharpness, beta^-alpha. 0 rejects nothing.",
+            help="Kernel parameter, beta^-alpha. 0 rejects no outliers.",
         ),
         click.option(
             "--beta",
             type=POSITIVE,
-            help="Kernel width, in the signal's units: larger errors are outliers.",
+            help="Kernel width, in the signal's units: an error this large gets weight 0.37.",
         ),
     )(command)
 

@@ -1,4 +1,4 @@
-"""The reasons not to trust a result, in words."""
+"""Warnings about a fit: its input, its lags and its settings."""
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from gmcc_cli.signals import (
 
 EXPLAINS_NOTHING = "The input explains nothing of the desired signal"
 LEFT_AS_IT_WAS = f"{EXPLAINS_NOTHING}, which is left as it was. Check the files and columns."
+_EARLY_SHARE = 0.9
 
 
 def glitch_warnings(glitches: Array | None) -> list[str]:
@@ -27,8 +28,8 @@ def glitch_warnings(glitches: Array | None) -> list[str]:
     # One spike also makes its neighbours suspect.
     count = np.count_nonzero(glitches[0]) + np.count_nonzero(glitches[1:] > glitches[:-1])
     return [
-        f"The input has {count:,} spike{'s' * int(count > 1)} with no echo in the desired signal, "
-        "taken for glitches and left out."
+        f"The input has {count:,} spike{'s' * int(count > 1)} that the desired signal does not "
+        "respond to. They were treated as glitches and interpolated."
     ]
 
 
@@ -42,16 +43,26 @@ def swap_warnings(peak_lag: int) -> list[str]:
     ]
 
 
+def lead_warnings(weights: Array, delay: int) -> list[str]:
+    """Asks about a swap only if the response is almost all at negative lags.
+
+    A swap would make such a response causal. One that spans lag 0, as under feedback, stays so.
+    """
+    energies = power(weights).sum(0)
+    is_early = energies[: max(-delay, 0)].sum() > _EARLY_SHARE * energies.sum()
+    return swap_warnings(delay + int(np.abs(weights).max(0).argmax())) if is_early else []
+
+
 def size_warnings(taps: int, d: Array) -> list[str]:
     samples = np.count_nonzero(~np.isnan(d))
     if samples >= max(2 * taps, 8):
         return []
     remedy = "Give fewer --taps or more data." if taps > 1 else "Record for longer."
-    return [f"{samples} samples are too few to settle {taps} tap{'s' * (taps > 1)}. {remedy}"]
+    return [f"{samples} samples are too few to determine {taps} tap{'s' * (taps > 1)}. {remedy}"]
 
 
 def offset_warnings(errors: Array) -> list[str]:
-    """Whether what a bare recursion leaves is mostly a constant."""
+    """Whether the residual of a named adaptive algorithm is mostly a constant."""
     errors = errors[len(errors) // 2 :]
     level = centre(errors)
     if not abs(level) > 2 * deviation(errors - level) > 0:
@@ -81,14 +92,14 @@ def band_warnings(x: Array, taps: int) -> list[str]:
     place = f"near its frequency, {peak:.2g} of the sample rate"
     place = place if abs(peak) * size > 2 else "for changes as slow as its own"
     return [
-        f"The input is narrow in band, so the taps are only known {place}. "
+        f"The input is narrowband, so the taps are only known {place}. "
         "For the whole response, measure with noise or a sweep."
     ]
 
 
 @np.errstate(all="ignore")
 def setting_warnings(settings: Settings, x: Array, d: Array, errors: Array, rows: int) -> list[str]:
-    """Whether a given kernel or step is at odds with the signals' scale, judging by some rows."""
+    """Whether a given kernel or step does not suit the signals' scale, judged on some rows."""
     known = ~np.isnan(errors) & (errors != 0)
     if not known.any():
         return []
@@ -112,7 +123,7 @@ def setting_warnings(settings: Settings, x: Array, d: Array, errors: Array, rows
     if settings.eta is None or has_helped or not pace > 0:
         return []
     if settings.eta * pace * rows < 0.1:
-        return [f"The step is so small that the taps barely move. {advice}"]
+        return [f"The step size is so small that the taps barely move. {advice}"]
     if deviation(late) > 2 * spread:
-        return [f"The step is so large that the filter adds more than it removes. {advice}"]
+        return [f"The step size is so large that the filter adds more than it removes. {advice}"]
     return []

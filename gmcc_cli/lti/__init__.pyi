@@ -21,6 +21,8 @@ from .dynamics import (
     rise as rise,
 )
 from .inverse import (
+    MOST_BOOST_DB as MOST_BOOST_DB,
+    Equaliser as Equaliser,
     check_invertible as check_invertible,
     deconvolved as deconvolved,
     equaliser as equaliser,

@@ -43,6 +43,10 @@ class Dynamics(NamedTuple):
         return self.reached >= _SETTLED
 
     @property
+    def is_ramp(self) -> bool:
+        return self.steady_gain is None and not self.has_settled
+
+    @property
     def is_slow(self) -> bool:
         """Whether the step response says more than the taps do."""
         return self.time_constant is not None or not self.has_settled

@@ -37,6 +37,17 @@ class TransferFunction(NamedTuple):
         """In the z plane."""
         return np.roots(self.a)
 
+    @property
+    def time_constants(self) -> list[float]:
+        """In samples and longest first, for each real pole above 0. An integrator's is infinite."""
+        real = np.sort(self.poles[(self.poles.imag == 0) & (self.poles.real > 0)].real)[::-1]
+        return [float(-1 / np.log(pole)) if pole < 1 else np.inf for pole in real]
+
+    @property
+    def slope(self) -> float:
+        """Of the step response, for each sample, if the pole nearest 1 is an integrator."""
+        return float((self.b.sum() / np.prod(sorted(1 - self.poles, key=abs)[1:])).real)
+
     def impulse_response(self, taps: int) -> Array:
         """So many taps, from the lag `delay` on."""
         return divided(padded_slice(self.b, 0, taps), self.a)

@@ -15,7 +15,7 @@ from gmcc_cli.signals import Array, frequency_unit, lag_text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-RIVAL_STYLE: dict[str, Any] = {"color": GREY, "linewidth": 0.8}
+LEAST_SQUARES_STYLE: dict[str, Any] = {"color": GREY, "linewidth": 0.8}
 _SHADE: dict[str, Any] = {"alpha": 0.2, "linewidth": 0}
 _MOST_POINTS, _SMOOTHED_BANDS = 1200, 100
 _RANGE_DB, _READABLE_DEGREES, _PLANT_DEGREES = 70, 720, 360
@@ -24,7 +24,7 @@ _ERRORS_IN_BAND = 2**0.5
 """Gain and phase each take half of a complex error's variance, so this is two of their errors."""
 
 
-def rival(output: Output) -> Response | None:
+def least_squares_response(output: Output) -> Response | None:
     """Least squares' response, where a single real one leaves room to draw it."""
     response, weights = output.found.response, output.found.least_squares_weights
     if weights is None or len(weights) > 1 or np.iscomplexobj(weights):
@@ -41,14 +41,14 @@ def draw_frequency(
     size, unit = frequency_unit(shown.frequencies[0] if shown.is_log else 0.5, rate)
     places = few.frequencies / size
     errors = output.found.frequency_error(few.frequencies)
-    doubts = _ERRORS_IN_BAND * (0 if errors is None else errors) / (abs(few.values) + 1e-16)
-    is_known = few.is_excited & (doubts < 1)
+    margins = _ERRORS_IN_BAND * (0 if errors is None else errors) / (abs(few.values) + 1e-16)
+    is_known = few.is_excited & (margins < 1)
 
-    if not is_slow and (plain := rival(output)) is not None:
+    if not is_slow and (plain := least_squares_response(output)) is not None:
         gains = transfer(plain).gain_db[0, shown.bins][picks]
-        gain.plot(places, gains, label="least squares", **RIVAL_STYLE)
+        gain.plot(places, gains, label="least squares", **LEAST_SQUARES_STYLE)
     is_ragged = shown.is_ragged
-    _draw_gain(gain, places, few.gain_db, doubts, is_known, alpha=0.4 if is_ragged else 1)
+    _draw_gain(gain, places, few.gain_db, margins, is_known, alpha=0.4 if is_ragged else 1)
     if is_ragged:
         middles, means = shown.smoothed(_SMOOTHED_BANDS)
         for mean, colour in zip(means, cycle(PALETTE)):
@@ -58,14 +58,18 @@ def draw_frequency(
     phases = _unwrapped(shown, lag)[:, picks]
     if is_slow:  # A dead time turns the phase without end, and only the first turn matters.
         is_known &= np.maximum.accumulate(abs(phases - phases[:, :1]), 1) <= _PLANT_DEGREES
-    _draw_phase(phase, places, np.where(is_known, phases, np.nan), doubts, may_wrap=not is_slow)
+    _draw_phase(phase, places, np.where(is_known, phases, np.nan), margins, may_wrap=not is_slow)
 
     coherences = coherence(output.found.response, output.x, output.found.residual)
     shares.plot(places, coherences[:, shown.bins][:, picks].T, linewidth=0.9)
     shares.set(ylim=(-0.03, 1.03))
 
-    title = f"Phase, less a delay of {lag_text(lag, rate)}" if lag else "Phase"
-    panels = (gain, "Gain", "dB"), (phase, title, "Degrees"), (shares, "Coherence", "")
+    title = f"Phase, with a delay of {lag_text(lag, rate)} removed" if lag else "Phase"
+    panels = (
+        (gain, "Gain", "dB"),
+        (phase, title, "Degrees"),
+        (shares, "Coherence, excluding outliers", ""),
+    )
     for axes, name, label in panels:
         _frequency_axis(axes, places, few)
         axes.set(xlabel=f"Frequency ({unit})", ylabel=label)
@@ -103,13 +107,13 @@ def _frequency_axis(axes: "Axes", places: Array, shown: Band) -> None:
 
 
 def _draw_gain(
-    axes: "Axes", places: Array, gains: Array, doubts: Array, is_known: Array, alpha: float
+    axes: "Axes", places: Array, gains: Array, margins: Array, is_known: Array, alpha: float
 ) -> None:
-    """`doubts` are the half-widths of the band, as shares of the gain."""
-    for gain, doubt, colour in zip(gains, doubts, cycle(PALETTE)):
+    """`margins` are the half-widths of the band, as shares of the gain."""
+    for gain, share, colour in zip(gains, margins, cycle(PALETTE)):
         axes.plot(places, gain, color=colour, linewidth=0.9, alpha=alpha)
-        if doubt.any():
-            bounds = gain + 20 * np.log10(np.maximum([1 - doubt, 1 + doubt], 1e-6))
+        if share.any():
+            bounds = gain + 20 * np.log10(np.maximum([1 - share, 1 + share], 1e-6))
             label = "95% band" * (colour == PALETTE[0])
             axes.fill_between(places, *bounds, color=colour, label=label, **_SHADE)
     known = gains[is_known] if is_known.any() else gains
@@ -118,11 +122,11 @@ def _draw_gain(
     axes.set_ylim(bottom - margin, known.max() + margin)
 
 
-def _draw_phase(axes: "Axes", places: Array, phases: Array, doubts: Array, may_wrap: bool) -> None:
+def _draw_phase(axes: "Axes", places: Array, phases: Array, margins: Array, may_wrap: bool) -> None:
     """The phases come unwrapped, and are drawn so unless they make several turns."""
     from matplotlib.ticker import MultipleLocator
 
-    for phase, doubt, colour in zip(phases, doubts, cycle(PALETTE)):
+    for phase, share, colour in zip(phases, margins, cycle(PALETTE)):
         known = phase[~np.isnan(phase)]
         if may_wrap and len(known) and np.ptp(known) > _READABLE_DEGREES:
             phase = (phase + 180) % 360 - 180
@@ -130,7 +134,7 @@ def _draw_phase(axes: "Axes", places: Array, phases: Array, doubts: Array, may_w
         else:
             phase = phase - 360 * np.round(known[:1].sum() / 360)
             axes.plot(places, phase, color=colour, linewidth=0.9)
-        turn = np.degrees(np.arcsin(np.minimum(doubt, 1)))
+        turn = np.degrees(np.arcsin(np.minimum(share, 1)))
         is_unbroken = abs(np.diff(phase, prepend=phase[0])) < 90
         axes.fill_between(places, phase - turn, phase + turn, is_unbroken, color=colour, **_SHADE)
     low, high = axes.get_ylim()

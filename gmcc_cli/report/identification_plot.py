@@ -5,7 +5,7 @@ from typing import IO, TYPE_CHECKING
 import numpy as np
 
 from gmcc_cli.fit import Identification, Model, Output
-from gmcc_cli.lti import rise
+from gmcc_cli.lti import Powers, rise
 from gmcc_cli.report.figures import (
     BLACK,
     BLUE,
@@ -16,10 +16,24 @@ from gmcc_cli.report.figures import (
     legend_above,
     time_axis,
 )
-from gmcc_cli.report.frequency_plot import RIVAL_STYLE, draw_frequency, rival
+from gmcc_cli.report.frequency_plot import (
+    LEAST_SQUARES_STYLE,
+    draw_frequency,
+    least_squares_response,
+)
 from gmcc_cli.report.responses import step_response, visible_taps, wants_step
 from gmcc_cli.report.terminal import printable
-from gmcc_cli.signals import Array, lag_text, moving_sum, power, rounded, scattered
+from gmcc_cli.signals import (
+    Array,
+    lag_text,
+    moving_sum,
+    power,
+    power_of_two,
+    rounded,
+    scattered,
+    spectrum,
+    welch,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,19 +45,49 @@ _MOST_TURNS = 80
 
 def plot_model(file: IO[bytes], path: str, model: Model) -> None:
     outputs, rate = model.outputs[:MOST_PANELS], model.rate
-    with figure(file, path, size=(11, 7.5 * len(outputs))) as drawing:
+    found = outputs[0].found
+    layout = ["M", "R"] if found.algorithm == "model" else ["TG", "MP", "RC"]
+    layout += ["LL"] * (found.learning_errors is not None)
+    layout += ["NN"] * (found.powers_gain_db is not None)
+    with figure(file, path, size=(11, 2.5 * len(layout) * len(outputs))) as drawing:
         parts = drawing.subfigures(len(outputs), squeeze=False).ravel()
         for output, part in zip(outputs, parts, strict=True):
-            learned = output.found.learning_errors
-            panels = part.subplot_mosaic("TG\nMP\nRC" + "\nLL" * (learned is not None))
+            panels = part.subplot_mosaic(";".join(layout))
             part.suptitle(printable(f"{', '.join(output.inputs)} → {output.desired}"))
-            draw_response = _draw_step if wants_step(output, rate) else _draw_impulse
-            draw_response(panels["T"], output, rate)
             _draw_fit(panels["M"], output, rate)
             _draw_residual(panels["R"], output.found, rate)
-            draw_frequency(panels["G"], panels["P"], panels["C"], output, rate)
-            if learned is not None:
+            if "T" in panels:
+                draw_response = _draw_step if wants_step(output, rate) else _draw_impulse
+                draw_response(panels["T"], output, rate)
+                draw_frequency(panels["G"], panels["P"], panels["C"], output, rate)
+            if (learned := output.found.learning_errors) is not None:
                 _draw_learning(panels["L"], learned, rate)
+            if powers := "N" in panels and output.found.response.powers:
+                _draw_curve(panels["N"], output, powers)
+
+
+def _draw_curve(axes: "Axes", output: Output, powers: Powers) -> None:
+    """Each input's nonlinearity, with every power's gain taken where the output is strongest."""
+    linear, is_complex = output.found.response.weights, np.iscomplexobj(powers.weights)
+    inputs, size = (
+        np.linspace(powers.low, powers.high, 200),
+        power_of_two(max(linear.shape[1], 256)),
+    )
+    for i, terms in enumerate(powers.terms(inputs).swapaxes(0, 1)):
+        gains = spectrum(np.vstack([linear[i] * powers.scale[i], powers.weights[i]]), size, 1)
+        gains = gains[:, np.argmax(power(terms @ gains).sum(0) * welch(output.x[:, i], size))]
+        largest = gains[np.argmax(np.abs(gains))]
+        turn = np.exp(-1j * np.angle(largest)) * (np.sign(largest.real) or 1)
+        curves = np.column_stack([terms @ gains, terms[:, 0] * gains[0]]) * turn
+        curve, straight = (np.abs(curves) if is_complex else curves.real).T
+        (line,) = axes.plot(inputs[:, i], curve, label=printable(output.inputs[i]))
+        axes.plot(
+            inputs[:, i], straight, ":", color=line.get_color(), label="linear part" * (not i)
+        )
+    part = " magnitude" * is_complex
+    axes.set(xlabel=f"Input{part}", ylabel=f"Output{part or ' change'}", xmargin=0)
+    axes.set_title("Nonlinearity", loc="left")
+    legend_above(axes)
 
 
 def _draw_step(axes: "Axes", output: Output, rate: float | None) -> None:
@@ -75,10 +119,10 @@ def _draw_impulse(axes: "Axes", output: Output, rate: float | None) -> None:
     shown = visible_taps(response)
     marker = "o" if shown.stop <= 64 else ""
     lags = time_axis(axes, response.lags[shown], None if marker else rate, "Lag")
-    lines, labels, plain = [], [], rival(output)
+    lines, labels, plain = [], [], least_squares_response(output)
     if plain is not None:
         lines += axes.plot(
-            lags, plain.weights[0, shown], marker=marker, markersize=2, **RIVAL_STYLE
+            lags, plain.weights[0, shown], marker=marker, markersize=2, **LEAST_SQUARES_STYLE
         )
         labels.append("least squares")
     for i, (name, weights) in enumerate(
@@ -106,17 +150,17 @@ def _draw_fit(axes: "Axes", output: Output, rate: float | None) -> None:
     rows = _legible(predicted)
     time, measured = time_axis(axes, rows, rate), output.d.real[rows]
     axes.plot(time, measured, color=GREY, linewidth=1.8, label="measured")
-    axes.plot(time, predicted[rows], color=BLUE, linewidth=0.9, label="model")
-    is_outlier = output.found.kernel.is_outlier(output.found.residual[rows])
-    sound = np.append(measured[~is_outlier], predicted[rows])
-    low, high = np.fmin.reduce(sound), np.fmax.reduce(sound)
+    axes.plot(time, predicted[rows], color=BLUE, linewidth=0.9, label="predicted")
+    is_outlier = output.found._is_outlier(output.found.residual[rows])
+    inliers = np.append(measured[~is_outlier], predicted[rows])
+    low, high = np.fmin.reduce(inliers), np.fmax.reduce(inliers)
     if high > low:  # Outliers may run off the panel.
         axes.set_ylim(low - 0.15 * (high - low), high + 0.15 * (high - low))
     part = ", real part" if np.iscomplexobj(output.d) else ""
     axes.set(ylabel=printable(output.desired) + part, xmargin=0)
     axes.ticklabel_format(useOffset=False)
     is_whole = rows[-1] - rows[0] > 0.99 * len(predicted) - 2
-    axes.set_title("Fit" if is_whole else "Fit, where the output is strongest", loc="left")
+    axes.set_title("Fit" if is_whole else "Fit, strongest stretch", loc="left")
     legend_above(axes)
 
 
@@ -138,10 +182,11 @@ def _draw_residual(axes: "Axes", found: Identification, rate: float | None) -> N
     """Large errors are drawn on a log scale, or the outliers would flatten the rest."""
     rows = scattered(len(found.residual), _MOST_POINTS)
     errors, time = found.residual[rows], time_axis(axes, rows, rate)
-    is_outlier = found.kernel.is_outlier(errors)
+    is_outlier = found._is_outlier(errors)
     axes.plot(time[~is_outlier], errors.real[~is_outlier], color=BLUE, linewidth=0.5)
     if is_outlier.any():
         label = f"outliers ({100 * found.outlier_share:.3g}%)"
+        label += " and distortion" * bool(found._distortion)
         marked = time[is_outlier], errors.real[is_outlier]
         axes.plot(*marked, ".", color=VERMILION, markersize=3, label=label)
         legend_above(axes)

@@ -7,8 +7,14 @@ import numpy as np
 
 from gmcc_cli.fit import Model, Output, coherence, transfer
 from gmcc_cli.io import TableWriter, audio_settings, is_direct, text_cell, write_audio, write_json
-from gmcc_cli.lti import Powers, TransferFunction
+from gmcc_cli.lti import Powers, Response, TransferFunction
 from gmcc_cli.signals import Array, SettingError, padded_slice
+
+_OF_THE_SYSTEM = (
+    *("steady_gain", "steady_gain_error", "dead_time", "time_constant"),
+    *("standard_errors", "transfer_function", "modes"),
+)
+"""The keys that a scored model keeps from its file, since another recording cannot change them."""
 
 
 def check_destination(path: str | None, rate: float | None) -> None:
@@ -30,9 +36,9 @@ def write(file: IO[bytes], path: str, model: Model, view: str | None, warnings: 
         head = {"format": version, "sample_rate": rate, "warnings": warnings}
         write_json(file, head | {"outputs": outputs})
     elif extension == "wav":
-        if view not in (None, "impulse"):
+        if view in ("step", "frequency"):
             warnings.append(f"{path} holds the impulse response. --response {view} needs a .csv.")
-        _write_impulse_responses(file, path, model, warnings)
+        _write_impulse_responses(file, path, model, view, warnings)
     else:
         _write_table(file, model, view)
 
@@ -51,7 +57,7 @@ def _write_table(file: IO[bytes], model: Model, view: str | None) -> None:
 
 def _columns(output: Output, rate: float | None, view: str | None) -> dict[str, Array]:
     """By their headings, each as (inputs, rows)."""
-    response = output.found.response
+    response = _response(output, view)
     if view == "frequency":
         found = transfer(response)
         return {
@@ -64,6 +70,10 @@ def _columns(output: Output, rate: float | None, view: str | None) -> dict[str, 
     if view == "step":
         return {"lag": lags, "step": np.cumsum(response.weights, 1)}
     return {"lag": lags, "weight": response.weights}
+
+
+def _response(output: Output, view: str | None) -> Response:
+    return output.equaliser.response if view == "inverse" else output.found.response
 
 
 def _extension(path: str) -> str:
@@ -118,7 +128,7 @@ def _described(output: Output, rate: float | None) -> dict[str, Any]:
         "residual_explained": found.residual_explained,
         "outlier_share": found.outlier_share,
         "correntropy": found.correntropy,
-    }
+    } | {key: value for key, value in (output.saved or {}).items() if key in _OF_THE_SYSTEM}
 
 
 def _parts(key: str, values: Array) -> dict[str, Array]:
@@ -137,12 +147,15 @@ def _powers(powers: Powers) -> list[dict[str, Any]]:
     ]
 
 
-def _write_impulse_responses(file: IO[bytes], path: str, model: Model, warnings: list[str]) -> None:
+def _write_impulse_responses(
+    file: IO[bytes], path: str, model: Model, view: str | None, warnings: list[str]
+) -> None:
     """A channel for each input of each output, with the delay as leading silence."""
-    responses = [output.found.response for output in model.outputs]
-    first = min(0, *(response.delay for response in responses))
+    responses = [_response(output, view) for output in model.outputs]
+    first = min(response.delay for response in responses)
+    first = first if view == "inverse" else min(first, 0)
     stop = max(response.delay + response.taps for response in responses)
-    if first < 0:
+    if first < 0 and view != "inverse":
         warnings.append(f"{path} starts at lag {first}, so a convolver will play it late.")
     channels = [padded_slice(r.weights.T, first - r.delay, stop - r.delay) for r in responses]
     write_audio(file, path, np.hstack(channels), model.rate, warnings)

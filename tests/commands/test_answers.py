@@ -95,7 +95,7 @@ def test_a_slow_system_is_given_in_its_own_terms(gmcc, oven):
         assert found.output[key] == [pytest.approx(true, rel=0.02)]
     assert "settled" not in found.warnings
     report = " ".join(result.stderr.split())
-    assert report.index("Steady gain 2") < report.index("Step response") < report.index("Alpha")
+    assert report.index("Steady gain 2") < report.index("Step response") < report.index("Kernel")
     assert "Dead time 240 s Time constant" in report
     for words in "Step response", "cycles a day", "Coherence", "measured", "Time (days)":
         assert words in Path("plot.svg").read_text()

@@ -24,7 +24,7 @@ def test_piped_it_prints_taps_and_reports_on_stderr(gmcc, pair):
     result = gmcc("identify", pair)
     assert result.stdout.startswith("lag,weight\n0,")
     np.testing.assert_allclose(numbers(result.stdout)[:, 1], TAPS, atol=1e-3)
-    for word in "Taps", "Delay", "Alpha", "Lambda", "least squares", "Outliers", "Correntropy":
+    for word in "Taps", "Delay", "alpha", "lambda", "least squares", "Outliers", "Correntropy":
         assert word in result.stderr
     assert "\x1b" not in result.stderr
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +27,7 @@ from gmcc_cli.fit.results.passes import adapt, plan_bare
 from gmcc_cli.fit.results.scoring import Replay, replay
 from gmcc_cli.fit.results.validation import Score, blind_output, compare, held_back
 from gmcc_cli.lti import Mode, Response, TransferFunction, Uncertainty, modes_of, reverberation_time
+from gmcc_cli.noise import OUTLIER_DEVIATIONS
 from gmcc_cli.signals import (
     EXCERPT_ROWS,
     Array,
@@ -34,6 +36,7 @@ from gmcc_cli.signals import (
     SettingError,
     as_signals,
     decibels,
+    deviation,
     power,
     scattered,
     spans,
@@ -41,6 +44,8 @@ from gmcc_cli.signals import (
     why_unlearnable,
 )
 
+_FEW_LEVELS = 8
+"""The least gap between a signal's values is its rounding step only if it has more."""
 _MEANINGLESS = f"{EXPLAINS_NOTHING}, so the taps are chance. Check the files and columns."
 
 
@@ -98,9 +103,9 @@ class Identification:
 
     @property
     def outlier_share(self) -> float:
-        """The share of samples that the kernel rejects, less those that are only distorted."""
+        """The share of samples that are outliers, less those that distortion explains."""
         distorted = self._distortion.share_of_outliers if self._distortion else 0
-        return self._mean(self.kernel.is_outlier) * (1 - distorted)
+        return self._mean(self._is_outlier) * (1 - distorted)
 
     @property
     def similarity(self) -> float:
@@ -112,6 +117,17 @@ class Identification:
         """Equation 6, between the desired signal and the output. It needs a lambda above 0."""
         alpha, lam = self.kernel.alpha, self.kernel.lam
         return float(ggd_kernel(0, alpha=alpha, lam=lam)) * self.similarity if lam else None
+
+    def _is_outlier(self, errors: Array) -> Array:
+        """The kernel rejects it, and neither the ordinary noise nor rounding reaches so far."""
+        return np.asarray(self.kernel.is_outlier(errors) & (np.abs(errors) > self._noise_limit))
+
+    @cached_property
+    def _noise_limit(self) -> float:
+        assert self._desired is not None
+        gaps = np.diff(np.sort(self._desired[scattered(len(self._desired))].real))
+        step = gaps[gaps > 0].min() if np.count_nonzero(gaps > 0) > _FEW_LEVELS else 0
+        return float(max(OUTLIER_DEVIATIONS * deviation(self.residual), 2 * step))
 
     def _mean(self, measure: Callable[[Array], Array]) -> float:
         parts = (self.residual[span] for span in spans(len(self.residual)))

@@ -1,14 +1,17 @@
 """The filters found between named signals."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gmcc_cli.fit.diagnosis import EXPLAINS_NOTHING
 from gmcc_cli.fit.results.identification import Identification
-from gmcc_cli.lti import Dynamics, dynamics
-from gmcc_cli.signals import LARGEST, Array, power
+from gmcc_cli.fit.results.spectra import excited
+from gmcc_cli.lti import Dynamics, Equaliser, dynamics, equaliser
+from gmcc_cli.signals import LARGEST, Array, DataError, power
 
 _BEGUN = 0.01
 """The share of an input's energy about its first value at which it has begun to move."""
@@ -24,6 +27,16 @@ class Output:
     d: Array
     found: Identification
     has_given_taps: bool
+    saved: Mapping[str, Any] | None = None
+    """Where a saved model was scored, this output's object in its file."""
+
+    @cached_property
+    def equaliser(self) -> Equaliser:
+        """The regularised inverse, which is flat in the bands that the input never reached."""
+        if not self.found.explains:
+            raise DataError(f"{EXPLAINS_NOTHING}, so there is no response to invert.")
+        response = self.found.response
+        return equaliser(response, lambda places: excited(response, self.x, len(self.d), places)[0])
 
     @cached_property
     def gain_errors(self) -> Array:
@@ -38,7 +51,7 @@ class Output:
 
     @property
     def is_cut(self) -> list[bool]:
-        """For each input, whether given taps end before the response does, which bends them."""
+        """For each input, whether given taps end before the response does, which biases them."""
         last = self.found.response.lags[-1]
         return [
             self.has_given_taps and last < shown and not each.has_settled

@@ -22,8 +22,8 @@ _MOST_BINS_FOR_DELAY = 1 << 18
 _FRAMES = 32
 """The averages that measure a noise spectrum to about 0.6 dB, with their overlap."""
 _SHORTEST_FRAME = 64
-_NOTHING = 1e-4
-"""An input has nothing 40 dB below its strongest band."""
+_LEAST_POWER = 1e-4
+"""A band 40 dB below the input's strongest counts as not excited."""
 
 
 class Transfer(NamedTuple):
@@ -50,25 +50,27 @@ def transfer(response: Response) -> Transfer:
 
 
 def coherence(response: Response, x: Array, residual: Array) -> Array:
-    """At each of `transfer`'s frequencies, an input's part of the output over that plus the noise.
+    """At each of `transfer`'s frequencies, each input's share of the desired signal's power.
 
     That is |H|^2 Sxx / (|H|^2 Sxx + See), with the outliers taken out of the residual e. Unlike an
     estimate from cross-spectra, it does not fall where the delay or the ringing outlasts a frame.
+    It is 0 where the input is not `excited`, since only spectral leakage would be measured there.
     """
     places, values = transfer(response)
     size, noise = _frame(len(residual), len(places)), Noise.of(residual)
-    is_sound = noise.known & (noise.sizes < OUTLIER_DEVIATIONS**2)
+    is_inlier = noise.known & (noise.sizes < OUTLIER_DEVIATIONS**2)
     # Both spectra are measured through the noise's whitener, which cancels in their ratio.
-    errors = _welch(noise.errors * is_sound, size, places) / (is_sound.mean() or 1)
+    errors = _welch(noise.errors * is_inlier, size, places) / (is_inlier.mean() or 1)
     order = min(len(noise.whitener) - 1, len(x) - 2)
-    x = x[_reaching(response, x, len(residual))]
-    inputs = [_energies(noise.whiten(column)[order:], size, places) for column in x.T]
+    reaching = x[_reaching(response, x, len(residual))]
+    inputs = [_energies(noise.whiten(column)[order:], size, places) for column in reaching.T]
     signal = power(values) * inputs
-    return np.asarray(np.divide(signal, signal + errors, np.zeros(signal.shape), where=signal > 0))
+    is_measured = (signal > 0) & excited(response, x, len(residual), places)
+    return np.asarray(np.divide(signal, signal + errors, np.zeros(signal.shape), where=is_measured))
 
 
 def excited(response: Response, x: Array, desired_rows: int, places: Array) -> Array:
-    """Marks, as (inputs, places), the frequencies at which an input has something.
+    """Marks, as (inputs, places), the frequencies that an input excites.
 
     A step is strong only in its changes, and a sweep's bass only in its values, so either will do.
     """
@@ -77,7 +79,7 @@ def excited(response: Response, x: Array, desired_rows: int, places: Array) -> A
 
     values = np.array([_energies(column, size, places) for column in x.T])
     changes = values * _difference_gain(places)
-    is_strong = [each > _NOTHING * each.max(1, keepdims=True) for each in (values, changes)]
+    is_strong = [each > _LEAST_POWER * each.max(1, keepdims=True) for each in (values, changes)]
     return np.asarray(is_strong[0] | is_strong[1])
 
 
