@@ -26,18 +26,27 @@ def resample(x: Array, drift_ppm: float, start: int, stop: int, origin: int = 0)
     """Rows `start` to `stop` of the resampled signal. `x` is (rows, inputs), from row `origin`."""
     if drift_ppm == 0:
         return padded_slice(x, start - origin, stop - origin)
-    result = np.zeros((stop - start, x.shape[1]), x.dtype)
+    result = np.empty((stop - start, x.shape[1]), x.dtype)
     for span in spans(stop - start):
         rows = np.arange(start + span.start, start + span.stop)
-        whole, fraction = np.divmod(source_time(rows, drift_ppm), 1)
+        result[span] = interpolate(x, source_time(rows, drift_ppm), origin)
+    result[: max(-start, 0)] = 0
+    return result
+
+
+def interpolate(x: Array, times: Array, origin: int = 0) -> Array:
+    """`x`, which is (rows, inputs) from row `origin`, at these non-decreasing fractional rows."""
+    result = np.zeros((len(times), x.shape[1]), x.dtype)
+    for span in spans(len(times)):
+        whole, fraction = np.divmod(times[span], 1)
         first, count = int(whole[0]) - origin, int(whole[-1] - whole[0]) + 1
         nearby = padded_slice(x, first - REACH - SPARE_HISTORY, first + count + REACH)
         picks, place = (whole - whole[0]).astype(np.intp), fraction - 0.5
         for column, values in zip(nearby.T, result[span].T, strict=True):
             signal = np.ascontiguousarray(column)[:, None]
             for taps in _polynomial_taps().astype(x.dtype, order="C"):
-                values[:] = values * place + loops.convolve(signal, taps, count)[picks]
-        result[span][rows < 0] = 0
+                values *= place
+                values += loops.convolve(signal, taps, count)[picks]
     return result
 
 
