@@ -98,7 +98,7 @@ class _Problem:
             inverse,
             self._correlated(weights * errors),
             enough,
-        )
+        )[0]
 
     def _correlated(self, values: Array) -> Array:
         return np.append(values.sum(), self._convolution.correlate(self._cast(values)))

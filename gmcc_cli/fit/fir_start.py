@@ -1,25 +1,68 @@
-"""Fits the long FIR candidate from nothing."""
+"""Fits the long FIR candidate, freeing the noise model in stages.
+
+A noise model that is free too early absorbs the part of the response that is still to be found. So
+the first round takes the noise as white and steady, the next ones let its level vary in time, and
+only the last ones let its spectrum vary too.
+"""
+
+from dataclasses import replace
+
+import numpy as np
 
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.fir.filter import LongFilter
-from gmcc_cli.fit.irls import Fit, noise_left, settle
-from gmcc_cli.fit.starts import has_gross_errors, lead_in, plain_weighting
+from gmcc_cli.fit.irls import Fit, noise_left
+from gmcc_cli.fit.starts import lead_in, plain_weighting
+from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import Window
+from gmcc_cli.noise import FRAME, Noise
+from gmcc_cli.signals import Array, moving_sum, power
+
+_MOST_ROUNDS = 10
+_LEVEL_FALL, _FLOOR_FALL = 1.25, 3.0
+"""Another round is worth while once the noise's level or its floor has fallen by this factor."""
+_MOST_FLOOR_FALL = 10.0
+_SOFT_LIMIT = 3.0
+"""In deviations. A larger error has the weight 1 / e^2, so that samples which agree can return."""
 
 
 def fit_fir(record: Record) -> Fit:
+    """The floor under the noise's level is lowered step by step (graduated non-convexity).
+
+    Otherwise the error that a slam in one take leaves in the others would pass for their noise.
+    """
     taps = record.length if record.has_few_edges else max(record.length // 32, 256)
-    start = LongFilter.at(record, Window(lead_in(record.lag, min(taps // 8, 256)), taps))
+    filter = LongFilter.at(record, Window(lead_in(record.lag, min(taps // 8, 256)), taps))
     weighting = plain_weighting(record).trusting(record.trusted(record.lag))
-    plain = settle(start, weighting, is_plain=True)
-    filter = (_with_outliers_retried(plain) if plain.is_saturated else plain).filter
+    level = floor = np.inf
+    for _ in range(_MOST_ROUNDS):
+        filter = filter.updated(weighting)
+        residual = record.desired - filter.output
+        noise = Noise.with_whitener(residual, np.ones(1), record.floor**2)
+        if record.has_few_edges:  # The response to an impulse would pass for a loud stretch.
+            noise = noise.steadied()
+        last_level, level = level, np.exp(np.log(noise.variances).mean())
+        last_floor, floor = floor, _weighted_mean(noise.variances, weighting.weights)
+        if not (level < last_level / _LEVEL_FALL or floor < last_floor / _FLOOR_FALL):
+            break
+        if last_floor < np.inf:
+            floor = max(floor, last_floor / _MOST_FLOOR_FALL)
+        weighting = _soft_weighting(filter, noise, floor)
     return Fit(filter, noise_left(filter)).settled()
 
 
-def _with_outliers_retried(fit: Fit) -> Fit:
-    """With so many taps, no other row vouches for one that was rejected early, and it stays out."""
-    if not has_gross_errors(fit.noise):
-        return fit
-    trial = settle(fit.filter, fit.weighting.trusting(True), 2, is_plain=True)
-    # A true outlier, once let in, leaves errors all around it.
-    return fit if has_gross_errors(trial.noise) or trial.spread > 1.1 * fit.spread else trial
+def _soft_weighting(filter: LongFilter, noise: Noise, floor: float) -> Weighting:
+    """The level is averaged over a frame, since the solver's preconditioner sees no finer one."""
+    record = filter.record
+    reach = min(FRAME, record.length // 32)
+    variances = moving_sum(noise.variances, reach, reach) / (2 * reach + 1)
+    variances = np.maximum(variances, max(floor, noise.least_variance))
+    noise = replace(noise, variances=variances, is_steady=True)
+    weights = noise.known / np.maximum(variances, power(noise.errors) / _SOFT_LIMIT**2)
+    count = float(weights @ variances)
+    weighting = Weighting(noise, filter.output, weights, noise.errors, count, filter.peak_lag)
+    return weighting.trusting(record.trusted(record.lag))
+
+
+def _weighted_mean(values: Array, weights: Array) -> float:
+    return float(values @ weights / (weights.sum() or 1))

@@ -11,7 +11,6 @@ from .comparison import (
     noise_left as noise_left,
 )
 from .model import (
-    BLOCK as BLOCK,
     LEAST_SWINGS as LEAST_SWINGS,
     OUTLIER_DEVIATIONS as OUTLIER_DEVIATIONS,
     Noise as Noise,

@@ -22,6 +22,8 @@ _GROWTH = 1.3
 _LEAST_GROUP = 8
 _ENOUGH = 0.01
 """A solution is this near the exact one, as a share of its statistical error."""
+_CONVERGED = 0.25
+"""The same share, beyond which a solution is reported as not converged."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,8 @@ class LongFilter:
     evidence: float = 0.0
     freedom: float = 0.0
     information: Information | None = None
+    has_converged: bool = True
+    """Whether the last solve came well within the taps' statistical error of its solution."""
 
     @classmethod
     def at(cls, record: Record, window: Window, moves_lags: bool = True) -> "LongFilter":
@@ -65,7 +69,11 @@ class LongFilter:
         record, filter = self.record, self
         if self.moves_lags and self.weights.any():
             wide = Information.of(record, weighting, margins(self.window, record), self.freedom)
-            filter = self.over(best_window(wide, self.window, self.weights))
+            filter = self.over(
+                best_window(
+                    replace(wide, centre=Window(self.peak_lag, 1)), self.window, self.weights
+                )
+            )
         information = Information.of(
             record, weighting.about(filter.output), filter.window, self.freedom
         )
@@ -88,17 +96,20 @@ class LongFilter:
         """The most probable taps, and MacKay's update of their prior. The output is left stale."""
         gradient, strength = information.gradient, information.density.mean(1, keepdims=True)
         groups = _Groups(np.abs(self.weights + gradient / strength).sum(0))
-        least = least_variances(groups.mean(power(gradient)), strength)
+        density = information.density_at(groups.middles)
+        least = least_variances(groups.mean(power(gradient)), density.mean(2))
         variances = np.maximum(groups.mean(self.variances), least)
-        shares, occam = information.shares(variances)
+        ratios = variances[:, :, None] * density
+        shares, occam = (ratios / (1 + ratios)).mean(2), np.log1p(ratios).mean(2)
         freedom, prior = float((shares @ groups.sizes).sum()), groups.spread(variances)
 
-        weights = self.weights + conjugate_gradients(
+        step, excess = conjugate_gradients(
             lambda taps: information.times(taps) + taps / prior,
             information.preconditioner(prior),
             gradient - self.weights / prior,
             _ENOUGH * freedom,
         )
+        weights = self.weights + step
         charge = (occam @ groups.sizes).sum() + price_of_delay(self.window.delay)
         charge += PRICE_OF_A_KNOB * variances.size
         shrinkage = (power(weights) / prior).sum()
@@ -110,6 +121,7 @@ class LongFilter:
             complexity=float(charge + shrinkage),
             evidence=float(explained - charge),
             freedom=freedom,
+            has_converged=excess < _CONVERGED * (freedom + 1),
             information=information.summary(),
         )
 
@@ -117,7 +129,7 @@ class LongFilter:
         assert self.information is not None
         groups = _Groups(np.abs(self.weights).sum(0))
         variances = groups.mean(self.variances)[:, :, None]
-        posterior = variances / (1 + variances * self.information.density[:, None])
+        posterior = variances / (1 + variances * self.information.density_at(groups.middles))
         by_frequency = (posterior * groups.sizes[:, None]).sum(1)
         return Uncertainty(groups.spread(posterior.mean(2)), by_frequency, self.information.size)
 
@@ -138,6 +150,7 @@ class _Groups:
         starts = np.concatenate([peak - distances[::-1], [peak], peak + distances])
         self._starts = np.append(0, starts[(starts > 0) & (starts < len(sizes) - _LEAST_GROUP)])
         self.sizes = np.diff(self._starts, append=len(sizes))
+        self.middles = self._starts + self.sizes // 2
 
     def mean(self, values: Array) -> Array:
         return np.asarray(np.add.reduceat(values, self._starts, 1) / self.sizes)

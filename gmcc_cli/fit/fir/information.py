@@ -1,81 +1,97 @@
-"""What the weighted data say about a long filter's taps: X^H M X, exactly and bin by bin."""
+"""The information matrix X^H M X of a long filter: exact products, and a spectral approximation.
+
+X holds the whitened inputs at the filter's lags, and M is the inverse of the noise's covariance.
+For lag k and frequency f, X^H M X is about S(f) r(k, f). S is the input's spectrum, and r is the
+noise's precision k samples after each moment, averaged with the input's power at f as weights.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
-from operator import add
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import Convolution, Window, fast_size
-from gmcc_cli.noise import BLOCK, FRAME, LEAST_ROWS, OVERCONFIDENCE, Cells, frame_spectra
+from gmcc_cli.noise import FRAME, OVERCONFIDENCE, Cells, frame_spectra
 from gmcc_cli.signals import (
     Array,
+    framed,
+    inverse_stft,
     padded_slice,
     power,
     power_of_two,
     single,
     spectrum,
+    taper,
     waveform,
 )
 
 _MOST_BINS = 8192
 _FAINT_BAND = 1e-6
-"""A band with less than this share of the input's mean power is solved for only slowly."""
+"""The preconditioner's floor, as a share of the input's mean power."""
 _LEAST_SPARE = 0.1
-"""However many taps there are, this share of the noise is taken to be left in the errors."""
+"""However many taps there are, this share of the noise is taken to be left in the residual."""
 _LEVEL_RATIO = 16.0
 """Between the prior variances for which the preconditioner is exact."""
 
 
 @dataclass(frozen=True, eq=False)
 class Information:
-    """X holds the whitened inputs at these lags, and M is the inverse of the noise's covariance."""
-
     window: Window
     gradient: Array
     """X^H M e, of the weighting's errors."""
-    cross_density: Array
-    """(bins, inputs, inputs): X^H M X as each frequency sees it."""
+    cross_spectrum: Array
+    """(bins, inputs, inputs): S."""
+    powers: Array
+    """(inputs, bands): S again, at the resolution of the noise's frames."""
+    weighted_powers: Array
+    """(inputs, frames of lags, bands): S r at that resolution, from the last lag to the first."""
     stretches: list["_Stretch"]
-    by_lag: Array | float = 1.0
-    """The diagonal of X^H M X, over what the density says: pauses in the noise favour some lags."""
+    frame: int
+    centre: Window
+    """The lags over which `density` is averaged."""
 
     @classmethod
     def of(
         cls, record: Record, weighting: Weighting, window: Window, freedom: float
     ) -> "Information":
-        """The errors lack the part of the noise that a fit with this `freedom` has taken up."""
+        """`freedom` is that of the fit whose residual gave the weighting."""
         noise, errors, cells = weighting.noise, weighting.errors, weighting.noise.cells
         taken = freedom / max(weighting.count, 1)
         spare = max(1 - taken, _LEAST_SPARE)
         x = single(weighting.whiten(record.inputs(window)))
         weights, factor = weighting.weights, spare / weighting.variance
-        if cells:  # which have no weight for a single sample, so the outliers are taken out
+        if cells:  # They cannot weight a single sample, so the outliers are interpolated.
             weights, factor = noise.known, spare / OVERCONFIDENCE
             errors = errors - noise.errors + noise.innovations
-            # The prior that the noise is small, or it would take a band that the taps fit badly.
+            # A prior that the noise is small, or it would absorb a band that the taps fit badly.
             colour = power(spectrum(noise.whitener.astype(errors.dtype), FRAME)) + 1e-12
             least = (taken * OVERCONFIDENCE / noise.total_variance / colour).astype(np.float32)
             cells = replace(cells, precisions=cells.precisions + least)
         weights = single(weights * record.sound_rows(window))
         stretch = _Stretch(Convolution(x, window.taps), weights, cells, factor)
-        # Each row of input is weighed by the noise at the time of its strongest echo.
-        lag = np.clip(weighting.lag, window.delay, window.stop - 1)
-        density = stretch.density(x[window.stop - 1 - lag :][: len(weights)], _size(window))
-        by_lag = _by_lag(x, stretch.trust(), window, lag) if len(weights) >= LEAST_ROWS else 1.0
-        return cls(window, stretch.correlated(single(errors)), density, [stretch], by_lag)
+
+        frame = FRAME if cells else int(np.clip(power_of_two(len(weights) / 32), 16, FRAME))
+        bins = np.stack([frame_spectra(column, frame) for column in x.T])
+        powers, size = power(bins), _size(window)
+        if size != frame:
+            bins = np.stack([frame_spectra(column, size) for column in x.T])
+        cross = np.einsum("itf,jtf->fij", bins.conj(), bins).astype(complex)
+        weighted = stretch.weighted_powers(powers, frame, window.taps)
+        gradient, totals = stretch.correlated(single(errors)), powers.sum(1, dtype=float)
+        return cls(window, gradient, cross, totals, weighted, [stretch], frame, window)
 
     def __add__(self, other: "Information") -> "Information":
-        """That of both stretches of a record together."""
-        gradient, density = self.gradient + other.gradient, self.cross_density + other.cross_density
-        return Information(self.window, gradient, density, self.stretches + other.stretches)
+        """The information in both stretches of a record."""
+        sums = "gradient", "cross_spectrum", "powers", "weighted_powers", "stretches"
+        return replace(self, **{name: getattr(self, name) + getattr(other, name) for name in sums})
 
     def summary(self) -> "Information":
-        """Without the samples, and so without `times`."""
+        """Without the samples, and so without exact products."""
         return replace(self, stretches=[])
 
     def times(self, weights: Array) -> Array:
@@ -84,32 +100,55 @@ class Information:
 
     @property
     def size(self) -> int:
-        """Of the FFT whose bins the densities are at."""
+        """The FFT size of the densities."""
         return _size(self.window)
 
     @cached_property
+    def cross_density(self) -> Array:
+        """(bins, inputs, inputs): S r, averaged over the lags."""
+        roots = np.sqrt(_rebinned(self._mean_precision.T, self.frame, self.size))
+        matrices = self.cross_spectrum * roots[:, None] * roots[:, :, None]
+        return np.asarray(matrices + 1e-30 * np.eye(len(self.powers)))
+
+    @cached_property
     def density(self) -> Array:
-        """(inputs, bins): the diagonal of X^H M X as each frequency sees it."""
+        """(inputs, bins): the diagonal of `cross_density`."""
         return np.ascontiguousarray(np.einsum("fii->if", self.cross_density).real)
 
+    def density_at(self, taps: Array) -> Array:
+        """(inputs, taps, bins): S r at these indices into the window."""
+        ratios = self._precision[:, self.frame_of(taps)] / self._mean_precision[:, None]
+        return np.asarray(_rebinned(ratios.T, self.frame, self.size).T * self.density[:, None])
+
+    def ratios(self, floor: Array | float) -> Array:
+        """(inputs, frames of lags, bands): (S r + floor) / (`density` + floor)."""
+        powers = self.powers[:, None]
+        return np.asarray(
+            (powers * self._precision + floor) / (powers * self._mean_precision[:, None] + floor)
+        )
+
+    def scaled(self, taps: Array, gains: Array) -> Array:
+        """The taps with each cell of their spectrogram multiplied by a gain, shaped as `ratios`."""
+        cells = (
+            frame_spectra(row[::-1], self.frame) * gain
+            for row, gain in zip(taps, gains, strict=True)
+        )
+        return np.array([inverse_stft(c, self.frame, taps.shape[1], 2)[::-1] for c in cells])
+
     def root(self, floor: float, size: int, exponent: int = 1) -> Array:
-        """A causal root of the density, or its inverse, at the bins of a longer FFT.
+        """A causal root of the density, or of its inverse, at the bins of a longer FFT.
 
         The density is first raised by this share of its mean.
         """
         floored = self.density + floor * self.density.mean(1, keepdims=True)
         return _interpolated(_causal_root(floored**exponent, self.size), self.size, size)
 
-    def shares(self, variances: Array) -> tuple[Array, Array]:
-        """For a tap with each prior: how far the data determine it, and its Occam factor."""
-        ratios = variances[:, :, None] * self.density[:, None]
-        return (ratios / (1 + ratios)).mean(2), np.log1p(ratios).mean(2)
-
     def preconditioner(self, prior: Array) -> Callable[[Array], Array]:
-        """About the inverse of X^H M X + 1 / prior.
+        """An approximate inverse of X^H M X + 1 / prior.
 
-        Were the prior flat, that would be R R^H for a causal filter R, even at the first lags. So
-        each lag takes the R that suits its own prior, out of a few.
+        With a flat prior and steady noise it is R R^H for a causal filter R, even at the first
+        lags. Each lag takes the R that suits its prior, out of a few, and gains by lag and
+        frequency between R^H and R allow for noise that varies.
         """
         inputs, taps = prior.shape
         size, tops = fast_size(taps + self.size), prior.max(1)
@@ -125,14 +164,34 @@ class Information:
         roots = roots * (_causal_root(diagonal**2, self.size) / diagonal)[:, None]
         roots = _interpolated(roots, self.size, size, self.size // 4)
 
+        by_frame = np.stack([framed(row[::-1], self.frame, 2).mean(1) for row in 1 / prior])
+        faint = _FAINT_BAND * self.density.mean(1)[:, None]
+        gains = single(1 / self.ratios((by_frame + faint)[..., None]))
+
         def inverse(vector: Array) -> Array:
             unit = np.abs(vector).max() or 1
             bins = spectrum(single(vector / unit), size, 1)
             white = waveform((roots.conj() * bins[:, None]).sum(1), size, 2)[..., :taps]
+            white = self.scaled((white * masks).sum(0), gains)
             bins = (roots * spectrum(white * masks, size, 2)[:, None]).sum((0, 2))
             return np.asarray(waveform(bins, size, 1)[:, :taps] * unit)
 
         return inverse
+
+    @cached_property
+    def _precision(self) -> Array:
+        """(inputs, frames of lags, bands): r."""
+        return np.asarray(self.weighted_powers / (self.powers[:, None] + 1e-30) + 1e-30)
+
+    @cached_property
+    def _mean_precision(self) -> Array:
+        first = self.centre.delay - self.window.delay
+        last, first = self.frame_of(np.array([first + self.centre.taps - 1, first]))
+        return np.asarray(self._precision[:, last : first + 1].mean(1))
+
+    def frame_of(self, taps: Array) -> Array:
+        hop = self.frame // 2
+        return np.asarray((self.window.taps - 1 - taps + hop // 2) // hop)
 
 
 class _Stretch(NamedTuple):
@@ -148,40 +207,16 @@ class _Stretch(NamedTuple):
             values = self.cells.weigh(values) * self.weights
         return np.asarray(self.convolution.correlate(values) * self.factor)
 
-    def trust(self) -> Array:
-        """How much each frame counts, in any unit."""
-        if not self.cells:
-            return _by_frame(self.weights)
-        return np.asarray((self.cells.precisions / self.cells.precisions.mean(0)).mean(1))
-
-    def density(self, x: Array, size: int) -> Array:
-        # Weights that jump from row to row would splash the input into bands that it lacks.
-        levels = np.add.reduceat(self.weights, np.arange(0, len(x), BLOCK)) / BLOCK
-        roots = np.sqrt(np.append(levels, levels[-1]))[:, None]
-        ramps = roots[:-1] + np.diff(roots, axis=0) * np.arange(BLOCK, dtype=roots.dtype) / BLOCK
-        rooted = x * np.pad(ramps.ravel(), (BLOCK // 2, 0), "edge")[: len(x), None]
-        bins = np.stack([frame_spectra(column, size) for column in rooted.T], axis=1)
-        matrix = np.einsum("tif,tjf->fij", bins.conj(), bins).astype(complex)
+    def weighted_powers(self, powers: Array, frame: int, taps: int) -> Array:
+        """The inputs' spectrograms correlated along time with the noise's precision."""
+        shares = taper(frame, 2) ** 2 * (2 / frame)
+        precisions = (framed(self.weights, frame, 2) @ shares)[:, None]
         if self.cells:
-            powers = reduce(add, (power(frame_spectra(column, FRAME)) for column in rooted.T))
-            ratio = (powers * self.cells.precisions).sum(0) / (powers.sum(0) + 1e-30)
-            matrix *= _rebinned(ratio, FRAME, size)[:, None, None]
-        return np.asarray(matrix * self.factor + 1e-30 * np.eye(x.shape[1]))
-
-
-def _by_lag(x: Array, trust: Array, window: Window, lag: int) -> Array:
-    """How much of the input each lag hears in the noise's quiet frames, over what this one does."""
-    hop, levels = FRAME // 2, _by_frame(power(np.diff(x, axis=0, prepend=x[:1])).sum(1))
-    heard = np.correlate(np.pad(levels, (0, 1)), trust, "valid") + 1e-30
-    heard = np.interp(np.arange(window.taps)[::-1] / hop, np.arange(len(heard)), heard)
-    return np.asarray(np.maximum(heard / heard[lag - window.delay], 1))
-
-
-def _by_frame(values: Array) -> Array:
-    """Sums over the middle half of each of `frame_spectra`'s frames."""
-    hop = FRAME // 2
-    padded = padded_slice(values, -hop // 2, -(-len(values) // hop) * hop + hop // 2)
-    return np.asarray(padded.reshape(-1, hop).sum(1, dtype=float))
+            precisions = precisions * self.cells.precisions
+        count, frames = -(-taps // (frame // 2)) + 1, len(precisions)
+        padded = padded_slice(powers.transpose(1, 0, 2), 0, count + frames - 1)
+        sums = np.einsum("kift,tf->ikf", sliding_window_view(padded, frames, 0), precisions)
+        return np.asarray(sums.astype(float) * self.factor)
 
 
 def _size(window: Window) -> int:

@@ -5,7 +5,7 @@ import numpy as np
 from gmcc_cli.fit.data import MOST_TAPS, Record
 from gmcc_cli.fit.fir.information import Information
 from gmcc_cli.lti import Window, fast_size
-from gmcc_cli.signals import Array, median, power, spectrum, waveform
+from gmcc_cli.signals import Array, median, power, single, spectrum, waveform
 
 _PRICE_OF_A_LAG = 1.3
 """In units of what chance explains. Akaike would ask 2, but the prior keeps a weak tap small."""
@@ -41,7 +41,7 @@ def best_window(wide: Information, current: Window, weights: Array) -> Window:
     """
     taps, weights = wide.window.taps, current.carry(weights, wide.window)
     size = fast_size(taps + wide.size)
-    gradient = spectrum(wide.gradient / np.sqrt(wide.by_lag), size, 1)
+    gradient = spectrum(wide.gradient, size, 1)
     response = spectrum(weights, size, 1)
     idle = (current.delay - wide.window.delay) // 2
 
@@ -52,7 +52,12 @@ def best_window(wide: Information, current: Window, weights: Array) -> Window:
         inverse = wide.root(floor, size, -1)
         root = squared_root * inverse
         root, inverse = (root.conj(), inverse) if is_causal else (root, inverse.conj())
-        by_lag = waveform(gradient * inverse + response * root, size, 1)[:, :taps]
+        by_lag = waveform(gradient * inverse, size, 1)[:, :taps]
+        ratios = wide.ratios(floor * wide.density.mean(1)[:, None, None])
+        by_lag = wide.scaled(by_lag, single(np.maximum(ratios, 1) ** -0.5))
+        # A gain that varied with frequency would smear the response's onset.
+        boost = np.exp(np.maximum(np.log(ratios).mean(2), 0) / 2)[:, wide.frame_of(np.arange(taps))]
+        by_lag = by_lag + waveform(response * root, size, 1)[:, :taps] * boost
         return np.asarray(power(by_lag).sum(0))
 
     # The earliest lags hold no response, so they show what chance explains.

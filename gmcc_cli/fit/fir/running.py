@@ -165,7 +165,7 @@ class RunningFit:
             precondition,
             gradient,
             0.003 * gradient.size,
-        )
+        )[0]
 
     def _times(self, matrices: Array, weights: Array) -> Array:
         bins = np.einsum("fij,jf->if", matrices, spectrum(weights, self._size, 1))

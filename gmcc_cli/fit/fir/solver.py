@@ -1,4 +1,4 @@
-"""Solves a positive definite system that is known only by its products."""
+"""Preconditioned conjugate gradients, for a positive definite matrix known by its products."""
 
 from collections.abc import Callable
 
@@ -7,7 +7,9 @@ import numpy as np
 from gmcc_cli.signals import Array
 
 _PATIENCE = 3
-"""One iteration may gain little before the next gains much."""
+"""The error left is estimated from the fall of the objective over this many iterations."""
+_FORCING = 1e-3
+"""The weights change after each solve, so it need only cut the error to this share."""
 
 
 def conjugate_gradients(
@@ -16,25 +18,32 @@ def conjugate_gradients(
     gradient: Array,
     enough: float,
     most_iterations: int = 40,
-) -> Array:
-    """The step for which times(step) = gradient, but for `enough` of the squared error."""
-    step, left = np.zeros_like(gradient), gradient.copy()
-    direction = precondition(left)
-    alignment = np.vdot(left, direction).real
-    gains: list[float] = []
+) -> tuple[Array, float]:
+    """The step s that solves A s = gradient, and an estimate of the error e^H A e that is left.
+
+    It stops once that is below `enough`. The products may be in single precision, so each
+    direction is made conjugate to all earlier ones, and the step along it is an exact line search:
+    the objective never rises.
+    """
+    step, residual = np.zeros_like(gradient), gradient.copy()
+    direction = precondition(residual)
+    error, gains = float(np.vdot(residual, direction).real), list[float]()
+    earlier: list[tuple[Array, Array]] = []
     for _ in range(most_iterations):
         product = times(direction)
-        curvature = np.vdot(direction, product).real
-        if not curvature > 0:
+        slope, curvature = np.vdot(direction, residual).real, np.vdot(direction, product).real
+        if not 0 < curvature < np.inf or not np.isfinite(slope):
             break
-        step += alignment / curvature * direction
-        left -= alignment / curvature * product
-        gains.append(alignment**2 / curvature)
-        bent = precondition(left)
-        before, alignment = alignment, np.vdot(left, bent).real
+        step += slope / curvature * direction
+        residual -= slope / curvature * product
+        gains.append(float(slope**2 / curvature))
+        search = precondition(residual)
         recent = sum(gains[-_PATIENCE:]) if len(gains) >= _PATIENCE else np.inf
-        # The weights are about to change, so there is no use in solving for them exactly.
-        if min(alignment, recent) < max(enough, 1e-3 * sum(gains)):
+        error = min(float(np.vdot(residual, search).real), recent)
+        if error < max(enough, _FORCING * sum(gains)):
             break
-        direction = bent + alignment / before * direction
-    return step
+        earlier.append((direction, product / curvature))
+        direction = search
+        for old, image in earlier:
+            direction = direction - np.vdot(image, direction) * old
+    return step, error
