@@ -25,7 +25,8 @@ def signal_options(command: Command) -> Command:
             metavar="COLUMNS",
             multiple=True,
             callback=_joined,
-            help="The input, by name or position from 1; commas for several.",
+            help="The input's column, channel or variable, by name or by position from 1. "
+            "Commas separate several.",
         ),
         click.option(
             "-d",
@@ -34,26 +35,29 @@ def signal_options(command: Command) -> Command:
             metavar="COLUMNS",
             multiple=True,
             callback=_joined,
-            help="The desired signal, in the same way.",
+            help="The desired signal (the system's measured output), chosen in the same way.",
         ),
         click.option("--iq", is_flag=True, help="Adjacent columns or channels are I and Q."),
         click.option(
             "--rate",
             type=POSITIVE,
             metavar="HZ",
-            help="The sample rate of a table or of raw samples.",
+            help="Sample rate of a table, array or raw file. Overrides any time column.",
         ),
         click.option(
             "--raw",
             metavar="TYPE",
-            help="Samples with no header: s16le, f32le, cf32, cu8 and the like.",
+            help="Read headerless samples of this type, such as s16le, f32le, cf32 or cu8.",
         ),
         click.option(
-            "--channels", type=click.IntRange(1), metavar="N", help="The channels of raw samples."
+            "--channels", type=click.IntRange(1), metavar="N", help="Number of channels for --raw."
         ),
-        click.option("--taps", type=int, metavar="N", help="The filter's length, in samples."),
+        click.option("--taps", type=int, metavar="N", help="Filter length, in samples."),
         click.option(
-            "--delay", type=int, metavar="N", help="The first tap's lag; it may be negative."
+            "--delay",
+            type=int,
+            metavar="N",
+            help="Lag of the first tap, in samples. May be negative.",
         ),
         click.option(
             "--drift",
@@ -74,10 +78,10 @@ def signal_options(command: Command) -> Command:
         click.option(
             "--forgetting",
             type=POSITIVE,
-            help="For recursive and rls: the share of the past kept at each sample.",
+            help="Forgetting factor of the recursive and rls algorithms, such as 0.999.",
         ),
         click.option(
-            "--passes", type=int, metavar="N", help="Times that an adaptive filter sees the data."
+            "--passes", type=int, metavar="N", help="Passes of an adaptive filter over the data."
         ),
         click.option(
             "--config",
@@ -109,7 +113,7 @@ def _joined(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> st
 
 
 def _load_config(ctx: click.Context, _: click.Parameter, path: str | None) -> str | None:
-    """One file may serve both commands: each passes over the keys that only the other takes."""
+    """Set the options' defaults from a file. Keys that only the other command takes are skipped."""
     if path is None or ctx.resilient_parsing:
         return path
     from gmcc_cli.saved import load_config

@@ -27,7 +27,7 @@ class Rows(NamedTuple):
     """Consecutive samples. NaN marks a missing one."""
 
     x: Array
-    """Shape (n, inputs); at rest past the input's end. From `read_all`, it has its own length."""
+    """Shape (n, inputs); padded after the input ends. From `read_all`, it has its own length."""
     d: Array
     """Shape (n, desired signals)."""
     time: Array | None
@@ -37,7 +37,7 @@ class Rows(NamedTuple):
 
 
 def is_in_file(text: Array) -> Array:
-    """Marks the rows that do not merely stand in for absent ones."""
+    """Marks the rows that came from the file, and not from filling a gap."""
     return np.asarray(text != None)  # noqa: E711
 
 

@@ -1,4 +1,4 @@
-"""Tells a file's format from its first bytes, and loads only that format's reader."""
+"""Detects a file's format from its first bytes, and loads only that format's reader."""
 
 import re
 import shlex
@@ -13,7 +13,7 @@ from gmcc_cli.io.source import Source
 from gmcc_cli.signals import DataError, SettingError
 
 _HEAD_BYTES = 64
-_DOUBTFUL_HEAD_BYTES = 512
+_NON_ASCII_HEAD_BYTES = 512
 _CONTROL_BYTES = bytes(range(8)) + bytes(range(14, 27)) + b"\x7f"
 _BINARY_AFTER_TEXT = (b"NIST_1A\n", b"PVF1\n", b"MATLAB 5.0 MAT", b"Extended Instrument", b"#!AMR")
 _CONTAINERS = {
@@ -21,7 +21,7 @@ _CONTAINERS = {
     "npz": rb"PK\x03\x04.{26}[^\0/]{1,200}\.npy",
     "sheet": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
     "matlab": rb"MATLAB 5.0 MAT(?!.*libsndfile)",
-    "hdf5": rb"MATLAB 7.3 MAT|\x89HDF",
+    "hdf5": rb"MATLAB 7\.\d MAT|\x89HDF",
     "edf": rb"0 {7}[^\n\r]{160}\d\d\D\d\d\D|\xffBIOSEMI",
     "tdms": rb"TDSm.\0\0\0",
     "parquet": rb"PAR1\x15",
@@ -31,7 +31,7 @@ _OWN_HEADER = (
     rb"(?s)(RIF[FX]|RF64|BW64)....(WAVE|AVI )|FORM....AIF|riff\x2e\x91|fLaC|OggS|caff|\.snd"
     rb"|ID3[\2-\4]|....(ftyp|moov)|\x1a\x45\xdf\xa3|FLV\x01|\x30\x26\xb2\x75|#!AMR|wvpk"
 )
-"""Marks too long for samples to spell by chance."""
+"""Signatures too long to occur by chance in raw samples."""
 _TABLES = ("csv", "tsv", "txt")
 
 
@@ -64,7 +64,7 @@ def open_sources(
 
 
 def _raw_types(streams: Sequence[ByteStream | None], raw: str | None) -> list[str | None]:
-    """An extension such as .cu8 yields to --raw only if that could mean no other file."""
+    """Each file's raw type. --raw overrides .cu8 or the like only if it fits no other file."""
     by_name, is_open = [], []
     for stream in streams:
         name = stream.name.lower() if stream else ""
@@ -101,7 +101,7 @@ def _open(stream: ByteStream, stack: ExitStack) -> Source:
         from gmcc_cli.io.tables.reader import TableSource
 
         return TableSource(stream)
-    return _open_coded(stream, stack)
+    return _open_audio(stream, stack)
 
 
 def _container(stream: ByteStream) -> str | None:
@@ -114,12 +114,17 @@ def _container(stream: ByteStream) -> str | None:
     return kind or ("matlab" if is_version_4 else None)
 
 
-def _open_coded(stream: ByteStream, stack: ExitStack) -> Source:
-    """Through libsndfile, or else ffmpeg. Both need a file, so a pipe is copied to one."""
+def _open_audio(stream: ByteStream, stack: ExitStack) -> Source:
+    """A reader through libsndfile or ffmpeg. Both need a file, so a pipe is copied to one."""
     from gmcc_cli.io.audio import sndfile
 
     is_marked = re.match(_OWN_HEADER, stream.peek(12)) is not None
-    if is_marked or not stream.is_pipe or sndfile.recognises(stream) or _is_broadcast(stream):
+    if (
+        is_marked
+        or not stream.is_pipe
+        or sndfile.recognises(stream)
+        or _is_transport_or_aac(stream)
+    ):
         from gmcc_cli.io.audio.parts import open_parts
 
         def open_one(path: str, stack: ExitStack) -> Source | None:
@@ -138,8 +143,8 @@ def _open_coded(stream: ByteStream, stack: ExitStack) -> Source:
     raise DataError(f"{stream.name} is neither a text table nor audio that can be read. {remedy}")
 
 
-def _is_broadcast(stream: ByteStream) -> bool:
-    """An MPEG transport stream, by its packets; or bare AAC, by its second frame."""
+def _is_transport_or_aac(stream: ByteStream) -> bool:
+    """Whether it has an MPEG transport stream's packets, or two frames of bare AAC."""
     head = stream.peek(1 << 13)
     if head[: 188 * 8 : 188] == b"G" * 8:
         return len(set(head[:188])) > 8
@@ -158,6 +163,6 @@ def _is_text(stream: ByteStream) -> bool:
     if b"\n" in head[-24:] and not head[-24:].strip(b"0123456789+-.eE,; \t\r\n"):
         return True
     if not (encoding or head.isascii()):
-        head = stream.peek(_DOUBTFUL_HEAD_BYTES).rstrip(b"\0")
+        head = stream.peek(_NON_ASCII_HEAD_BYTES).rstrip(b"\0")
     controls = len(head) - len(head.translate(None, _CONTROL_BYTES))
     return controls < 3 and not head.startswith(_BINARY_AFTER_TEXT)

@@ -17,7 +17,7 @@ _GZIP_MARK = b"\x1f\x8b"
 
 
 class ByteStream:
-    """Never waits for more bytes than it was asked for."""
+    """A buffered reader that never waits for more bytes than it was asked for."""
 
     def __init__(self, file: Any, path: str, warnings: list[str]) -> None:
         self.name = "standard input" if path == "-" else path
@@ -165,7 +165,7 @@ def input_files(path: str) -> list[str]:
 
 
 def widen_pipe(file: Any) -> None:
-    """Let a pipe hold a whole chunk, so that a fast neighbour hands over large blocks."""
+    """Let a pipe hold a whole chunk, so that a fast writer hands over large blocks."""
     if sys.platform == "linux":
         import fcntl
 

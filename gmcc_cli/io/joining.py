@@ -10,7 +10,7 @@ from gmcc_cli.io.timeline import DAY, Timeline
 from gmcc_cli.signals import OUTAGE, REACH, Array, usual_intervals
 
 
-class Ahead:
+class Lookahead:
     """A file's blocks, of which the first can be looked at before they are used."""
 
     def __init__(self, blocks: Iterator[Block], most_rows: float) -> None:
@@ -24,7 +24,7 @@ class Ahead:
         seen, self._seen, self._times = self._seen, [], []
         return chain(seen, self._blocks)
 
-    def outlasts(self, time: float) -> bool:
+    def has_row_after(self, time: float) -> bool:
         """Whether a row is later than this. Beyond `most_rows`, it is assumed."""
         rows = sum(map(len, self._times))
         is_later = any((times > time).any() for times in self._times)
@@ -42,7 +42,7 @@ class Ahead:
         return block is not None
 
 
-def common_clock(first: Timeline, last: Timeline, x: Ahead, d: Ahead) -> float | None:
+def common_clock(first: Timeline, last: Timeline, x: Lookahead, d: Lookahead) -> float | None:
     """What to add to the desired's times to have the input's; None if the spans do not overlap."""
     zones = 0.0
     if (first.zone is None) != (last.zone is None):  # Both clocks are taken to be in one zone.
@@ -55,7 +55,9 @@ def common_clock(first: Timeline, last: Timeline, x: Ahead, d: Ahead) -> float |
     else:
         days = x.start // DAY - (d.start + zones) // DAY
         shifts = [zones + DAY * (days + more) for more in (0, 1, -1)]
-    return next((s for s in shifts if x.outlasts(d.start + s) and d.outlasts(x.start - s)), None)
+    return next(
+        (s for s in shifts if x.has_row_after(d.start + s) and d.has_row_after(x.start - s)), None
+    )
 
 
 class Interpolator:

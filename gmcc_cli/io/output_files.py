@@ -46,7 +46,7 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None]) -
 
 
 def _identity(file: str | IO[Any] | None) -> tuple[int, int] | None:
-    """What all names of one regular file share; None for anything else."""
+    """A regular file's device and inode; None for anything else."""
     if file is None:
         return None
     try:
@@ -85,7 +85,7 @@ def is_direct(path: str | None) -> bool:
 
 
 def _descriptor(path: str) -> int | None:
-    """The open file that the path names. Opening it anew would lose its place, and its `>>`."""
+    """The descriptor that the path names. Reopening it would lose its offset and append mode."""
     named = re.fullmatch(r"/(?:dev|proc/self)/fd/(\d{1,9})", path.replace("/stderr", "/fd/2"))
     return int(named[1]) if named else None
 
@@ -175,7 +175,7 @@ def _staged(path: str) -> Iterator[IO[bytes]]:
 
 
 def _sync(file: IO[bytes]) -> None:
-    """Some disks report that they are full only now; and a power cut must not leave it empty."""
+    """Flush to the disk, which may only now report that it is full."""
     try:
         with _naming(file.name):
             os.fsync(file.fileno())

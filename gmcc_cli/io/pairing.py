@@ -1,4 +1,4 @@
-"""An input and a desired signal, from one file or two, row beside row."""
+"""An input and a desired signal, from one file or two, paired row by row."""
 
 import math
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from gmcc_cli.io.selection import (
     choose,
     choose_both,
     holds_one_pair,
-    iq_doubt,
+    iq_warning,
     named_before,
     signal_name,
 )
@@ -61,7 +61,7 @@ class Pair:
             inputs, desired = choose_both(first, input_columns, desired_columns, iq, expected)
             self._files = [Signals(first, inputs + desired, len(inputs))]
         if two_files or not (inputs and desired):
-            warnings.extend(source.doubt for source in sources if source.doubt)
+            warnings.extend(source.ambiguity for source in sources if source.ambiguity)
         self.input_names = [signal_name(first, s, with_file=two_files) for s in inputs]
         self.desired_names = [signal_name(last, s, with_file=two_files) for s in desired]
 
@@ -97,7 +97,7 @@ class Pair:
                 )
             self.is_iq = len(desired[0]) > 1
         if not iq:
-            warnings.extend(filter(None, (iq_doubt(f.source) for f in self._files)))
+            warnings.extend(filter(None, (iq_warning(f.source) for f in self._files)))
         self.rows = last.frames
         """The desired's length, where a header states it."""
         self._empty = np.zeros((0, len(inputs)), complex if self.is_complex else float)
@@ -120,12 +120,12 @@ class Pair:
         self.warns_of_constant_input = bool(desired) and expected is None
         """Not for a saved filter, nor if the input's earlier level is given."""
         self.least_delay = 0
-        """Of the filters to be run, if that is known. A negative one needs more `surplus_input`."""
+        """The filters' least delay, if known. A negative one needs more `surplus_input`."""
         self._started = False
 
     @property
     def rate(self) -> float | None:
-        """The desired's. `read_all` may change it, if a table's later rows have another step."""
+        """The desired's sample rate. `read_all` may change it, if a table's step changes."""
         return self._two.rate if self._two else rate_of(self._files[0].source, self._given_rate)
 
     @property
@@ -152,7 +152,7 @@ class Pair:
         if rate and self.rate and not math.isclose(rate, self.rate, rel_tol=1e-3):
             raise DataError(
                 f"{path} is for {rate_text(rate)}, and the data is at {rate_text(self.rate)}. "
-                "Resample the data, or start afresh at this rate."
+                "Resample the data, or fit a new filter at this rate."
             )
 
     def blocks(self) -> Iterator[Rows]:
@@ -194,7 +194,7 @@ class Pair:
         for file in self._files:
             file.warn_of_missing()
         if self.warns_of_constant_input:
-            self._files[0].warn_of_steady(self.input_names)
+            self._files[0].warn_of_constant(self.input_names)
 
     def _start(self) -> None:
         if self._started:

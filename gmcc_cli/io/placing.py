@@ -19,7 +19,7 @@ from gmcc_cli.io.timeline import (
 from gmcc_cli.signals import Array, even_grid, fill_between, time_text
 
 _FREE_ABSENCES, _ABSENCES_A_ROW = 1024, 8
-"""Absent rows cost memory and time, so in one pass gaps beyond this allowance are shortened."""
+"""Absent rows cost memory and time, so gaps beyond this allowance are shortened."""
 
 
 class Placer:
@@ -34,7 +34,7 @@ class Placer:
         self._last_stamp, self._unstamped, self._clock_offset = math.nan, 0, 0.0
         self._rows = self._absent = self._filled = self._first_gap = 0
         self._stamps = self._gaps = 0
-        self._is_uneven = False
+        self._is_uneven = self._is_one_pass = False
 
     @property
     def _fills_gaps(self) -> bool:
@@ -45,11 +45,13 @@ class Placer:
         timeline, block = self._timeline, joined(list(blocks))
         block = self._unwrapped(block.rows(slice(None, None, -1 if timeline.is_backwards else 1)))
         assert block.times is not None
-        most_absent = _FREE_ABSENCES + _ABSENCES_A_ROW * len(block.times)
-        if self._may_fill and timeline.needs_new_grid(block.times, most_absent):
+        skipped = timeline.skipped_steps(block.times) if self._may_fill else 0
+        if skipped > _FREE_ABSENCES + _ABSENCES_A_ROW * len(block.times):
             block = self._regridded(block, step)
         else:
-            block = self._with_gaps(block, len(block.values), allowance=most_absent)
+            block = self._with_gaps(
+                block, len(block.values), allowance=_FREE_ABSENCES + int(skipped)
+            )
             self._warn_of_gaps()
         assert block.text is not None
         if len(places := np.flatnonzero(is_in_file(block.text))) < len(block.text):
@@ -60,6 +62,7 @@ class Placer:
     def one_pass(self, blocks: Iterator[Block]) -> Iterator[Block]:
         """The rows as they arrive, at the step of the first ones."""
         held: list[Block] = []
+        self._is_one_pass = self._may_fill
         for block in blocks:
             block = joined([*held, self._unwrapped(block)])
             count = self._decided(block)
@@ -183,8 +186,8 @@ class Placer:
                 f"The time step of {self._name} (column {timeline.column + 1}) is uneven: at line "
                 f"{lines[row]}, a step of {spelled(steps[row])} where {spelled(timeline.step)} "
                 "is usual. The rows are taken as evenly spaced."
-                + " To place them in time, name the unit: `time (s)`."
-                * (not timeline.is_placed)
+                + " To place them in time, name the unit: `time (s)`." * (not timeline.is_placed)
+                + " Only a file that is read whole can be put on a grid." * self._is_one_pass
             )
 
     def _warn_of_gaps(self) -> None:

@@ -16,7 +16,7 @@ _HALVES = [("i", "q"), ("re", "im"), ("real", "imag"), ("real", "imaginary")]
 
 
 class Expected(NamedTuple):
-    """The signals that a saved filter was made for. A fixed one `may_lack_desired`."""
+    """The signals that a saved filter was made for. A fixed filter needs no desired."""
 
     inputs: Sequence[str]
     desired: Sequence[str]
@@ -24,7 +24,7 @@ class Expected(NamedTuple):
 
 
 def signal_name(source: Source, signal: Signal, *, with_file: bool) -> str:
-    """Its name in the header, or else its position, or the file's stem if it is alone there."""
+    """A signal's name: its header, or its position, or the file's stem if it is the only one."""
     names = [source.columns[index].name for index in signal]
     if all(names):
         return "+".join(names)
@@ -84,7 +84,7 @@ def choose_both(
             "remove clicks (--despike) or mains hum (--hum 50 or 60), separate tones from the rest "
             "(--predict LAG), or undo a saved system (--model FILE --invert)."
         )
-    first, second = (_spelled(source, signal) for signal in rest[:2])
+    first, second = (_option_value(source, signal) for signal in rest[:2])
     x, d = input_columns or first, desired_columns or (first if input_columns else second)
     raise SettingError(
         f"{source.name} holds more than two signals. {_listing(source)} "
@@ -98,7 +98,7 @@ def holds_one_pair(source: Source, desired_columns: str | None, iq: bool) -> boo
     return len(set(choose(source, None, "-d", iq)) - desired) == (1 if desired else 2)
 
 
-def iq_doubt(source: Source) -> str | None:
+def iq_warning(source: Source) -> str | None:
     """A warning if two columns in use are named as the halves of one complex signal."""
     for first, second in pairwise(source.columns[index].name for index in sorted(source.selected)):
         for real, imaginary in _HALVES:
@@ -113,7 +113,7 @@ def iq_doubt(source: Source) -> str | None:
 
 
 def named_before(source: Source, names: Sequence[str], taken: list[Signal]) -> list[Signal]:
-    """The signals that `signal_name` would call so, if the file has them all and they are free."""
+    """The signals with a saved filter's `names`, if the file has them all and none is `taken`."""
     signals = []
     for name in names:
         parts = [name] if _named(source, name) else name.split("+", 1)
@@ -197,7 +197,7 @@ def _listing(source: Source) -> str:
     return f"Its {'channels' if source.is_audio else 'columns'} are: {', '.join(entries)}."
 
 
-def _spelled(source: Source, signal: Signal) -> str:
+def _option_value(source: Source, signal: Signal) -> str:
     """How to ask for the signal on the command line."""
     names = [source.columns[index].name for index in signal]
     return ",".join(

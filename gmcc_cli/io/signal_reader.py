@@ -30,7 +30,7 @@ class Signals:
         self.is_complex = any(len(s) == 2 or source.columns[s[0]].is_complex for s in signals)
         self._missing = 0
         self._first_missing = 0
-        self._steady = dict.fromkeys(range(len(signals)), np.zeros(0))
+        self._constant = dict.fromkeys(range(len(signals)), np.zeros(0))
         """The signals that have not changed yet, each with its first two values."""
 
     def blocks(self, as_complex: bool) -> Iterator[Block]:
@@ -89,26 +89,26 @@ class Signals:
                 "from."
             )
 
-    def warn_of_steady(self, names: Sequence[str]) -> None:
-        """Of the first signals, which are inputs and have these names."""
+    def warn_of_constant(self, names: Sequence[str]) -> None:
+        """Warn of each input that never changed. The inputs have these names."""
         self.source.stream.warnings += [
             f"The input {names[k]} never changes: it is {seen[0]:.6g} throughout. A filter can "
             "only be learned from changes, so record some, or check the columns. If it was "
             "stepped as the log began, give its earlier level with --before."
-            for k, seen in self._steady.items()
+            for k, seen in self._constant.items()
             if k < len(names) and len(seen) > 1
         ]
 
     def _note_changes(self, values: Array) -> None:
-        for k, seen in list(self._steady.items()):
+        for k, seen in list(self._constant.items()):
             seen = np.append(seen, values[~np.isnan(values[:, k]), k])
-            self._steady[k] = seen[:2].copy()
+            self._constant[k] = seen[:2].copy()
             if (seen != seen[:1]).any():
-                del self._steady[k]
+                del self._constant[k]
 
 
 def _present(values: Array) -> Array | None:
-    """Marks the samples that are measurements, or is None if plainly all are."""
+    """Marks the samples that are measurements, or None if a quick test shows all are."""
     if np.vdot(values, values).real < 1e70:
         return None
     sizes = np.abs(values)
@@ -134,8 +134,8 @@ def read_signal(
         chosen = choose(source, column, "column", iq=False)
         if len(chosen) > 1:
             raise SettingError(f"{source.name} holds {len(chosen)} signals. Name one column.")
-        if source.doubt:
-            warnings.append(source.doubt)
+        if source.ambiguity:
+            warnings.append(source.ambiguity)
         signals = Signals(source, chosen)
         empty = np.zeros((0, 1), complex if signals.is_complex else float)
         pile = Pile(empty)

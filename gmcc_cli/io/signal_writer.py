@@ -85,7 +85,7 @@ def _format(path: str | None, usual: str) -> tuple[str, bool]:
 
 
 def _chosen(path: str | None, subtype: str | None, pair: Pair) -> tuple[str, bool, str | None]:
-    """As `_format`, and the subtype. Unless told otherwise, the output is of the desired's kind."""
+    """The extension, whether gzipped, and the subtype. The default format is the desired's."""
     asks_raw = bool(subtype and SampleType.named(subtype))
     is_raw = asks_raw or (pair.raw_type and not subtype)
     extension, zipped = _format(path, "raw" if is_raw else "wav" if pair.is_audio else "csv")

@@ -1,4 +1,4 @@
-"""What every kind of file offers: named columns, a sample rate and blocks of samples."""
+"""The interface of every reader: named columns, a sample rate and blocks of samples."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -27,7 +27,7 @@ class Column:
         self.matrix = ""
         """The name of the matrix that it is part of, which chooses all of that."""
         self.example = ""
-        """A cell of a text column, which shows the user why it is no signal."""
+        """A cell of a text column, quoted in errors to show why it is not a signal."""
 
 
 class Form(Protocol):
@@ -45,7 +45,7 @@ class Source(ABC):
     is_audio = False
     has_header = False
     rate: float | None = None
-    """What the file itself states. A table's comes from its `timeline`."""
+    """The sample rate that the file states. A table's comes from its `timeline`."""
     named_rate: float | None = None
     """From a variable such as `fs`. It is used only if nothing else gives a rate."""
     frames: int | None = None
@@ -53,10 +53,10 @@ class Source(ABC):
     raw_type: str | None = None
     """The samples' type, if the file has no header."""
     metadata: Mapping[str, Any] | None = None
-    """What a SigMF recording says of itself."""
+    """A SigMF recording's metadata."""
     timeline: Timeline | None = None
     time_names: Sequence[str] = ()
-    doubt = ""
+    ambiguity = ""
     """A warning that applies unless the file must hold both the input and the desired."""
 
     def __init__(self, stream: ByteStream, columns: list[Column]) -> None:

@@ -1,17 +1,17 @@
-"""What a table's time column says about the spacing of its rows."""
+"""The time step, sample rate and gaps of a table's time column."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from gmcc_cli.signals import Array
+from gmcc_cli.signals import OUTAGE, Array, usual_intervals
 
 HOUR, DAY = 3600, 86400
 NEIGHBOURS = 8
 """How many rows on each side of a long step must agree that it is a gap, and not a late stamp."""
 LONG_STEP = 1.5
-_MOST = 0.9
+_MAJORITY = 0.9
 """The share of the steps that must agree, for a rule to hold for the table."""
 _SUMMER_TIME_ZONES = (
     *("America/New_York", "Europe/London", "Europe/Berlin", "Europe/Athens"),
@@ -20,12 +20,12 @@ _SUMMER_TIME_ZONES = (
 """Between them, they change their clocks at the local times that most countries do."""
 
 
-def middle(values: Array) -> float:
+def median(values: Array) -> float:
     """A median, without the modules that `numpy.median` imports."""
     return float(np.sort(values)[len(values) // 2])
 
 
-def wander(steps: Array) -> float:
+def drift_from_line(steps: Array) -> float:
     """How far the times stray from a straight line."""
     return float(np.abs(np.cumsum(steps - steps.mean())).max())
 
@@ -94,7 +94,7 @@ class Timeline:
         self.is_time_of_day = is_clock and not is_dated
         self.zone = zone
         """Seconds east of UTC, if the file says. The times are then in UTC."""
-        self.zone_doubt = ""
+        self.zone_warning = ""
         self.other_readings = other_readings
         """What to add to the times if a date such as 02/03 is meant the other way round."""
         self.start = float(times[0])
@@ -105,11 +105,11 @@ class Timeline:
         self.jitter = 0.0
         """How far a step may be from the usual one, short of a gap."""
         self.is_regular = False
-        """Whether the rows keep to a grid, so that absent ones can be told."""
+        """Whether the rows lie on a grid, so that absent ones can be detected."""
         steps = np.diff(times)
         steps = steps[np.isfinite(steps)]
         self.is_backwards = bool(np.sign(steps).sum() < 0)
-        self.is_increasing = len(steps) > 0 and bool(np.mean(steps != 0) > _MOST)
+        self.is_increasing = len(steps) > 0 and bool(np.mean(steps != 0) > _MAJORITY)
         """Whether each row has a time of its own."""
         self.measure(times[::-1] if self.is_backwards else times)
 
@@ -123,37 +123,45 @@ class Timeline:
         """Whether the times can be compared with another file's."""
         return self.is_placed and (self.is_dated or self.is_time_of_day)
 
-    def needs_new_grid(self, times: Array, most_absent: int) -> bool:
-        """Whether a whole table's rows cannot be taken as one step each, with some absent.
+    def skipped_steps(self, times: Array) -> float:
+        """The steps that a whole table skips outside outages; infinite if it keeps to no grid.
 
         The step is measured again if the first rows were not typical.
         """
         times = times[np.isfinite(times)]
         if len(times) < 2 * NEIGHBOURS:
-            return False
+            return 0
+        steps = np.diff(times)
+        # Later times may show more digits than the first ones.
+        self.resolution = min(self.resolution, 1.001 * steps[steps > 0].min(initial=np.inf))
         whole = Timeline(0, times, self.resolution, is_seconds=self.is_seconds)
         if not (whole.is_increasing and whole.is_placed):
-            return False
+            return 0
         if not (self.is_regular and whole.is_regular and abs(whole.step / self.step - 1) < 0.1):
             self.measure(times)
-        steps = np.diff(times)
         if not self.is_regular:
             # Even samples that are stamped late, or in batches, soon catch up with their clock.
-            return wander(steps) > 2 * float(np.sort(steps)[-NEIGHBOURS])
+            return math.inf if drift_from_line(steps) > 2 * np.sort(steps)[-NEIGHBOURS] else 0
         absent = absent_before(times, self.step, self.resolution)[1:]
+        is_outage = steps > OUTAGE * usual_intervals(steps)
         steps = steps[(absent == 0) & (abs(steps) < 1000 * self.step) & (steps > -self.step)]
-        stretches = np.array_split(steps, min(len(steps) // 16 + 1, 64))
-        changes_rate = any(abs(s.mean() / self.step - 1) > 0.1 for s in stretches if len(s))
-        strays = changes_rate and wander(steps) > 2 * max(steps.max(), self.resolution)
-        self.is_regular = not strays
-        return strays or absent.sum() > most_absent
+        changes_rate = any(
+            abs(part.mean() - self.step)
+            > min(0.1 * self.step + 3 * part.std() / len(part) ** 0.5, self.step / 4)
+            for part in np.array_split(steps, min(len(steps) // 16 + 1, 64))
+            if len(part)
+        )
+        self.is_regular = not changes_rate or drift_from_line(steps) < 2 * max(
+            steps.max(), self.resolution
+        )
+        return int(absent[~is_outage].sum()) if self.is_regular else math.inf
 
     def measure(self, times: Array) -> None:
         """Sets the step and the rate from times that run forwards."""
         steps = np.diff(times)
         steps = steps[np.isfinite(steps)]
         if not len(steps) or (len(steps := steps[steps >= -abs(steps).mean()]) == 0):
-            return  # What went far back was a count that wrapped, or a clock that was set.
+            return  # Large steps back are a counter that wrapped, or a clock that was reset.
         gaps = 0
         self.is_regular = np.abs(steps - steps.mean()).max() < 0.99 * self.resolution
         if not self.is_regular and (usual := _grid_step(steps)):
@@ -162,27 +170,27 @@ class Timeline:
             steps, gaps, self.is_regular = steps[~is_gap], int(is_gap.sum()), True
         self.step = float(steps.mean())
         self.jitter = float(np.abs(steps - self.step).max())
-        error = 2 * wander(steps) * math.sqrt(1 + gaps) / abs(steps.sum() or math.nan)
+        error = 2 * drift_from_line(steps) * math.sqrt(1 + gaps) / abs(steps.sum() or math.nan)
         if self.is_seconds and 1e-18 < self.step < 1e18 and error < 0.5:
             self.rate_tolerance = error + 1e-9
-            self.rate = _roundest(1 / self.step, self.rate_tolerance)
+            self.rate = _fewest_digits(1 / self.step, self.rate_tolerance)
 
 
 def _grid_step(steps: Array) -> float | None:
     """The step of the grid that the rows keep to, though some of its places are empty."""
-    for share in (1 - _MOST) / 2, 0.5:
+    for share in (1 - _MAJORITY) / 2, 0.5:
         step = float(np.sort(steps)[int(share * len(steps))])
         if step <= 0:
             continue
-        step = middle(steps[np.abs(steps - step) < 0.5 * step])
+        step = median(steps[np.abs(steps - step) < 0.5 * step])
         places = np.rint(steps / step)
         is_close = (places > 0) & (np.abs(steps / step - places) < 0.1)
-        if np.mean(is_close | (places == 1)) > _MOST:
+        if np.mean(is_close | (places == 1)) > _MAJORITY:
             return step
     return None
 
 
-def _roundest(value: float, tolerance: float) -> float:
+def _fewest_digits(value: float, tolerance: float) -> float:
     """The number with the fewest digits that rounding of the times could have turned into this."""
     candidates = (float(f"{value:.{digits}g}") for digits in range(1, 18))
     return next(c for c in candidates if abs(c - value) <= tolerance * value)

@@ -1,4 +1,4 @@
-"""Sets an input file beside a desired one: by their dates where both have them, or else by row."""
+"""Pairs an input file with a desired one: by their dates if both have them, or else by row."""
 
 import math
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gmcc_cli.io.blocks import Block, Pile, Rows, is_in_file, joined
-from gmcc_cli.io.joining import Ahead, Interpolator, common_clock
+from gmcc_cli.io.joining import Interpolator, Lookahead, common_clock
 from gmcc_cli.io.signal_reader import Signals
 from gmcc_cli.io.source import Source, checked_ratio
 from gmcc_cli.io.timeline import Timeline
@@ -23,7 +23,7 @@ from gmcc_cli.signals import (
 MAX_SURPLUS = 1 << 16
 """How far one pass reads the input beyond the desired's end, and beyond a known lead."""
 MAX_PIPED_SURPLUS = 1 << 24
-"""The same for reading whole, if the input is a pipe, which may never end."""
+"""The same limit when the input is read whole from a pipe, which may never end."""
 _MOST_ROWS_AHEAD = 1 << 18
 """What one pass holds while it looks for the time at which the other file starts."""
 _LEAD_IN = 256
@@ -68,7 +68,7 @@ class TwoFiles:
     def sides(self, *, whole: bool) -> tuple[Iterator[Array], Iterator[Block]]:
         """Undated files, each on its own, with the input at the desired's rate."""
         x, d = self._blocks(0, whole), self._blocks(1, whole)
-        self._ratio = self._announced_ratio()
+        self._ratio = self._checked_ratio()
         return self._resampled(x), d
 
     def rows(self, known_lead: int, *, whole: bool) -> Iterator[Rows]:
@@ -79,15 +79,16 @@ class TwoFiles:
             return self._by_row(*self.sides(whole=whole), most_surplus)
 
         x, d = (
-            Ahead(self._blocks(k, whole), math.inf if whole else _MOST_ROWS_AHEAD) for k in (0, 1)
+            Lookahead(self._blocks(k, whole), math.inf if whole else _MOST_ROWS_AHEAD)
+            for k in (0, 1)
         )
         first, last = (source.timeline for source in self._sources)
         assert first and last
         shift, names = common_clock(first, last, x, d), " and ".join(s.name for s in self._sources)
         self._warnings += [
-            f"In {source.name}, the time zone {own.zone_doubt}. An offset such as +01:00 is safer."
+            f"In {source.name}, the time zone {own.zone_warning}. Write an offset, as in +01:00."
             for source, own, other in zip(self._sources, (first, last), (last, first), strict=True)
-            if own.zone_doubt not in ("", other.zone_doubt) and other.zone is not None
+            if own.zone_warning not in ("", other.zone_warning) and other.zone is not None
         ]
         is_waveform = min(first.rate or 0, last.rate or 0) > _WAVEFORM_RATE
         is_waveform &= first.is_regular and last.is_regular
@@ -108,7 +109,7 @@ class TwoFiles:
             return self._by_time(reader, iter(d), shift, lead, last.step, whole=whole)
         elif lead := round((d.start + shift - x.start) / last.step):
             self._warnings.append(f"{names} are lined up by the times of their first rows.")
-        self._ratio = self._announced_ratio()
+        self._ratio = self._checked_ratio()
         return self._by_row(_shifted(self._resampled(iter(x)), lead), iter(d), most_surplus)
 
     def _blocks(self, side: int, whole: bool) -> Iterator[Block]:
@@ -201,12 +202,12 @@ class TwoFiles:
         first, last = (rate_of(source, self._given) for source in self._sources)
         if first is None or last is None:
             return 1.0
-        doubt = sum(
+        tolerance = sum(
             s.timeline.rate_tolerance for s in self._sources if s.timeline and not self._given
         )
-        return 1.0 if abs(last / first - 1) <= doubt else last / first
+        return 1.0 if abs(last / first - 1) <= tolerance else last / first
 
-    def _announced_ratio(self) -> float:
+    def _checked_ratio(self) -> float:
         if (ratio := self._rate_ratio()) == 1:
             return ratio
         first, last = ((s.name, rate_text(rate_of(s, self._given) or 1)) for s in self._sources)

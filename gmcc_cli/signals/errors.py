@@ -1,4 +1,4 @@
-"""The faults that a user can mend. Each message names the place and the remedy."""
+"""The errors that a user can fix. Each message names the place and the remedy."""
 
 
 class DataError(ValueError):
@@ -10,4 +10,4 @@ class SettingError(ValueError):
 
 
 class DivergenceError(DataError):
-    """An adaptive filter's weights ran away."""
+    """An adaptive filter's weights diverged."""

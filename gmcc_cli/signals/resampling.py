@@ -1,4 +1,4 @@
-"""Brings an input to the desired signal's sample rate, block by block."""
+"""Resamples an input to the desired signal's sample rate, block by block."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -9,14 +9,15 @@ from gmcc_cli.signals.arrays import Array, spans
 
 EDGE_ROWS = 16
 _RAMP = 1024
-"""A gap is crossed by a line within its last so many rows, and a stream waits no longer."""
+"""A gap is interpolated over at most its last so many rows, which bounds a stream's wait."""
 _TAIL = 256
 """Further than soxr's filter reaches, in samples at the lower rate."""
 
 
 def at_rest(edge: Array) -> Array:
-    """Where each signal stays beyond the last of these rows: there, if it stands clear of zero as
-    a sensor does, and otherwise in silence.
+    """Each signal's assumed level after these rows.
+
+    That is its last value if its mean is far from zero, as a sensor's is, and otherwise zero.
     """
     rest = np.zeros(edge.shape[1], edge.dtype)
     for k, column in enumerate(edge[-EDGE_ROWS:].T):
@@ -29,8 +30,8 @@ def at_rest(edge: Array) -> Array:
 def resampled(blocks: Iterator[Array], ratio: float, empty: Array) -> Iterator[Array]:
     """The blocks at `ratio` times their rate. `empty` has their width and type.
 
-    The filter would ring at any step, so it is shown none: the input is `at_rest` beyond its
-    ends, and its gaps are bridged, then marked again.
+    The filter would ring at any step. So the input is extended at its `at_rest` level, and its
+    gaps are interpolated, then marked as missing again.
     """
     import soxr
 
@@ -52,12 +53,12 @@ def resampled(blocks: Iterator[Array], ratio: float, empty: Array) -> Iterator[A
         written += len(result)
         return result
 
-    bridged, first = _bridged(blocks, empty), []
-    while len(level) < EDGE_ROWS and (piece := next(bridged, None)):
+    filled, first = _gaps_interpolated(blocks, empty), []
+    while len(level) < EDGE_ROWS and (piece := next(filled, None)):
         first.append(piece)
         level = np.concatenate([level, piece[0][:EDGE_ROWS]])
     level = at_rest(level[:EDGE_ROWS][::-1])
-    for block, missing in chain(first, bridged):
+    for block, missing in chain(first, filled):
         ending = np.concatenate([ending, block[-EDGE_ROWS:]])[-EDGE_ROWS:]
         for span in spans(len(block), int((1 << 16) / max(ratio, 1))):
             if missing is not None:
@@ -75,10 +76,12 @@ def resampled(blocks: Iterator[Array], ratio: float, empty: Array) -> Iterator[A
         ]
 
 
-def _bridged(blocks: Iterator[Array], empty: Array) -> Iterator[tuple[Array, Array | None]]:
-    """The rows without gaps, and where those were. How the blocks are cut makes no difference."""
+def _gaps_interpolated(
+    blocks: Iterator[Array], empty: Array
+) -> Iterator[tuple[Array, Array | None]]:
+    """The rows with their gaps interpolated, and a mask of those, whatever the block sizes."""
     held = empty
-    banks = np.full(empty.shape[1], -_RAMP), np.full(empty.shape[1], np.nan, empty.dtype)
+    last_known = np.full(empty.shape[1], -_RAMP), np.full(empty.shape[1], np.nan, empty.dtype)
     """For each column, the last sample given out: its row, counted from `held`, and its value."""
 
     def release(count: int) -> tuple[Array, Array]:
@@ -86,7 +89,10 @@ def _bridged(blocks: Iterator[Array], empty: Array) -> Iterator[tuple[Array, Arr
         missing, values = np.isnan(held), held[:count].copy()
         for k, column in enumerate(values.T):
             present = np.flatnonzero(~missing[:, k])
-            rows, known = np.append(banks[0][k], present), np.append(banks[1][k], held[present, k])
+            rows, known = (
+                np.append(last_known[0][k], present),
+                np.append(last_known[1][k], held[present, k]),
+            )
             if np.isnan(known[0]):
                 known[0] = known[1] if len(present) and rows[1] <= _RAMP else 0
             lost = np.flatnonzero(missing[:count, k])
@@ -95,13 +101,13 @@ def _bridged(blocks: Iterator[Array], empty: Array) -> Iterator[tuple[Array, Arr
             to_go = (rows[right] - lost) / np.clip(rows[right] - rows[left], 1, _RAMP)
             column[lost] = known[left] + (1 - np.clip(to_go, 0, 1)) * (known[right] - known[left])
             given = np.searchsorted(rows, count) - 1
-            banks[0][k], banks[1][k] = rows[given] - count, known[given]
+            last_known[0][k], last_known[1][k] = rows[given] - count, known[given]
         held = held[count:]
         return values, missing[:count]
 
     for block in blocks:
         if not len(held) and not np.isnan(block).any():
-            banks[0][:], banks[1][:] = -1, block[-1]
+            last_known[0][:], last_known[1][:] = -1, block[-1]
             yield block, None
             continue
         held = np.concatenate([held, block])

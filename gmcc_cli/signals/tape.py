@@ -12,7 +12,7 @@ Supply = Callable[[], Generator[Array, None, None]]
 
 
 class Tape:
-    """Holds rows `start` to `stop`, of the blocks that it is given."""
+    """A buffer of rows `start` to `stop` of the blocks appended to it."""
 
     def __init__(self) -> None:
         self.start = self.stop = 0
@@ -38,7 +38,7 @@ class Tape:
         return np.concatenate(parts)
 
     def forget(self, row: int) -> None:
-        """Lets go of the rows before this one, now or when they come."""
+        """Drop the rows before this one, including those not yet appended."""
         self._wanted_from = row
         while self._blocks and self.start + len(self._blocks[0]) <= row:
             self.start += len(self._blocks.popleft())
@@ -47,7 +47,7 @@ class Tape:
 
 
 class FileTape(Tape):
-    """Reads on as far as it is asked to, and starts again for rows that it has let go."""
+    """A tape that reads its file on demand, and reopens it for rows that it has dropped."""
 
     def __init__(self, supply: Supply) -> None:
         super().__init__()

@@ -13,11 +13,11 @@ _TIME_UNITS = (
 """The seconds from which each unit is used, the seconds in it, and its name."""
 _FREQUENCY_UNITS = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"), (1, "Hz"))
 _SLOW_HZ = 0.1
-"""A log that is slower is spoken of by its interval, and its cycles by the hour or the day."""
+"""A slower rate is given as an interval, and its frequencies in cycles an hour or a day."""
 
 
 def rounded(value: float) -> str:
-    """To three digits, and with no exponent unless it is very large or small."""
+    """The value to three digits, with no exponent unless it is very large or small."""
     return f"{float(f'{value:.3g}'):z,g}"
 
 

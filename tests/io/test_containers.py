@@ -194,6 +194,14 @@ def test_each_edf_signal_has_its_own_rate():
     assert "resampled" in result.warnings
 
 
+def test_tdms_channels_that_start_at_different_times_are_pointed_out():
+    with nptdms.TdmsWriter("a.tdms") as writer:
+        for name, start in ("x", 0.0), ("d", 2.0):
+            timing = {"wf_increment": 0.5, "wf_start_offset": start}
+            writer.write_segment([nptdms.ChannelObject(name, "volts", COLUMNS[name], timing)])
+    assert "different times" in read("a.tdms", x="x/volts").warnings
+
+
 def test_a_sheet_behaves_as_a_csv():
     start, step = datetime.datetime(2024, 3, 1, 22), datetime.timedelta(minutes=1)
     rows = [[None, start + n * step, x, "ok", d] for n, (x, d) in enumerate(BOTH.tolist())]

@@ -44,6 +44,19 @@ def test_a_smooth_input_is_interpolated_at_random_times(rng, least):
     assert written(result)[0].count(b"\n") == 801
 
 
+def test_later_times_may_show_more_digits():
+    t, x = battery(2, first=300)
+    result = read_text(table(t, x, t + 0.25).replace(".0,", ","))
+    assert_allclose(np.flatnonzero(~np.isnan(result.d)) / 10, t - t[0])
+
+
+def test_a_loop_that_only_jitters_stays_even(rng):
+    values = rng.normal(size=(2, 900))
+    assert_array_equal(
+        read_text(table(rng.uniform(0.75, 1.25, 900).cumsum(), *values)).both, values.T
+    )
+
+
 def test_an_input_is_not_invented_across_an_outage():
     t = np.r_[:400, 403:700, 900:1300]
     x = read_text(table(t, np.sin(t / 20), t % 7)).x[:, 0]

@@ -28,7 +28,7 @@ class SampleType(NamedTuple):
 
     @classmethod
     def named(cls, name: str) -> "SampleType | None":
-        """As ffmpeg, ALSA, SDR programs or SigMF spell it."""
+        """The type that ffmpeg, ALSA, SDR programs or SigMF call by this name."""
         name = name.lower().replace("float_", "f32").replace("float64_", "f64")
         if name in ("s24_le", "s24_be"):  # ALSA's packed 24 bits are S24_3LE.
             return cls("s", 4, ">" if name.endswith("be") else "<", spare_bits=8)
@@ -39,7 +39,7 @@ class SampleType(NamedTuple):
 
     @property
     def _full_scale(self) -> float:
-        """Also the zero of unsigned samples, which for a radio lies between two codes."""
+        """The code of 1.0. It is also the unsigned zero, which for I/Q lies between two codes."""
         return 2.0 ** (8 * self.width - 1) - 0.5 * (self.kind == "u" and self.is_complex)
 
     def decode(self, data: memoryview) -> Array:
@@ -61,7 +61,7 @@ class SampleType(NamedTuple):
         return values.view(complex) if self.is_complex else values
 
     def encode(self, values: Array) -> Array:
-        """Real values, which for whole numbers must lie within ±1."""
+        """Real values as samples. For an integer type they must lie within ±1."""
         if self.kind == "f":
             return values.astype(f"{self.order}f{self.width}")
         scale, top = self._full_scale, np.nextafter(2.0 ** (8 * self.width - (self.kind == "s")), 0)

@@ -17,7 +17,7 @@ _VERSION = "1.2.0"
 
 
 def open_sigmf(path: str, stack: ExitStack, warnings: list[str]) -> Source:
-    """From the name of either file, or of the .sigmf archive that holds both."""
+    """The reader, given the name of either file or of the .sigmf archive that holds both."""
     if path.lower().endswith(".sigmf"):
         meta, data = _archived(path, stack, warnings)
     else:
@@ -33,7 +33,7 @@ def open_sigmf(path: str, stack: ExitStack, warnings: list[str]) -> Source:
         )
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise DataError(
-            f"{meta.name} is not SigMF metadata: JSON with a core:datatype under global. Mend it, "
+            f"{meta.name} is not SigMF metadata: JSON with a core:datatype under global. Fix it, "
             "or rename the data and read it with --raw."
         ) from error
     if not (SampleType.named(name) and type(count) is int and count > 0 and 0 <= rate < math.inf):
@@ -77,7 +77,7 @@ def _archived(path: str, stack: ExitStack, warnings: list[str]) -> tuple[ByteStr
 def write_metadata(
     file: IO[bytes], name: str, rate: float | None, count: int, like: Mapping[str, Any] | None
 ) -> None:
-    """The output is the desired row for row, so it keeps that one's captures and annotations."""
+    """Write the metadata, with the captures and annotations of the desired (`like`)."""
     sample_type = SampleType.named(name)
     assert sample_type is not None
     kind, width, order, is_complex, _ = sample_type

@@ -34,7 +34,7 @@ _NOT_WRITTEN = ("RAW", "SD2")
 
 
 class _Forwards(soundfile.SoundFile):  # type: ignore[misc]
-    """soundfile seeks after each read, which fails in a FLAC of unknown length."""
+    """A file read without seeking, which soundfile would fail at in a FLAC of unknown length."""
 
     def seekable(self) -> bool:
         return False
@@ -122,7 +122,7 @@ class _SndfileSource(Source):
 
 
 def _header_overstates(log: str) -> bool:
-    """libsndfile corrects the length of a truncated file, and says so only in its log."""
+    """Whether the file is truncated. libsndfile says so only in its log."""
     sizes = re.findall(r"(?im)^\s*(?:data|ssnd|riff)[ a-z]*: (\d+) \(should be (\d+)", log)
     # A program that writes to a pipe states a length near 2 GiB.
     overstated = any(int(real) + 1 < int(stated) < 0x7F000000 for stated, real in sizes)

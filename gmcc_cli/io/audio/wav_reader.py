@@ -1,6 +1,6 @@
 """Uncompressed WAV, RIFX and RF64.
 
-libsndfile waits to fill its buffer from a pipe, believes the made-up lengths that piped headers
+libsndfile waits to fill its buffer from a pipe, trusts the dummy lengths that piped headers
 give, and misreads 24-bit samples stored in four bytes. It still reads every compressed WAV.
 """
 
@@ -79,7 +79,7 @@ def open_wav(stream: ByteStream) -> Source | None:
 
 
 def _is_padded_on_top(stream: ByteStream, order: str, size: int, is_extensible: bool) -> bool:
-    """The standard puts the spare byte of a 24-bit sample at the bottom; ALSA puts it on top."""
+    """Whether a 24-bit sample's spare byte is on top, as ALSA has it, against the standard."""
     data = stream.peek(min(size or _PROBE_BYTES, _PROBE_BYTES))
     words = np.frombuffer(data, order + "u4", len(data) // 4)
     top_is_spare = np.isin(words >> 24, (0, 255)).all()

@@ -46,7 +46,7 @@ class WavEncoder(RawEncoder):
         self._file.seek(end)
 
     def _make_room(self, count: int) -> bool:
-        """Moves the samples on, for RF64. Room kept in every file would upset simple readers."""
+        """Shift the samples for an RF64 header. Reserving room would confuse simple readers."""
         file, end = self._file, self._file.tell()
         with ExitStack() as stack:
             reader = file

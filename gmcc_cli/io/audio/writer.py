@@ -1,4 +1,4 @@
-"""Fits samples to an audio format, and says what that cost."""
+"""Converts samples to an audio format, and warns of any that were clipped or zeroed."""
 
 from contextlib import ExitStack
 from typing import IO, TYPE_CHECKING

@@ -43,7 +43,7 @@ def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
     elif isinstance(value, list):
         for k, item in enumerate(value, 1):
             yield from _flattened(f"{name}({k})" if len(value) > 1 else name, item)
-    elif not isinstance(value, np.ndarray) or type(value).__name__ == "MatlabOpaque":
+    elif not isinstance(value, np.ndarray) or type(value).__name__.startswith("Matlab"):
         yield name, None
     elif fields := value.dtype.names:
         records = value.ravel("F") if value.dtype.hasobject else [value]
@@ -141,9 +141,13 @@ def _tdms(path: str, stream: ByteStream, stack: ExitStack) -> Variables:
         name = f"{channel.group_name}/" * (len(file.groups()) > 1) + channel.name
         step = channel.properties.get("wf_increment", 0)
         is_waveform = 0 < step < np.inf and channel.dtype.kind in "iuf"
-        variables.append(
-            (name, Waveform(1 / step, channel.read_data) if is_waveform else channel[:])
+        start = [channel.properties.get(key) for key in ("wf_start_time", "wf_start_offset")]
+        data = (
+            Waveform(float(f"{1 / step:.12g}"), channel.read_data, start)
+            if is_waveform
+            else channel[:]
         )
+        variables.append((name, data))
     return variables
 
 

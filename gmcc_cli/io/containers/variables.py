@@ -22,6 +22,7 @@ class Waveform(NamedTuple):
 
     rate: float
     read: Callable[[], Array]
+    start: object = None
 
 
 Variables = list[tuple[str, Any]]
@@ -47,7 +48,7 @@ class VariableSource(Source):
                     self.named_rate = 1 / float(value) if label in _STEP_NAMES else float(value)
             elif value.dtype.kind in "biufcM" and value.size > 1:
                 self._add_array(name, label, value)
-        remedy = "Save it as plain numbers, in vectors or matrices."
+        remedy = "Save it as plain vectors or matrices, not as tables or other objects."
         if not self.columns:
             raise DataError(f"{self.name} holds no signal that can be read. {remedy}")
         if skipped:
@@ -80,6 +81,13 @@ class VariableSource(Source):
         last = self._data[indexes[-1]]
         if isinstance(last, Waveform):
             self.rate = last.rate
+            if any(
+                getattr(self._data[index], "start", last.start) != last.start for index in indexes
+            ):
+                self.stream.warnings.append(
+                    f"The signals in {self.name} start at different times. They are paired from "
+                    "their first samples, so the delay found includes that difference."
+                )
             return
         self.frames = len(last)
         for index, (column, values) in enumerate(zip(self.columns, self._data, strict=True)):

@@ -1,4 +1,4 @@
-"""The fast ways to read a block of lines. Each gives up at anything out of the ordinary."""
+"""Fast parsers for a block of lines. Each returns None at anything irregular."""
 
 import re
 import struct
@@ -22,7 +22,7 @@ def regular(block: bytes, dialect: Dialect, count: int) -> tuple[bytes, bool] | 
     if dialect.separator == SPACES:
         block = _single_spaced(block)
     separator = dialect.separator.encode()
-    if b'"' in block and _quotes_are_idle(block, separator):
+    if b'"' in block and _quotes_are_removable(block, separator):
         block = block.replace(b'"', b"")
     skeleton = block.translate(None, _NUMERALS)
     is_plain = True
@@ -45,7 +45,7 @@ def regular(block: bytes, dialect: Dialect, count: int) -> tuple[bytes, bool] | 
     return block.replace(b"\n", b","), is_plain
 
 
-def _quotes_are_idle(block: bytes, separator: bytes) -> bool:
+def _quotes_are_removable(block: bytes, separator: bytes) -> bool:
     """Whether each pair of quotes wraps a whole cell that holds no separator."""
     if b'"' in only(block, separator + b'\n"').replace(b'""', b""):
         return False
@@ -72,7 +72,7 @@ def _single_spaced(block: bytes) -> bytes:
 
 
 def json_numbers(cells: bytes) -> Array | None:
-    """Numerals, each followed by a comma. A JSON parser reads them several times faster."""
+    """Comma-terminated numbers, read by a JSON parser, which is several times faster."""
     try:
         values = orjson.loads(b"".join([b"[", memoryview(cells)[:-1], b"]"]))
     except orjson.JSONDecodeError:

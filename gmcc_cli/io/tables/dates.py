@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from gmcc_cli.io.tables.cells import shapes
-from gmcc_cli.io.timeline import DAY, HOUR, middle
+from gmcc_cli.io.timeline import DAY, HOUR, median
 from gmcc_cli.signals import Array
 
 _CLOCK = (
@@ -51,16 +51,16 @@ _UNIX_EPOCH = date(1970, 1, 1).toordinal()
 
 
 class Clock:
-    """Reads a column in order. Whether 02/03 is in March is settled by the steps between rows."""
+    """A parser of one column of dates. The steps between rows decide if 02/03 is in March."""
 
     def __init__(self, first_cells: Sequence[str], label: str) -> None:
         dates, within, zones = zip(*map(_parts, first_cells), strict=True)
         stated = re.search(r"(?i)\b(?:utc|gmt) ?([+-]\d\d?(?::?\d\d)?)?", label)
         in_label = _offset(stated[1] or "+0") if stated else None
         self.zone = next((zone for zone in zones if zone is not None), in_label)
-        self.zone_doubt = _zone_doubt(next(filter(None, first_cells), ""))
+        self.zone_warning = _zone_warning(next(filter(None, first_cells), ""))
         self.is_dated = any(text and "day" not in text[-4:] for text in dates)
-        # Only Americans write the month first, and they use slashes.
+        # Month-first dates are mostly written with slashes.
         orders = (
             ("mdy", "dmy", "ymd") if any("/" in text for text in dates) else ("dmy", "mdy", "ymd")
         )
@@ -68,7 +68,7 @@ class Clock:
         self._has_year = not self.is_dated or bool(re.search(r"\d\D+\d|\d{4}", first_date))
         self._previous = math.nan, 0.0
         readings = {order: self._continued(_days(dates, order))[0] for order in orders}
-        flaws = {order: _flaws(days, np.array(within)) for order, days in readings.items()}
+        flaws = {order: _implausibility(days, np.array(within)) for order, days in readings.items()}
         best = min(flaws.values())
         firsts = {readings[o][0]: o for o in reversed(orders) if flaws[o] == best}
         self._orders = sorted(firsts.values(), key=orders.index)
@@ -111,7 +111,7 @@ class Clock:
         return np.asarray(np.subtract(within, offsets))
 
     def _settle_order(self, dates: Sequence[str]) -> None:
-        """The first rows all had one date. The next date is the nearest that it can be."""
+        """Choose the date order at the first change of date, as the one with the least step."""
         for text in dict.fromkeys(dates):
             steps = {
                 order: abs(_day(text, order) - self._last_days[order]) for order in self._orders
@@ -123,7 +123,7 @@ class Clock:
                 return
 
 
-def _zone_doubt(cell: str) -> str:
+def _zone_warning(cell: str) -> str:
     """What is uncertain about the zone that this cell names."""
     clock = re.search(_CLOCK, cell)
     if not clock or clock["offset"] or not (name := clock["zone"]):
@@ -154,11 +154,11 @@ def _in_bulk(cells: Sequence[str]) -> tuple[Array, Array] | None:
     return days, 60 * minutes + microseconds / 1e6
 
 
-def _flaws(days: Array, within: Array) -> tuple[int, float, float]:
-    """What speaks against a reading: dates that do not exist, uneven steps, and long ones."""
+def _implausibility(days: Array, within: Array) -> tuple[int, float, float]:
+    """A date order's invalid dates, unevenness and total step. The least is chosen."""
     steps = np.diff(days) * DAY + np.diff(within)
     steps = np.append(steps[np.isfinite(steps)], [] if np.isfinite(steps).any() else [0])
-    return int(np.isnan(days).sum()), np.abs(steps - middle(steps)).sum(), np.abs(steps).sum()
+    return int(np.isnan(days).sum()), np.abs(steps - median(steps)).sum(), np.abs(steps).sum()
 
 
 def _parts(cell: str) -> tuple[str, float, float | None]:

@@ -55,7 +55,7 @@ class Dialect:
         return len(line) if is_in_text else remark.start()
 
     def is_comment(self, line: str) -> bool:
-        """A spreadsheet's `#N/A` is a cell, and so is the label `#2` in front of a full row."""
+        """Whether it is a comment, unlike `#N/A` or a label such as `#2` before a full row."""
         start = line.lstrip()[:1]
         if not start or start not in COMMENT_MARKS or start == self.separator:
             return False
@@ -86,7 +86,7 @@ class Dialect:
         return re.findall(cell, line + self.separator)
 
     def fitted_to(self, line: str, count: int) -> "Dialect":
-        """Tabs and spaces may be mixed: the one that gives the usual count of cells wins."""
+        """The dialect, with tabs or with spaces, that gives this line `count` cells."""
         if self.separator in ("\t", SPACES) and len(self.split(line)) < count:
             other = Dialect(SPACES if self.separator == "\t" else "\t")
             if len(other.split(line)) == count:
@@ -114,7 +114,7 @@ def later_part(rows: Sequence[Item], is_labelled: Callable[[Item], bool]) -> Seq
 
 
 def guess_dialect(lines: Sequence[str]) -> tuple[Dialect, str]:
-    """The dialect that makes the most sense of the later lines, and any doubt about it."""
+    """The dialect that best parses the later lines, and a warning if it is ambiguous."""
     semicolons = Dialect(";")
     rows = [
         line[:_PROBE_LENGTH]
@@ -128,14 +128,14 @@ def guess_dialect(lines: Sequence[str]) -> tuple[Dialect, str]:
         present.append(SPACES)
     dialect = Dialect(present[0])
     if len(present) > 1:
-        dialect = max(map(Dialect, present), key=lambda candidate: _sense(candidate, probe))
+        dialect = max(map(Dialect, present), key=lambda candidate: _parse_score(candidate, probe))
     if dialect.separator == "," and all(re.fullmatch(_ONE_NUMBER, line) for line in body):
         return _one_column_or_two(lines, body)
     return dialect, ""
 
 
 def _one_column_or_two(lines: Sequence[str], body: Sequence[str]) -> tuple[Dialect, str]:
-    """`12,27` is two whole numbers, unless some are spelled as whole numbers would not be."""
+    """The dialect of lines such as `12,27`: two integers, unless one is like `05` or `-0`."""
     one, two = Dialect(";"), Dialect(",")
     numbers = [line.strip() for line in lines if re.fullmatch(_ONE_NUMBER, line)]
     text = "\n".join(numbers[1:])  # A capture may start in the middle of a line.
@@ -155,7 +155,7 @@ def _one_column_or_two(lines: Sequence[str], body: Sequence[str]) -> tuple[Diale
     )
 
 
-def _sense(dialect: Dialect, lines: Sequence[str]) -> float:
+def _parse_score(dialect: Dialect, lines: Sequence[str]) -> float:
     """The share of cells that are numbers or times, less a little if the rows are ragged."""
     total, widths = 0.0, Counter[int]()
     for line in lines:
@@ -170,7 +170,7 @@ def _sense(dialect: Dialect, lines: Sequence[str]) -> float:
 
 
 def settle_decimal(dialect: Dialect, rows: Sequence[Sequence[str]]) -> str:
-    """Set the decimal mark from the cells of some data rows. Returns any doubt about it."""
+    """Set the decimal mark from the cells of some data rows. Returns any warning."""
     marked = [cell for row in rows for cell in row[:64] if "," in cell or "." in cell]
     cells = [cell for cell in marked if number(cell, grouped=True) is not None]
     commas = [cell for cell in cells if cell.rfind(",") > cell.rfind(".")]

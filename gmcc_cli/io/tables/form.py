@@ -1,20 +1,20 @@
-"""Writes a table out again as it came, but for new numbers in some columns."""
+"""Rewrites a table unchanged, except for new numbers in some columns (--keep-columns)."""
 
 from collections.abc import Sequence
 
 from gmcc_cli.io.tables.layout import Layout
-from gmcc_cli.io.tables.lines import rebroken
+from gmcc_cli.io.tables.lines import restored
 
 
 class TableForm:
     def __init__(self, layout: Layout, head: bytes, columns: Sequence[int]) -> None:
-        self.head = rebroken(head)
+        self.head = restored(head)
         self._dialect, self._count = layout.dialect, layout.cell_count
         self._places = [2 * column + 1 for column in columns]
 
     def filled(self, lines: Sequence[str], numbers: Sequence[str]) -> bytes:
         text = "".join(map(self._line, lines, numbers))
-        return rebroken(text.encode(errors="surrogateescape"))
+        return restored(text.encode(errors="surrogateescape"))
 
     def _line(self, line: str, numbers: str) -> str:
         dialect = self._dialect.fitted_to(line, self._count)
@@ -26,7 +26,7 @@ class TableForm:
         return "".join(pieces) + "\n"
 
     def _cell(self, old: str, number: str) -> str:
-        """Spelled as the old cell was. A sample that was missing stays as it was marked."""
+        """The number in the old cell's format. A missing sample keeps its old marker."""
         dialect, bare = self._dialect, old.strip(" \"'")
         if number == "nan" and dialect.kinds([bare]) != ["number"]:
             return old

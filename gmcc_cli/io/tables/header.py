@@ -51,16 +51,16 @@ def header_rows(
         # A title that a spreadsheet has padded with empty cells fills only the first.
         if len(cells) >= width and any(cells[column] for column in used[1:] or used):
             rows.append((index, cells))
-        elif any(_naming(cells, dialect, used) for _, cells in rows):
+        elif any(_name_score(cells, dialect, used) for _, cells in rows):
             break
     if not rows:
         return []
-    best = max(rows, key=lambda row: _naming(row[1], dialect, used))
+    best = max(rows, key=lambda row: _name_score(row[1], dialect, used))
     return [best, *(row for row in rows if row[0] > best[0])]
 
 
 def _cells(line: str, dialect: Dialect, width: int) -> list[str]:
-    """Where spaces separate the columns, names may hold spaces too."""
+    """A header's cells. Where spaces separate the columns, names may hold spaces too."""
     cells = dialect.split(line)
     is_spaced = dialect.separator == SPACES or (dialect.separator == "\t" and len(cells) == 1)
     if not is_spaced or len(cells) == width or len(line) > _LONGEST_LINE:
@@ -81,7 +81,7 @@ def _commented_cells(line: str, dialect: Dialect, width: int) -> list[str]:
     return [] if is_remark or "number" in dialect.kinds(cells) else cells
 
 
-def _naming(cells: Sequence[str], dialect: Dialect, used: Sequence[int]) -> float:
+def _name_score(cells: Sequence[str], dialect: Dialect, used: Sequence[int]) -> float:
     """How much the row looks like names: distinct words that are not units."""
     words = {cells[column] for column in used if dialect.kinds([cells[column]]) == ["text"]}
     return sum(0.25 if is_unit(word) else 1 for word in words)

@@ -28,13 +28,13 @@ class Row:
 
 
 class Layout:
-    """What the first lines show. `rows` is empty if they hold no numbers."""
+    """A table's headers and column kinds. `rows` is empty if the lines hold no numbers."""
 
     def __init__(self, lines: Sequence[str], name: str, dialect: Dialect | None = None) -> None:
         self.name = name
         self.lines = lines
         self.warnings: list[str] = []
-        self.dialect, self.doubt = (dialect, "") if dialect else guess_dialect(lines)
+        self.dialect, self.ambiguity = (dialect, "") if dialect else guess_dialect(lines)
         self.headers: list[list[str]] = []
         """The row of names, and then any rows of units."""
         self.start = 0
@@ -67,7 +67,7 @@ class Layout:
         self.start = self.rows[0].index
         self._admit_sparse_columns()
         if self.blanks_are_gaps and self.start and not lines[self.start - 1].strip():
-            self.doubt = (
+            self.ambiguity = (
                 f"has a blank line {self.start} before its first number, which is skipped. If it "
                 "stands for a missing sample, write `nan` there."
             )
@@ -80,8 +80,8 @@ class Layout:
             if not (is_blank or dialect.is_comment(line)):
                 split.append((index, dialect.split(line)))
         later = [cells for _, cells in later_part(split, lambda row: row[1][0][:1].isalpha())]
-        if doubt := settle_decimal(dialect, later):
-            self.warnings.append(f"{self.name} {doubt}")
+        if ambiguity := settle_decimal(dialect, later):
+            self.warnings.append(f"{self.name} {ambiguity}")
         return [
             Row(index, cells, dialect.kinds(cells[: MAX_COLUMNS + 1])) for index, cells in split
         ]
@@ -103,8 +103,8 @@ class Layout:
         kinds = [row.kind(column) for column in self._numbers]
         return "number" not in kinds and kinds[-1] == "text" and len(row.cells) > self._used[-1]
 
-    def _has_margin_note(self, row: Row) -> bool:
-        """`Samples,100,100` may fit, but has a label where the data has nothing."""
+    def _has_side_label(self, row: Row) -> bool:
+        """Whether the row has a label where the data has nothing, as in `Samples,100,100`."""
         return any(self.kinds[c] == "empty" and row.kind(c) == "text" for c in range(self._used[0]))
 
     def _count_settings(self, rows: Sequence[Row]) -> int:
@@ -113,7 +113,7 @@ class Layout:
         if _counts_up(rows[1:], lead):
             is_timeless = not rows[0].cell(lead) and len(self._used) > 1
             return int(is_timeless and len(rows) > _RISING_ROWS)
-        noted = [self._has_margin_note(row) for row in rows]
+        noted = [self._has_side_label(row) for row in rows]
         count = noted.index(False) if False in noted else 0
         return 0 if any(noted[count:]) else count
 
@@ -126,7 +126,7 @@ class Layout:
         for position, row in enumerate(rows[: last_fit + 1]):
             if self._fits(row):
                 first = position if first is None else first
-                if not self._has_margin_note(row):
+                if not self._has_side_label(row):
                     plain.append(row)
                 if len(plain) > _MOST_PREAMBLE_ROWS:
                     break
@@ -142,7 +142,7 @@ class Layout:
         return first
 
     def _find_header(self, rows: Sequence[Row], first: int) -> int:
-        """Set the headers, and return the first data row again: damaged ones are data too."""
+        """Set the headers, and return the first data row, which may be a damaged one."""
         if self._is_numbered_header(rows[first:]):
             self.headers = [rows[first].cells]
             if rows[first].cells[0]:
@@ -164,13 +164,17 @@ class Layout:
             if is_best and self._is_labelled(above) and (is_timed or is_mostly_text):
                 break  # Channels with numbers for names.
             found = header_rows(lines[: above.index], self.dialect, self._used, leading)
-            if not self._admits(rows[:first], under_names=bool(found), is_timed=is_timed):
+            if not self._is_data_after_all(
+                rows[:first], under_names=bool(found), is_timed=is_timed
+            ):
                 break
             first -= 1
         self.headers = [cells for _, cells in found]
         return first
 
-    def _admits(self, preamble: Sequence[Row], *, under_names: bool, is_timed: bool) -> bool:
+    def _is_data_after_all(
+        self, preamble: Sequence[Row], *, under_names: bool, is_timed: bool
+    ) -> bool:
         """Whether the preamble's last row is data after all. If it only might be, warns."""
         row = preamble[-1]
         if not any(row.cells):
@@ -196,7 +200,7 @@ class Layout:
         )
 
     def _is_numbered_header(self, rows: Sequence[Row]) -> bool:
-        """pandas calls unnamed columns 0, 1 and so on, and its index nothing."""
+        """Whether the first row is pandas' header for unnamed columns: 0, 1 and so on."""
         names = rows[0].cells
         counted = [str(k) for k in range(len(names) + 1)]
         if len(rows) < 3 or rows[0].index:
@@ -210,7 +214,7 @@ class Layout:
         )
 
     def _admit_sparse_columns(self) -> None:
-        """A column that stops early is still a signal, unless it holds labelled settings."""
+        """Count a column that stops early as a signal, unless it holds labelled settings."""
         for column, kind in enumerate(self.kinds):
             if kind == "empty":
                 seen = {row.kind(column) for row in self.rows}
@@ -235,7 +239,7 @@ class Layout:
 
     @property
     def blanks_are_gaps(self) -> bool:
-        """In a lone column an empty cell is a blank line; but not if the file is double-spaced."""
+        """Whether a blank line is a missing sample: in one column that is not double-spaced."""
         spread = self.rows[-1].index - self.start + 1
         is_double_spaced = len(self.rows) > 2 and spread >= 2 * len(self.rows) - 1
         return self.cell_count == 1 and not is_double_spaced

@@ -22,7 +22,7 @@ class Lines:
         is_marked = start.startswith(codecs.BOM_UTF8) or wide_encoding(start)
         self.skipped = codecs.BOM_UTF8 if is_marked else b""
         """What came before the `blocks`. Wide encodings become marked UTF-8."""
-        self._blocks = _cells_unbroken(_line_blocks(stream))
+        self._blocks = _joined_quoted_lines(_line_blocks(stream))
         self._ahead = b""
 
     def head(self, count: int) -> tuple[list[str], bool]:
@@ -45,15 +45,15 @@ class Lines:
 
 
 def verbatim(block: bytes) -> list[str]:
-    """The lines in a form that can be split into cells, and that `rebroken` restores."""
+    """The lines in a form that can be split into cells, and that `restored` restores."""
     if b"|" in block and is_shift_jis(block):
         letter = rb"[\x81-\x9f\xe0-\xfc]."
         block = re.sub(letter, lambda found: found[0].replace(b"|", _BAR_IN_A_LETTER), block)
     return block.decode(errors="surrogateescape").split("\n")[:-1]
 
 
-def rebroken(text: bytes) -> bytes:
-    """With the line breaks inside quoted cells as they were."""
+def restored(text: bytes) -> bytes:
+    """The text with the line breaks in quoted cells, and the bars in letters, put back."""
     parts = (
         text.replace(_FILLER + b"\n", b"").replace(_BAR_IN_A_LETTER, b"|").split(_CRLF_IN_A_CELL)
     )
@@ -84,7 +84,7 @@ def _line_blocks(stream: ByteStream) -> Iterator[bytes]:
             chunk = chunk.removeprefix(b"\n")
         after_cr = ends_in_cr
         if b"\r" in chunk:
-            # A CRLF may be inside a quoted cell, so there it waits for `_cells_unbroken`.
+            # A CRLF may be inside a quoted cell, so there it waits for `_joined_quoted_lines`.
             is_quoted = b'"' in chunk or b'"' in partial
             chunk = chunk.replace(b"\r\n", b"\v\n" if is_quoted else b"\n").replace(b"\r", b"\n")
         end = chunk.rfind(b"\n") + 1
@@ -116,7 +116,7 @@ def _is_row_like(line: bytes, opening: bytes) -> bool:
     return is_alike and (sum(found) > 1 or b'"' in line)
 
 
-def _cells_unbroken(blocks: Iterator[bytes]) -> Iterator[bytes]:
+def _joined_quoted_lines(blocks: Iterator[bytes]) -> Iterator[bytes]:
     """Joins the lines of a quoted cell by CR. Comments take their place, so line numbers hold."""
     held: list[bytes] = []
     for block in blocks:

@@ -27,14 +27,14 @@ _MOST_LONG_ROWS = 16
 class TableSource(Source):
     def __init__(self, stream: ByteStream) -> None:
         self._lines = Lines(stream)
-        self._layout, self._text, self._is_transposed = _survey(stream, self._lines)
+        self._layout, self._text, self._is_transposed = _detect_layout(stream, self._lines)
         self._keeps_lines = False
         layout = self._layout
         stream.warnings.extend(layout.warnings)
-        self.doubt = layout.doubt and f"{stream.name} {layout.doubt}"
+        self.ambiguity = layout.ambiguity and f"{stream.name} {layout.ambiguity}"
         self.has_header = bool(layout.headers)
         self._time: TimeColumn | None = None
-        self._telling: list[int] = []
+        self._time_parts: list[int] = []
         """The columns whose cells together are the time."""
         self._timed: list[int] = []
         super().__init__(stream, [])
@@ -95,14 +95,14 @@ class TableSource(Source):
                 candidates.insert(candidates.index([pair[0]]), list(pair))
         if not candidates:
             return
-        self._time, self._telling = max(
+        self._time, self._time_parts = max(
             ((self._time_column(columns), columns) for columns in candidates),
             key=lambda candidate: candidate[0].timeline.rate is not None,
         )
         self.timeline = self._time.timeline
-        beside = [index for index in clocks if abs(index - self._telling[0]) <= 1]
+        beside = [index for index in clocks if abs(index - self._time_parts[0]) <= 1]
         self._timed = (
-            beside if len(beside) == 2 and {*self._telling} <= {*beside} else self._telling
+            beside if len(beside) == 2 and {*self._time_parts} <= {*beside} else self._time_parts
         )
         self.time_names = [self.columns[index].name for index in self._timed]
 
@@ -134,7 +134,7 @@ class TableSource(Source):
 
     def blocks(self) -> Iterator[Block]:
         kinds = self._layout.kinds
-        numeric = self.selected + [index for index in self._telling if kinds[index] != "clock"]
+        numeric = self.selected + [index for index in self._time_parts if kinds[index] != "clock"]
         complex_columns = {index for index in self.selected if self.columns[index].is_complex}
         parser = RowParser(self._layout, numeric, self._timed, complex_columns, self._is_transposed)
         written: list[str] = []
@@ -150,8 +150,8 @@ class TableSource(Source):
                 text = [written[line - passed - 1] if line else "" for line in lines.tolist()]
                 written, passed = written[lines[-1] - passed :], lines[-1]
             if self._time:
-                told = _as_one([cells[self._timed.index(index)] for index in self._telling])
-                times = self._time.times(told, values[:, -1].real)
+                stamps = _as_one([cells[self._timed.index(index)] for index in self._time_parts])
+                times = self._time.times(stamps, values[:, -1].real)
                 values = np.ascontiguousarray(values[:, : len(self.selected)])
                 text = text or _joined_by_commas(cells)
             yield Block(values, np.array(text, object) if text else None, times, lines)
@@ -175,7 +175,7 @@ def _as_one(columns: list[list[str]]) -> list[str]:
     ]
 
 
-def _survey(stream: ByteStream, lines: Lines) -> tuple[Layout, Iterator[bytes], bool]:
+def _detect_layout(stream: ByteStream, lines: Lines) -> tuple[Layout, Iterator[bytes], bool]:
     """The layout, the blocks of data lines, and whether the signals were rows."""
     count = LOOK_AHEAD_LINES
     while True:

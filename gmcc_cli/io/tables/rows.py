@@ -1,4 +1,4 @@
-"""Turns blocks of data lines into numbers, never dropping or shifting a row in silence."""
+"""Turns blocks of data lines into numbers, never silently dropping or shifting a row."""
 
 import math
 import re
@@ -30,7 +30,7 @@ class _Row(NamedTuple):
     numbers: Sequence[float | complex]
     times: list[str]
     line: int
-    """0 for a row of nothing."""
+    """0 for an empty row."""
     may_be_summary: bool = False
 
 
@@ -73,7 +73,7 @@ class RowParser:
         self._summaries: list[_Row] = []
         body = layout.rows[:-_MOST_SUMMARY_ROWS] or layout.rows[:2]
         self._needs_time = bool(timed) and all(row.cell(timed[-1]) for row in body)
-        self._heeds_labels = not any(re.match(_SUMMARY, row.cell(0)) for row in body)
+        self._checks_for_totals = not any(re.match(_SUMMARY, row.cell(0)) for row in body)
 
     def parse(self, block: bytes) -> Parsed:
         is_waiting = self._empty_rows or self._footer or self._summaries
@@ -134,7 +134,7 @@ class RowParser:
         text, is_plain = found
         values = bulk.json_numbers(text) if is_plain else None
         cells = text.decode().split(",")[:-1] if values is None or self._timed else []
-        is_labelled = not is_plain and self._heeds_labels and self._layout.kinds[0] != "clock"
+        is_labelled = not is_plain and self._checks_for_totals and self._layout.kinds[0] != "clock"
         if is_labelled and re.search(_SUMMARY, "\n".join(set(cells[::count]))):
             return None
         if values is not None:
@@ -181,7 +181,7 @@ class RowParser:
 
         values = [dialect.number(cells[column]) for column in self._numeric]
         numbers = [value for value in values if value is not None]
-        is_labelled = self._heeds_labels and re.match(_SUMMARY, cells[0]) is not None
+        is_labelled = self._checks_for_totals and re.match(_SUMMARY, cells[0]) is not None
         if fault := self._text_fault(cells, values):
             is_timeless = any(dialect.kinds([cells[c]]) == ["text"] for c in self._timed)
             if any(value == value for value in numbers) and not (is_labelled or is_timeless):
@@ -220,7 +220,7 @@ class RowParser:
         return None
 
     def _check_surplus(self, cells: Sequence[str], found: int) -> None:
-        """Text beyond the last column is a remark, but a number there means the row is garbled."""
+        """Refuse a number beyond the last column. Text there is only a remark."""
         end = self._count if self._dialect.separator == SPACES else self._width
         has_remarks = self._layout.kinds[-1] == "text"
         if found > end and not has_remarks and "number" in self._dialect.kinds(cells[end:]):

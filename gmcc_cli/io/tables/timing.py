@@ -8,7 +8,7 @@ import numpy as np
 
 from gmcc_cli.io.source import Role
 from gmcc_cli.io.tables.dates import Clock
-from gmcc_cli.io.timeline import DAY, HOUR, Timeline, middle, wander
+from gmcc_cli.io.timeline import DAY, HOUR, Timeline, drift_from_line, median
 from gmcc_cli.signals import Array
 
 LOOK_AHEAD_LINES = 256
@@ -74,19 +74,19 @@ def role_of(values: Array, labels: Sequence[str], may_be_ramp: bool) -> Role:
     is_hinted = any(word in _INDEX_WORDS or word in _SECONDS for word in words)
     if rising > 0.9 and (is_hinted or "".join(words) in _LETTERS):
         return "time"
-    usual = middle(steps)
+    usual = median(steps)
     is_even = len(steps) > 1 and usual > 0 and np.mean(abs(steps - usual) < 0.01 * usual) > 0.9
     is_long = len(steps) > 30
     if is_even and is_long and not any(labels):
         return "time"
     if not may_be_ramp or not rising:
         return "ramp" if is_long and (steps == 1).all() else "signal"
-    is_straight = not falling and wander(steps) < 0.02 * steps.sum()
+    is_straight = not falling and drift_from_line(steps) < 0.02 * steps.sum()
     return "ramp" if is_even or (is_long and (rising == 1 or is_straight)) else "signal"
 
 
 class TimeColumn:
-    """A column of times, judged by its first cells and, unless it is a clock, their numbers."""
+    """A column of times, with its unit detected from its first cells and their `values`, if any."""
 
     def __init__(
         self, column: int, cells: Sequence[str], values: Array | None, labels: Sequence[str]
@@ -107,7 +107,7 @@ class TimeColumn:
                 zone=clock.zone,
                 other_readings=clock.other_readings,
             )
-            self.timeline.zone_doubt = clock.zone_doubt
+            self.timeline.zone_warning = clock.zone_warning
             return
         unit, origin = _unit(values, words)
         self._unit, self._origin = unit or 1.0, origin or 0.0
@@ -121,7 +121,7 @@ class TimeColumn:
         )
 
     def times(self, cells: Sequence[str], values: Array) -> Array:
-        """Of the next rows."""
+        """The times of the next rows."""
         return self._clock.seconds(cells) if self._clock else (values - self._origin) * self._unit
 
 
@@ -145,7 +145,7 @@ def _unit(values: Array, words: Sequence[str]) -> tuple[float, float | None]:
     for origin in _DAY_NUMBERS_IN_1970:
         is_day_number = -5569 < first - origin < 54431 and len(present) > 1  # 1954 to 2119.
         if is_day_number and (
-            _names_date(words) or _is_round_in_days(middle(abs(np.diff(present))))
+            _names_date(words) or _is_round_in_days(median(abs(np.diff(present))))
         ):
             return DAY, origin
     return 0.0 if _names_date(words) or (present == np.rint(present)).all() else 1.0, None
@@ -159,7 +159,7 @@ def _is_round_in_days(step: float) -> bool:
 
 
 def _last_digit(cell: str, is_clock: bool) -> float:
-    """The worth of the last digit printed, which bounds the rounding."""
+    """The place value of the last digit printed, which bounds the rounding."""
     if is_clock:
         cell = "".join(re.findall(r"(?<=\d)\.\d+", cell.rpartition(":")[2])[:1])
     digits, _, exponent = cell.lower().partition("e")

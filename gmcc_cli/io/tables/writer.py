@@ -57,7 +57,7 @@ class TableWriter:
 
 
 def _lines(values: Array) -> bytes | bytearray:
-    """Prints one flat JSON list, and then turns its commas into whatever belongs there."""
+    """The rows as text: one flat JSON list, with some commas turned into line ends."""
     is_complex = np.iscomplexobj(values)
     text = bytearray(orjson.dumps(values.view(float).ravel(), option=orjson.OPT_SERIALIZE_NUMPY))
     del text[0]
