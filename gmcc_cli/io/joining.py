@@ -107,9 +107,8 @@ class Interpolator:
     def _read(self, times: Array) -> tuple[Array, Array]:
         known, values = self._times, self._values
         if len(known) < 2:
-            return np.full((len(times), values.shape[1]), np.nan, values.dtype), np.zeros(
-                len(times), bool
-            )
+            missing = np.full((len(times), values.shape[1]), np.nan, values.dtype)
+            return missing, np.zeros(len(times), bool)
         right = np.clip(np.searchsorted(known, times), 1, len(known) - 1)
         widths = np.diff(known)
         share = (times - known[right - 1]) / widths[right - 1]

@@ -70,8 +70,8 @@ class Signals:
     def load(self, as_complex: bool, fills_gaps: bool, step: float | None = None) -> None:
         """Read a timed table whole. If its times are uneven, its grid has this `step`."""
         if self.source.timeline and not self._whole:
-            placer = self._placer(fills_gaps)
-            self._whole = [placer.whole(self.blocks(as_complex), self._inputs, step)]
+            blocks = self.blocks(as_complex)
+            self._whole = [self._placer(fills_gaps).whole(blocks, self._inputs, step)]
 
     def _placer(self, fills_gaps: bool) -> "Placer":
         from gmcc_cli.io.placing import Placer

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gmcc_cli.signals import OUTAGE, Array, usual_intervals
 
@@ -13,6 +14,8 @@ NEIGHBOURS = 8
 LONG_STEP = 1.5
 _MAJORITY = 0.9
 """The share of the steps that must agree, for a rule to hold for the table."""
+_LEAST_RUN, _RATE_CHANGE = 7, 0.15
+"""So many steps in a row, all longer or all shorter by this share, are not jitter."""
 _SUMMER_TIME_ZONES = (
     *("America/New_York", "Europe/London", "Europe/Berlin", "Europe/Athens"),
     *("Australia/Sydney", "Pacific/Auckland"),
@@ -144,16 +147,12 @@ class Timeline:
             return math.inf if drift_from_line(steps) > 2 * np.sort(steps)[-NEIGHBOURS] else 0
         absent = absent_before(times, self.step, self.resolution)[1:]
         is_outage = steps > OUTAGE * usual_intervals(steps)
-        steps = steps[(absent == 0) & (abs(steps) < 1000 * self.step) & (steps > -self.step)]
-        changes_rate = any(
-            abs(part.mean() - self.step)
-            > min(0.1 * self.step + 3 * part.std() / len(part) ** 0.5, self.step / 4)
-            for part in np.array_split(steps, min(len(steps) // 16 + 1, 64))
-            if len(part)
-        )
-        self.is_regular = not changes_rate or drift_from_line(steps) < 2 * max(
-            steps.max(), self.resolution
-        )
+        is_plain = (absent == 0) & (steps > -self.step) & (steps < 1000 * self.step)
+        steps = np.append(steps[is_plain], self.step)
+        runs = sliding_window_view(np.pad(steps / self.step - 1, _LEAST_RUN), _LEAST_RUN)
+        changes_rate = max(runs.min(1).max(), -runs.max(1).min()) > _RATE_CHANGE
+        catches_up = drift_from_line(steps) < 2 * steps.max(initial=self.resolution)
+        self.is_regular = catches_up or not changes_rate
         return int(absent[~is_outage].sum()) if self.is_regular else math.inf
 
     def measure(self, times: Array) -> None:

@@ -236,7 +236,7 @@ def test_parquet_with_other_types(kind):
 def test_a_missing_extra_is_named(monkeypatch, name, package):
     WRITERS[name](name)
     monkeypatch.setitem(sys.modules, package, None)
-    with pytest.raises(DataError, match=rf"needs {package}. Run: pip install"):
+    with pytest.raises(DataError, match=f"pip install {package}"):
         read(name)
 
 

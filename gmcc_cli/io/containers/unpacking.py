@@ -33,8 +33,10 @@ def explained(name: str, kind: str) -> Iterator[None]:
         raise
     except ImportError as error:
         package = (error.name or "").partition(".")[0]
-        wanted = f"'gmcc-cli[{_EXTRAS[package]}]'" if package in _EXTRAS else package
-        raise DataError(f"Reading {name} needs {package}. Run: pip install {wanted}") from error
+        extra = f" It is the extra gmcc-cli[{_EXTRAS[package]}]." if package in _EXTRAS else ""
+        raise DataError(
+            f"Reading {name} needs {package}. Run `pip install {package}`.{extra}"
+        ) from error
     except MemoryError as error:
         raise DataError(
             f"{name} is damaged, or would unpack past the limit of {_FREE_BYTES >> 20} MB plus "
