@@ -37,10 +37,7 @@ def decode(text: bytes) -> str:
 
 def is_shift_jis(text: bytes) -> bool:
     """Whether it has kana or kanji in Shift-JIS, where a letter's second byte may be a bar."""
-    letters = rb"[\x82\x83][\x40-\xfc]|([\x88-\x9f][\x40-\xfc]){2}|[\x88-\x98]\|"
-    is_utf8 = "\ufffd" not in text.decode(errors="replace")
-    return (
-        not is_utf8
-        and bool(re.search(letters, text))
-        and "\ufffd" not in text.decode("cp932", "replace")
-    )
+    letters = rb"[\x82\x83][\x40-\xfc]|([\x88-\x9f][\x40-\xfc]){2}|[\x88-\x90]\|"
+    if not re.search(letters, text) or "\ufffd" not in text.decode(errors="replace"):
+        return False
+    return "\ufffd" not in text.decode("cp932", "replace")

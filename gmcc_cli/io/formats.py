@@ -26,6 +26,8 @@ _CONTAINERS = {
     "tdms": rb"TDSm.\0\0\0",
     "parquet": rb"PAR1\x15",
 }
+_CONTAINER_STARTS = (b"\x93", b"PK", b"\xd0", b"MAT", b"\x89", b"0  ", b"\xffB", b"TDS", b"PAR")
+"""Spares other files the time that those patterns take to compile."""
 _COMPRESSED = {b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd", b"BZh91AY": "bzip2"}
 _OWN_HEADER = (
     rb"(?s)(RIF[FX]|RF64|BW64)....(WAVE|AVI )|FORM....AIF|riff\x2e\x91|fLaC|OggS|caff|\.snd"
@@ -109,7 +111,8 @@ def _container(stream: ByteStream) -> str | None:
     head = stream.peek(_HEAD_BYTES)
     if head.startswith((b"PK", b"0   ")):
         head = stream.peek(256)
-    kind = next((kind for kind, mark in _CONTAINERS.items() if re.match(mark, head, re.S)), None)
+    likely = _CONTAINERS.items() if head.startswith(_CONTAINER_STARTS) else ()
+    kind = next((kind for kind, mark in likely if re.match(mark, head, re.S)), None)
     is_version_4 = stream.name.lower().endswith(".mat") and head[:2].count(0) and head[2:3] < b"\4"
     return kind or ("matlab" if is_version_4 else None)
 

@@ -17,10 +17,12 @@ from gmcc_cli.io.selection import (
     named_before,
     signal_name,
 )
-from gmcc_cli.io.signal_reader import Signals
+from gmcc_cli.io.signal_reader import Signals, read_signal
 from gmcc_cli.io.source import Form, Source
 from gmcc_cli.io.two_files import TwoFiles, rate_of
 from gmcc_cli.signals import Array, DataError, SettingError, rate_text
+
+__all__ = ["Pair", "Rows", "open_pair", "read_signal"]
 
 _MOST_BYTES_PRELOADED = 1 << 24
 """A smaller table is read whole for a saved filter, so that uneven rows get the filter's step."""

@@ -97,11 +97,8 @@ class Clock:
         period = 36525 if self._has_year else 366
         jumps = period * np.rint(steps / period) * (abs(steps) > 0.8 * period)
         if not self._has_year:
-            jumps += (
-                np.sign(steps)
-                * ((known[:-1] - _LEAP_DAY) * (known[1:] - _LEAP_DAY) < 0)
-                * (jumps == 0)
-            )
+            skips_leap_day = (known[:-1] - _LEAP_DAY) * (known[1:] - _LEAP_DAY) < 0
+            jumps += np.sign(steps) * (skips_leap_day & (jumps == 0))
         offsets = self._previous[1] + np.cumsum(jumps)
         days[is_known] -= offsets
         return days, (known[-1], offsets[-1])
@@ -130,9 +127,8 @@ def _zone_warning(cell: str) -> str:
         return ""
     if (offset := _ZONES.get(name.lower())) is None:
         return f"{name} is unknown, and is taken to be the other file's"
-    return f"{name} is ambiguous, and is taken as UTC{offset / HOUR:+g}" * (
-        name.lower() in _AMBIGUOUS_ZONES
-    )
+    is_ambiguous = name.lower() in _AMBIGUOUS_ZONES
+    return f"{name} is ambiguous, and is taken as UTC{offset / HOUR:+g}" if is_ambiguous else ""
 
 
 def has_date(cell: str) -> bool:
@@ -173,8 +169,10 @@ def _parts(cell: str) -> tuple[str, float, float | None]:
 
 @lru_cache(maxsize=16)
 def _parsed(cell: str) -> tuple[str, float, float | None]:
-    cell = re.sub(r"(?i)^(\d{8})t?(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4", cell)  # ISO 8601, basic.
-    cell = re.sub(r"(?<=/\d{4}):", " ", cell)  # A web server's log.
+    if cell[:8].isdigit():  # ISO 8601 with no separators.
+        cell = re.sub(r"^(\d{8})[Tt]?(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4", cell)
+    elif cell[6:7] == "/" and cell[11:12] == ":":  # A web server's 01/Mar/2023:00:00:00.
+        cell = cell.replace(":", " ", 1)
     if not (clock := re.search(_CLOCK, cell)):
         return cell.strip(" []"), 0 if cell.strip() else math.nan, None
     first, second, third, fraction = clock.group(2, 3, 4, 5)

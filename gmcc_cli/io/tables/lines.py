@@ -54,10 +54,8 @@ def verbatim(block: bytes) -> list[str]:
 
 def restored(text: bytes) -> bytes:
     """The text with the line breaks in quoted cells, and the bars in letters, put back."""
-    parts = (
-        text.replace(_FILLER + b"\n", b"").replace(_BAR_IN_A_LETTER, b"|").split(_CRLF_IN_A_CELL)
-    )
-    return b"\r\n".join(part.replace(b"\r", b"\n") for part in parts)
+    text = text.replace(_FILLER + b"\n", b"").replace(_BAR_IN_A_LETTER, b"|")
+    return b"\r\n".join(part.replace(b"\r", b"\n") for part in text.split(_CRLF_IN_A_CELL))
 
 
 def text_of(line: bytes) -> str:
@@ -107,7 +105,7 @@ def _is_row_like(line: bytes, opening: bytes) -> bool:
         return False
     before = re.split(rb"[,;\t]", re.sub(_OPEN_CELL, b"", opening))
     expected, found = (
-        [re.fullmatch(rb'[\s"]*[-+]?\d[-+.:/\deETZ ]*"?\v?', cell) is not None for cell in cells]
+        [re.fullmatch(rb'[\s"]*[-+]?\d[-+.:/\deETZ ]*"?\s*', cell) is not None for cell in cells]
         for cells in (before, re.split(rb"[,;\t]", line))
     )
     if not any(expected):
