@@ -43,7 +43,8 @@ class Convolver:
         """Between spans only. `taps` is (inputs, partitions * block)."""
         block = self._block
         self.head[:] = taps[:, block - 1 :: -1].T
-        self.responses = spectrum(taps.reshape(len(taps), -1, block).swapaxes(0, 1), 2 * block, 2)
+        partitions = taps.reshape(len(taps), -1, block).swapaxes(0, 1)
+        self.responses[:] = spectrum(partitions, 2 * block, 2)
 
     def begin(self, blocks: int) -> None:
         self.counts[:] = blocks * self._block, 0

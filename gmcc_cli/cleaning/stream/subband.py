@@ -1,24 +1,30 @@
-"""A Kalman filter in each frequency bin, for long responses and for noise that comes and goes."""
+"""A Kalman filter in each frequency bin, for long responses and for nonstationary noise.
+
+Real signals run in `core/native/subband.h`, which mirrors these methods and `Convolver`'s.
+"""
+
+from operator import attrgetter
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gmcc_cli.cleaning.stream.convolver import Convolver
 from gmcc_cli.cleaning.stream.tracker import Tracker
-from gmcc_cli.core import Settings
+from gmcc_cli.core import IS_COMPILED, Settings, loops
+from gmcc_cli.fit import mackay_variance
 from gmcc_cli.signals import Array, median, power, power_of_two, spectrum, waveform
 
 _FRAME_SECONDS = 0.04
-"""At least: enough to tell a voice's harmonics apart."""
+"""The shortest frame that resolves a voice's harmonics."""
 _PARTITIONS_A_FRAME, _BLOCKS_A_FRAME = 8, 4
 _STEP = 2.0
 """Makes up for the part of each update that falls outside its partition."""
 _RISE = 0.75
-"""The share of the window that rises. A late peak makes the newest rows count sooner."""
+"""The share of the window that rises. A late peak gives the newest rows weight sooner."""
 _NOISE_MEMORY = 0.4
-"""From block to block. A voice comes and goes within a few of them."""
+"""The noise power's forgetting factor, a block. A voice starts and stops within a few blocks."""
 _PRIOR_CELLS, _BAND_CELLS = 10.0, 30.0
-"""The default prior counts as so many well-known cells in a partition, and in a band."""
+"""The default prior counts as so many well-determined cells in a partition, and in a band."""
 _BAND = 32
 """The bins that share a prior."""
 _PRIOR_FLOOR = 0.03
@@ -26,27 +32,35 @@ _PRIOR_FLOOR = 0.03
 _MOST_UNPROVEN_PRIOR = 2.0
 """Times the default. Until the output is trusted, its taps may be only noise."""
 _FIRST_SPEED, _SLOWEST, _FASTEST = 3e-4, 1e-7, 1e-2
-"""The process noise of a block, as a share of the cell's power."""
+"""The speed is the process noise of a block, as a share of the cell's power."""
 _SPEED_STEP, _SPEED_BIAS, _TREND_MEMORY = 0.3, 1.0, 0.7
 """The speed rises while the errors follow the taps' trend by over `_SPEED_BIAS` deviations."""
 _SURPRISE, _FIRST_PROOF = 9.0, 4.0
-"""In deviations: that the path has changed, and that the output helps at all."""
+"""Thresholds in standard deviations: that the path has changed, and that the output helps."""
 _MEMORIES = np.array([[0.95], [0.7]])
-"""Of the evidence for trust, and of that for a change."""
+"""Forgetting factors of the evidence for trust, and of that for a change."""
 _STARTING_VARIANCE = 0.5
-"""Of the prior, for taps that were handed over."""
+"""Of the prior, for given starting taps."""
 _GAIN_FOR_A_BLOCK, _ERROR_FOR_A_BLOCK = 0.25, 0.01
-"""It learns at every block while its mean Kalman gain, or its relative error, is above these."""
+"""It updates at every block while its mean Kalman gain, or its relative error, is above these."""
 _LONGEST_HOP = 64
-"""The blocks between updates, once there is little left to learn."""
-_TINY = 1e-300
+"""The blocks between updates, once it has converged."""
+_TINY, _NO_PRIOR = 1e-300, 1e-250
+"""An input that has been silent so far has a prior below `_NO_PRIOR`."""
+_C_ARRAYS = attrgetter(
+    *("_window", "_taper", "convolver.head", "convolver.rows", "convolver.tails"),
+    *("convolver.counts", "taps", "recent", "variances", "prior", "process_noise", "noise"),
+    *("energies", "evidence", "speed", "urgency", "ratio", "unlearned", "unreviewed", "hop"),
+    *("blocks", "trust", "has_helped", "changes", "error_level", "convolver.responses"),
+    *("convolver.spectra", "cells", "frames", "trend", "_turns"),
+)
 
 
 class SubbandFilter(Tracker):
-    """Learns on windowed frames and filters with taps in time, so no row waits for its frame.
+    """Adapts on windowed frames and filters with taps in time, so it adds no latency.
 
-    Each cell (partition, input, bin) of the response has a prior variance, which is learned as
-    well, and a posterior one. Each bin of each frame has a noise variance of its own.
+    Each cell (partition, input, bin) of the response has a prior variance, which is estimated too,
+    and a posterior one. Each bin of each frame has a noise variance of its own.
     """
 
     name = "subband"
@@ -62,6 +76,7 @@ class SubbandFilter(Tracker):
         rise = int(_RISE * size)
         self._window = np.append(_rising(rise), _rising(size - rise)[::-1])
         self._taper = _rising(self._spacing)
+        self._turns = np.exp(-2j * np.pi * np.fft.rfftfreq(size))
 
         self.convolver = Convolver(blocks, block, _BLOCKS_A_FRAME, inputs, dtype)
         self.taps = np.zeros((inputs, blocks * block), dtype)
@@ -70,17 +85,18 @@ class SubbandFilter(Tracker):
         self.recent[0] = np.nan
         self.cells = self._cells()
         self.frames, self.trend = np.zeros((2, *self.cells.shape), complex)
-        self.variances, self.prior = np.zeros((2, *self.cells.shape))
-        self.process_noise = np.zeros(self.cells.shape)
+        self.variances, self.prior, self.process_noise = np.zeros((3, *self.cells.shape))
         self.noise = np.zeros(self.cells.shape[2])
         self.energies = np.zeros(1 + inputs)
         self.evidence = np.zeros((2, 3))
-        self.speed = np.array(_FIRST_SPEED)
-        self.urgency, self.ratio = np.zeros(()), np.zeros(())
-        self.unlearned, self.unreviewed, self.hop = np.zeros(()), np.zeros(()), np.ones(())
-        self.blocks = np.zeros(())
+        self.speed, self.hop = np.array(_FIRST_SPEED), np.ones(())
+        self.urgency, self.ratio, self.blocks = np.zeros(()), np.zeros(()), np.zeros(())
+        self.unlearned, self.unreviewed = np.zeros(()), np.zeros(())
+        """The blocks since the last update of the taps, and of the prior."""
 
     def _track(self, x: Array, d: Array) -> Array:
+        if IS_COMPILED and not np.iscomplexobj(self.taps):
+            return loops.subband(x, d, self._length, self._kernel, self._follows, _C_ARRAYS(self))
         y, done, convolver, size = np.empty_like(d), 0, self.convolver, self._size
         while done < len(d):
             span, start = map(int, convolver.counts)
@@ -123,46 +139,50 @@ class SubbandFilter(Tracker):
         self.convolver.begin(min(int(self.hop), self.convolver.most_blocks, at & -at))
 
     def _learn(self, desired: Array, output: Array, blocks: int) -> None:
+        """One update from the latest frame, and the choice of when to make the next."""
         self._add_frames(blocks)
-        earlier = desired - output
-        errors = desired - self.convolver.again() if blocks < _BLOCKS_A_FRAME else earlier
-        errors, believed = self._weighted(np.where(_is_silent(desired), np.nan, errors))
-        window = believed * self._window
-        signals = np.array([errors * self._window, earlier * window, output * window])
-        signals[:, believed == 0] = 0
-        error, innovation, made = spectrum(signals, self._size, 1)
+        errors = desired - (self.convolver.again() if blocks < _BLOCKS_A_FRAME else output)
+        is_silent = np.repeat(~desired.reshape(-1, 32).any(1), 32)
+        errors, weights = self._weighted(np.where(is_silent, np.nan, errors))
+        window = weights * self._window
+        signals = np.array([errors * self._window, (desired - output) * window, output * window])
+        error, innovation, output = spectrum(np.where(weights, signals, 0), self._size, 1)
         share = (window @ self._window) / (self._window @ self._window)
-        if not (share > 0.05 and self._follow_ratio(innovation + made, share)):
+        if not (share > 0.05 and (ratio := self._update_energies(innovation + output, share))):
             self.hop[...] = 1
             return
-        self.unreviewed += blocks
-        sizes = _smoothed(power(error))
+        sizes = np.convolve(power(error), [0.25, 0.5, 0.25], "same")
         self.noise += (1 - _NOISE_MEMORY**blocks) * (sizes - self.noise)
+        self.unreviewed += blocks
         if self.unreviewed >= _BLOCKS_A_FRAME:
-            self._follow_speed(innovation)
-        if self.unreviewed >= _BLOCKS_A_FRAME or self._has_fallen():
-            self._review_prior()
+            self._update_speed(innovation)
+        if self.unreviewed >= _BLOCKS_A_FRAME or ratio < self.ratio / 2:
+            self._update_prior()
+            self.unreviewed[...], self.ratio[...] = 0, ratio
 
-        expected = self.variances * power(self.frames)
-        unknown = expected.sum((0, 1))
-        precision = 1 / (unknown + self.noise + _TINY)
-        gains = self.frames.conj() * (_STEP * precision * error)
-        gains *= self.variances
-        self.taps += self._joined(gains, self._taper)
+        steps, precision = self._kalman_update(error, share, float(self.speed) * blocks)
+        self.taps += self._joined(steps, self._taper)
         self.taps[:, self._length :] = 0
         self.convolver.set_taps(self.taps)
-        expected *= -share * precision
-        expected += 1
-        self.variances *= expected
-        self.variances += self.process_noise * (self.speed * blocks)
-        surprised = self._weigh_evidence(innovation, made)
-        np.minimum(self.variances, self.prior, out=self.variances)
-
-        gain = unknown @ precision
-        need = (gain / len(unknown) / _GAIN_FOR_A_BLOCK) ** 3
-        need = max(need, gain / (power(made) @ precision + _TINY) / _ERROR_FOR_A_BLOCK, surprised)
+        gain = max(len(precision) - float(self.noise @ precision), 0)
+        need = max(
+            (gain / len(precision) / _GAIN_FOR_A_BLOCK) ** 3,
+            gain / (power(output) @ precision + _TINY) / _ERROR_FOR_A_BLOCK,
+            self._update_trust(innovation, output),
+        )
         self.urgency[...] = max(min(need, 1), self.urgency * 0.99**blocks, 1 / _LONGEST_HOP)
         self.hop[...] = 1 << int(-np.log2(self.urgency))
+
+    def _kalman_update(self, error: Array, share: float, speed: float) -> tuple[Array, Array]:
+        """Each cell's step V conj(X) E / S, and 1 / S, where S = sum of V |X|^2 + noise.
+
+        The covariance V is diagonal. `share` is the part of the frame that the kernel kept.
+        """
+        precision = 1 / ((self.variances * power(self.frames)).sum((0, 1)) + self.noise + _TINY)
+        gains = self.variances * precision
+        posterior = self.variances * (1 - share * gains * power(self.frames))
+        np.minimum(posterior + speed * self.process_noise, self.prior, out=self.variances)
+        return _STEP * gains * self.frames.conj() * error, precision
 
     def _add_frames(self, blocks: int) -> None:
         new = min(blocks * self._block // self._spacing, len(self.frames))
@@ -171,41 +191,33 @@ class SubbandFilter(Tracker):
         self.frames[:new] = spectrum(frames[:new] * self._window, self._size, 2)
 
     def _weighted(self, errors: Array) -> tuple[Array, Array]:
-        """The errors' projection on f(e), and how far each row is believed.
+        """The errors' projection on f(e), and the kernel's weight of each row.
 
         The kernel's width follows each part of the frame, so that a voice is no outlier.
         """
         known = np.isfinite(errors)
         errors = np.where(known, errors, 0)
-        parts = max(min(self._size // 128, _PARTITIONS_A_FRAME), 1)
+        parts = min(self._size // 128, _PARTITIONS_A_FRAME)
         sizes = np.sort(np.abs(errors).reshape(parts, -1))
-        middles = sizes.shape[1] - 1 - np.count_nonzero(sizes, 1) // 2
-        levels = sizes[np.arange(parts), middles]
+        levels = sizes[np.arange(parts), -1 - np.count_nonzero(sizes, 1) // 2]
         self.error_level[...] = median(levels)
         unit = np.repeat(levels + _TINY, sizes.shape[1]) * 1.5 if self._follows else 1
-        believed = self._kernel.similarity(errors / unit) * known
-        if self._kernel.alpha == 2:
-            return errors * believed, believed
-        pulls = self._kernel.influence(errors / unit) * unit
-        return pulls * (
-            np.vdot(pulls, errors).real / (np.vdot(pulls, pulls).real + _TINY)
-        ), believed
+        influence = self._kernel.influence(errors / unit) * unit
+        if self._kernel.alpha != 2:
+            influence *= np.vdot(influence, errors).real / (power(influence).sum() + _TINY)
+        return influence, self._kernel.similarity(errors / unit) * known
 
-    def _follow_ratio(self, desired: Array, share: float) -> bool:
-        """Follows the signals' energies, which size the default prior. False while one has none."""
+    def _update_energies(self, desired: Array, share: float) -> float:
+        """The desired signal's energy over the inputs', which scales the default prior, or 0."""
         squares = power(self.convolver.history[-self._size :] * self._window[:, None])
         unglitched = np.maximum(squares.sum(0) - squares.max(0), 0) * len(desired)
         self.energies *= 0.995
         self.energies += [np.vdot(desired, desired).real, *(share * unglitched)]
         if not (self.energies[0] > 0 and self.energies[1:].any()):
-            return False
-        if not self.prior.all():
-            fresh = ~self.prior.all((0, 2))
-            self.variances[:, fresh] = self.prior[:, fresh] = self._default_prior()[:, fresh]
-        return True
-
-    def _has_fallen(self) -> bool:
-        return bool(self.energies[0] / self.energies[1:].sum() < self.ratio / 2)
+            return 0.0
+        fresh = self.prior[0, :, 0] < _NO_PRIOR
+        self.variances[:, fresh] = self.prior[:, fresh] = self._default_prior()[:, fresh]
+        return float(self.energies[0] / self.energies[1:].sum())
 
     def _default_prior(self) -> Array:
         """A decaying response, with the gain that would explain all of the desired signal."""
@@ -213,52 +225,48 @@ class SubbandFilter(Tracker):
         inputs = np.where(self.energies[1:], self.energies[1:], np.inf) * len(self.taps)
         return np.outer(decay / decay.sum(), self.energies[0] / inputs)[..., None]
 
-    def _follow_speed(self, innovation: Array) -> None:
-        """Errors that go the way that the taps were already moving show that it lags behind."""
+    def _update_speed(self, innovation: Array) -> None:
+        """Raises the process noise while the errors correlate with the taps' recent change."""
         onward = np.einsum("pik,pik->k", self.trend, self.frames)
         terms = (innovation * onward.conj()).real / (power(innovation) + self.noise + _TINY)
         score = np.clip(terms.sum() / np.sqrt(terms @ terms + _TINY) - _SPEED_BIAS, -3, 3)
-        self.speed *= np.exp(_SPEED_STEP * score)
-        self.speed[...] = min(max(self.speed, _SLOWEST / self.hop), _FASTEST)
+        speed = self.speed * np.exp(_SPEED_STEP * score)
+        self.speed[...] = np.clip(speed, _SLOWEST / self.hop, _FASTEST)
 
-    def _review_prior(self) -> None:
+    def _update_prior(self) -> None:
         """MacKay's update, by partition and by band. Taps shrink where their prior does."""
         cells, default = self._cells(), self._default_prior()
-        self.trend *= _TREND_MEMORY
-        self.trend += cells - self.cells
+        self.trend[:] = _TREND_MEMORY * self.trend + (cells - self.cells)
         self.cells, sizes = cells, power(cells)
-        self.unreviewed[...], self.ratio[...] = 0, self.energies[0] / self.energies[1:].sum()
-        left = self.variances / (self.prior + _TINY)
-        known = 1 - left
-        prior = sizes.sum(2, keepdims=True) + _PRIOR_CELLS * default
-        prior /= known.sum(2, keepdims=True) + _PRIOR_CELLS
+        known = 1 - self.variances / (self.prior + _TINY)
+        prior = mackay_variance(
+            sizes.sum(2)[..., None], known.sum(2)[..., None], default, _PRIOR_CELLS
+        )
         if self.trust < 1:
             prior *= np.minimum(_MOST_UNPROVEN_PRIOR * default.sum(0) / (prior.sum(0) + _TINY), 1)
         prior += _PRIOR_FLOOR * default + _TINY
-        prior = prior * (
-            (_banded((sizes / prior).sum(0)) + _BAND_CELLS / _BAND)
-            / (_banded(known.sum(0)) + _BAND_CELLS / _BAND)
-        )
+        in_bands = _banded((sizes / prior).sum(0)), _banded(known.sum(0))
+        prior = prior * mackay_variance(*in_bands, 1.0, _BAND_CELLS / _BAND)
         change = 1 / (known + self.variances / prior + _TINY)
         self.variances *= change
         self.taps += self._joined(cells * (np.minimum(change, 1) - 1), np.sqrt(self._taper))
         self.prior, self.process_noise = prior, (sizes + prior) / 2
 
-    def _weigh_evidence(self, innovation: Array, made: Array) -> bool:
-        """Sets the trust by how much of the output shows in the error. True if the path changed."""
-        weights = 1 / (power(innovation) + power(made) + self.noise + _TINY)
-        terms = (innovation * made.conj()).real * weights
+    def _update_trust(self, innovation: Array, output: Array) -> bool:
+        """Sets the trust from the error's correlation with the output. True if the path changed."""
+        weights = 1 / (power(innovation) + power(output) + self.noise + _TINY)
+        terms = (innovation * output.conj()).real * weights
         self.evidence *= _MEMORIES ** [1, 2, 1]
-        self.evidence += terms.sum(), terms @ terms, power(made) @ weights
-        (pull, spread, firmness), lately = self.evidence
-        if self.has_helped or firmness + pull > _FIRST_PROOF * spread**0.5:
-            least_gain = 1 + (pull - 2 * spread**0.5) / (firmness + _TINY)
-            self._set_trust(1.5 * least_gain * (firmness > 0))
-        if lately[0] ** 2 <= _SURPRISE**2 * lately[1]:
+        self.evidence += terms.sum(), terms @ terms, power(output) @ weights
+        (correlation, variance, energy), latest = self.evidence
+        if self.has_helped or energy + correlation > _FIRST_PROOF * variance**0.5:
+            least_gain = 1 + (correlation - 2 * variance**0.5) / (energy + _TINY)
+            self._set_trust(1.5 * least_gain * (energy > 0))
+        if latest[0] ** 2 <= _SURPRISE**2 * latest[1]:
             return False
         self.changes += 1
-        wrong = abs(lately[0] / lately[2]) ** 1.5 * self.process_noise
-        np.maximum(self.variances, wrong, out=self.variances)
+        wrong = abs(latest[0] / latest[2]) ** 1.5 * self.process_noise
+        np.clip(wrong, self.variances, self.prior, out=self.variances)
         return True
 
     def _cells(self) -> Array:
@@ -281,17 +289,7 @@ def _rising(length: int) -> Array:
     return np.asarray(np.sin(np.pi / 2 * (np.arange(length) + 0.5) / length) ** 2)
 
 
-def _is_silent(desired: Array) -> Array:
-    return np.repeat(~desired.reshape(-1, 32).any(1), 32)
-
-
-def _smoothed(values: Array) -> Array:
-    return np.convolve(values, [0.25, 0.5, 0.25], "same")
-
-
 def _banded(values: Array) -> Array:
     """The mean over neighbouring bins, which lie along the last axis."""
-    ends = values[..., _BAND // 2 : 0 : -1], values[..., -2 : -2 - _BAND // 2 : -1]
-    mirrored, box = np.concatenate([ends[0], values, ends[1]], -1), np.ones(_BAND + 1)
-    sums = [np.convolve(row, box, "valid") for row in mirrored.reshape(-1, mirrored.shape[-1])]
-    return np.reshape(sums, values.shape) / len(box)
+    mirrored = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(_BAND // 2, _BAND // 2)], "reflect")
+    return np.asarray(sliding_window_view(mirrored, _BAND + 1, -1).mean(-1))

@@ -4,6 +4,7 @@ import struct
 
 import numpy as np
 
+from gmcc_cli.core.kernel import Kernel
 from gmcc_cli.core.native import _loops
 from gmcc_cli.core.native.records import LoopSettings
 from gmcc_cli.signals import Array, spans
@@ -57,12 +58,22 @@ def trace(
 ) -> tuple[Array, Array]:
     y, deviation, stride = np.empty_like(d), np.empty(len(d)), x.shape[1] * x.itemsize // 8
     loop, inputs = _RECURSIVE if rls else _GRADIENT, _parts(x)
-    memory = _pack(*settings), state, *(rls or [_NOTHING] * 2), *[_NOTHING] * 3
+    memory: tuple[Array | bytes, ...] = _pack(*settings), state, *(*rls, *[_NOTHING] * 5)[:5]
     for rows in spans(len(d), _PRODUCTS_A_CALL // (rls[0].size if rls else w.size) + 1):
         real, imaginary = (part[: len(x) - len(d) + rows.stop] for part in inputs)
         traced = truth[rows] if len(truth) > 1 else truth, deviation[rows]
         _loops.run(path, loop, stride, real, imaginary, y[rows], w, d[rows], *memory, *traced)
     return y, deviation
+
+
+def subband(
+    x: Array, d: Array, taps: int, kernel: Kernel, follows: bool, state: tuple[Array, ...]
+) -> Array:
+    """`SubbandFilter` on real signals. That class is its twin, and `state` holds its arrays."""
+    y = np.empty(len(d))
+    signals = np.ascontiguousarray(x, float), np.ascontiguousarray(d, float), y
+    _loops.track(path, taps, kernel.alpha, kernel.lam, follows, signals + state)
+    return y
 
 
 def _run(

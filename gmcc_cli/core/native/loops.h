@@ -271,6 +271,9 @@ TARGET static void NAME(recursive)(Run *run)
     }
 }
 
+#include "fft.h"
+#include "subband.h"
+
 #undef AT
 #undef LANE
 #undef Lanes

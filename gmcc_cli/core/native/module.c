@@ -4,6 +4,7 @@
 #include <Python.h>
 
 #include "step.h"
+#include "subband_state.h"
 #include "recursions.h"
 #include "trace.h"
 #include "many_runs.h"
@@ -37,10 +38,11 @@ enum { TRACED_TRUTH = PROBED + 1, TRACE, BUFFERS };
 enum { COVARIANCE = TRUTH, INPUT_POWER = DEVIATION }; /* in the recursive loop */
 enum { MOST_LANES = 8 };
 
-#define PATH(name) {#name, {convolve_##name, gradient_##name, recursive_##name}}
+#define PATH(name) {#name, {convolve_##name, gradient_##name, recursive_##name}, track_##name}
 static const struct {
     const char *name;
     void (*loops[LOOPS])(Run *);
+    void (*track)(Subband *);
 } PATHS[] = {
     PATH(portable),
 #ifdef HAS_WIDE_PATHS
@@ -130,6 +132,50 @@ static PyObject *run_loop(PyObject *Py_UNUSED(module), PyObject *arguments)
     return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
 }
 
+/* Allocates the scratch arrays and runs the filter. Returns 0 if memory is short. */
+static int track_with_scratch(Subband *s, int path)
+{
+    /* The last 8 frames leave room for the scratch of `convolve`. */
+    Py_ssize_t size = s->size, frames = s->pieces + (s->most_blocks + 8) * s->inputs;
+    double *memory = PyMem_Malloc((2 * frames + MOST_LANES + 10) * (size + 2) * sizeof(double));
+    if (!memory) return 0;
+    s->plan = (Plan){size, NULL, s->turns, memory + (-(uintptr_t)memory & 63) / sizeof(double)};
+    s->time = s->plan.lanes + MOST_LANES * size, s->row = s->time + frames * size;
+    s->steps = (Complex *)(s->row + 4 * size), s->error = s->steps + frames * s->bins;
+    s->innovation = s->error + s->bins, s->output = s->innovation + s->bins;
+    Py_ssize_t *reversed = s->plan.reversed = (Py_ssize_t *)(s->output + s->bins);
+    EACH(k, size / 2) reversed[k] = k ? reversed[k / 2] / 2 + k % 2 * (size / 4) : 0;
+    Py_BEGIN_ALLOW_THREADS
+    PATHS[path].track(s);
+    Py_END_ALLOW_THREADS
+    PyMem_Free(memory);
+    return 1;
+}
+
+static PyObject *track(PyObject *Py_UNUSED(module), PyObject *arguments)
+{
+    int path, count = 0;
+    Subband s;
+    PyObject *arrays;
+    Py_buffer views[SUBBAND_ARRAYS];
+    Py_ssize_t lengths[SUBBAND_ARRAYS];
+    if (!PyArg_ParseTuple(arguments, "inddpO", &path, &s.length, &s.alpha, &s.lam, &s.follows, &arrays)) return NULL;
+    for (; count < SUBBAND_ARRAYS; count++) {
+        PyObject *array = PyTuple_GetItem(arrays, count);
+        if (!array || PyObject_GetBuffer(array, views + count, count < 2 ? PyBUF_SIMPLE : PyBUF_WRITABLE) < 0) break;
+        memcpy((void **)&s + count, &views[count].buf, sizeof(void *));
+        lengths[count] = views[count].len / (Py_ssize_t)sizeof(double);
+    }
+    if (count == SUBBAND_ARRAYS) {
+        if (path < 0 || path >= usable_paths() || !measure(&s, lengths))
+            PyErr_SetString(PyExc_ValueError, "the arrays do not fit together");
+        else if (!track_with_scratch(&s, path))
+            PyErr_NoMemory();
+    }
+    while (count) PyBuffer_Release(views + --count);
+    return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
+}
+
 static PyObject *paths(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(arguments))
 {
     PyObject *names = PyList_New(usable_paths());
@@ -144,6 +190,7 @@ static PyMethodDef METHODS[] = {
     {"run", run_loop, METH_VARARGS, "Run one loop on flat float64 buffers; see compiled.py."},
     {"paths", paths, METH_NOARGS, "The vector paths that this processor can run, widest last."},
     {"update_runs", update_runs, METH_VARARGS, "One update of many filters; see many_runs.py."},
+    {"track", track, METH_VARARGS, "Run the frequency-domain Kalman filter; see compiled.py."},
     RECURSION_METHODS,
     {NULL, NULL, 0, NULL},
 };

@@ -1,0 +1,76 @@
+/* Real FFTs of many rows, one row in each lane, so that no row's rounding depends on another.
+ * loops.h includes this once for each vector width. A row of n samples is transformed as n / 2
+ * complex values. `turns[k * step]` is exp(-2 pi j k / n). */
+
+typedef struct { Vector re, im; } NAME(Pair);
+#define Pair NAME(Pair)
+
+/* Radix-2 decimation in time, in place, of n values in bit-reversed order. */
+TARGET static void NAME(butterflies)(Pair *z, Py_ssize_t n, const Complex *turns, Py_ssize_t step)
+{
+    for (Py_ssize_t half = 1; half < n; half *= 2)
+        for (Py_ssize_t k = 0, stride = step * (n / half); k < half; k++) {
+            const Complex w = turns[k * stride];
+            for (Pair *a = z + k, *b = a + half; a < z + n; a += 2 * half, b += 2 * half) {
+                Pair first = *a, turned = {b->re * w.re - b->im * w.im, b->re * w.im + b->im * w.re};
+                *a = (Pair){first.re + turned.re, first.im + turned.im};
+                *b = (Pair){first.re - turned.re, first.im - turned.im};
+            }
+        }
+}
+
+/* (a + conj b) / 2 - j w (a - conj b) / 2, which relates the real transform to the complex one. */
+TARGET INLINE Pair NAME(unpacked)(Pair a, Pair b, Complex w)
+{
+    Vector re = a.im + b.im, im = b.re - a.re;
+    return (Pair){0.5 * (a.re + b.re + re * w.re - im * w.im), 0.5 * (a.im - b.im + re * w.im + im * w.re)};
+}
+
+/* As numpy.fft.rfft, from (rows, n) to (rows, n / 2 + 1). */
+TARGET static void NAME(rfft)(const Plan *plan, Complex *to, const double *from, Py_ssize_t rows, Py_ssize_t n)
+{
+    const Py_ssize_t half = n / 2, step = plan->size / n;
+    Pair *z = (Pair *)plan->lanes;
+    for (Py_ssize_t row = 0; row < rows; row += LANES, from += LANES * n, to += LANES * (half + 1)) {
+        Py_ssize_t own[LANES]; /* spare lanes repeat the last row */
+        for (int l = 0; l < LANES; l++) own[l] = row + l < rows ? l : rows - 1 - row;
+        for (Py_ssize_t k = 0; k < half; k++) {
+            Pair value;
+            for (int l = 0; l < LANES; l++)
+                LANE(value.re, l) = from[own[l] * n + 2 * k], LANE(value.im, l) = from[own[l] * n + 2 * k + 1];
+            z[plan->reversed[k * step]] = value;
+        }
+        NAME(butterflies)(z, half, plan->turns, step);
+        for (Py_ssize_t k = 0; k <= half; k++) {
+            Pair bin = NAME(unpacked)(z[k & (half - 1)], z[-k & (half - 1)], plan->turns[k * step]);
+            for (int l = 0; l < LANES; l++) to[own[l] * (half + 1) + k] = (Complex){LANE(bin.re, l), LANE(bin.im, l)};
+        }
+    }
+}
+
+/* As numpy.fft.irfft, as the conjugate of the forward transform of the conjugate. */
+TARGET static void NAME(irfft)(const Plan *plan, double *to, const Complex *from, Py_ssize_t rows, Py_ssize_t n)
+{
+    const Py_ssize_t half = n / 2, step = plan->size / n;
+    Pair *z = (Pair *)plan->lanes;
+    for (Py_ssize_t row = 0; row < rows; row += LANES, to += LANES * n, from += LANES * (half + 1)) {
+        Py_ssize_t own[LANES];
+        for (int l = 0; l < LANES; l++) own[l] = row + l < rows ? l : rows - 1 - row;
+        for (Py_ssize_t k = 0; k <= half / 2; k++) {
+            Pair a, b;
+            for (int l = 0; l < LANES; l++) {
+                Complex low = from[own[l] * (half + 1) + k], high = from[own[l] * (half + 1) + half - k];
+                LANE(a.re, l) = low.re, LANE(a.im, l) = -low.im, LANE(b.re, l) = high.re, LANE(b.im, l) = -high.im;
+            }
+            z[plan->reversed[k * step]] = NAME(unpacked)(a, b, plan->turns[k * step]);
+            if (k) z[plan->reversed[(half - k) * step]] = NAME(unpacked)(b, a, plan->turns[(half - k) * step]);
+        }
+        NAME(butterflies)(z, half, plan->turns, step);
+        for (Py_ssize_t k = 0; k < half; k++) {
+            Pair value = {z[k].re * (1.0 / half), z[k].im * (-1.0 / half)};
+            for (int l = 0; l < LANES; l++)
+                to[own[l] * n + 2 * k] = LANE(value.re, l), to[own[l] * n + 2 * k + 1] = LANE(value.im, l);
+        }
+    }
+}
+#undef Pair
