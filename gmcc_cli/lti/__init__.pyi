@@ -1,5 +1,6 @@
 from .clock import (
     REACH as REACH,
+    interpolate as interpolate,
     resample as resample,
     rotation as rotation,
     source_time as source_time,

@@ -33,7 +33,12 @@ from .gaps import (
     long_runs as long_runs,
     shadow as shadow,
 )
-from .progress import Progress as Progress, side_by_side as side_by_side, unwatched as unwatched
+from .progress import (
+    Progress as Progress,
+    part_of as part_of,
+    side_by_side as side_by_side,
+    unwatched as unwatched,
+)
 from .resampling import EDGE_ROWS as EDGE_ROWS, at_rest as at_rest, resampled as resampled
 from .scale import (
     MEDIAN_TO_DEVIATION as MEDIAN_TO_DEVIATION,

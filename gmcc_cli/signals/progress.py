@@ -13,6 +13,11 @@ def unwatched(what: str, share_done: float | None) -> None:
     """The progress of work that nobody is watching."""
 
 
+def part_of(progress: Progress, start: float, stop: float) -> Progress:
+    """The progress of a step that takes the whole from the share `start` to the share `stop`."""
+    return lambda what, share: progress(what, start + (stop - start) * (share or 0))
+
+
 def side_by_side(
     work: Callable[[int, Progress], Result], count: int, what: str, progress: Progress
 ) -> list[Result]:

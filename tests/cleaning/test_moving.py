@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from gmcc_cli.cleaning.moving import tracking
 from scipy.signal import fftconvolve, lfilter
 
 from gmcc_cli import Response, clean
+from gmcc_cli.cleaning.batch import tracking
 from gmcc_cli.cleaning.batch.local_fit import LocalFit, Prior
+from gmcc_cli.noise import noise_left
 from gmcc_cli.signals.stft import inverse_stft, stft
 from tests.scenes import db
 
@@ -23,6 +24,10 @@ def x(rng):
 def wanted(request, rng):
     noise = 0.02 * rng.normal(size=ROWS)
     return noise if request.param == "noise" else 5 * np.cumsum(noise)
+
+
+def tracked(x, d, output, response):
+    return tracking.tracked(x[:, None], d, output, response, noise_left(d, output))
 
 
 def removed_db(coupled, cleaned, wanted):
@@ -78,14 +83,14 @@ def test_a_voice_that_leaks_into_the_input_is_no_change_of_path(rng, delay):
     d += 1e-3 * rng.normal(size=len(d))
     response = Response(np.pad([0.2], 30), delay - 30)
     output = response.apply(x)
-    moved = tracking.tracked(x[:, None], d, output, response)
+    moved = tracked(x, d, output, response)
     assert db(other, d - (output if moved is None else moved) - other) > 25
 
 
 def test_a_steady_path_under_a_trend_stays_static(x, rng):
     for wanted in np.cumsum(rng.normal(size=ROWS)), 9 * np.sin(TIME / 200) + TIME // 1500:
         d = wanted + x + 0.05 * rng.normal(size=ROWS)
-        assert tracking.tracked(x[:, None], d, x, Response(np.ones(1))) is None
+        assert tracked(x, d, x, Response(np.ones(1))) is None
 
 
 def test_one_moving_stretch_of_a_long_recording_is_found(rng, monkeypatch):
@@ -93,7 +98,7 @@ def test_one_moving_stretch_of_a_long_recording_is_found(rng, monkeypatch):
     monkeypatch.setattr(tracking, "_MARGIN", 500)
     x, noise = rng.normal(size=(2, 48_000)) * [[1], [0.01]]
     gain = 1 + 0.5 * np.exp(-(((np.arange(len(x)) - 28_000) / 1200) ** 2))
-    output = tracking.tracked(x[:, None], gain * x + noise, x, Response(np.ones(1)))
+    output = tracked(x, gain * x + noise, x, Response(np.ones(1)))
     assert db(x, output - gain * x) > 45
     np.testing.assert_array_equal(output[:24_000], x[:24_000])
 

@@ -1,11 +1,12 @@
-"""Finds the row at which a path changes all at once, as when a microphone is knocked."""
+"""Finds the row at which a path changes abruptly, as when a microphone is knocked."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gmcc_cli.core import Settings
-from gmcc_cli.fit import estimate
+from gmcc_cli.fit import Estimate, estimate
 from gmcc_cli.lti import Response
 from gmcc_cli.noise import OUTLIER_DEVIATIONS, Noise
 from gmcc_cli.signals import (
@@ -17,6 +18,7 @@ from gmcc_cli.signals import (
     power_of_two,
     spans,
     stft,
+    why_unlearnable,
     zero_filled,
 )
 
@@ -25,37 +27,59 @@ _BLOCKS = 64
 _LEAST_ROWS = 100
 """On each side, for a filter of its own."""
 _SEARCHED_SHARE = 8
-"""Two filters compete for the rows within one part in this many of the first guess."""
-
-
-class Change(NamedTuple):
-    row: int
-    output: Array
-    """Of a static filter for each side, with no offset."""
-    taps: int
-    """The more of either filter."""
+"""The change is sought within one part in this many of the rows from the first guess."""
+_UNUSED_SHARE = 16
+"""A side is fitted again if more than one part in this many of its rows was left out."""
 
 
 class Side(NamedTuple):
-    """Some rows as a recording of their own. The first `lead` are only the input's history."""
+    """Rows from `origin` on, as a recording of their own. `d` is NaN outside `rows`."""
 
     x: Array
     d: Array
-    lead: int
+    origin: int
+    rows: range
+    found: Estimate | None
+    """None if the rows cannot be fitted."""
 
     @classmethod
-    def of(cls, x: Array, d: Array, start: int, stop: int, response: Response) -> "Side":
-        lead = min(max(response.delay + 2 * response.taps, 0), start)
-        ahead = max(-response.delay, 0) + response.taps
-        own = d[start - lead : stop].copy()
-        own[:lead] = np.nan
-        return cls(x[start - lead : stop + ahead], own, lead)
+    def fitted(
+        cls, x: Array, d: Array, rows: range, extent: range, settings: Settings, like: Response
+    ) -> "Side":
+        """Fitted to `rows`, with an output for all of `extent`."""
+        origin = max(extent.start - max(like.delay + 2 * like.taps, 0), 0)
+        x = x[origin : extent.stop + max(-like.delay, 0) + like.taps]
+        settings = replace(settings, before=None) if origin else settings
+        d = _masked(d[origin : extent.stop], origin, rows)
+        return cls(x, d, origin, rows, None if why_unlearnable(x, d) else estimate(x, d, settings))
+
+    def reused_for(self, d: Array, rows: range) -> "Side | None":
+        """The same fit for these rows, if it was made on nearly all of them and no others."""
+        unused = self.rows.start - rows.start, rows.stop - self.rows.stop
+        if min(unused) < 0 or sum(unused) * _UNUSED_SHARE > len(rows):
+            return None
+        own = d[self.origin : self.origin + len(self.d)]
+        return self._replace(d=_masked(own, self.origin, rows), rows=rows)
+
+    def output(self, start: int, stop: int) -> Array:
+        """The filter's output at these rows, with no offset."""
+        output = (
+            self.found.output() - self.found.response.offset
+            if self.found
+            else zero_filled(0 * self.d)
+        )
+        return output[start - self.origin : stop - self.origin]
+
+
+def _masked(d: Array, origin: int, rows: range) -> Array:
+    numbers = origin + np.arange(len(d))
+    return np.where((numbers >= rows.start) & (numbers < rows.stop), d, np.nan)
 
 
 def outlying_rows(x: Array, noise: Noise, response: Response) -> slice | None:
     """The rows in which the residual's cross-spectrum with the input differs most from the rest.
 
-    Every time and frequency counts alike, however loud. `x` is lined up as for `response`.
+    Only phases are used, so loud cells do not dominate. `x` is aligned as for `response`.
     """
     rows = len(noise.smooth)
     size = int(np.clip(power_of_two(min(response.taps, rows / _BLOCKS)), 16, 1024))
@@ -84,33 +108,39 @@ def outlying_rows(x: Array, noise: Noise, response: Response) -> slice | None:
 
 
 def _phases(signal: Array, size: int) -> Array:
-    """Its short-time spectra, with every cell brought to size 1."""
+    """The STFT, with every cell scaled to magnitude 1."""
     return np.asarray(np.sign(stft(signal / (np.abs(signal).max() or 1), size)))
 
 
-def change_near(
-    guess: int, x: Array, d: Array, settings: Settings, response: Response
-) -> Change | None:
-    """Fits each side of the guess, and finds the row where one filter takes over from the other."""
-    reach = len(d) // _SEARCHED_SHARE
-    start, stop = max(guess - reach, _LEAST_ROWS), min(guess + reach, len(d) - _LEAST_ROWS)
-    early, late = Side.of(x, d, 0, stop, response), Side.of(x, d, start, len(d), response)
-    early.d[guess:] = late.d[: late.lead + guess - start] = np.nan
-    found = [estimate(side.x, side.d, settings) for side in (early, late)]
-    if start >= stop or not any(side.explains for side in found):
+def split_near(
+    guess: slice, x: Array, d: Array, settings: Settings, response: Response
+) -> tuple[int, Side, Side] | None:
+    """The row of a change near the start of `guess`, and the filters before and after it.
+
+    Each side of the guess is fitted, and the change is placed where the better filter switches.
+    """
+    reach, end = guess.stop // _SEARCHED_SHARE, len(d)
+    start = max(guess.start - reach, _LEAST_ROWS)
+    stop = min(guess.start + reach, guess.stop - _LEAST_ROWS)
+    if start >= stop:
         return None
-    before, after = (side.output() - side.response.offset for side in found)
-    after = after[late.lead :]
-    residuals = d[start:stop] - before[start:], d[start:stop] - after[: stop - start]
-    row = start + _crossover(*residuals, guess - start)
-    taps = max(side.response.weights.size for side in found)
-    return Change(row, joined(d, before[:row], after[row - start :]), taps)
+    # The guess may be a block out, and rows of the other path would bias a fit.
+    gap = min(end // _BLOCKS, guess.start // 4, (guess.stop - guess.start) // 4)
+    late = range(guess.start + gap, guess.stop - gap * (guess.stop < end))
+    sides = (
+        Side.fitted(x, d, range(guess.start - gap), range(stop), settings, response),
+        Side.fitted(x, d, late, range(start, end), settings, response),
+    )
+    if not any(side.found and side.found.explains for side in sides):
+        return None
+    before, after = (d[start:stop] - side.output(start, stop) for side in sides)
+    return start + _crossover(before, after, guess.start - start), *sides
 
 
 def _crossover(before: Array, after: Array, guess: int) -> int:
-    """The row at which to go from one residual to the other, so as to leave the least.
+    """The row at which a switch from one residual to the other has the least robust loss.
 
-    Their levels may differ, and that is no evidence for any row.
+    Each is centred first, since a difference in level says nothing about the row.
     """
     before, after = before - centre(before[:guess]), after - centre(after[guess:])
     noise = Noise.of(np.concatenate([before[:guess], after[guess:]]))
@@ -121,7 +151,7 @@ def _crossover(before: Array, after: Array, guess: int) -> int:
     extra = costs(zero_filled(noise.whiten(before))) - costs(zero_filled(noise.whiten(after)))
     latest = int(np.argmin(np.cumsum(np.append(0, extra))))
 
-    # The whitener remembers the rows where the second filter was still wrong, so that is late.
+    # That row is late by up to the whitener's order, so the rows before it are tried in turn.
     order = len(noise.whitener)
     around = np.arange(max(latest - 3 * order, 0), min(latest + 2 * order, len(before)))
 
@@ -140,7 +170,7 @@ def joined(d: Array, before: Array, after: Array) -> Array:
     is_after = np.arange(len(d)) >= len(before)
     residual = d - output
     levels = centre(residual[: len(before)]), centre(residual[len(before) :])
-    # Left in, a large step would pass for a trend in the noise, or for an outlier.
+    # The step is taken out first, or the noise model would absorb it as a trend or an outlier.
     noise = Noise.of(residual - np.where(is_after, levels[1], levels[0]))
     steps = noise.whiten(np.column_stack([np.ones(len(d)), is_after]))
     weights = noise.known / np.sqrt(noise.variances)

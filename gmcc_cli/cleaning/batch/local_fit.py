@@ -1,38 +1,40 @@
-"""Least squares whose coefficients move: each block's come from the blocks around it.
+"""Locally weighted ridge regression: each block's coefficients come from the blocks around it.
 
-A block and its two neighbours have no say in its coefficients, so every prediction is of data that
-the fit has not seen. Arrays are (times, bands), and regressors (times, bands, coefficients); each
-band is a regression of its own.
+A block and its two neighbours are left out of its own fit, so every prediction is cross-validated.
+Arrays are (times, bands), and regressors (times, bands, coefficients); each band is a separate
+regression.
 """
 
-from collections.abc import Iterator
+from functools import cache, cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from gmcc_cli.core import divided
 from gmcc_cli.signals import Array, moving_sum, padded_slice, power
 
 _MEMORIES = 1, 4, 16, 64
-"""In blocks: how far away the data counts 1/e as much."""
+"""Time constants of the exponential window, in blocks."""
 _VARIANCES = 1e-3, 0.03, 1.0
-"""Prior variances of a coefficient. Regressors come scaled so that 1 is a wholly new path."""
+"""Prior variances of a coefficient. Regressors are scaled so that 1 is a wholly new path."""
 _NEAREST = 2
-"""The nearest block that has a say. One next door could carry the wanted signal across."""
-_QUIET = 0.2
-"""The quantile of a band's power that is taken for its noise floor."""
+"""The nearest block that is used. The wanted signal in an adjacent one is correlated."""
+_FLOOR_QUANTILE = 0.2
+"""The quantile of a band's power that is taken as its noise floor."""
 
 
 class Prior(NamedTuple):
-    """How quickly the coefficients move, and how far."""
+    """How quickly the coefficients change, and by how much."""
 
     memory: int
     variance: float
 
 
 class LocalFit:
-    """Each value is weighted by the inverse of the power within `reach` of it, in what is left.
+    """Each value is weighted by the inverse of the residual's power within `reach` of it.
 
-    `known` marks the times that teach.
+    Only the `known` times are fitted. A saving is the mean fall in the residual's log variance.
     """
 
     def __init__(
@@ -40,79 +42,95 @@ class LocalFit:
     ) -> None:
         self._regressors, self._target, self._known = regressors, target, known[:, None]
         self._block, self._reach = block, reach
-        floor = np.quantile(self._local_power(target)[known], _QUIET, axis=0)
+        self._counts = np.maximum(moving_sum(self._known, reach, reach), 1)
+        self._power = self._local_power(target)
+        quiet = np.sort(self._power[known][::reach], 0)
+        floor = quiet[int(_FLOOR_QUANTILE * len(quiet))]
         self._floor = floor + 1e-9 * power(target).mean() + 1e-30
+        self._moments = self._weighted_moments(self._power)
 
-    def best_prior(self) -> tuple[Prior, float]:
-        """The one that predicts best, and the log variance that it saves on a typical value."""
-        moments = self._moments(self._target)
-        costs = {}
-        for memory in (m for m in _MEMORIES if m <= max(len(moments) / 4, 1)):
-            sums = _summed_around(moments, memory)
-            for variance in _VARIANCES:
-                left = self._target - self.predicted(
-                    _ridge_solution(sums, variance), self._regressors
-                )
-                costs[Prior(memory, variance)] = self._cost(left)
-        best = min(costs, key=costs.__getitem__)
-        return best, self._cost(self._target) - costs[best]
+    @cached_property
+    def best(self) -> tuple[Prior, float]:
+        """The prior that predicts best, and its saving. The memory is chosen first."""
+        sums = cache(lambda memory: _summed_around(self._moments, memory))
+        saving = cache(lambda prior: self._saving(sums(prior.memory), prior.variance))
+        memories = [m for m in _MEMORIES if m <= max(len(self._moments) / 4, 1)]
+        best = max((Prior(memory, _VARIANCES[1]) for memory in memories), key=saving)
+        best = max((Prior(best.memory, variance) for variance in _VARIANCES), key=saving)
+        if best.variance != _VARIANCES[1]:
+            best = max((Prior(memory, best.variance) for memory in memories), key=saving)
+        return best, saving(best)
+
+    def piecewise_saving(self, breaks: Array) -> float:
+        """The saving of coefficients that change only at these times.
+
+        The times are rough, so each segment is fitted to its middle three quarters.
+        """
+        edges = [0, *np.rint(breaks / self._block).astype(int).clip(0), len(self._moments)]
+        sums = self._moments.copy()
+        for start, stop in pairwise(edges):
+            own = sums[start:stop]
+            own[: len(own) // 8] = own[len(own) - len(own) // 8 :] = 0
+            own[:] = own.sum(0) - moving_sum(own, _NEAREST - 1, _NEAREST - 1)
+        return max(self._saving(sums, variance) for variance in _VARIANCES[1:])
 
     def coefficients(self, prior: Prior) -> Array:
-        """The second round's weights no longer take the path's own movement for noise."""
-        first = _ridge_solution(
-            _summed_around(self._moments(self._target), prior.memory), prior.variance
-        )
-        left = self._target - self.predicted(first, self._regressors)
-        return _ridge_solution(_summed_around(self._moments(left), prior.memory), prior.variance)
+        """Fitted twice, because the first weights count the path's own change as noise."""
+        first = _ridge_solution(_summed_around(self._moments, prior.memory), prior.variance)
+        residual = self._target - self.predicted(first, self._regressors)
+        moments = self._weighted_moments(self._local_power(residual))
+        return _ridge_solution(_summed_around(moments, prior.memory), prior.variance)
 
     def predicted(self, coefficients: Array, regressors: Array) -> Array:
-        products = (self._blocks(regressors) @ coefficients)[..., 0]
-        return np.asarray(products.swapaxes(1, 2).reshape(-1, products.shape[1])[: len(regressors)])
+        products = np.einsum("ntbk,nbk->ntb", self._blocks(regressors), coefficients)
+        return np.asarray(products.reshape(-1, products.shape[2])[: len(regressors)])
 
-    def _local_power(self, left: Array) -> Array:
-        reach = self._reach
-        sums = moving_sum((power(left) * self._known).astype(float), reach, reach)
-        return np.asarray(np.abs(sums) / np.maximum(moving_sum(self._known, reach, reach), 1))
+    def _local_power(self, residual: Array, step: int = 1) -> Array:
+        squares = (power(residual) * self._known).astype(float, copy=False)
+        return np.asarray(
+            np.abs(moving_sum(squares, self._reach, self._reach)[::step]) / self._counts[::step]
+        )
 
-    def _cost(self, left: Array) -> float:
-        return float(np.log(self._local_power(left) + self._floor)[self._known[:, 0]].mean())
+    def _saving(self, sums: Array, variance: float) -> float:
+        step, coefficients = max(self._reach // 2, 1), _ridge_solution(sums, variance)
+        after = self._local_power(
+            self._target - self.predicted(coefficients, self._regressors), step
+        )
+        ratios = (self._power[::step] + self._floor) / (after + self._floor)
+        return float(np.log(ratios[self._known[::step, 0]]).mean())
 
-    def _moments(self, left: Array) -> Array:
+    def _weighted_moments(self, local_power: Array) -> Array:
         """Each block's weighted normal equations, with the right-hand side as the last column."""
-        roots = (self._known / np.sqrt(self._local_power(left) + self._floor))[..., None]
+        roots = (self._known / np.sqrt(local_power + self._floor))[..., None]
         joined = np.concatenate([self._regressors, self._target[..., None]], 2)
         rows = self._blocks(joined * roots.astype(joined.real.dtype))
+        if self._block <= 2:  # matmul is slow on so many tiny matrices
+            return np.asarray((rows[..., :-1, None].conj() * rows[..., None, :]).sum(1))
+        rows = rows.swapaxes(1, 2)
         return np.asarray(rows[..., :-1].conj().swapaxes(2, 3) @ rows)
 
     def _blocks(self, values: Array) -> Array:
-        """(blocks, bands, times in a block, coefficients)."""
+        """(blocks, times in a block, bands, coefficients)."""
         count = -(-len(values) // self._block)
         whole = padded_slice(values, 0, count * self._block)
-        return whole.reshape(count, self._block, *values.shape[1:]).swapaxes(1, 2)
+        return whole.reshape(count, self._block, *values.shape[1:])
 
 
 def _summed_around(moments: Array, memory: int) -> Array:
-    """For each block, the others' moments, fading with their distance."""
-    sums = np.zeros_like(moments)
+    """For each block, the other blocks' moments under a two-sided exponential window."""
+    sums, decay = np.zeros_like(moments), np.array([1, -np.exp(-1 / memory)])
     for step in (1, -1):
-        faded = moments[::step].copy()
-        for shift in _doublings(min(len(faded), 8 * memory)):
-            faded[shift:] += float(np.exp(-shift / memory)) * faded[:-shift]
-        sums[::step][_NEAREST:] += faded[:-_NEAREST]
+        faded = divided(np.ascontiguousarray(moments[::step]).view(moments.real.dtype), decay)
+        sums[::step][_NEAREST:] += faded.view(np.result_type(moments, float))[:-_NEAREST]
     return sums
 
 
-def _doublings(stop: int) -> Iterator[int]:
-    return (1 << k for k in range((stop - 1).bit_length()))
-
-
 def _ridge_solution(sums: Array, variance: float) -> Array:
-    grams, pulls = sums[..., :-1], sums[..., -1:]
+    grams, right = sums[..., :-1], sums[..., -1:]
     if grams.shape[-1] == 1:
-        return np.asarray(pulls / (grams + 1 / variance))
-    # Rounding must not outweigh the prior where the data leave a direction open.
+        return np.asarray(right / (grams + 1 / variance))[..., 0]
+    # Rounding must not outweigh the prior in a direction that the data do not determine.
     rounding = 8 * np.finfo(sums.dtype).eps * np.trace(grams, axis1=2, axis2=3).real
-    ridge = (1 / variance + rounding)[..., None, None] * np.eye(
-        grams.shape[-1], dtype=rounding.dtype
-    )
-    return np.asarray(np.linalg.solve(grams + ridge, pulls))
+    identity = np.eye(grams.shape[-1], dtype=rounding.dtype)
+    ridge = (1 / variance + rounding)[..., None, None] * identity
+    return np.asarray(np.linalg.solve(grams + ridge, right))[..., 0]

@@ -1,26 +1,30 @@
-"""Chooses between a static filter, a tracker, and a filter for each side of a change."""
+"""Chooses between a static filter, a tracker, a time warp, and a filter each side of a change."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.cleaning.batch.changes import Side, change_near, joined, outlying_rows
+from gmcc_cli.cleaning.batch.changes import Side, joined, outlying_rows, split_near
 from gmcc_cli.cleaning.batch.clipping import clipped_like
 from gmcc_cli.cleaning.batch.leakage import is_leakage
 from gmcc_cli.cleaning.batch.static import static_filter
-from gmcc_cli.cleaning.batch.tracking import tracked
+from gmcc_cli.cleaning.batch.tracking import may_be_abrupt, tracked
+from gmcc_cli.cleaning.batch.wow import time_warped
 from gmcc_cli.core import Settings
 from gmcc_cli.fit import Estimate, estimate
 from gmcc_cli.lti import Response
 from gmcc_cli.noise import is_significant, noise_left
-from gmcc_cli.signals import Array, Progress, centre, padded_slice, why_unlearnable
+from gmcc_cli.signals import Array, Progress, centre, padded_slice, part_of
 
 _MOST_DEPTH = 4
-"""Of splits within splits. Each depth costs two more fits of the whole recording."""
+"""Of splits within splits. Each level costs another fit of the whole recording."""
+_WARP_FROM_SAVING = 0.5
+"""A varying delay is looked for if the tracker saves this much deviance a row."""
 
 
 class Path(NamedTuple):
-    """What the input makes of the desired signal, and how it was found."""
+    """The part of the desired signal that the input explains, and how it was found."""
 
     output: Array
     offset: complex
@@ -30,55 +34,66 @@ class Path(NamedTuple):
     is_tracked: bool = False
     changes: tuple[int, ...] = ()
     """The first row after each abrupt change."""
-    doubts: tuple[str, ...] = ()
-    """Warnings about the static filter's lags and its input."""
+    warnings: tuple[str, ...] = ()
+    """About the static filter's lags and its input."""
 
 
 def best_path(
     x: Array, d: Array, found: Estimate, settings: Settings, progress: Progress, depth: int = 0
 ) -> Path:
-    """The best that can be made of `found`, the static filter. `d` is NaN where it is muted."""
+    """The likeliest path, starting from the static filter `found`. `d` is NaN where muted."""
     if fixed := static_filter(found):
         response, output = fixed.response, clipped_like(d, fixed.output)
-        static = Path(output, response.offset, response, doubts=tuple(fixed.doubts))
-    elif found.better_part:  # as when the path changes sign, and its average is nothing
-        rows = found.better_part.rows
-        static, response = _constant(d), estimate(found.x[rows], d[rows], settings).response
+        static = Path(output, response.offset, response, warnings=tuple(fixed.doubts))
+    elif found.better_part:  # as when the path changes sign, and averages to zero
+        part = found.better_part.rows
+        static, response = _constant(d), estimate(found.x[part], d[part], settings).response
     else:
         return _constant(d)
 
-    progress("Looking for a path that moves", 0.7)
-    best = static
-    if (moved := tracked(found.x, d, static.output, response)) is not None:
+    progress("Looking for a path that varies", 0.0)
+    best, noise = static, noise_left(d, static.output)
+    if (moved := tracked(found.x, d, static.output, response, noise)) is not None:
         best = static._replace(output=clipped_like(d, moved), response=response, is_tracked=True)
     if not (best.is_tracked or found.better_part) or depth == _MOST_DEPTH:
         return best
 
-    progress("Looking for an abrupt change", 0.8)
-    noise = noise_left(d, static.output)
-
     def saved(output: Array) -> float:
         return noise.deviance - noise_left(d, output).deviance
 
-    odd = outlying_rows(found.x, noise, response)
-    change = odd and change_near(odd.start, x, d[: odd.stop], settings, response)
-    if not change:
+    to_beat = saved(best.output) if best.is_tracked else 0.0
+    if depth == 0 and to_beat > _WARP_FROM_SAVING * np.count_nonzero(noise.known):
+        progress("Looking for a delay that varies", 0.3)
+        if (warped := time_warped(found.x, d, response)) is not None:
+            again = estimate(warped, d, replace(settings, drift_ppm=0.0, before=None))
+            trial = best_path(warped, d, again, settings, part_of(progress, 0.4, 0.5), _MOST_DEPTH)
+            if (saving := saved(trial.output)) > to_beat:
+                best, to_beat = best._replace(output=trial.output), saving
+
+    progress("Looking for an abrupt change", 0.5)
+    guess = outlying_rows(found.x, noise, response)
+    if not guess or (best.is_tracked and not may_be_abrupt(found.x, noise, response, guess)):
         return best
-    trial = change.output
-    if len(trial) < len(d):
-        trial = joined(d, trial, static.output[len(trial) :] - static.offset)
-    # The tracker was judged on rows that it had not seen. Akaike's price evens that out.
-    price, to_beat = 2 * change.taps, saved(best.output) if best.is_tracked else 0.0
-    # Each side may be tracked or split in its turn, so the trial need only get half-way.
-    is_promising = is_significant(saved(trial) - price - to_beat / 2, noise)
+    if not (change := split_near(guess, x, d, settings, response)):
+        return best
+    row, early, late = change
+    output = joined(d[: guess.stop], early.output(0, row), late.output(row, guess.stop))
+    if guess.stop < len(d):
+        output = joined(d, output, static.output[guess.stop :] - static.offset)
+    # The tracker's deviance is cross-validated and this one is not, so it takes the AIC penalty.
+    penalty = 2 * max(side.found.response.weights.size for side in (early, late) if side.found)
+    # Each side may be tracked or split in turn, so half of the tracker's saving is enough so far.
+    is_promising = is_significant(saved(output) - penalty - to_beat / 2, noise)
     inputs = padded_slice(found.x, 0, len(d))
-    if not is_promising or is_leakage(inputs, static.output, trial - static.output):
+    if not is_promising or is_leakage(inputs, static.output, output - static.output):
         return best
 
-    bounds = (0, change.row), (change.row, len(d))
-    sides = [_path_of(Side.of(x, d, *rows, response), settings, progress, depth) for rows in bounds]
-    split = _end_to_end(d, sides[0], sides[1], response)._replace(doubts=static.doubts)
-    return split if saved(split.output) - price * len(split.changes) > to_beat else best
+    paths = []
+    for side, rows, share in (early, range(row), 0.7), (late, range(row, len(d)), 0.85):
+        side = side.reused_for(d, rows) or Side.fitted(x, d, rows, rows, settings, response)
+        paths.append(_path_of(side, settings, part_of(progress, share, share + 0.15), depth + 1))
+    split = _end_to_end(d, paths[0], paths[1], response)._replace(warnings=static.warnings)
+    return split if saved(split.output) - penalty * len(split.changes) > to_beat else best
 
 
 def _constant(d: Array) -> Path:
@@ -86,13 +101,12 @@ def _constant(d: Array) -> Path:
 
 
 def _path_of(side: Side, settings: Settings, progress: Progress, depth: int) -> Path:
-    """Of its own rows, as if they were a recording."""
-    if why_unlearnable(side.x, side.d):
-        return _constant(side.d[side.lead :])
-    found = estimate(side.x, side.d, settings)
-    path = best_path(side.x, side.d, found, settings, progress, depth + 1)
-    changes = tuple(row - side.lead for row in path.changes)
-    return path._replace(output=path.output[side.lead :], changes=changes)
+    """The path on the side's own rows, with its changes counted from the first of them."""
+    path, lead = _constant(side.d), side.rows.start - side.origin
+    if side.found:
+        path = best_path(side.x, side.d, side.found, settings, progress, depth)
+    changes = tuple(row - lead for row in path.changes)
+    return path._replace(output=path.output[lead:][: len(side.rows)], changes=changes)
 
 
 def _end_to_end(d: Array, before: Path, after: Path, response: Response) -> Path:

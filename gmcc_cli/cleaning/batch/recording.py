@@ -25,6 +25,7 @@ from gmcc_cli.signals import (
     as_signals,
     find_dropouts,
     padded_slice,
+    part_of,
     unwatched,
     why_unlearnable,
 )
@@ -75,13 +76,15 @@ def clean(
         response, warnings = plan.response(filter.weights), evidence.doubts
         result = _removed(d, output, settings.resolved_name, response, warnings)
     else:
-        found = estimate(x, d, replace(settings, passes=None), progress)
+        settings = replace(settings, passes=None)
+        found = estimate(x, d, settings, part_of(progress, 0, 0.6))
+        progress = part_of(progress, 0.6, 1)
         if settings.is_nonlinear:
             result = _with_powers(d, fit_powers(x, d, settings, found), progress)
         elif settings.update == "batch":
             result = _static(d, found)
         else:
-            result = _best(x, d, found, replace(settings, passes=None), progress)
+            result = _best(x, d, found, settings, progress)
     if result.algorithm == "batch" and result.response:
         result.warnings.extend(size_warnings((settings.taps or 1) * x.shape[1], d))
     missing = padded_slice(np.isnan(x), 0, len(d)).any(1)
@@ -129,6 +132,6 @@ def _best(x: Array, d: Array, found: Estimate, settings: Settings, progress: Pro
     output = np.where(muted, 0, path.output)
     is_static = not (path.is_tracked or path.changes)
     algorithm = "batch" if is_static else tracking_algorithm(settings, path.response.weights.size)
-    warnings = replace(found, doubts=list(path.doubts)).warnings(is_static=is_static)
+    warnings = replace(found, doubts=list(path.warnings)).warnings(is_static=is_static)
     done = _removed(d, output, algorithm, path.response, warnings)
     return replace(done, changes=path.changes, slips=found.alignment.slips)

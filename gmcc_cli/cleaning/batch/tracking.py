@@ -1,6 +1,6 @@
-"""Follows a path that moves gradually, as a correction to a static filter.
+"""Follows a path that varies gradually, as a correction to a static filter.
 
-Of the corrections in `trackers`, the one that best predicts what it has not seen is kept.
+Of the corrections in `trackers`, the one with the best cross-validated likelihood is kept.
 """
 
 from dataclasses import replace
@@ -9,86 +9,102 @@ from typing import NamedTuple
 import numpy as np
 
 from gmcc_cli.cleaning.batch.leakage import is_leakage
-from gmcc_cli.cleaning.batch.trackers import Trackers
+from gmcc_cli.cleaning.batch.trackers import Regression, Trackers
 from gmcc_cli.lti import Response
-from gmcc_cli.noise import is_significant, noise_left
+from gmcc_cli.noise import Noise, is_significant, noise_left
 from gmcc_cli.signals import Array, power, spans, zero_filled
 
 _LEAST_ROWS = 400
-"""Fewer cannot show a movement apart from the noise."""
+"""With fewer, variation cannot be told from noise."""
 _STRETCH, _MARGIN = 1 << 18, 1 << 13
-"""The rows tracked at once, to bound the memory, and those seen beyond each end."""
-_MOST_TAPS_IN_TIME = 48
-"""Tracking each tap costs their number squared a row. Longer filters are tracked in bands."""
+"""The rows tracked at once, to bound the memory, and the overlap at each end."""
+_CLEAR_SAVING = 0.2
+"""In log variance. A split that saves this much is fitted however well the tracker does."""
 _BLOCK = 1024
-"""The rows over which `_movement` takes one correlation."""
+"""The rows over which `_variation` takes one correlation."""
 
 
-class _Candidate(NamedTuple):
-    saved_deviance: float
-    correction: Array
+class Output(NamedTuple):
+    """A filter's output, and the noise that it leaves in the desired signal."""
+
+    values: Array
+    noise: Noise
+
+    @classmethod
+    def of(cls, d: Array, values: Array) -> "Output":
+        return cls(values, noise_left(d, values))
 
 
-def tracked(x: Array, d: Array, output: Array, response: Response) -> Array | None:
-    """A better output than this static one, if the path moves. `x` is lined up as for `response`.
+def tracked(x: Array, d: Array, output: Array, response: Response, noise: Noise) -> Array | None:
+    """A better output than the static one, which leaves `noise`, or None if the path is steady.
 
-    The stretches that show most movement are tried first, until one gains nothing, so that a long
-    recording of a steady path costs only one.
+    `x` is aligned as for `response`. Stretches are tried in order of their variation until one
+    gains nothing, so a long recording of a steady path costs only one.
     """
     count = -(-len(d) // _STRETCH)
     stretches = spans(len(d), -(-len(d) // count))
     if count > 1:
-        stretches.sort(key=lambda rows: -_movement(d[rows] - output[rows], output[rows]))
+        stretches.sort(key=lambda rows: -_variation(d[rows] - output[rows], output[rows]))
     better = None
     for rows in stretches:
         wide = slice(max(rows.start - _MARGIN, 0), min(rows.stop + _MARGIN, len(d)))
         if np.count_nonzero(~np.isnan(d[wide])) < _LEAST_ROWS:
             continue
-        correction = _best_correction(Trackers(x, wide.start, d[wide], output[wide], response))
-        if correction is None:
+        static = Output.of(d[wide], output[wide]) if count > 1 else Output(output, noise)
+        best = _best_output(Trackers(x, wide.start, static.noise, response), d[wide], static)
+        if best is static:
             break
         better = output.copy() if better is None else better
-        better[rows] += correction[rows.start - wide.start : rows.stop - wide.start]
+        better[rows] = best.values[rows.start - wide.start : rows.stop - wide.start]
     return better
 
 
-def _movement(residual: Array, output: Array) -> float:
-    """How far the output shows in the residual, in the same way from one block to the next."""
-    left, made = (
+def may_be_abrupt(x: Array, noise: Noise, response: Response, rows: slice) -> bool:
+    """Whether taps that change only at the ends of `rows` save over half as much as a tracker.
+
+    This trial costs a tenth of a fit. Half is enough, since either side may be split again.
+    """
+    length = len(noise.known)
+    start = int(np.clip(rows.start - _STRETCH // 2, 0, max(length - _STRETCH, 0)))
+    if length > _STRETCH:
+        noise = Noise.of(np.where(noise.known, noise.smooth, np.nan)[start : start + _STRETCH])
+    if (taps := Trackers(x, start, noise, response).taps()) is None:
+        return True
+    breaks = (np.array([rows.start, rows.stop]) - start) / taps.hop
+    return (
+        taps.trial.piecewise_saving(breaks)
+        > min(taps.saving / 2, _CLEAR_SAVING) + taps.least_saving
+    )
+
+
+def _variation(residual: Array, output: Array) -> float:
+    """The residual's correlation with the output, times that in the next block, summed."""
+    errors, outputs = (
         zero_filled(np.diff(signal[: len(signal) // _BLOCK * _BLOCK].reshape(-1, _BLOCK)))
         for signal in (residual, output)
     )
-    norms = np.sqrt(power(left).sum(1) * power(made).sum(1))
-    correlations = (left * made.conj()).sum(1) / np.where(norms, norms, 1)
+    norms = np.sqrt(power(errors).sum(1) * power(outputs).sum(1))
+    correlations = (errors * outputs.conj()).sum(1) / np.where(norms, norms, 1)
     return float(np.vdot(correlations[:-1], correlations[1:]).real)
 
 
-def _best_correction(trackers: Trackers) -> Array | None:
-    gain = trackers.gain_and_delay()
-    candidates = _if_better(trackers, gain)
-    if trackers.response.weights.size <= _MOST_TAPS_IN_TIME:
-        candidates += _if_better(trackers, trackers.taps())
-    else:
-        candidates += _if_better(trackers, trackers.band_gains())
-        if candidates:  # Whatever moves shows in the gains, and this costs ten times as much.
-            candidates += _if_better(trackers, trackers.band_taps())
-    if not candidates:
-        return None
-    best = max(candidates, key=lambda candidate: candidate.saved_deviance).correction
-    if best is not gain and gain is not None:  # One gain can move faster than many can.
-        rest = replace(trackers, output=trackers.output + best)
-        best = best + sum(more.correction for more in _if_better(rest, rest.gain_and_delay()))
-    return best
+def _best_output(trackers: Trackers, d: Array, static: Output) -> Output:
+    def corrected(output: Output, regression: Regression | None) -> Output:
+        """`output` itself, unless the correction is significant."""
+        if regression is None or regression.saving < regression.least_saving:
+            return output
+        correction = regression.correction()
+        trial = Output.of(d, output.values + correction)
+        is_better = is_significant(output.noise.deviance - trial.noise.deviance, trial.noise)
+        if is_better and not is_leakage(trackers.inputs(lag=0), output.values, correction):
+            return trial
+        return output
 
-
-def _if_better(trackers: Trackers, correction: Array | None) -> list[_Candidate]:
-    """The correction with what it saves, or nothing if the static output is as good."""
-    if correction is None:
-        return []
-    left = noise_left(trackers.d, trackers.output + correction)
-    saved = trackers.noise.deviance - left.deviance
-    if is_significant(saved, left) and not is_leakage(
-        trackers.inputs(lag=0), trackers.output, correction
-    ):
-        return [_Candidate(saved, correction)]
-    return []
+    overall = corrected(static, gain := trackers.gain_and_delay())
+    detailed = corrected(static, trackers.in_bands() if trackers.is_long else trackers.taps())
+    if overall.noise.deviance <= detailed.noise.deviance:
+        return overall
+    if gain is None or gain.saving < gain.least_saving:
+        return detailed
+    # One gain can be followed faster than many can.
+    return corrected(detailed, replace(trackers, noise=detailed.noise).gain_and_delay())
