@@ -21,11 +21,13 @@ if TYPE_CHECKING:
     )
     from gmcc_cli.fit import Identification, identify
     from gmcc_cli.lti import Response
+    from gmcc_cli.saved import Curve, Simulation, simulate
     from gmcc_cli.signals import DataError, DivergenceError, SettingError
     from gmcc_cli.theory import Noise, Prediction, predict
 
 __all__ = [
     "Cleaning",
+    "Curve",
     "DataError",
     "DivergenceError",
     "Identification",
@@ -36,6 +38,7 @@ __all__ = [
     "Response",
     "SettingError",
     "Settings",
+    "Simulation",
     "StreamFilter",
     "clean",
     "correntropy",
@@ -47,9 +50,10 @@ __all__ = [
     "invert",
     "l_alpha_beta",
     "predict",
+    "simulate",
 ]
 
-_HOMES = ("signals", "core", "lti", "fit", "cleaning", "theory")
+_HOMES = ("signals", "core", "lti", "fit", "cleaning", "theory", "saved")
 
 
 def __getattr__(name: str) -> Any:

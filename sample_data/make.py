@@ -98,6 +98,55 @@ def write_radio(rng: np.random.Generator, folder: Path) -> None:
         samples.view(float).round().astype("<i2").tofile(folder / f"{name}.cs16")
 
 
+def voice(rng: np.random.Generator, pitch: float, syllables: list[int]) -> np.ndarray:
+    """Three seconds at 8 kHz of made-up vowels, in these of its twelve quarter-seconds."""
+    samples, time = np.zeros((12, 2000)), np.arange(2000) / 8000
+    for syllable in syllables:
+        hertz = pitch * rng.uniform(0.85, 1.15) * (1 + rng.uniform(-0.8, 0.8) * time)
+        phases = 2 * np.pi * np.cumsum(hertz) / 8000 * np.arange(1, 3500 // hertz.max())[:, None]
+        buzz = np.cos(phases + rng.uniform(0, 6, (len(phases), 1))).sum(0) + rng.normal(size=2000)
+        poles = 0.93 * np.exp(2j * np.pi * rng.uniform([300, 1000], [800, 2200]) / 8000)
+        vowel = lfilter([1], np.poly([*poles, *poles.conj()]).real, buzz)
+        samples[syllable] = 0.1 * vowel / vowel.std() * np.hanning(2000) ** 0.5
+    return samples.ravel() + 0.0003 * rng.normal(size=samples.size)
+
+
+def write_call(rng: np.random.Generator, folder: Path) -> None:
+    """A far talker, and a microphone that hears their echo 20 ms late, and a brief reply."""
+    far, near = voice(rng, 120, [0, 1, 2, 3, 5, 6, 7, 8, 10, 11]), 0.4 * voice(rng, 210, [7, 8])
+    room = np.append(np.zeros(160), 0.2 * rng.normal(size=200) * np.exp(-np.arange(200) / 30))
+    soundfile.write(folder / "far.wav", far, 8000, "PCM_16")
+    soundfile.write(folder / "mic.wav", lfilter(room, 1, far) + near, 8000, "PCM_16")
+
+
+def write_takes(rng: np.random.Generator, folder: Path) -> None:
+    """One voice, once with 60 clicks and once under a whistle at 1,234 Hz."""
+    speech = voice(rng, 150, [0, 1, 3, 4, 5, 8, 9, 10])
+    clicks, whistle = (
+        np.zeros(len(speech)),
+        np.sin(2 * np.pi * 1234 / 8000 * np.arange(len(speech))),
+    )
+    clicks[rng.choice(len(speech), 60, replace=False)] = rng.uniform(0.2, 0.6, 60) * rng.choice(
+        [-1, 1], 60
+    )
+    soundfile.write(folder / "clicks.wav", speech + clicks, 8000, "PCM_16")
+    soundfile.write(folder / "whistle.wav", speech + 0.15 * whistle, 8000, "PCM_16")
+
+
+def write_probe(rng: np.random.Generator, folder: Path) -> None:
+    """A probe with a time constant of 2 s: beside a fast reference, then alone with spikes."""
+    time, pole = np.arange(1200) / 10, np.exp(-1 / 20)
+
+    def reading(gas: np.ndarray) -> np.ndarray:
+        return 20 + lfilter([0, 1 - pole], [1, -pole], gas - 20) + 0.02 * rng.normal(size=len(gas))
+
+    gas = 20 + np.repeat([0, *rng.uniform(0, 30, 11)], 100)
+    save(folder / "calibration.csv", "time,gas,probe", "%.1f,%.2f,%.2f", time, gas, reading(gas))
+    gas = 20 + 30 * np.exp(-(((time[:600, None] - [8, 20, 23, 38, 41, 44, 52]) / 0.7) ** 2)).sum(1)
+    spikes = (rng.random(600) < 0.01) * 10 * rng.normal(size=600)
+    save(folder / "probe.csv", "time,probe", "%.1f,%.2f", time[:600], reading(gas) + spikes)
+
+
 def write_all(folder: Path) -> None:
     rng = np.random.default_rng(SEED)
     write_recordings(rng, folder)
@@ -107,6 +156,9 @@ def write_all(folder: Path) -> None:
     write_hammer(rng, folder)
     write_loggers(rng, folder)
     write_radio(rng, folder)
+    write_call(rng, folder)
+    write_takes(rng, folder)
+    write_probe(rng, folder)
 
 
 if __name__ == "__main__":

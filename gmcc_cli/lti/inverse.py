@@ -27,6 +27,7 @@ _LOST_ENERGY = 1e-7
 _LEAST_POWER_GAIN = 1e-6
 """Of the mean. No measured response is accurate this far down, so deconvolution stops there."""
 _LEAST_SIZE = 4096
+_INTERPOLATION_STEPS = 8
 
 
 class Equaliser(NamedTuple):
@@ -87,18 +88,29 @@ def equaliser(response: Response, is_excited: Callable[[Array], Array] | None = 
 
 
 def deconvolved(
-    d: Array, response: Response, input_power: Callable[[Array], Array], noise_power: float
+    d: Array,
+    is_guess: Array,
+    response: Response,
+    input_power: Callable[[Array], Array],
+    noise_power: float,
 ) -> tuple[Array, Array]:
     """The Wiener estimate of the input behind `d`, and the response's output for that input.
 
     X = conj(H) Sx D / (|H|^2 Sx + noise), where `input_power` gives Sx at frequencies in cycles a
-    sample. `d` has zero mean and no gaps. The estimate is delayed by `response.peak_lag`.
+    sample. `d` has zero mean, and its gaps hold a first guess, marked by `is_guess`. The estimate
+    is delayed by `response.peak_lag`.
+
+    The factor on conj(H) D is at least 1 / max |H|^2, which amplifies no noise. Through a flat
+    response noise cannot be told from input, and both should then pass.
     """
     size = fast_size(len(d) + 2 * min(len(d), max(16 * response.taps, _LEAST_SIZE)))
     values = _centred_spectrum(response, size)
     inputs = input_power(frequencies(len(values), size))
-    total = power_gain(response, size) * inputs + noise_power
-    bins = spectrum(_extrapolated(d, total, size), size) * values.conj() * inputs / total
+    gain = power_gain(response, size)
+    total = gain * inputs + noise_power
+    inverse = values.conj() * np.maximum(inputs / total, 1 / gain.max())
+    whole = _interpolated(_extrapolated(d, total, size), np.flatnonzero(is_guess), total)
+    bins = spectrum(whole, size) * inverse
     return waveform(bins, size)[: len(d)], waveform(bins * values, size)[: len(d)]
 
 
@@ -125,6 +137,30 @@ def _faded(marks: Array, reach: int, is_circular: bool) -> Array:
     padded = np.pad(1.0 * marks, reach, "wrap" if is_circular else "reflect")
     near = moving_sum(padded, reach, reach)[reach:-reach] / (2 * reach + 1)
     return np.asarray(np.sin(np.pi * np.maximum(near - 0.5, 0)) ** 2)
+
+
+def _interpolated(d: Array, gaps: Array, spectral_power: Array) -> Array:
+    """`d` with the values at `gaps` moved toward those that minimise sum |D|^2 / spectral_power.
+
+    These are conjugate-gradient steps. They clear the guesses out of the bands where the signal is
+    weak, which are the ones that the inverse amplifies.
+    """
+
+    def weighted(signal: Array) -> Array:
+        return waveform(spectrum(signal, len(d)) / spectral_power, len(d))[gaps]
+
+    residual = -weighted(d) if len(gaps) else np.zeros(0)
+    direction, size = np.zeros_like(d), np.inf
+    for _ in range(_INTERPOLATION_STEPS):
+        last, size = size, power(residual).sum()
+        if not size > 0:
+            break
+        direction[gaps] = residual + size / last * direction[gaps]
+        change = weighted(direction)
+        step = size / np.vdot(direction[gaps], change).real
+        d[gaps] += step * direction[gaps]
+        residual -= step * change
+    return d
 
 
 def _extrapolated(d: Array, spectral_power: Array, size: int) -> Array:

@@ -61,10 +61,10 @@ def _removal(outcome: Outcome, rate: float | None) -> str:
         reason = "" if outcome.algorithm == NO_INPUT else "; no filter did better than none"
         return f"removed nothing (0.0 dB){reason}."
     text = f"removed {tally.removed_db:z.1f} dB of the total power with {' and '.join(means)}."
-    return " ".join(filter(None, [text, larger_fall(tally, rate)]))
+    return text if means == ["--despike"] else f"{text} {_larger_fall(tally, rate)}".rstrip()
 
 
-def larger_fall(tally: Tally, rate: float | None) -> str:
+def _larger_fall(tally: Tally, rate: float | None) -> str:
     """A sentence on where the power fell much further than its total did, if it did."""
     overall, calm = tally.removed_db, tally.removed_between_spikes_db
     band = tally.best_band if -_SLIGHT_DB < overall < _PLAIN_DB else None

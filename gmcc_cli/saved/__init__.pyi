@@ -1,5 +1,6 @@
 from . import model_writer as model_writer
 from .config import load_config as load_config
+from .experiment_library import Curve as Curve, Simulation as Simulation, simulate as simulate
 from .experiments import (
     experiment_text as experiment_text,
     figure_path as figure_path,

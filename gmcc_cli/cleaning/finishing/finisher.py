@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -79,15 +78,14 @@ class Finisher:
         self._waiting: list[list[Array]] = []
         for k, steps in enumerate(self._chains):
             if asked.predict:
+                steps["ignored"] = _spike_step(hop)
                 steps["predict"] = _predict_step(asked.predict, settings or Settings(), hop)
             if asked.keep_level:
                 steps["level"] = KeepLevel(hop)
             if asked.hum:
                 steps["hum"] = _hum_step(asked.hum, rate, is_whole)
-            if asked.despike:
-                from gmcc_cli.cleaning.finishing.spikes import spikes_in
-
-                steps["spikes"] = Remove(spikes_in, Reach(_SPIKE_HISTORY, hop, _SPIKE_AHEAD))
+            if asked.despike or asked.invert:
+                steps["ignored" if asked.invert else "spikes"] = _spike_step(hop)
             if asked.invert:
                 from gmcc_cli.cleaning.finishing.inversion import Invert
 
@@ -115,13 +113,13 @@ class Finisher:
     def finished(self) -> list[Finished]:
         results = []
         for k, steps in enumerate(self._chains):
-            hum, spikes, predict, invert = (
+            hum, spikes, ignored, invert = (
                 steps[name].findings if name in steps else Findings()
-                for name in ("hum", "spikes", "predict", "invert")
+                for name in ("hum", "spikes", "ignored", "invert")
             )
-            ignored, drift = predict.rows + invert.rows, self._models and self._models[k].drift_ppm
+            drift = self._models[k].drift_ppm if self._models else 0.0
             results.append(
-                Finished(self._asked, hum.rows > 0, spikes.rows, ignored, invert.band, drift or 0)
+                Finished(self._asked, hum.rows > 0, spikes.rows, ignored.rows, invert.band, drift)
             )
         return results
 
@@ -146,12 +144,16 @@ class Finisher:
         return [*(rows[:, 0] for rows in results), x, *others]
 
 
+def _spike_step(hop: int) -> Step:
+    from gmcc_cli.cleaning.finishing.spikes import spikes_in
+
+    return Remove(spikes_in, Reach(_SPIKE_HISTORY, hop, _SPIKE_AHEAD))
+
+
 def _predict_step(lag: int, settings: Settings, hop: int) -> Step:
     from gmcc_cli.cleaning.finishing.prediction import Predict
 
-    reach = Reach(
-        _SPIKE_HISTORY, hop if settings.passes in (None, 1) else sys.maxsize, _SPIKE_AHEAD
-    )
+    reach = Reach(_SPIKE_HISTORY, hop if settings.passes in (None, 1) else sys.maxsize, 0)
     return Predict(lag, settings, reach, is_whole=hop == _WHOLE_ROWS)
 
 
@@ -168,4 +170,4 @@ def _hum_step(hertz: float, rate: float | None, is_whole: bool) -> Step:
     cycles = _WHOLE_HUM_CYCLES if is_whole else _HUM_CYCLES
     before, hop, after = (round(count * rate / hertz) for count in cycles)
     reach = Reach(before, min(hop, _WHOLE_ROWS), after)
-    return Remove(partial(hum_in, frequency=hertz / rate), reach)
+    return Remove(lambda signal, rows: hum_in(signal, hertz / rate)[rows], reach)

@@ -1,8 +1,8 @@
 """Splits a recording's spectrum into the input's, seen through a known response, and white noise.
 
-The model is Sd = |H|^2 Sx + noise. It is fitted by Whittle's likelihood, with log Sx a smoothing
-spline in log frequency. Any Sd could be explained with no noise at all. But Sx would then have
-to bend upward where H falls, which the smoothness penalty makes the less likely reading.
+The model is Sd = |H|^2 Sx + noise, fitted in narrow bands by Whittle's likelihood. Any Sd could be
+explained with no noise at all, but Sx would then have to rise wherever H falls. A penalty on the
+total variation of log Sx, mostly on its rises, makes that the less likely reading.
 """
 
 from typing import NamedTuple
@@ -13,16 +13,19 @@ from gmcc_cli.lti import Response, power_gain
 from gmcc_cli.noise import fit_whitener, whiten
 from gmcc_cli.signals import Array, frequencies, power, spectrum
 
-_BANDS_AN_OCTAVE = 8
-_CURVATURE_PENALTY = 0.1
-"""On the squared change in the slope of log Sx, integrated over log frequency."""
-_RISE_PENALTY = 0.5
-"""Likewise on its slope where that is positive, as it is for noise taken to be input."""
-_NOISE_PENALTY = 2.0
-"""Where the data cannot tell, as for white input and a flat response, there is no noise."""
+_BANDS_AN_OCTAVE = 6
+_RISE_PENALTY, _FALL_PENALTY = 12.0, 1.0
+"""On the change in log Sx from each band to the next higher one."""
+_LEAST_CHANGE = 0.01
+"""Rounds the corner of that penalty at zero."""
+_NOISE_PENALTY, _EVEN_DEPTH = 5.0, 1.5
+"""The prior log odds against noise where the input would be white without it. They are even where
+its floor would lie this far below its mean, in log power, and favour noise beyond."""
 _DEPTH = 1e-14
 """Of the mean power: no spectrum is resolved below this."""
-_MOST_STEPS, _TOLERANCE = 60, 0.01
+_FIRST_STEPS = 8
+"""The noise is held for these, or the first long steps would leap to the other minimum."""
+_MOST_STEPS, _TOLERANCE, _DAMPING = 60, 0.01, 0.01
 
 
 class InputSpectrum(NamedTuple):
@@ -59,18 +62,21 @@ class _Cells(NamedTuple):
 def input_spectrum(d: Array, response: Response) -> InputSpectrum:
     """`d` has zero mean, unit variance, and no gaps or outliers."""
     places, cells = _pooled_periodogram(d, response)
+    bins = np.bincount(cells.band, cells.bins)
 
     def by_band(values: Array) -> Array:
-        return np.bincount(cells.band, cells.bins * values) / np.bincount(cells.band, cells.bins)
+        return np.bincount(cells.band, cells.bins * values) / bins
 
-    slopes, curvatures = _derivatives(places)
     levels, start = by_band(cells.observed), by_band(cells.observed / cells.gain)
-    floor = np.min(levels * np.exp(3 / np.bincount(cells.band, cells.bins) ** 0.5))
-    fits = [
-        _fit(cells, slopes, curvatures, np.log(np.append(start, noise)), is_noisy)
-        for noise, is_noisy in ((floor, True), (_DEPTH, False))
-    ]
-    powers = np.exp(min(fits, key=lambda fit: fit[0])[1])
+    weakest = np.argmin(levels * np.exp(8 / bins**0.5))  # A band of few bins may be low by chance.
+    floor = levels[weakest]
+    # The cost has two minima: with the spectrum's floor as noise, and with it as input.
+    above_floor = np.where(levels > 2 * floor, start, floor / cells.gain.max())
+    noisy = _fit(cells, places, np.log(np.append(above_floor, floor)), is_noisy=True)
+    exact = _fit(cells, places, np.log(np.append(start, _DEPTH)), is_noisy=False)
+    depth = np.log(np.average(start, weights=bins) / start[weakest])
+    penalty = _NOISE_PENALTY * np.clip(1 - depth / _EVEN_DEPTH, -1, 1)
+    powers = np.exp(noisy[1] if noisy[0] + penalty < exact[0] else exact[1])
     signal, noise = cells.gain * powers[cells.band], float(powers[-1])
     return InputSpectrum(places, np.log(powers[:-1]), noise, by_band(signal / (signal + noise)))
 
@@ -100,43 +106,33 @@ def _ranks(labels: Array) -> Array:
     return np.asarray(np.cumsum(np.bincount(labels) > 0)[labels] - 1)
 
 
-def _derivatives(places: Array) -> tuple[Array, Array]:
-    """Matrices for the slope and the curvature in log |frequency|, scaled for integration.
+def _fit(cells: _Cells, places: Array, logs: Array, *, is_noisy: bool) -> tuple[float, Array]:
+    """The least penalised negative log likelihood, by Fisher scoring with step halving.
 
-    They act on log Sx in each band, followed by the log of the noise power.
+    `logs` is the start: log Sx in each band, then the log of the noise power. So is the result.
     """
-    steps = np.diff(np.log(abs(places)))
-    is_one_side = places[1:] * places[:-1] > 0
-    steps = np.where(is_one_side, steps, 1)[:, None]
-    slopes = np.diff(np.eye(len(places), len(places) + 1), axis=0) / steps
-    bends = np.diff(slopes, axis=0) / np.sqrt(abs(steps[1:]))
-    is_inside = is_one_side[1:] & is_one_side[:-1]
-    return (slopes * np.sqrt(abs(steps)))[is_one_side], bends[is_inside]
-
-
-def _fit(
-    cells: _Cells, slopes: Array, curvatures: Array, logs: Array, is_noisy: bool
-) -> tuple[float, Array]:
-    """The least penalised negative log likelihood by Fisher scoring, and its log powers."""
-    band, count, gain, observed = cells
-    smoothness, best = _CURVATURE_PENALTY * curvatures.T @ curvatures, (np.inf, logs)
-    step = np.zeros(len(logs))
-    for _ in range(_MOST_STEPS):
+    band, bins, gain, observed = cells
+    changes = np.diff(np.eye(len(places), len(logs)), axis=0) * np.sign(places[1:, None])
+    size_cost, slope_cost = (_RISE_PENALTY + _FALL_PENALTY) / 2, (_RISE_PENALTY - _FALL_PENALTY) / 2
+    best, step = (np.inf, logs), np.zeros(len(logs))
+    for done in range(_MOST_STEPS):
         logs = best[1] + step
         signal, noise = gain * np.exp(logs[band]), np.exp(logs[-1])
         ratios, shares = observed / (signal + noise), signal / (signal + noise)
-        rising = slopes[slopes @ logs > 0]
-        penalty = smoothness + _RISE_PENALTY * rising.T @ rising
-        cost = count @ (ratios - np.log(ratios)) + logs @ penalty @ logs + _NOISE_PENALTY * is_noisy
-        if abs(cost - best[0]) < _TOLERANCE:
+        sizes = np.hypot(changes @ logs, _LEAST_CHANGE)
+        cost = bins @ (ratios - np.log(ratios))
+        cost += np.sum(size_cost * sizes + slope_cost * changes @ logs)
+        if abs(cost - best[0]) < _TOLERANCE and done > _FIRST_STEPS + 1:
             break
-        if not cost < best[0]:
+        if not cost <= best[0] + _TOLERANCE:
             step /= 2
             continue
         best = cost, logs
+        fits_noise = is_noisy and done >= _FIRST_STEPS
         jacobian = np.zeros((len(band), len(logs)))
-        jacobian[np.arange(len(band)), band], jacobian[:, -1] = shares, (1 - shares) * is_noisy
-        information = (jacobian.T * count) @ jacobian + 2 * penalty + 0.01 * np.eye(len(logs))
-        gradient = (count * (ratios - 1)) @ jacobian - 2 * penalty @ logs
-        step = np.linalg.solve(information, gradient)
+        jacobian[np.arange(len(band)), band], jacobian[:, -1] = shares, (1 - shares) * fits_noise
+        penalty = size_cost * (changes.T / sizes) @ changes
+        information = (jacobian.T * bins) @ jacobian + penalty + _DAMPING * np.eye(len(logs))
+        descent = (bins * (ratios - 1)) @ jacobian - penalty @ logs - slope_cost * changes.sum(0)
+        step = np.linalg.solve(information, descent)
     return best

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from gmcc_cli.cleaning.finishing.input_spectrum import input_spectrum
-from gmcc_cli.cleaning.finishing.spikes import spikes_in
 from gmcc_cli.cleaning.finishing.steps import Reach, WindowedStep
 from gmcc_cli.lti import Response, deconvolved, equaliser, rotation
 from gmcc_cli.noise import fit_whitener, interpolated
@@ -30,13 +29,11 @@ class Invert(WindowedStep):
         super().__init__(Reach(history + max(-lag, 0), max(hop, ringing), ringing + max(lag, 0)))
         self._response = response
 
-    def _find(self, window: Array, hop: slice, first_row: int) -> list[Array]:
-        response, missing = self._response, np.isnan(window)
-        turns = rotation(response.carrier, first_row, first_row + len(window))
+    def _run(self, output: Array, d: Array, hop: slice, first_row: int) -> list[Array]:
+        response, missing = self._response, np.isnan(d)
+        turns = rotation(response.carrier, first_row, first_row + len(d))
         turns = turns if response.carrier else turns.real
-        spikes = spikes_in(window)
-        self.findings.rows += int(np.count_nonzero(spikes[hop]))
-        x, output, band = _recovered((window - spikes - response.offset) / turns, response)
+        x, output, band = _recovered((d - output - response.offset) / turns, output != 0, response)
         if band:
             low, high = self.findings.band or band
             self.findings.band = min(low, band[0]), max(high, band[1])
@@ -47,7 +44,9 @@ class Invert(WindowedStep):
         return [(output * turns + response.offset)[hop], x]
 
 
-def _recovered(d: Array, response: Response) -> tuple[Array, Array, tuple[float, float] | None]:
+def _recovered(
+    d: Array, is_outlier: Array, response: Response
+) -> tuple[Array, Array, tuple[float, float] | None]:
     """As `deconvolved`, for a signal with a mean and gaps; and the band where Sx exceeds noise."""
     response = replace(response, weights=response.weights.astype(d.dtype))
     known, steady_gain = ~np.isnan(d), response.weights.sum()
@@ -61,5 +60,5 @@ def _recovered(d: Array, response: Response) -> tuple[Array, Array, tuple[float,
     if not known.all():
         d = interpolated(d, np.flatnonzero(~known), fit_whitener(d, 1.0 * known, 0))
     fitted = input_spectrum(d, response)
-    x, output = deconvolved(d, response, fitted.at, fitted.noise_power)
+    x, output = deconvolved(d, is_outlier | ~known, response, fitted.at, fitted.noise_power)
     return level + unit * x, level * steady_gain + unit * output, fitted.band

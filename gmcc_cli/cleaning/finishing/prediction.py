@@ -3,7 +3,6 @@
 import numpy as np
 
 from gmcc_cli.cleaning.finishing.enhancer import BLOCK, Combination, Delayed, log_losses
-from gmcc_cli.cleaning.finishing.spikes import spikes_in
 from gmcc_cli.cleaning.finishing.steps import Reach, WindowedStep
 from gmcc_cli.core import AdaptiveFilter, Settings, adaptive_filter
 from gmcc_cli.lti import FALLBACK_TAPS
@@ -30,16 +29,15 @@ class Predict(WindowedStep):
         self._level: complex = 0.0
         self._whitener = np.ones(1)
 
-    def _find(self, window: Array, hop: slice, first_row: int) -> list[Array]:
+    def _run(self, output: Array, d: Array, hop: slice, first_row: int) -> list[Array]:
+        """The `output` so far is that of the step that finds outliers."""
         is_first, settings = first_row + hop.start == 0, self._settings
-        is_spike = spikes_in(window) != 0
-        self.findings.rows += int(np.count_nonzero(is_spike[hop]))
-        d = np.where(is_spike, np.nan, window)
+        d = np.where(output != 0, np.nan, d)
         if is_first and not settings.is_adaptive:
             self._level = _standing_level(d[hop])
         d -= self._level
         # Later hops fill their outliers with the last one's whitener, which has not seen them.
-        last, self._whitener = self._whitener, _whitener(d[: hop.stop])
+        last, self._whitener = self._whitener, _whitener(d)
         x = _filled(d, self._whitener if is_first else last)[hop]
         if is_first:
             self._forward = _Predictor(self._lag, settings, d.dtype)

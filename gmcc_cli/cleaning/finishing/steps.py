@@ -65,7 +65,7 @@ class Reach(NamedTuple):
 
 
 class WindowedStep(Step):
-    """Adds to the output what it finds in overlapping windows of the cleaned signal."""
+    """Works on overlapping windows of the rows."""
 
     extra_columns = 0
     """Results besides the output, which follow the desired in each row."""
@@ -77,8 +77,8 @@ class WindowedStep(Step):
         self._first_held = self._done = 0
 
     @abstractmethod
-    def _find(self, window: Array, hop: slice, first_row: int) -> list[Array]:
-        """What to remove from `window[hop]`, then any extra columns for those rows."""
+    def _run(self, output: Array, d: Array, hop: slice, first_row: int) -> list[Array]:
+        """The new output for the rows `hop` of a window, then any extra columns for them."""
 
     def process(self, rows: Array, *, is_last: bool) -> Array:
         before, hop, after = self._reach
@@ -93,8 +93,8 @@ class WindowedStep(Step):
             first = max(start - before, 0)
             output, d = held[first : stop + after].T
             own = slice(start - first, stop - first)
-            found, *extras = self._find(d - output, own, self._first_held + first)
-            ready.append(np.column_stack([output[own] + found, d[own], *extras]))
+            output, *extras = self._run(output, d, own, self._first_held + first)
+            ready.append(np.column_stack([output, d[own], *extras]))
             start = stop
         dropped = max(start - before, 0)
         self._done, self._held = self._first_held + start, [held[dropped:]]
@@ -103,13 +103,13 @@ class WindowedStep(Step):
 
 
 class Remove(WindowedStep):
-    """Removes what `find` returns for each window."""
+    """Adds to the output what `find` returns for some rows of a window of the cleaned signal."""
 
-    def __init__(self, find: Callable[[Array], Array], reach: Reach) -> None:
+    def __init__(self, find: Callable[[Array, slice], Array], reach: Reach) -> None:
         super().__init__(reach)
-        self._finder = find
+        self._find = find
 
-    def _find(self, window: Array, hop: slice, first_row: int) -> list[Array]:
-        found = self._finder(window)[hop]
+    def _run(self, output: Array, d: Array, hop: slice, first_row: int) -> list[Array]:
+        found = self._find(d - output, hop)
         self.findings.rows += int(np.count_nonzero(found))
-        return [found]
+        return [output[hop] + found]
