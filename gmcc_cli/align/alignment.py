@@ -9,7 +9,7 @@ from gmcc_cli.align.finder import Finder
 from gmcc_cli.align.frames import LEAST_ROWS
 from gmcc_cli.align.rates import rates_left
 from gmcc_cli.align.slips import Slip, jumps_text, placed
-from gmcc_cli.lti import resample, rotation, source_time
+from gmcc_cli.lti import interpolate, resample, rotation, source_time
 from gmcc_cli.signals import Array, DataError, bridge, centre, padded_slice, power, zero_filled
 
 _LEAST_ROWS = 16
@@ -41,10 +41,15 @@ class Alignment:
     """What the receiver itself adds, which does not turn with the carrier. `refined` finds it."""
     is_mutual: bool = False
     """Whether the input hears the desired signal too, as two talkers' microphones do."""
+    takes: tuple[float, ...] = ()
+    """How many samples after the first each further take of the input begins in the desired."""
 
     def lined_up(self, x: Array, d: Array) -> tuple[Array, Array]:
-        """`x` on the clock of `d`, and `d` with its carrier and slips undone. The lag remains."""
-        return self._on_clock(x), self._undone(d)
+        """`x` on the clock of `d`, once for each take, and `d` with its carrier and slips undone.
+
+        The lag remains.
+        """
+        return self._repeated(self._on_clock(x)), self._undone(d)
 
     def restored(self, output: Array) -> Array:
         """A signal on the rows that `lined_up` gave `d`, back on the rows that it had."""
@@ -68,7 +73,7 @@ class Alignment:
             output[np.isnan(output)] = 0
         count = int(np.count_nonzero(weights))
         may_drift = count >= LEAST_ROWS and not self.is_drift_given
-        if self.lag is None or not (may_drift or np.iscomplexobj(output)):
+        if self.lag is None or self.takes or not (may_drift or np.iscomplexobj(output)):
             return None
         cuts = sorted({min(max(p.start - p.shift, 0), len(output)) for p in self._pieces()[1:]})
         left, share = rates_left(output, errors, weights, cuts, may_drift=may_drift)
@@ -103,6 +108,11 @@ class Alignment:
 
     def warnings(self) -> list[str]:
         """What one fixed filter cannot say."""
+        if self.takes:
+            return [
+                f"The desired signal holds {len(self.takes) + 1} takes of the input. All were used, "
+                "and the delay is that of the first. With --model, only the first is predicted."
+            ]
         if not self.slips:
             return []
         return [
@@ -135,6 +145,16 @@ class Alignment:
         gaps, columns = np.nonzero(missing)
         result[np.minimum(np.rint(gaps * stretch).astype(int), rows - 1), columns] = np.nan
         return np.asarray(result)
+
+    def _repeated(self, x: Array) -> Array:
+        if not self.takes:
+            return x
+        result = padded_slice(x, 0, len(x) + int(self.takes[-1]) + 1)
+        for offset in self.takes:
+            start = int(offset)
+            times = np.arange(len(x)) - (offset - start)
+            result[start : start + len(x)] += x if start == offset else interpolate(x, times)
+        return result
 
     def _unturned(self, d: Array) -> Array:
         return (d - self.level) * rotation(-self.carrier, 0, len(d)) if self.carrier else d
@@ -183,8 +203,12 @@ def align(
         finder.find_carrier()
     has_frames = shorter >= LEAST_ROWS
     frames_agree = has_frames and finder.find_rates()
+    if has_frames:
+        finder.find_drift_between_takes()
     finder.keep_to_delay()
-    if frames_agree:
+    if has_frames:
+        finder.find_takes()
+    if frames_agree and not finder.takes:
         finder.find_slips()
     if has_frames:
         finder.sharpen_lag()
@@ -192,4 +216,4 @@ def align(
         return unfound
     drift_ppm = unfound.drift_ppm if is_given else finder.drift * 1e6
     found = Alignment(finder.lag, drift_ppm, finder.carrier, finder.slips, len(d), is_given)
-    return replace(found, is_mutual=bool(finder.leaks))
+    return replace(found, is_mutual=bool(finder.leaks), takes=finder.takes)

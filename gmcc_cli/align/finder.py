@@ -9,8 +9,9 @@ import numpy as np
 from gmcc_cli.align.carrier import find_carrier
 from gmcc_cli.align.frames import Frames
 from gmcc_cli.align.rates import scan
-from gmcc_cli.align.search import Search
+from gmcc_cli.align.search import Peak, Search
 from gmcc_cli.align.slips import Segment, Slip, follow, slips_between
+from gmcc_cli.align.takes import drift_between_takes, drift_of_loop, take_starts
 from gmcc_cli.lti import rotation
 from gmcc_cli.signals import Array, power
 
@@ -20,6 +21,7 @@ _AFTER_DELAY = 1 << 14, 1 << 17
 """How far beyond a given delay the strongest lag is sought: near, and failing that, far."""
 _FEW_SAMPLES = 8
 """Drift that adds up to less than this may be one small slip instead."""
+_AS_SHARP = 0.9
 _REVERSED = 10.0
 """Two microphones that hear each other at least 5 dB down differ so much in gain by turns."""
 
@@ -32,9 +34,10 @@ class Finder:
         self.drift, self.carrier = drift or 0.0, 0.0
         self.lag: int | None = None
         self.slips: tuple[Slip, ...] = ()
+        self.takes: tuple[float, ...] = ()
         self.leaks: list[slice] = []
         """The rows of the desired signal that the input is seen to hear."""
-        self._hint = delay or 0
+        self._hint, self._height = delay or 0, 0.0
         self._last_frames: Frames | None = None
         self._look()
 
@@ -59,6 +62,29 @@ class Finder:
                 self.lag = anchor
             return True
         return False
+
+    def find_drift_between_takes(self) -> None:
+        """For a repeated sweep, whose frames share no frequencies from which to measure it."""
+        if self.drift or not self._may_drift:
+            return
+        if drift := drift_between_takes(self._x, self._d, self._search):
+            peak = self._search.best(drift)
+            # A slip between two takes changes their spacing too, but then this smears the peak.
+            if peak and peak.height > _AS_SHARP * self._height:
+                self.drift, self.lag, self._height = drift, peak.lag, peak.height
+                self._may_drift = False
+
+    def find_takes(self) -> None:
+        """Looks for further takes of the whole input in the desired signal."""
+        if self.lag is None:
+            return
+        rows, first = len(self._x), Peak(self.lag, self._height)
+        lags = take_starts(self._d, rows, self._search, first, self.drift)
+        lags = [lag for lag in lags if self._delay is None or lag >= self.lag]
+        if len(lags) > 1:
+            self.lag, self.takes = round(lags[0]), tuple(lag - lags[0] for lag in lags[1:])
+            if self._may_drift and not self.drift:
+                self.drift = drift_of_loop(lags, rows)
 
     def keep_to_delay(self) -> None:
         """Takes the strongest lag from a given delay on, wherever the rates were measured."""

@@ -22,6 +22,8 @@ _COARSE_ROWS, _MOST_FACTOR = 1 << 19, 16
 _NARROWER, _LEAST_BAND_ROWS = 8, 64
 """A smooth system shows only in the lowest eighth or 64th of the band, and drift spares those."""
 _EQUAL = 0.97
+_REPEATED = 0.2
+"""The autocorrelation of two takes is 0.5, less what decimation loses."""
 _MARGIN = 2.0
 """A peak must pass the highest that chance gives by this many standard deviations."""
 _PROBES, _PROBE_ROWS = 4, 4096
@@ -76,6 +78,15 @@ class Search:
                     best = Peak(lag, height)
         return best
 
+    def period(self) -> int | None:
+        """A lag at which much of the first input occurs again, if there is one."""
+        x = self._bands[0].x[0]
+        size, least = fast_size(2 * len(x)), _PROBE_ROWS // self.factor
+        matches = waveform(power(spectrum(x, size)).astype(np.complex64), size).real[: len(x)]
+        if len(x) <= least or not matches[least:].max() > _REPEATED * matches[0]:
+            return None
+        return self.factor * (least + int(np.argmax(matches[least:])))
+
     def probe(self) -> list[tuple[int, float]]:
         """Lags and drifts at which short stretches line up, the likeliest first.
 
@@ -118,7 +129,7 @@ class _Band:
 
     def __init__(self, signals: list[Array], factor: int) -> None:
         self.factor = factor
-        self.d, *self.x = map(_conditioned, signals)
+        self.d, *self.x = map(conditioned, signals)
         self._inputs: dict[float, list[_Transformed]] = {}
 
     def correlations(
@@ -170,7 +181,7 @@ def _decimated(signal: Array, factor: int) -> Array:
     return _sums(signal[: len(signal) // factor * factor], factor)
 
 
-def _conditioned(signal: Array) -> Array:
+def conditioned(signal: Array) -> Array:
     """Whitened, evened out in level and declicked, in single precision."""
     values = changes(signal)
     size = fast_size(len(values) + 64)

@@ -16,12 +16,12 @@ from gmcc_cli.fit.starts import lead_in, plain_weighting
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import Window
 from gmcc_cli.noise import FRAME, Noise
-from gmcc_cli.signals import Array, moving_sum, power
+from gmcc_cli.signals import median, moving_sum, power, scattered
 
 _MOST_ROUNDS = 10
-_LEVEL_FALL, _FLOOR_FALL = 1.25, 3.0
-"""Another round is worth while once the noise's level or its floor has fallen by this factor."""
-_MOST_FLOOR_FALL = 10.0
+_LEAST_FALL = 1.6
+"""The factor by which a round must lower the noise's level to be worth another."""
+_FLOOR_STEP = 10.0
 _SOFT_LIMIT = 3.0
 """In deviations. A larger error has the weight 1 / e^2, so that samples which agree can return."""
 
@@ -42,11 +42,11 @@ def fit_fir(record: Record) -> Fit:
         if record.has_few_edges:  # The response to an impulse would pass for a loud stretch.
             noise = noise.steadied()
         last_level, level = level, np.exp(np.log(noise.variances).mean())
-        last_floor, floor = floor, _weighted_mean(noise.variances, weighting.weights)
-        if not (level < last_level / _LEVEL_FALL or floor < last_floor / _FLOOR_FALL):
+        floor = floor / _FLOOR_STEP if floor < np.inf else noise.variances.mean()
+        rows = scattered(record.length, 1024)
+        typical = median(noise.variances[rows], power(filter.output[rows] - filter.offset))
+        if level > last_level / _LEAST_FALL and floor < typical:
             break
-        if last_floor < np.inf:
-            floor = max(floor, last_floor / _MOST_FLOOR_FALL)
         weighting = _soft_weighting(filter, noise, floor)
     return Fit(filter, noise_left(filter)).settled()
 
@@ -62,7 +62,3 @@ def _soft_weighting(filter: LongFilter, noise: Noise, floor: float) -> Weighting
     count = float(weights @ variances)
     weighting = Weighting(noise, filter.output, weights, noise.errors, count, filter.peak_lag)
     return weighting.trusting(record.trusted(record.lag))
-
-
-def _weighted_mean(values: Array, weights: Array) -> float:
-    return float(values @ weights / (weights.sum() or 1))
