@@ -110,8 +110,9 @@ class Alignment:
         """What one fixed filter cannot say."""
         if self.takes:
             return [
-                f"The desired signal holds {len(self.takes) + 1} takes of the input. All were used, "
-                "and the delay is that of the first. With --model, only the first is predicted."
+                f"The desired signal holds {len(self.takes) + 1} takes of the input. All were "
+                "used, and the delay is that of the first. With --model, only the first is "
+                "predicted."
             ]
         if not self.slips:
             return []
