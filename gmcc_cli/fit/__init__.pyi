@@ -10,7 +10,8 @@ from .estimate import Estimate as Estimate, estimate as estimate
 from .fir.hyperparameters import mackay_variance as mackay_variance
 from .fir.running import RunningFit as RunningFit
 from .irls import Filter as Filter, Fit as Fit
-from .nonlinear import Nonlinear as Nonlinear, fit_powers as fit_powers
+from .nonlinear.alternation import fit_powers as fit_powers
+from .nonlinear.model import Nonlinear as Nonlinear
 from .rational.filter import ShortFilter as ShortFilter
 from .results.identification import Identification as Identification, identify as identify
 from .results.model import Model as Model, Output as Output

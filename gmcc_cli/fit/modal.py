@@ -5,15 +5,25 @@ starts where it explains most of the residual. Gauss-Newton steps then refine al
 residues r solved at each step (variable projection). The rows are reweighted after each mode.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.core import MOST_POLES, divided
+from gmcc_cli.core import MOST_POLES, MOST_TAPS, divided
 from gmcc_cli.fit.estimate import Estimate
 from gmcc_cli.fit.regression import Regression, excerpt, lined_up
-from gmcc_cli.lti import ROOM_PEAKS, TransferFunction, count_peaks, onset, rings, shifted
-from gmcc_cli.signals import Array, power, power_of_two, zero_filled
+from gmcc_cli.lti import (
+    ROOM_PEAKS,
+    Response,
+    TransferFunction,
+    Uncertainty,
+    count_peaks,
+    onset,
+    rings,
+    shifted,
+)
+from gmcc_cli.signals import Array, centre, has_few_edges, power, power_of_two, zero_filled
 
 _LEAST_TAPS, _LEAST_ROWS, _MOST_ROWS = 32, 1 << 14, 1 << 17
 _DIRECT_TAPS = 12
@@ -25,6 +35,9 @@ _MOST_LEFT = 0.1
 _LEAST_PROMINENCE = 0.5
 """A lower peak only corrects the shape of its neighbour's, as where the damping is not linear."""
 _STEPS, _STEP_GAIN = 12, 1e-3
+_WHITE = 1.1
+"""The most that white noise's variance exceeds that of its prediction error."""
+_TAIL, _REPLICATES = 1e-4, 24
 
 
 class Modal(NamedTuple):
@@ -32,6 +45,8 @@ class Modal(NamedTuple):
     """One of each conjugate pair."""
     transfer_functions: list[TransferFunction | None]
     """None where the modes fit worse than the linear estimate, or b and a lose them to rounding."""
+    better: tuple[Response, Uncertainty] | None = None
+    """The modes' response, if it fits better than the linear estimate's, as after a single blow."""
 
 
 class _Fit(NamedTuple):
@@ -41,6 +56,7 @@ class _Fit(NamedTuple):
     residues: Array
     """(poles, inputs)"""
     direct: Array
+    """The direct taps of each input in turn, and last the constant."""
     output: Array
     cost: float
 
@@ -51,15 +67,11 @@ class _Fit(NamedTuple):
 
 def fit_modes(linear: Estimate, d: Array, forms: list[TransferFunction | None]) -> Modal | None:
     """None unless the response is a structure's, and this describes it better than `forms` do."""
-    response, peaks = linear.response, linear.response.weights
-    if np.iscomplexobj(d) or response.taps < _LEAST_TAPS:
+    if np.iscomplexobj(d) or not (response := _ringing_response(linear, d := lined_up(linear, d))):
         return None
-    if not any(map(rings, peaks)) or max(map(count_peaks, peaks)) >= ROOM_PEAKS:
-        return None
-    d = lined_up(linear, d)
     length = int(np.clip(4 * response.taps, _LEAST_ROWS, _MOST_ROWS))
     rows = excerpt(linear.x, d, response.peak_lag, length)
-    problem = _Problem(linear, d, rows)
+    problem = _Problem(linear.x + linear.level, d, rows, response)
     rival = problem.reweigh(lined_up(linear, linear.output())[rows])
     poles, penalty, stages = np.zeros(0, complex), np.log(rows.stop - rows.start), []
     while len(poles) < min(MOST_POLES, (rows.stop - rows.start) / 32):
@@ -76,14 +88,35 @@ def fit_modes(linear: Estimate, d: Array, forms: list[TransferFunction | None]) 
         return None
     for _ in range(2):
         fit = problem.refined(poles)
-        poles, deviance = fit.poles, problem.reweigh(fit.output).noise.deviance
-    sizes = [penalty * (len(f.a) + len(f.b)) if f else 2 * response.taps for f in forms]
-    if deviance + penalty * fit.size < rival.noise.deviance + sum(sizes):
-        return Modal(fit.poles, [problem.transfer_function(fit, i) for i in range(len(forms))])
+        poles, noise = fit.poles, problem.reweigh(fit.output).noise
+    sizes = [penalty * (len(f.a) + len(f.b)) if f else 2 * linear.response.taps for f in forms]
+    excess = noise.deviance + penalty * fit.size - rival.noise.deviance
+    # After a blow, long taps fit the noise too. Modes that leave only white noise beat them.
+    is_white = noise.total_variance < _WHITE * np.median(noise.variances)
+    is_better = excess < 0 or (is_white and response is not linear.response and not all(forms))
+    if is_better or excess < sum(sizes):
+        forms = [problem.transfer_function(fit, i) for i in range(len(forms))]
+        may_replace = is_better and not linear.alignment.slips
+        return Modal(
+            fit.poles, forms, problem.response(fit, linear.response) if may_replace else None
+        )
     if all(form and len(form.a) > 2 for form in forms):
         return None
     is_close = np.var(fit.output - rival.output) < _MOST_LEFT * np.var(rival.output)
     return Modal(fit.poles, forms) if is_close else None
+
+
+def _ringing_response(linear: Estimate, d: Array) -> Response | None:
+    """A first look at the response, if that is a structure's. A blow's is the recording itself."""
+    looks = [linear.response]
+    if len(d) <= _MOST_ROWS and has_few_edges(linear.x):
+        after = zero_filled(d - centre(d))[int(np.argmax(power(linear.x).sum(1))) :]
+        looks.insert(0, Response(np.tile(after, (linear.x.shape[1], 1))))
+    for look in looks:
+        is_long = look.taps >= _LEAST_TAPS and any(map(rings, look.weights))
+        if is_long and max(map(count_peaks, look.weights)) < ROOM_PEAKS:
+            return look
+    return None
 
 
 class _Problem:
@@ -93,14 +126,15 @@ class _Problem:
     input, an impulse at the first row.
     """
 
-    def __init__(self, linear: Estimate, d: Array, rows: slice) -> None:
-        response, self._d = linear.response, d[rows]
+    def __init__(self, x: Array, d: Array, rows: slice, response: Response) -> None:
+        self._d = d[rows]
         risen = response.delay + min(map(onset, response.weights)) + 3
         self._delay = max(risen - _DIRECT_TAPS, min(response.delay, 0))
         self._taps, self._inputs, self._reach = risen - self._delay, *response.weights.shape
-        x = linear.x.take(np.arange(rows.start, rows.stop) - self._delay, 0, mode="clip")
+        x = x.take(np.arange(rows.start, rows.stop) - self._delay, 0, mode="clip")
         is_moving = x[: max(self._delay - rows.start, 0) + 8].std(0).sum() > x.std(0).sum() / 10
-        self._x = np.column_stack([x, np.eye(len(x), 1)]) if is_moving else x - x[0]
+        self._rest = x[0] * (not is_moving)
+        self._x = np.column_stack([x, np.eye(len(x), 1)]) if is_moving else x - self._rest
         lags = (shifted(column, 0, self._taps) for column in self._x.T)
         self._fixed = np.column_stack([*lags, np.ones(len(x))])
 
@@ -133,17 +167,14 @@ class _Problem:
         outputs = np.zeros((len(self._x), len(poles), self._x.shape[1]), complex)
         for k, pole in enumerate(poles):
             outputs[:, k] = divided(self._x, np.array([1, -pole]))
-        residues, direct, output = self._regressed(outputs.reshape(len(outputs), -1))
+        residues, direct, output = self._regressed(outputs.reshape(len(outputs), -1), self._d)
         cost = float(self._weights @ zero_filled(self._d - output) ** 2)
-        return _Fit(poles, outputs, residues.reshape(outputs.shape[1:]), direct[:-1], output, cost)
+        return _Fit(poles, outputs, residues.reshape(outputs.shape[1:]), direct, output, cost)
 
     def refined(self, poles: Array) -> _Fit:
         fit = self.solved(poles)
         for _ in range(_STEPS):
-            modes = zip(np.einsum("nki,ki->kn", fit.outputs, fit.residues), fit.poles, strict=True)
-            slopes = [np.append(0, divided(own, np.array([1, -pole]))[:-1]) for own, pole in modes]
-            columns = np.column_stack([*slopes, fit.outputs.reshape(len(self._x), -1)])
-            step, before = self._regressed(columns)[0][: len(slopes)], fit.cost
+            step, before = self._regressed(self._jacobian(fit), self._d)[0][: len(poles)], fit.cost
             moved = (fit.poles + step / 3**k for k in range(4))
             trials = (self.solved(poles / np.maximum(power(poles), 1)) for poles in moved)
             fit = next((trial for trial in trials if trial.cost < before), fit)
@@ -159,8 +190,7 @@ class _Problem:
         return np.asarray(np.abs(own / (gains.sum(1) - own + 1e-300)).max(1))
 
     def transfer_function(self, fit: _Fit, i: int) -> TransferFunction | None:
-        taps = (fit.poles ** np.arange(self._reach)[:, None] @ fit.residues[:, i]).real
-        taps[: self._taps] += fit.direct.reshape(-1, self._taps)[i]
+        taps = self._weights_of(fit, self._length(fit))[i]
         a = np.poly(np.append(fit.poles, fit.poles.conj())).real
         first = int(np.argmax(np.abs(taps[: self._taps]) > np.abs(taps).max() / 100))
         taps, count = taps[first:], self._taps - first + len(a) - 1
@@ -168,12 +198,50 @@ class _Problem:
         error = np.linalg.norm(form.impulse_response(len(taps)) - taps)
         return form if error < 1e-3 * np.linalg.norm(taps) else None
 
-    def _regressed(self, columns: Array) -> tuple[Array, Array, Array]:
+    def response(self, fit: _Fit, like: Response) -> tuple[Response, Uncertainty]:
+        """The taps, and their variance by a wild bootstrap of the linearised fit."""
+        weights = self._weights_of(fit, length := self._length(fit))
+        columns, count, rng = self._jacobian(fit), len(fit.poles), np.random.default_rng(0)
+        size, of_taps, of_bins = power_of_two(2 * length), 0 * weights, np.zeros(1)
+        for _ in range(_REPLICATES):
+            signs = rng.choice([-1, 1], len(columns))
+            steps, direct, _ = self._regressed(columns, signs * (self._d - fit.output))
+            residues = fit.residues + steps[count:].reshape(fit.residues.shape)
+            moved = fit._replace(
+                poles=fit.poles + steps[:count], residues=residues, direct=fit.direct + direct
+            )
+            errors = self._weights_of(moved, length) - weights
+            of_taps, of_bins = of_taps + errors**2, of_bins + power(np.fft.rfft(errors, size))
+        offset = float(fit.direct[-1] - weights.sum(1) @ self._rest)
+        response = replace(like, weights=weights, delay=self._delay, offset=offset)
+        return response, Uncertainty(of_taps / _REPLICATES, of_bins / _REPLICATES, size)
+
+    def _length(self, fit: _Fit) -> int:
+        """The taps in which the slowest mode dies away."""
+        decay = np.log(_TAIL) / np.log(min(np.abs(fit.poles).max(), 1 - 1e-9))
+        return int(
+            min(self._taps + _LEAST_TAPS + decay, 4 * len(self._d), MOST_TAPS / self._inputs)
+        )
+
+    def _weights_of(self, fit: _Fit, length: int) -> Array:
+        impulse, weights = np.eye(1, length)[0], np.zeros((self._inputs, length))
+        for pole, residues in zip(fit.poles, fit.residues[:, : self._inputs], strict=True):
+            weights += np.outer(residues, divided(impulse, np.array([1, -pole]))).real
+        weights[:, : self._taps] += fit.direct[: self._inputs * self._taps].reshape(-1, self._taps)
+        return weights
+
+    def _jacobian(self, fit: _Fit) -> Array:
+        """The output's derivatives by each pole, then by each residue."""
+        modes = zip(np.einsum("nki,ki->kn", fit.outputs, fit.residues), fit.poles, strict=True)
+        slopes = [np.append(0, divided(own, np.array([1, -pole]))[:-1]) for own, pole in modes]
+        return np.column_stack([*slopes, fit.outputs.reshape(len(self._x), -1)])
+
+    def _regressed(self, columns: Array, target: Array) -> tuple[Array, Array, Array]:
         """Least squares for Re(columns c) + the fixed columns: c, the others, and the output."""
         real = np.hstack([columns.conj().view(float), self._fixed])
         weighted = real.T * self._weights
         gram = weighted @ real
         gram[np.diag_indices_from(gram)] = gram.diagonal() * (1 + 1e-10) + 1e-300
-        solution = np.linalg.solve(gram, weighted @ zero_filled(self._d))
+        solution = np.linalg.solve(gram, weighted @ zero_filled(target))
         own, others = np.split(solution, [2 * columns.shape[1]])
         return own.view(complex), others, real @ solution

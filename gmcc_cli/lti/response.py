@@ -28,6 +28,11 @@ class Window(NamedTuple):
     def holds(self, other: "Window") -> bool:
         return self.delay <= other.delay and other.stop <= self.stop
 
+    def joined(self, other: "Window") -> "Window":
+        """The shortest window that holds both."""
+        first = min(self.delay, other.delay)
+        return Window(first, max(self.stop, other.stop) - first)
+
     def carry(self, weights: Array, other: "Window") -> Array:
         """Weights (inputs, taps) at these lags, cut off or padded with zeros to the other's."""
         return padded_slice(weights.T, other.delay - self.delay, other.stop - self.delay).T

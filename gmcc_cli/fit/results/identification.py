@@ -21,10 +21,11 @@ from gmcc_cli.fit.estimate import Estimate, estimate
 from gmcc_cli.fit.exact import LEAST_SQUARES
 from gmcc_cli.fit.fir.filter import LongFilter
 from gmcc_cli.fit.modal import fit_modes
-from gmcc_cli.fit.nonlinear import Distortion, find_distortion, fit_powers
+from gmcc_cli.fit.nonlinear.alternation import fit_powers
+from gmcc_cli.fit.nonlinear.distortion import Distortion, find_distortion
 from gmcc_cli.fit.polish import profile
 from gmcc_cli.fit.results.passes import adapt, plan_bare
-from gmcc_cli.fit.results.scoring import Replay, replay
+from gmcc_cli.fit.results.scoring import explained_share, replay
 from gmcc_cli.fit.results.validation import Score, blind_output, compare, held_back
 from gmcc_cli.lti import Mode, Response, TransferFunction, Uncertainty, modes_of, reverberation_time
 from gmcc_cli.noise import OUTLIER_DEVIATIONS
@@ -163,7 +164,7 @@ def identify(
     if np.iscomplexobj(settings.levels_before(x.shape[1]) or 0) and np.isrealobj(x):
         raise SettingError("--before is complex, and the input is not. Is --iq missing?")
     if model is not None:
-        return _scored(model, replay(model, x, d, settings), d)
+        return _scored(x, d, settings, model)
     if settings.is_adaptive:
         found = _by_adapting(x, d, settings, progress)
     else:
@@ -171,21 +172,26 @@ def identify(
         if settings.is_nonlinear:
             found = _with_powers(x, d, settings, linear, progress)
         else:
-            found = _in_batch(x, d, settings, linear, progress)
+            found = _with_modes(x, d, settings, linear, progress)
             if found.explains and settings.degree is None:
                 found = replace(found, _distortion=find_distortion(linear, found.residual))
     if not np.isfinite(found.response.weights).all():
         raise DataError("The fit broke down. Leave out --alpha, --lambda and --eta, or rescale.")
     rows, taps = scattered(min(len(x), len(d))), found.response.taps
     errors = found.residual if found.learning_errors is None else found.learning_errors
-    at_odds = setting_warnings(replace(settings, taps=taps), x[rows], d[rows], errors[rows], len(d))
+    at_odds = setting_warnings(
+        replace(settings, taps=taps, poles=None), x[rows], d[rows], errors[rows], len(d)
+    )
     doubts = found.warnings + band_warnings(x, taps)
     if settings.is_adaptive and not at_odds:
         at_odds = offset_warnings(errors[rows])
     return replace(found, warnings=at_odds + doubts)
 
 
-def _scored(model: Response, done: Replay, d: Array) -> Identification:
+def _scored(x: Array, d: Array, settings: Settings, model: Response) -> Identification:
+    if replace(settings, before=None) != Settings():
+        raise SettingError("--model fixes the filter, so leave out every setting but --before.")
+    done, powers = replay(model, x, d, settings.levels_before(x.shape[1])), model.powers
     return Identification(
         response=model,
         algorithm="model",
@@ -194,10 +200,10 @@ def _scored(model: Response, done: Replay, d: Array) -> Identification:
         fit=done.fit,
         least_squares_fit=Score(np.nan, np.nan),
         least_squares_weights=None,
-        warnings=done.warnings,
+        warnings=powers.range_warnings(powers.rows_outside(x)) if powers else [],
         explains=done.fit.inlier_percent > 0,
         transfer_functions=[None] * len(model.weights),
-        residual_explained=done.residual_explained,
+        residual_explained=explained_share(x, d, done),
         _desired=d,
     )
 
@@ -207,7 +213,7 @@ def _with_powers(
 ) -> Identification:
     progress("Fitting the powers", 0.7)
     model = fit_powers(x, d, settings, linear)
-    inner = _in_batch(model.x, model.d, model.settings, model.found, progress)
+    inner = _with_modes(model.x, model.d, model.settings, model.found, progress)
     response, factors = model.with_powers(inner.response), model.error_factors
     assert inner.standard_errors is not None and inner._uncertainty
     errors = inner.standard_errors.take(response.lags - inner.response.delay, 1, mode="clip")
@@ -247,7 +253,6 @@ def _in_batch(
     compared = compare(fit.filter, found.window, hidden, blind_output(fit, hidden), kernel)
     errors = profile(fit)
     predicted = decibels(errors.variance(LEAST_SQUARES), errors.variance(fit.kernel))
-    forms, modes = _compact_forms(found, d, settings)
     uncertainty, output = found.uncertainty(), found.output()
     return Identification(
         response=found.response,
@@ -263,23 +268,44 @@ def _in_batch(
         + (found.warnings() or ([] if found.explains else [_MEANINGLESS]))
         + size_warnings((settings.taps or 1) * x.shape[1], d),
         explains=found.explains,
-        transfer_functions=forms,
-        modes=modes,
+        transfer_functions=getattr(found, "transfer_functions", [None] * x.shape[1]),
         _desired=d,
         _uncertainty=uncertainty,
     )
 
 
-def _compact_forms(
-    found: Estimate, d: Array, settings: Settings
-) -> tuple[list[TransferFunction | None], list[Mode]]:
-    forms = list(getattr(found, "transfer_functions", [None] * len(found.response.weights)))
+def _with_modes(
+    x: Array, d: Array, settings: Settings, linear: Estimate, progress: Progress
+) -> Identification:
+    """The modes are the transfer function's, unless a structure's own fit describes it better."""
+    found = _in_batch(x, d, settings, linear, progress)
     if not found.explains:
-        return [None] * len(forms), []
-    if settings.poles is None and settings.taps is None and (modal := fit_modes(found, d, forms)):
-        return modal.transfer_functions, modes_of(modal.poles)
-    poles = np.unique(np.concatenate([[], *(form.poles for form in forms if form)]))
-    return forms, modes_of(poles if np.iscomplexobj(d) else poles[poles.imag > 0])
+        return replace(found, transfer_functions=[None] * x.shape[1])
+    is_free = settings.poles is None and settings.taps is None
+    if not (modal := is_free and fit_modes(linear, d, found.transfer_functions)):
+        poles = np.unique(np.concatenate([[], *(f.poles for f in found.transfer_functions if f)]))
+        return replace(
+            found, modes=modes_of(poles if np.iscomplexobj(d) else poles[poles.imag > 0])
+        )
+    found = replace(found, modes=modes_of(modal.poles), transfer_functions=modal.transfer_functions)
+    if (
+        not modal.better
+        or replace(settings, algorithm="auto", drift_ppm=None, degree=None) != Settings()
+    ):
+        return found
+    response, uncertainty = modal.better
+    residual, kernel, fit = replay(response, x, d, None)
+    return replace(
+        found,
+        response=response,
+        kernel=kernel,
+        standard_errors=np.sqrt(uncertainty.of_taps),
+        residual=residual,
+        fit=fit,
+        least_squares_weights=None,
+        warnings=[],
+        _uncertainty=uncertainty,
+    )
 
 
 def _by_adapting(x: Array, d: Array, settings: Settings, progress: Progress) -> Identification:

@@ -1,6 +1,5 @@
 """Scores a given model on a recording. Only its starting state is fitted."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,41 +9,47 @@ from gmcc_cli.fit.estimate import estimate
 from gmcc_cli.fit.results.validation import Score
 from gmcc_cli.lti import Response, free_responses_of, output_from
 from gmcc_cli.noise import OUTLIER_DEVIATIONS
-from gmcc_cli.signals import Array, SettingError, bridge, deviation, power, zero_filled
+from gmcc_cli.signals import Array, bridge, deviation, power, zero_filled
 
 _ROUNDS = 20
+_RESOLUTION = 1e-9
+"""A residual below this share of the desired signal is rounding."""
 
 
 class Replay(NamedTuple):
+    """What a given model leaves of a recording."""
+
     residual: Array
     kernel: Kernel
     fit: Score
-    residual_explained: float
-    warnings: list[str]
 
 
-def replay(model: Response, x: Array, d: Array, settings: Settings) -> Replay:
-    """With `settings.before`, the starting state is given and nothing is fitted."""
-    if replace(settings, before=None) != Settings():
-        raise SettingError(
-            "--model fixes the filter, so of the fit's options only --before applies."
-        )
-    levels, filled = settings.levels_before(x.shape[1]), bridge(x, np.isnan(x))
+def replay(model: Response, x: Array, d: Array, levels: tuple[complex, ...] | None) -> Replay:
+    """The inputs stood at `levels` before their first row. If None, that state is fitted."""
+    filled = bridge(x, np.isnan(x))
     residual = d - output_from(model, filled, np.array(levels or filled[0]), len(d))
     if levels is None:
         residual -= starting_transient(model, residual)
-    least = 1e-9 * deviation(d) or 1.0
-    kernel = Kernel.from_width(2, OUTLIER_DEVIATIONS * max(deviation(residual), least))
+    size = max(deviation(residual), _RESOLUTION * deviation(d)) or 1.0
+    kernel = Kernel.from_width(2, OUTLIER_DEVIATIONS * size)
     known = ~np.isnan(residual)
     inliers = known & ~kernel.is_outlier(residual)
-    fit = Score(*(100 * (1 - np.sqrt(_share(residual, d, rows))) for rows in (known, inliers)))
+    shares = (power(residual[rows]).mean() / d[rows].var() for rows in (known, inliers))
+    return Replay(residual, kernel, Score(*(float(100 * (1 - share**0.5)) for share in shares)))
 
-    # A fit to the residual tests every lag at once, and allows for the noise's colour.
-    explained, centred = 0.0, residual - residual[inliers].mean()
-    if deviation(centred) > least and (left := estimate(x, residual, Settings())).explains:
-        explained = max(1 - _share(residual - left.output(), residual, inliers), 0)
-    warnings = model.powers.range_warnings(model.powers.rows_outside(x)) if model.powers else []
-    return Replay(residual, kernel, fit, explained, warnings)
+
+def explained_share(x: Array, d: Array, done: Replay) -> float:
+    """The share of the residual's variance that the input explains; 0 if no more than chance.
+
+    Unlike a cross-correlation, a fit tests all lags at once and allows for the noise's colour.
+    """
+    residual = done.residual
+    inliers = ~np.isnan(residual) & ~done.kernel.is_outlier(residual)
+    if not (variance := residual[inliers].var()) > (_RESOLUTION * deviation(d)) ** 2:
+        return 0.0
+    found = estimate(x, residual, Settings())
+    left = (residual - found.output())[inliers].var() if found.explains else variance
+    return float(max(1 - left / variance, 0))
 
 
 def starting_transient(model: Response, residual: Array) -> Array:
@@ -59,8 +64,3 @@ def starting_transient(model: Response, residual: Array) -> Array:
         state = np.linalg.lstsq(basis * roots[:, None], target * roots)[0]
         transient[: len(basis)] = basis @ state
     return transient
-
-
-def _share(errors: Array, signal: Array, rows: Array) -> float:
-    """The errors' mean square over the signal's variance, in the marked rows."""
-    return float(power(errors[rows]).mean() / signal[rows].var())

@@ -1,0 +1,1 @@
+"""Powers of the input: --degree, and the test that suggests it."""
