@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from benchmarks.timing import best_seconds
-from gmcc_cli.saved.experiment_library import simulate
+from gmcc_cli import simulate
 
 RUNS, ITERATIONS, ETA = 100, 5000, 0.001
 LOOP_RUNS = 4

@@ -9,9 +9,8 @@ import padasip
 import pytest
 from pytest import approx
 
-from gmcc_cli import Kernel, SettingError, Settings, StreamFilter
+from gmcc_cli import Kernel, SettingError, Settings, StreamFilter, simulate
 from gmcc_cli.core.native import twin
-from gmcc_cli.saved.experiment_library import simulate
 from tests.simulation.support import drawn, plain_loop
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
