@@ -19,7 +19,7 @@ from gmcc_cli.io.selection import (
 )
 from gmcc_cli.io.signal_reader import Signals, read_signal
 from gmcc_cli.io.source import Form, Source
-from gmcc_cli.io.two_files import TwoFiles, rate_of
+from gmcc_cli.io.two_files import TwoFiles
 from gmcc_cli.signals import Array, DataError, SettingError, rate_text
 
 __all__ = ["Pair", "Rows", "open_pair", "read_signal"]
@@ -126,7 +126,7 @@ class Pair:
     @property
     def rate(self) -> float | None:
         """The desired's sample rate. `read_all` may change it, if a table's step changes."""
-        return self._two.rate if self._two else rate_of(self._files[0].source, self._given_rate)
+        return self._two.rate if self._two else self._files[0].source.sample_rate(self._given_rate)
 
     @property
     def surplus_input(self) -> Array:

@@ -2,12 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.input_files import ByteStream
-from gmcc_cli.io.timeline import Timeline
 from gmcc_cli.signals import DataError, SettingError
+
+if TYPE_CHECKING:
+    from gmcc_cli.io.timeline import Timeline
 
 MAX_COLUMNS = 1024
 MAX_RATE_RATIO = 256
@@ -54,7 +56,7 @@ class Source(ABC):
     """The samples' type, if the file has no header."""
     metadata: Mapping[str, Any] | None = None
     """A SigMF recording's metadata."""
-    timeline: Timeline | None = None
+    timeline: "Timeline | None" = None
     time_names: Sequence[str] = ()
     ambiguity = ""
     """A warning that applies unless the file must hold both the input and the desired."""
@@ -68,6 +70,11 @@ class Source(ABC):
     @property
     def share_read(self) -> float | None:
         return self.stream.share_read
+
+    def sample_rate(self, given: float | None) -> float | None:
+        """The rate to use, if the user has `given` this one."""
+        timed = self.timeline.rate if self.timeline else None
+        return self.rate or given or timed or self.named_rate
 
     def select(self, indexes: Sequence[int]) -> None:
         """Choose the columns to read, which settles the time column and the rate."""

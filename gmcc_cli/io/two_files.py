@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gmcc_cli.io.blocks import Block, Pile, Rows, is_in_file, joined
-from gmcc_cli.io.joining import Interpolator, Lookahead, common_clock
 from gmcc_cli.io.signal_reader import Signals
-from gmcc_cli.io.source import Source, checked_ratio
-from gmcc_cli.io.timeline import Timeline
+from gmcc_cli.io.source import checked_ratio
 from gmcc_cli.signals import (
     EDGE_ROWS,
     Array,
@@ -19,6 +18,10 @@ from gmcc_cli.signals import (
     spans,
     time_text,
 )
+
+if TYPE_CHECKING:
+    from gmcc_cli.io.joining import Interpolator
+    from gmcc_cli.io.timeline import Timeline
 
 MAX_SURPLUS = 1 << 16
 """How far one pass reads the input beyond the desired's end, and beyond a known lead."""
@@ -30,11 +33,6 @@ _LEAD_IN = 256
 """Rows of the input from before a dated desired signal, which its first rows depend on."""
 _WAVEFORM_RATE = 20.0
 """Above it a table is a sampled waveform, which a straight line between rows would distort."""
-
-
-def rate_of(source: Source, given: float | None) -> float | None:
-    timed = source.timeline.rate if source.timeline else None
-    return source.rate or given or timed or source.named_rate
 
 
 class TwoFiles:
@@ -61,7 +59,7 @@ class TwoFiles:
 
     @property
     def rate(self) -> float | None:
-        first, last = (rate_of(source, self._given) for source in self._sources)
+        first, last = (source.sample_rate(self._given) for source in self._sources)
         is_exact = self._sources[0].rate and self._rate_ratio() == 1
         return first if is_exact else last or first
 
@@ -77,6 +75,7 @@ class TwoFiles:
             most_surplus = MAX_PIPED_SURPLUS if self._sources[0].stream.is_pipe else math.inf
         if not self.is_dated:
             return self._by_row(*self.sides(whole=whole), most_surplus)
+        from gmcc_cli.io.joining import Interpolator, Lookahead, common_clock
 
         x, d = (
             Lookahead(self._blocks(k, whole), math.inf if whole else _MOST_ROWS_AHEAD)
@@ -122,7 +121,7 @@ class TwoFiles:
 
     def _by_time(
         self,
-        x: Interpolator,
+        x: "Interpolator",
         d: Iterator[Block],
         shift: float,
         lead: int,
@@ -199,7 +198,7 @@ class TwoFiles:
 
     def _rate_ratio(self) -> float:
         """The desired's rate over the input's; 1 if the times cannot tell them apart."""
-        first, last = (rate_of(source, self._given) for source in self._sources)
+        first, last = (source.sample_rate(self._given) for source in self._sources)
         if first is None or last is None:
             return 1.0
         tolerance = sum(
@@ -210,11 +209,11 @@ class TwoFiles:
     def _checked_ratio(self) -> float:
         if (ratio := self._rate_ratio()) == 1:
             return ratio
-        first, last = ((s.name, rate_text(rate_of(s, self._given) or 1)) for s in self._sources)
+        first, last = ((s.name, rate_text(s.sample_rate(self._given) or 1)) for s in self._sources)
         rates = f"{first[0]} is at {first[1]} and {last[0]} at {last[1]}"
         return checked_ratio(ratio, rates, self._warnings)
 
-    def _warn_of_starts(self, timelines: list[Timeline]) -> None:
+    def _warn_of_starts(self, timelines: "list[Timeline]") -> None:
         if len(timelines) < 2 or any(t.is_absolute or t.is_backwards for t in timelines):
             return
         if (offset := abs(timelines[1].start - timelines[0].start)) > timelines[1].step:
