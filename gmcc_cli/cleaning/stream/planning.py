@@ -7,11 +7,12 @@ import numpy as np
 
 from gmcc_cli.align import align
 from gmcc_cli.cleaning.batch.static import vetted
-from gmcc_cli.cleaning.stream.rows import Fitted, Rows, at_rates, on_lags
+from gmcc_cli.cleaning.stream.handover import tracker_for
+from gmcc_cli.cleaning.stream.rows import Fitted, Rows, at_rates, decibels_gained, on_lags
 from gmcc_cli.cleaning.stream.watch import LEAD
 from gmcc_cli.core import MOST_CHOSEN_RECURSIVE_TAPS, Settings
 from gmcc_cli.fit import Estimate, estimate, search_settings
-from gmcc_cli.lti import Plan, Window, bare_plan
+from gmcc_cli.lti import Plan, Stage, Window, bare_plan
 from gmcc_cli.signals import Array, centre, deviation
 
 LEAST_TAPS = 16
@@ -21,6 +22,9 @@ _WAITING_MUST_REACH = 0.91
 """Of the residual's spread: a negative delay makes every row wait for later ones."""
 _ROOM_SECONDS, _MOST_ROOM_TAPS = 0.25, 1 << 14
 _WORTH_STARTING_FROM = 0.1
+"""A fit that leaves more of the sound's deviation than this is no start for a room's taps."""
+_FIT_FROM_DB = 10.0
+"""Where a trial of the tracker removes less, no fit would do that well, so none is made."""
 _NO_ROOM_BELOW = 0.03
 """A few taps that leave less than this of the sound's spread have missed no echoes."""
 
@@ -35,12 +39,13 @@ class Planner(NamedTuple):
         The first rows of a sound seldom show a room, so it gets a room's taps without asking.
         """
         x, d, room = rows.inputs, rows.d, self._room_taps(rows.x)
-        in_room = bool(
-            room and current and current.window.taps * x.shape[1] > MOST_CHOSEN_RECURSIVE_TAPS
-        )
-        found = None if in_room else self._fit(x, d)
-        if found is None:
-            return self._room(rows, current, room) if room else None
+        if room and current and current.window.taps * x.shape[1] > MOST_CHOSEN_RECURSIVE_TAPS:
+            return self._realigned(rows, current, room)
+        fallback = self._room(rows, current, room) if room else None
+        if fallback and current is None and self._trial_gain(rows, fallback.plan) < _FIT_FROM_DB:
+            return fallback
+        if (found := self._fit(x, d)) is None:
+            return fallback
         response = found.response
         if self.settings.is_adaptive:
             taps = self._with_margins(Window(response.delay, response.taps), current).taps
@@ -74,20 +79,28 @@ class Planner(NamedTuple):
         return Window(0 if peak < taps // 2 else max(peak - min(2 * LEAD, taps // 8), 0), taps)
 
     def _room(self, rows: Rows, current: Plan | None, taps: int) -> Fitted | None:
-        """Taps to be learned from nothing: around the lag that stands out, or else from lag 0."""
-        settings, x, d = self.settings, rows.inputs, rows.d
-        level = self._level(rows, current)
-        offset = current.offset if current else _standing(d)
-        plan = Plan(self._room_window(0, 0, taps), settings.drift_ppm or 0.0, level, offset)
-        if current is None:
-            return Fitted(plan, None)
+        """A room's taps, to be learned from zero: around the strongest lag, or else from lag 0."""
+        if current:
+            return self._realigned(rows, current, taps)
+        window, drift_ppm = self._room_window(0, 0, taps), self.settings.drift_ppm or 0.0
+        plan = Plan(window, drift_ppm, self._level(rows, None), _standing(rows.d))
+        return self._realigned(rows, plan, taps) or Fitted(plan, None)
+
+    def _trial_gain(self, rows: Rows, plan: Plan) -> float:
+        """The dB that a tracker removes from rows that it has learned twice."""
+        tracker = tracker_for(Fitted(plan, None), rows, self.settings, self.audio_rate)
+        for _ in range(2):
+            Stage(plan, tracker, rows.start).run(rows.x, rows.origin, rows.d)
+        return decibels_gained(rows.d, rows.through(plan, tracker.weights)[1])
+
+    def _realigned(self, rows: Rows, current: Plan, taps: int) -> Fitted | None:
+        """A room's taps around the strongest lag, if the current lags or rates miss it."""
+        settings, x, d, level = self.settings, rows.inputs, rows.d, current.level
         found = align(x, d, settings.delay, settings.drift_ppm) if self._overlaps(x, d) else None
         if found is None or found.lag is None:
             return None
         lag = found.lag + sum(slip.size for slip in found.slips)
-        plan = plan._replace(
-            window=Window(lag, 1), drift_ppm=0.0, level=level * (not found.carrier)
-        )
+        plan = Plan(Window(lag, 1), 0.0, level * (not found.carrier), current.offset)
         plan = at_rates(Fitted(plan, None), found.drift_ppm, found.carrier, rows.start).plan
         lag, (delay, taps) = plan.window.delay, current.window
         moved = abs(plan.drift_ppm - current.drift_ppm) * 1e-6 + abs(plan.carrier - current.carrier)

@@ -44,15 +44,19 @@ class Rows(NamedTuple):
     def last(self, count: int) -> "Rows":
         return self._replace(d=self.d[-count:], start=max(self.stop - count, self.start))
 
-    def through(self, plan: Plan, weights: Array) -> tuple[Array, Array]:
-        """The output of fixed weights and its errors, both less the plan's offset and carrier."""
+    def lined_up(self, plan: Plan) -> tuple[Array, Array]:
+        """The input with its history, and `d`, as the plan's filter sees them."""
         taps = plan.window.taps
         d = np.concatenate([np.full(taps - 1, np.nan), self.d])
         x, d = lined_up(plan, self.x, self.origin, d, self.start - taps + 1)
+        d[max(len(d) + min(plan.window.delay, 0), 0) :] = np.nan  # Their input is yet to come.
+        return x, d[taps - 1 :]
+
+    def through(self, plan: Plan, weights: Array) -> tuple[Array, Array]:
+        """The output of fixed weights and its errors, both less the plan's offset and carrier."""
+        x, d = self.lined_up(plan)
         output = convolved(x, weights)
-        errors = d[taps - 1 :] - output
-        errors[len(errors) + min(plan.window.delay, 0) :] = np.nan  # Their input is yet to come.
-        return output, errors
+        return output, d - output
 
 
 def levels(errors: Array) -> Array:

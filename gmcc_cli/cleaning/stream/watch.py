@@ -14,8 +14,8 @@ from gmcc_cli.cleaning.stream.rows import (
 )
 from gmcc_cli.cleaning.stream.tracker import Tracker
 from gmcc_cli.core import MOST_DRIFT_PPM, Settings
-from gmcc_cli.lti import Plan, Window
-from gmcc_cli.signals import Array, median, power
+from gmcc_cli.lti import Plan, Window, convolved
+from gmcc_cli.signals import Array, median, power, spectrum, waveform, zero_filled
 
 CHECK_ROWS = 4096
 _CHECKS_FOR_A_SLIP = 6
@@ -66,9 +66,11 @@ class Watch:
         self.checks_left -= 1
         if settings.delay is not None or not self.sound[0].any():
             return None
-        output, errors = rows.through(plan, self.sound[0])
         latest = rows.last(CHECK_ROWS)
-        desired = (output + errors)[-len(latest.d) :]
+        output, errors = latest.through(plan, self.sound[0])
+        if _is_aligned(output, desired := output + errors):
+            return None
+        output = rows.through(plan, self.sound[0])[0]
         lag = align(output[:, None], desired, drift_ppm=0.0).lag
         size = 0 if lag is None else lag + latest.start - rows.start
         if not size:
@@ -88,15 +90,22 @@ class Watch:
         if rows.stop < self.next_review or not tracker.is_trusted:
             return None
         current = Fitted(plan, tracker.weights)
-        output, errors = rows.through(plan, tracker.weights)
+        x, d = rows.lined_up(plan)
+        errors = d - (output := convolved(x, tracker.weights))
         better = _finer_rates(rows, current, output, errors, settings)
         if better:
             self.settled_at = rows.stop
         elif tracker.name == "subband":
-            better = _better_lags(rows, current, errors, settings)
+            better = _better_lags(x, d, current, errors, settings)
         wait = (rows.stop - self.settled_at) // _REVIEWS_A_DOUBLING
         self.next_review = rows.stop + min(wait, _MOST_ROWS_UNREVIEWED)
         return better
+
+
+def _is_aligned(output: Array, desired: Array) -> bool:
+    """Whether their cross-correlation, with a phase transform, peaks at lag 0."""
+    cross = spectrum(zero_filled(desired), CHECK_ROWS) * spectrum(output, CHECK_ROWS).conj()
+    return bool(np.argmax(np.abs(waveform(np.sign(cross), CHECK_ROWS))) == 0)
 
 
 def _gain(rows: Rows, trial: Fitted, errors: Array) -> float:
@@ -127,26 +136,32 @@ def _finer_rates(
     return trials[np.argmax(gains)] if max(gains) > _RATE_GAIN_DB else None
 
 
-def _better_lags(rows: Rows, current: Fitted, errors: Array, settings: Settings) -> Fitted | None:
+def _better_lags(
+    x: Array, d: Array, current: Fitted, errors: Array, settings: Settings
+) -> Fitted | None:
     """More taps if the last ones matter, and none at either end that do not."""
     assert current.weights is not None
     delay, taps = current.plan.window
-    peak = delay + int(np.argmax(power(current.weights).sum(0)))
+    lags = delay + np.arange(taps)
+    peak = int(lags[np.argmax(power(current.weights).sum(0))])
     if settings.delay is None and delay > 0 and peak - delay < LEAD // 4:
         return on_lags(current, Window(max(peak - LEAD, 0), taps))
 
     def loss(window: Window) -> float:
-        return -_gain(rows, on_lags(current, window), errors)
+        kept = (lags >= window.delay) & (lags < window.stop)
+        return decibels_gained(d - convolved(x, current.weights * kept), errors)
 
     first = peak - LEAD
     is_late = settings.delay is None and first - delay > max(taps // 8, 2 * LEAD)
     if is_late and loss(Window(first, delay + taps - first)) < _LAG_GAIN_DB:
         return on_lags(current, Window(first - LEAD // 2, taps))
-    if settings.taps is not None or len(rows.d) < min(12 * taps, 1 << 16):
+    if settings.taps is not None or len(d) < min(12 * taps, 1 << 16):
         return None  # Until then, each tap fits much that is noise.
     if 2 * taps <= _MOST_TAPS and loss(Window(delay, taps - taps // 8)) > _LAG_GAIN_DB:
         return on_lags(current, Window(delay, 2 * taps))
-    for fewer in taps // 8, taps // 4, taps // 2:
-        if fewer >= _LEAST_TAPS and loss(Window(delay, 3 * fewer // 4)) < _LAG_GAIN_DB / 2:
-            return on_lags(current, Window(delay, fewer))
-    return None
+    shorter = None
+    for fewer in taps // 2, taps // 4, taps // 8:
+        if fewer < _LEAST_TAPS or loss(Window(delay, 3 * fewer // 4)) >= _LAG_GAIN_DB / 2:
+            break
+        shorter = on_lags(current, Window(delay, fewer))
+    return shorter

@@ -5,18 +5,26 @@
 typedef struct { Vector re, im; } NAME(Pair);
 #define Pair NAME(Pair)
 
-/* Radix-2 decimation in time, in place, of n values in bit-reversed order. */
+TARGET INLINE void NAME(butterfly)(Pair *a, Pair *b, Complex w)
+{
+    Pair first = *a, turned = {b->re * w.re - b->im * w.im, b->re * w.im + b->im * w.re};
+    *a = (Pair){first.re + turned.re, first.im + turned.im};
+    *b = (Pair){first.re - turned.re, first.im - turned.im};
+}
+
+/* Decimation in time, in place, of n values in bit-reversed order. Recursion keeps it in the cache. */
 TARGET static void NAME(butterflies)(Pair *z, Py_ssize_t n, const Complex *turns, Py_ssize_t step)
 {
-    for (Py_ssize_t half = 1; half < n; half *= 2)
-        for (Py_ssize_t k = 0, stride = step * (n / half); k < half; k++) {
-            const Complex w = turns[k * stride];
-            for (Pair *a = z + k, *b = a + half; a < z + n; a += 2 * half, b += 2 * half) {
-                Pair first = *a, turned = {b->re * w.re - b->im * w.im, b->re * w.im + b->im * w.re};
-                *a = (Pair){first.re + turned.re, first.im + turned.im};
-                *b = (Pair){first.re - turned.re, first.im - turned.im};
-            }
-        }
+    const Py_ssize_t quarter = n / 4;
+    if (quarter == 2) EACH(i, 4) NAME(butterfly)(z + 2 * i, z + 2 * i + 1, (Complex){1, 0});
+    if (quarter > 2) EACH(i, 4) NAME(butterflies)(z + i * quarter, quarter, turns, 4 * step);
+    EACH(k, quarter) {
+        const Complex inner = turns[4 * k * step], outer = turns[2 * k * step];
+        Pair a = z[k], b = z[k + quarter], c = z[k + 2 * quarter], d = z[k + 3 * quarter];
+        NAME(butterfly)(&a, &b, inner), NAME(butterfly)(&c, &d, inner);
+        NAME(butterfly)(&a, &c, outer), NAME(butterfly)(&b, &d, (Complex){outer.im, -outer.re});
+        z[k] = a, z[k + quarter] = b, z[k + 2 * quarter] = c, z[k + 3 * quarter] = d;
+    }
 }
 
 /* (a + conj b) / 2 - j w (a - conj b) / 2, which relates the real transform to the complex one. */

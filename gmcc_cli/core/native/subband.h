@@ -9,8 +9,8 @@ TARGET static void NAME(filtered)(Subband *s, double *to, Py_ssize_t first, Py_s
     EACH(b, blocks) for (Py_ssize_t p = first; p < s->partitions; p++) EACH(i, inputs) {
         const Complex *h = s->responses + (p * inputs + i) * bins;
         const Complex *x = s->spectra + ((newest + b - p) * inputs + i) * bins;
-        Complex *restrict sum = s->steps + b * bins;
-        EACH(k, bins) sum[k] = add_product(sum[k], h[k], x[k]);
+        Complex *sum = s->steps + b * bins;
+        INDEPENDENT(k, bins) add_product(sum + k, h + k, x + k);
     }
     NAME(irfft)(&s->plan, s->time, s->steps, blocks, 2 * block);
     EACH(b, blocks) memcpy(to + b * block, s->time + (2 * b + 1) * block, block * sizeof *to);
@@ -45,7 +45,7 @@ TARGET static void NAME(add_joined)(Subband *s, const double *taper)
     NAME(irfft)(&s->plan, s->time, s->steps, s->pieces, size);
     EACH(p, 2 * s->partitions) EACH(i, inputs) {
         const double *falling = s->time + (p * inputs + i) * size, *rising = falling + (inputs + 1) * size - spacing;
-        double *restrict taps = s->taps + (i * 2 * s->partitions + p) * spacing;
+        double *taps = s->taps + (i * 2 * s->partitions + p) * spacing;
         EACH(t, spacing) taps[t] += falling[t] * taper[spacing - 1 - t] + rising[t] * taper[t];
     }
 }
@@ -133,9 +133,9 @@ TARGET static double NAME(update_energies)(Subband *s, double share)
 TARGET static void NAME(update_speed)(Subband *s)
 {
     const Py_ssize_t bins = s->bins;
-    Complex *restrict onward = memset(s->steps, 0, bins * sizeof(Complex));
+    Complex *onward = memset(s->steps, 0, bins * sizeof(Complex));
     double sum = 0, squares = TINY;
-    EACH(c, s->pieces) EACH(k, bins) onward[k] = add_product(onward[k], s->trend[c * bins + k], s->frames[c * bins + k]);
+    EACH(c, s->pieces) INDEPENDENT(k, bins) add_product(onward + k, s->trend + c * bins + k, s->frames + c * bins + k);
     EACH(k, bins) {
         double term = inner(s->innovation[k], onward[k]) / (norm(s->innovation[k]) + s->noise[k] + TINY);
         sum += term, squares += term * term;
@@ -161,14 +161,14 @@ TARGET static void NAME(update_prior)(Subband *s)
 {
     const Py_ssize_t inputs = s->inputs, bins = s->bins, count = s->pieces / inputs;
     double *root = s->row, *squares = root + s->size, *determined = squares + s->size, *priors = s->time;
-    double *restrict known = s->process_noise; /* which is not needed until it is set anew */
-    Complex *restrict cells = s->steps;
+    double *known = s->process_noise; /* which is not needed until it is set anew */
+    Complex *cells = s->steps;
     EACH(t, s->block / 2) root[t] = sqrt(s->taper[t]);
     NAME(cells)(s, root);
-    EACH(k, s->pieces * bins) {
+    INDEPENDENT(k, s->pieces * bins) {
         s->trend[k].re = TREND_MEMORY * s->trend[k].re + (cells[k].re - s->cells[k].re);
         s->trend[k].im = TREND_MEMORY * s->trend[k].im + (cells[k].im - s->cells[k].im);
-        s->cells[k] = cells[k];
+        s->cells[k].re = cells[k].re, s->cells[k].im = cells[k].im;
         known[k] = 1 - s->variances[k] / (s->prior[k] + TINY);
     }
     EACH(i, inputs) {
@@ -190,13 +190,13 @@ TARGET static void NAME(update_prior)(Subband *s)
         EACH(k, bins) squares[k] = (squares[k] + BAND_CELLS / BAND) / (determined[k] + BAND_CELLS / BAND);
         EACH(p, count) {
             const Py_ssize_t first = (p * inputs + i) * bins;
-            double *restrict variances = s->variances + first, *restrict prior = s->prior + first;
-            EACH(k, bins) {
+            double *variances = s->variances + first, *prior = s->prior + first;
+            INDEPENDENT(k, bins) {
                 prior[k] = priors[p] * squares[k];
-                double change = 1 / (known[first + k] + variances[k] / prior[k] + TINY), step = smaller(change, 1) - 1;
+                double change = 1 / (known[first + k] + variances[k] / prior[k] + TINY), step = smaller(change - 1, 0);
                 variances[k] *= change;
                 known[first + k] = (norm(cells[first + k]) + prior[k]) / 2;
-                cells[first + k] = (Complex){step * cells[first + k].re, step * cells[first + k].im};
+                cells[first + k].re *= step, cells[first + k].im *= step;
             }
         }
     }
@@ -204,20 +204,22 @@ TARGET static void NAME(update_prior)(Subband *s)
 }
 
 /* Leaves the taps' change in `steps`, and 1 / the innovation's variance in `precision`. */
-TARGET static void NAME(kalman_update)(Subband *s, double *restrict precision, double share, double speed)
+TARGET static void NAME(kalman_update)(Subband *s, double *precision, double share, double speed)
 {
     const Py_ssize_t bins = s->bins;
     const Complex *frames = s->frames, *error = s->error;
-    double *restrict variances = s->variances;
-    Complex *restrict steps = s->steps;
+    const double *noise = s->process_noise, *prior = s->prior;
+    double *variances = s->variances;
+    Complex *steps = s->steps;
     EACH(k, bins) precision[k] = s->noise[k] + TINY;
     EACH(c, s->pieces) EACH(k, bins) precision[k] += variances[c * bins + k] * norm(frames[c * bins + k]);
     EACH(k, bins) precision[k] = 1 / precision[k];
-    EACH(c, s->pieces) EACH(k, bins) {
+    EACH(c, s->pieces) INDEPENDENT(k, bins) {
         const Py_ssize_t n = c * bins + k;
-        const double gain = variances[n] * precision[k];
-        steps[n] = add_product((Complex){0, 0}, (Complex){STEP * gain * frames[n].re, -STEP * gain * frames[n].im}, error[k]);
-        variances[n] = smaller(variances[n] * (1 - share * gain * norm(frames[n])) + speed * s->process_noise[n], s->prior[n]);
+        const double re = frames[n].re, im = frames[n].im, gain = variances[n] * precision[k];
+        steps[n].re = STEP * gain * re * error[k].re + STEP * gain * im * error[k].im;
+        steps[n].im = STEP * gain * re * error[k].im - STEP * gain * im * error[k].re;
+        variances[n] = smaller(variances[n] * (1 - share * gain * (re * re + im * im)) + speed * noise[n], prior[n]);
     }
 }
 
