@@ -7,7 +7,7 @@ import numpy as np
 
 from gmcc_cli.align.finder import Finder
 from gmcc_cli.align.frames import LEAST_ROWS
-from gmcc_cli.align.rates import rates_left
+from gmcc_cli.align.rates import residual_rates
 from gmcc_cli.align.slips import Slip, jumps_text, placed
 from gmcc_cli.lti import interpolate, resample, rotation, source_time
 from gmcc_cli.signals import Array, DataError, bridge, centre, padded_slice, power, zero_filled
@@ -38,7 +38,7 @@ class Alignment:
     """The desired signal's length."""
     is_drift_given: bool = False
     level: complex = 0.0
-    """What the receiver itself adds, which does not turn with the carrier. `refined` finds it."""
+    """The receiver's DC offset, which the carrier does not rotate. `refined` finds it."""
     is_mutual: bool = False
     """Whether the input hears the desired signal too, as two talkers' microphones do."""
     takes: tuple[float, ...] = ()
@@ -65,7 +65,7 @@ class Alignment:
     def refined(self, output: Array, errors: Array, weights: Array) -> "Alignment | None":
         """A finer drift and carrier, if the errors of a fit to the lined-up signals call for them.
 
-        `weights` says how far each row is believed, from 0 to 1.
+        `weights` are the rows' robust weights, from 0 to 1.
         """
         output = output - centre(output)
         if (missing := np.isnan(errors) | np.isnan(output)).any():
@@ -76,12 +76,12 @@ class Alignment:
         if self.lag is None or self.takes or not (may_drift or np.iscomplexobj(output)):
             return None
         cuts = sorted({min(max(p.start - p.shift, 0), len(output)) for p in self._pieces()[1:]})
-        left, share = rates_left(output, errors, weights, cuts, may_drift=may_drift)
-        level, level_share = self._level_left(errors, weights)
+        left, share = residual_rates(output, errors, weights, cuts, may_drift=may_drift)
+        level, level_share = self._residual_level(errors, weights)
         least = max(0.01 if self.drift_ppm or self.carrier else 0.03, 40 / max(count, 1))
         if max(share, level_share) < least:
             return None
-        # The delay was right in the midst of the signal, and stays so.
+        # Keep the delay at the signal's centre of energy, where it was right.
         energies = weights * power(output)
         middle = energies @ np.arange(len(output)) / energies.sum()
         return replace(
@@ -93,10 +93,10 @@ class Alignment:
         )
 
     def placed(self, d: Array, output: Array) -> "Alignment":
-        """With each slip at its very row, given a fit's output for the lined-up signals."""
+        """With each slip at its exact row, given a fit's output for the lined-up signals."""
         if not self.slips:
             return self
-        d = self._unturned(d)
+        d = self._derotated(d)
         slips, pieces, rest, least = [], self._pieces(), centre(output), 0
         for slip, before, after in zip(self.slips, pieces, pieces[1:], strict=False):
             start = max(slip.row - slip.doubt, least)
@@ -107,7 +107,7 @@ class Alignment:
         return replace(self, slips=tuple(slips))
 
     def warnings(self) -> list[str]:
-        """What one fixed filter cannot say."""
+        """What the alignment found that a saved filter does not describe."""
         if self.takes:
             return [
                 f"The desired signal holds {len(self.takes) + 1} takes of the input. All were "
@@ -121,8 +121,8 @@ class Alignment:
             "found holds until the first jump. gmcc filter follows them, but not with --model."
         ]
 
-    def _level_left(self, errors: Array, weights: Array) -> tuple[complex, float]:
-        """The part of the errors that stands still on the desired's own rows, and its share."""
+    def _residual_level(self, errors: Array, weights: Array) -> tuple[complex, float]:
+        """The errors' mean with the carrier restored, and its share of their energy."""
         if not self.carrier or not (energy := weights @ power(errors)):
             return 0.0, 0.0
         level = complex((self.restored(weights * errors) - self.level).sum() / weights.sum())
@@ -140,7 +140,7 @@ class Alignment:
             return x
         missing, stretch = np.isnan(x), 1 / source_time(1, self.drift_ppm)
         filled, rows = bridge(x, missing), int(len(x) * stretch)
-        # A standing level would ring at the ends.
+        # A DC offset would ring at the ends.
         level = np.array([centre(column) for column in filled.T])
         result = resample(filled - level, self.drift_ppm, 0, rows) + level
         gaps, columns = np.nonzero(missing)
@@ -157,11 +157,11 @@ class Alignment:
             result[start : start + len(x)] += x if start == offset else interpolate(x, times)
         return result
 
-    def _unturned(self, d: Array) -> Array:
+    def _derotated(self, d: Array) -> Array:
         return (d - self.level) * rotation(-self.carrier, 0, len(d)) if self.carrier else d
 
     def _undone(self, d: Array) -> Array:
-        d = self._unturned(d)
+        d = self._derotated(d)
         if not self.slips:
             return d
         sure, pieces = d.copy(), self._pieces()

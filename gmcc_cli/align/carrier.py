@@ -29,29 +29,29 @@ def find_carrier(x: Array, d: Array, lag: int | None) -> tuple[float, int] | Non
     search = Search(x[1:] * x[:-1].conj(), d[1:] * d[:-1].conj())
     peak, reach = search.best(), search.factor + 1
     middles = [middle for middle in (lag, peak.lag if peak else None) if middle is not None]
-    best, unturned, found = 0.0, 0.0, None
+    best, at_zero, found = 0.0, 0.0, None
     for middle in middles:
-        rows = _liveliest(x, d, middle, reach)
+        rows = _strongest_rows(x, d, middle, reach)
         if rows.stop - rows.start < 16:
             continue
-        desired, size = _tamed(d[rows]), 4 * power_of_two(rows.stop - rows.start)
+        desired, size = _declicked(d[rows]), 4 * power_of_two(rows.stop - rows.start)
         for k, column in enumerate(x.T):
-            inputs = _tamed(column[rows.start - middle - reach : rows.stop - middle + reach])
+            inputs = _declicked(column[rows.start - middle - reach : rows.stop - middle + reach])
             for shift in range(2 * reach + 1):
                 product = desired * inputs[shift : shift + len(desired)].conj()
                 energies = power(np.fft.fft(product, size, norm="forward"))
                 energies /= energies.mean() or 1
-                unturned = max(unturned, energies[0])
+                at_zero = max(at_zero, energies[0])
                 if energies.max() > best:
                     best = energies.max()
                     found = np.fft.fftfreq(size)[np.argmax(energies)], middle + reach - shift, k
-    if found is None or best < max(_LEAST_GAIN * unturned, 2 * np.log(_ROWS) + 10):
+    if found is None or best < max(_LEAST_GAIN * at_zero, 2 * np.log(_ROWS) + 10):
         return None
     carrier, lag, k = found
-    return _over_the_whole(x[:, k], d, int(lag), float(carrier)), int(lag)
+    return _refined(x[:, k], d, int(lag), float(carrier)), int(lag)
 
 
-def _liveliest(x: Array, d: Array, lag: int, reach: int) -> slice:
+def _strongest_rows(x: Array, d: Array, lag: int, reach: int) -> slice:
     """Rows of `d`, with input on hand at lags within `reach` of this one."""
     first, stop = max(lag + reach, 0), min(len(d), len(x) + lag - reach)
     starts = range(first, max(stop - _ROWS, first) + 1, _ROWS)
@@ -64,22 +64,22 @@ def _liveliest(x: Array, d: Array, lag: int, reach: int) -> slice:
     return slice(start, min(start + _ROWS, stop))
 
 
-def _tamed(values: Array) -> Array:
-    """Without clicks, or the steady level that a radio's own oscillator leaks in."""
+def _declicked(values: Array) -> Array:
+    """Clipped, and without the DC offset that a radio's local oscillator leaks in."""
     values = zero_filled(values)
     values = clipped(values, 3 * deviation(values))
     values = values - values.mean()
     return single(values / (np.abs(values).max() or 1))
 
 
-def _over_the_whole(x: Array, d: Array, lag: int, carrier: float) -> float:
-    """The same tone's frequency, from all the rows that the signals share."""
+def _refined(x: Array, d: Array, lag: int, carrier: float) -> float:
+    """The carrier offset, refined on all the rows that the signals share."""
     first, stop = max(lag, 0), min(len(d), len(x) + lag)
     block = int(np.clip((stop - first) // 64, 1, _ROWS // 8))
     sums = []
     for span in spans((stop - first) // block * block, _ROWS // block * block):
         start, end = first + span.start, first + span.stop
-        product = _tamed(d[start:end]) * _tamed(x[start - lag : end - lag]).conj()
+        product = _declicked(d[start:end]) * _declicked(x[start - lag : end - lag]).conj()
         sums.append((product * rotation(-carrier, start, end)).reshape(-1, block).sum(1))
     tone = np.concatenate(sums)
     size = 64 * power_of_two(len(tone))

@@ -15,7 +15,7 @@ from gmcc_cli.align.takes import drift_between_takes, drift_of_loop, take_starts
 from gmcc_cli.lti import rotation
 from gmcc_cli.signals import Array, power
 
-_BEYOND_DOUBT = 20.0
+_CLEAR_PEAK = 20.0
 """A lower peak may be only a trace of one that drift has smeared."""
 _AFTER_DELAY = 1 << 14, 1 << 17
 """How far beyond a given delay the strongest lag is sought: near, and failing that, far."""
@@ -39,13 +39,13 @@ class Finder:
         """The rows of the desired signal that the input is seen to hear."""
         self._hint, self._height = delay or 0, 0.0
         self._last_frames: Frames | None = None
-        self._look()
+        self._search_lag()
 
     def find_carrier(self) -> None:
         if found := find_carrier(self._x, self._d, self.lag):
-            self._turn(found[0])
+            self._add_carrier(found[0])
             self._hint = found[1]
-            self._look()
+            self._search_lag()
 
     def find_rates(self) -> bool:
         """Measures the drift and the carrier wherever frames agree. False if they do nowhere."""
@@ -56,8 +56,8 @@ class Finder:
                 continue
             if guess + rates.drift != self.drift or rates.carrier:
                 self.drift = guess + rates.drift
-                self._turn(rates.carrier)
-                self._look()
+                self._add_carrier(rates.carrier)
+                self._search_lag()
             if self.lag is None and not rates.drift:
                 self.lag = anchor
             return True
@@ -118,7 +118,7 @@ class Finder:
                 self.lag, self.slips = segments[0].lag, slips_between(segments, frames)
 
     def sharpen_lag(self) -> None:
-        """From the coarse search's lag to the very sample."""
+        """Refines the coarse search's lag to the nearest sample."""
         if self.lag is None:
             return
         frames = self._frames(self.lag)
@@ -138,12 +138,12 @@ class Finder:
             self._last_frames = Frames(self._x, self._d, lag, self.carrier)
         return self._last_frames
 
-    def _look(self) -> None:
+    def _search_lag(self) -> None:
         peak = self._search.best(self.drift)
         self.lag = peak.lag if peak else None
         self._height = peak.height if peak else 0.0
 
-    def _turn(self, carrier: float) -> None:
+    def _add_carrier(self, carrier: float) -> None:
         if carrier:
             self.carrier += carrier
             self._last_frames = None
@@ -153,7 +153,7 @@ class Finder:
         """Lags and rough drifts that may hold somewhere, the cheapest to find first."""
         if self.lag is not None:
             yield self.lag, self.drift
-        if self._height < _BEYOND_DOUBT:
+        if self._height < _CLEAR_PEAK:
             yield self._hint, self.drift
             yield from self._search.probe() if self._may_drift else ()
 
@@ -188,6 +188,6 @@ class Finder:
         if left is None:
             return 0
         self.drift += left.drift
-        self._turn(left.carrier)
+        self._add_carrier(left.carrier)
         middle = frames.middles[[segments[0].first, segments[-1].last]].mean()
         return round(float(left.drift * (middle - segments[0].lag)))

@@ -1,9 +1,9 @@
-"""Short, evenly spaced looks at the response, through which the delay can be followed in time."""
+"""Cross-spectra of short frames, through which the delay can be followed in time."""
 
 import numpy as np
 
-from gmcc_cli.align.search import changes
-from gmcc_cli.lti import REACH, resample, source_time
+from gmcc_cli.align.search import differences
+from gmcc_cli.lti import REACH, interpolate, source_time
 from gmcc_cli.signals import (
     Array,
     frequencies,
@@ -22,6 +22,8 @@ SIGNIFICANT = 5.0
 
 _SIZES = (256, 2048)
 _FRAMES, _MOST_HOP = 256, 1 << 15
+_MOST_STRETCH = 0.5
+"""In samples. A frame that drift stretches by less is only shifted, which is far cheaper."""
 
 
 class Frames:
@@ -54,7 +56,7 @@ class Frames:
             return self._tracks[lags, drift]
         cross = self._d * self._spectra(self._x, self.starts - lags, drift=drift).conj()
         sizes = np.abs(cross)
-        # Every cell counts alike, but for those that are weak for their bin or for the whole.
+        # The phase transform (PHAT), with a floor for cells that are weak in their bin or overall.
         floor = 0.2 * sizes.mean(0) + 1e-4 * sizes.mean((0, 2))[:, None] + np.float32(1e-20)
         cross /= sizes + floor
         return np.asarray(cross)
@@ -84,8 +86,10 @@ class Frames:
     def _spectra(
         self, signals: Array, starts: Array, *, drift: float = 0.0, carrier: float = 0.0
     ) -> Array:
-        edge = REACH + 2 + int(abs(drift) * self.size) if drift else 0
-        origins = source_time(starts, drift * 1e6).astype(int) - edge
+        is_stretched = abs(drift) * self.size > _MOST_STRETCH
+        edge = REACH + 2 + int(abs(drift) * self.size) if is_stretched else 0
+        times = source_time(starts + self.size // 2, drift * 1e6) - self.size // 2
+        origins = np.rint(times).astype(int) - edge
         frames = np.full(
             (len(starts), signals.shape[1], self.size + 2 * edge), np.nan, signals.dtype
         )
@@ -94,20 +98,21 @@ class Frames:
             frame[:, max(-origin, 0) :][:, : len(rows)] = rows.T
         if carrier:
             frames *= turned(-carrier * (origins[:, None, None] + np.arange(frames.shape[2])))
-        frames = np.stack([changes(frames[:, k], 1) for k in range(frames.shape[1])], 1)
+        frames = np.stack([differences(frames[:, k], 1) for k in range(frames.shape[1])], 1)
         for _ in range(2):  # A click raises the level by which it is judged.
             sizes = np.abs(frames)
             limit = 5 * sizes.mean(2, keepdims=True) + np.float32(1e-20)
             frames *= limit / np.maximum(sizes, limit)
-        if drift:
-            read = [
-                resample(frame.T, drift * 1e6, start, start + self.size, origin).T
-                for frame, start, origin in zip(
-                    frames.astype(signals.dtype), starts, origins, strict=True
-                )
-            ]
-            frames = single(np.array(read))
-        return spectrum(frames * self._taper, self.size, 2)
+        if is_stretched:
+            joined = frames.transpose(0, 2, 1).reshape(-1, frames.shape[1]).astype(signals.dtype)
+            rows = source_time(starts[:, None] + np.arange(self.size), drift * 1e6)
+            rows += (frames.shape[2] * np.arange(len(starts)) - origins)[:, None]
+            read = single(interpolate(joined, rows.ravel()))
+            frames = read.reshape(len(starts), self.size, -1).transpose(0, 2, 1)
+        bins = spectrum(frames * self._taper, self.size, 2)
+        if drift and not is_stretched:
+            bins *= turned((times - origins)[:, None, None] * self.frequencies)
+        return bins
 
 
 def turned(cycles: Array) -> Array:
@@ -119,8 +124,8 @@ def turned(cycles: Array) -> Array:
 
 
 def agreement(terms: Array) -> float:
-    """How surely these terms, one a bin, share a phase of zero, in standard deviations.
+    """A z-score for these terms, one a bin, all having a phase of zero.
 
-    It cannot pass the root of their number, so a tone or two prove nothing, however steady.
+    It cannot exceed the root of their number, so a few tones are never significant.
     """
     return float(terms.real.sum() / (np.sqrt(power(terms).sum()) or 1))

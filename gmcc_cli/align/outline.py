@@ -1,4 +1,4 @@
-"""Lines up recordings too long to hold, roughly, from outlines of them."""
+"""Lines up recordings too long to hold, roughly, from decimated copies (outlines)."""
 
 from collections.abc import Iterable
 from typing import NamedTuple

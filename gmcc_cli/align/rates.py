@@ -1,4 +1,4 @@
-"""Measures how fast the two clocks part: the drift of the delay, and the turning of the phase."""
+"""Measures the clock drift and the carrier offset: the rates at which delay and phase change."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -98,19 +98,19 @@ def _best(pairs: Array, times: Array, drifts: Array, size: int) -> Rates:
 
 
 def _newton_step(terms: Array, times: Array, slopes: Array) -> Array:
-    """To the top of the peak. `slopes` is how fast each rate turns each bin's phase."""
+    """The step to the peak's maximum. `slopes` is how fast each rate turns each bin's phase."""
     curvature = slopes * np.maximum(times.astype(float) ** 2 @ terms.real, 0) @ slopes.T
     return np.asarray(np.linalg.lstsq(curvature, -slopes @ (times @ terms.imag))[0])
 
 
-def rates_left(
+def residual_rates(
     output: Array, errors: Array, weights: Array, cuts: Sequence[int], *, may_drift: bool
 ) -> tuple[Rates, float]:
     """The rates that a fit's residual still shows, and the share of it that they explain.
 
     A small shift in time adds the output's derivative to the residual, and a small turn adds j
     times the output. So this regresses the residual on each of those times the time, with a
-    constant of their own between `cuts`. `weights` says how far each row is believed.
+    constant of their own between `cuts`. `weights` are the rows' robust weights.
     """
     length, noise = len(errors), 0.0
     # By piece and part: the normal equations of shift, turn, and each times the time.

@@ -1,4 +1,4 @@
-"""Searches the whole of two signals, coarsely, for the lag at which they line up."""
+"""The coarse lag between two whole signals, by generalised cross-correlation."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -18,10 +18,11 @@ from gmcc_cli.signals import (
 )
 
 _COARSE_ROWS, _MOST_FACTOR = 1 << 19, 16
-"""Signals are decimated toward this many rows in all, but no further than leaves sound its band."""
+"""Signals are decimated toward this many rows in all, but by no more than this factor."""
 _NARROWER, _LEAST_BAND_ROWS = 8, 64
-"""A smooth system shows only in the lowest eighth or 64th of the band, and drift spares those."""
+"""The lowest eighth and 64th of the band are searched too: they suit slow systems and drift."""
 _EQUAL = 0.97
+"""Peaks within this share of the highest are tied."""
 _REPEATED = 0.2
 """The autocorrelation of two takes is 0.5, less what decimation loses."""
 _MARGIN = 2.0
@@ -34,7 +35,7 @@ _PROBE_DRIFTS = 4e-4 * np.arange(-5, 6)
 class Peak(NamedTuple):
     lag: int
     height: float
-    """In standard deviations of what chance gives."""
+    """In standard deviations of the correlation of unrelated signals."""
 
 
 class Search:
@@ -98,7 +99,7 @@ class Search:
             short, long = sorted([x, band.d], key=len)
             size = fast_size(len(long) + _PROBE_ROWS + 16)
             target = spectrum(long, size)
-            for start in _lively_starts(short):
+            for start in _probe_starts(short):
                 trials = []
                 for drift in _PROBE_DRIFTS:
                     probe = _stretched(short[start : start + _PROBE_ROWS], drift)
@@ -137,8 +138,8 @@ class _Band:
     ) -> Iterator[tuple[Array, Array, Array]]:
         """For each input: the lags, the energy of `d` explained at each, and that over chance.
 
-        Chance is worked out from where each signal has its energy, so that one click or one edge
-        meeting another proves nothing.
+        The variance under chance is computed from where each signal has its energy, so that one
+        click or edge that meets another is not significant.
         """
         size = fast_size(int(len(self.x[0]) / (1 - drift)) + len(self.d) + 64)
         if drift not in self._inputs:
@@ -168,7 +169,7 @@ class _Band:
 
 
 def _nearest_of_best(lags: Array, explained: Array, step: int) -> int:
-    """A periodic input lines up once a period, and then the shortest delay is the likeliest."""
+    """The shortest of the tied lags, since a periodic input lines up once a period."""
     is_peak, beside = explained >= _EQUAL * explained.max(), np.diff(lags) == step
     is_peak[1:] &= ~beside | (explained[1:] >= explained[:-1])
     is_peak[:-1] &= ~beside | (explained[:-1] >= explained[1:])
@@ -182,12 +183,12 @@ def _decimated(signal: Array, factor: int) -> Array:
 
 
 def conditioned(signal: Array) -> Array:
-    """Whitened, evened out in level and declicked, in single precision."""
-    values = changes(signal)
+    """The signal whitened, declicked and normalised in level, in single precision."""
+    values = differences(signal)
     size = fast_size(len(values) + 64)
     bins = spectrum(values, size)
     sizes = np.abs(bins)
-    # Taking changes tilted the spectrum, so the floor that keeps empty bands empty tilts too.
+    # Differencing tilted the spectrum, so the floor that keeps empty bands empty tilts too.
     turns = np.arange(len(bins), dtype=np.float32) / size
     tilt = np.abs(np.sin(np.float32(np.pi) * turns)) + np.float32(1 / 512)
     floor = 0.01 * tilt * np.sqrt(np.mean((sizes / tilt) ** 2))
@@ -200,7 +201,7 @@ def conditioned(signal: Array) -> Array:
     return np.asarray(values / (level + 0.5 * level.mean()))
 
 
-def changes(signal: Array, axis: int = 0) -> Array:
+def differences(signal: Array, axis: int = 0) -> Array:
     """First differences of about unit size, in single precision: no level, trend or gap is left."""
     steps = np.diff(signal, axis=axis, prepend=signal.take([0], axis))
     steps[~np.isfinite(steps)] = 0
@@ -224,15 +225,15 @@ def _sums(values: Array, block: int) -> Array:
 
 
 def _stretched(values: Array, drift: float) -> Array:
-    """Read at the times n * (1 - drift), along straight lines: enough for a search."""
+    """The values at the times n * (1 - drift), by linear interpolation."""
     if drift == 0:
         return values
     times = np.arange(int(len(values) / (1 - drift))) * (1 - drift)
     return single(np.interp(times, np.arange(len(values)), values))
 
 
-def _lively_starts(values: Array) -> list[int]:
-    """Where the liveliest stretch of each part of the signal starts."""
+def _probe_starts(values: Array) -> list[int]:
+    """Where the stretch with the most energy starts, in each part of the signal."""
     block = _PROBE_ROWS // 8
     activity = moving_sum(_sums(power(values), block), 0, 7)
     parts = np.array_split(np.arange(len(activity)), min(_PROBES, len(activity)))

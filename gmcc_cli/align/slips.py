@@ -18,7 +18,7 @@ _JUMP_COST = 16.0
 _MOST_TRACKS = 32
 _ALIKE = 0.6
 """The response must be the same on both sides, or the system changed and nothing slipped."""
-_WITNESSES = 3
+_CONFIRMING_FRAMES = 3
 """This many frames on either side must show a jump, and not a delay that wanders."""
 _SMALL, _STEADY, _SAME = 64, 16, 0.95
 """A smaller jump may be a microphone moving, unless so many frames each side are this alike."""
@@ -62,19 +62,19 @@ class Course(NamedTuple):
 
 
 def follow(frames: Frames, search: Search, lag: int, drift: float) -> Course:
-    """The course of the delay.
+    """The delay along the recording.
 
     Each frame is matched against the response at every shift around some known lags, and the
     best path through those is taken. Frames left over are searched for another lag.
     """
     tracks = {lag: frames.along(lag, drift)}
-    believed = _best_run(tracks[lag])
-    path = _Path(frames, tracks, tracks[lag] * believed[:, None, None]).again()
+    reference = _best_run(tracks[lag])
+    path = _Path(frames, tracks, tracks[lag] * reference[:, None, None]).again()
     while len(tracks) < _MOST_TRACKS and path.runs:
         left = np.ones(len(frames.starts))
         left[np.concatenate(path.runs)] = 0
         left = moving_sum(1 - left, 1, 1) == 0
-        if np.count_nonzero(left) < _WITNESSES:
+        if np.count_nonzero(left) < _CONFIRMING_FRAMES:
             break
         known = [range(lag - path.reach, lag + path.reach) for lag in tracks]
         peak = search.best(drift, counted=partial(frames.spread, left), avoid=known)
@@ -102,7 +102,7 @@ class _Path:
     def __init__(self, frames: Frames, tracks: dict[int, Array], aligned: Array) -> None:
         self._frames, self._tracks, self.reach = frames, tracks, frames.size // 4
         count, shifts = len(aligned), np.arange(-self.reach, self.reach)
-        # Odd frames are matched against even ones, so that none vouches for itself.
+        # Odd frames are matched against even ones, so that none is matched with itself.
         halves = [frames.nearby(aligned[k::2].sum(0), self.reach // 2) for k in (1, 0)]
         responses = np.array(halves)[np.arange(count) % 2]
         tables = []
@@ -162,7 +162,10 @@ class _Path:
         is_steady = min(len(before), len(after)) >= _STEADY
         if is_small and not (is_steady and self._likeness(before, after) > _SAME):
             return False
-        for run, rival in ((before[-_WITNESSES:], after), (after[:_WITNESSES], before)):
+        for run, rival in (
+            (before[-_CONFIRMING_FRAMES:], after),
+            (after[:_CONFIRMING_FRAMES], before),
+        ):
             if self._own[run].sum() < 2 * self._matches[run, self._states[rival[0]]].sum():
                 return False
         return True
@@ -208,7 +211,7 @@ def slips_between(segments: list[Segment], frames: Frames) -> tuple[Slip, ...]:
 
 
 def placed(slip: Slip, start: int, before: Array, neither: Array, after: Array) -> Slip:
-    """The slip at its very row, from the errors of each account of the rows from `start` on."""
+    """The slip at its exact row, from the errors under the old lag, no echo and the new lag."""
     errors = np.array([before, neither, after])
     scale = deviation(np.abs(errors).min(0)) or 1.0
     losses = np.nan_to_num(cauchy_loss(errors, 3 * scale))

@@ -10,7 +10,7 @@ import numpy as np
 
 from gmcc_cli.align.frames import turned
 from gmcc_cli.align.rates import SEARCHED_PPM
-from gmcc_cli.align.search import Peak, Search, changes, conditioned
+from gmcc_cli.align.search import Peak, Search, conditioned, differences
 from gmcc_cli.lti import fast_size
 from gmcc_cli.signals import (
     Array,
@@ -82,7 +82,7 @@ def _repeat(signal: Array, rows: slice, expected: float, reach: int) -> _Repeat 
     around = conditioned(padded_slice(signal, start + shift - reach, stop + shift + reach))
     matches = waveform(spectrum(around, size) * spectrum(conditioned(one), size).conj(), size)
     shift += int(np.argmax(matches.real[: 2 * reach + 1])) - reach
-    both = changes(np.array([one, padded_slice(signal, start + shift, stop + shift)]), 1)
+    both = differences(np.array([one, padded_slice(signal, start + shift, stop + shift)]), 1)
     a, b = (stft(take, _FRAME, 2) for take in both)
     cycles = frequencies(a.shape[1], _FRAME)
 

@@ -1,4 +1,4 @@
-"""Theorem 4 as the paper has it: an offset and taps, with no prior and the errors as they are."""
+"""The paper's fixed-point solution (Theorem 4): taps and an offset, with no prior or whitening."""
 
 from dataclasses import replace
 
@@ -18,11 +18,13 @@ LEAST_SQUARES = Kernel(2, 0)
 
 _DENSE_OPERATIONS, _DENSE_SIZE = 2e9, 1024
 _VAGUE = 1e12
-"""A prior variance that holds no tap back."""
+"""A prior variance so large that it has no effect."""
+_RIDGE = 1e-13
+"""Of the Gram matrix's mean diagonal, so that a singular one can be solved."""
 
 
 def fixed_point(start: LongFilter, kernel: Kernel, tolerance: float) -> LongFilter:
-    """Steps from `start` until they are this share of the taps' statistical error.
+    """Iterates from `start` until a step is this share of the taps' statistical error.
 
     The kernel is in the record's units. The inputs stood at the start's `rest` before their first
     row.
@@ -30,7 +32,10 @@ def fixed_point(start: LongFilter, kernel: Kernel, tolerance: float) -> LongFilt
     problem = _Problem(start, is_precise=tolerance < 1e-6)
     coefficients = np.append(start.offset, start.weights.ravel())
     errors = zero_filled(start.record.desired - start.output) * problem.usable
-    for _ in range(200 if problem.is_dense else 30):
+    rounds = 200 if problem.is_dense else 30
+    if kernel.lam == 0 and kernel.alpha == 2 and not problem.is_precise:  # The weights are fixed.
+        rounds = 1 if problem.is_dense or len(coefficients) > problem.count else 4
+    for _ in range(rounds):
         sizes = np.maximum(np.abs(errors), 1e-6 * start.record.floor)
         weights = np.minimum(kernel.weight(sizes), 1e30) * problem.usable
         uncertainty = weights @ power(errors) / max(problem.count, 1) * len(coefficients)
@@ -48,7 +53,7 @@ def fixed_point(start: LongFilter, kernel: Kernel, tolerance: float) -> LongFilt
 
 
 def _step_length(kernel: Kernel, errors: Array, change: Array, descent: float) -> float:
-    """Newton's, halved until the loss falls. A whole step overshoots for alpha > 2."""
+    """Newton's step length, halved until the loss falls. A whole step overshoots for alpha > 2."""
     unit = float(np.sqrt(power(errors).mean()))
     slopes = mean_slope(
         kernel, errors, is_complex=np.iscomplexobj(errors), unit=min(unit, kernel.beta)
@@ -70,6 +75,7 @@ class _Problem:
         self.usable = ~np.isnan(record.desired) & record.sound_rows(window)
         self.count, size = int(np.count_nonzero(self.usable)), start.weights.size
         self.is_dense = size <= _DENSE_SIZE and record.length * size**2 <= _DENSE_OPERATIONS
+        self.is_precise = is_precise
         self._x = record.inputs(window, start.rest) + start.rest
         self._cast = np.asarray if is_precise or self.is_dense else single
         self._convolution = Convolution(self._cast(self._x), window.taps)
@@ -86,7 +92,8 @@ class _Problem:
     def solve(self, weights: Array, errors: Array, enough: float) -> Array:
         if self.is_dense:
             gram = gram_matrix(np.ones((len(errors), 1)), self._x, errors, weights)
-            step = np.linalg.lstsq(gram[:-1, :-1], gram[:-1, -1], 1e-14)[0]
+            ridge = _RIDGE * gram.diagonal()[:-1].real.mean() + 1e-300
+            step = np.linalg.solve(gram[:-1, :-1] + ridge * np.eye(len(gram) - 1), gram[:-1, -1])
             return np.append(step[0], step[1:].reshape(self._shape[::-1]).T)
 
         def inverse(vector: Array) -> Array:

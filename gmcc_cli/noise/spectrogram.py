@@ -1,4 +1,4 @@
-"""Noise that comes and goes in frequency as well as in time, as a voice does."""
+"""A noise model with a variance for each time-frequency cell, as speech needs."""
 
 from dataclasses import dataclass
 
@@ -7,14 +7,14 @@ import numpy as np
 from gmcc_cli.signals import Array, framed, inverse_stft, power, stft, taper
 
 FRAME = 1024
-"""Long enough to part a voice's harmonics at 16 kHz, and shorter than a syllable."""
+"""Long enough to resolve a voice's harmonics at 16 kHz, and shorter than a syllable."""
 LEAST_ROWS = 8 * FRAME
 OVERCONFIDENCE = 2.0
-"""Weights that come from the errors which they weigh flatter the fit by about this factor."""
+"""Weights estimated from the residual itself overstate the information by about this factor."""
 _QUIET_SHARE = 0.2
-"""No cell is believed to be quieter than this share of the others at its frequency."""
-_PRICE_A_ROW = 0.25
-"""What steady Gaussian noise seems to gain from cells, with as much again for a margin."""
+"""This quantile of the cells at each frequency is added to them all, as a floor."""
+_PENALTY_A_ROW = 0.25
+"""Twice the deviance that cells gain on stationary Gaussian noise by overfitting."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Cells:
             quiet = np.partition(variances[is_full].T, rank)[:, rank]
             variances += np.convolve(np.pad(quiet, 4, "reflect"), np.full(9, 1 / 9), "valid")
         np.maximum(variances, max(least_variance, 1e-30), out=variances)
-        costs = (np.log(variances) + powers / variances).mean(1, dtype=float) + _PRICE_A_ROW
+        costs = (np.log(variances) + powers / variances).mean(1, dtype=float) + _PENALTY_A_ROW
         return cls(1 / variances, float(costs @ shares) * FRAME / 2)
 
     def weigh(self, values: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Chooses a long filter's lags by what each explains that those on one side of it cannot."""
+"""Selects a long filter's lags, by the deviance that each explains beyond those on one side."""
 
 import numpy as np
 
@@ -7,18 +7,18 @@ from gmcc_cli.fit.fir.information import Information
 from gmcc_cli.lti import Window, fast_size
 from gmcc_cli.signals import Array, median, power, single, spectrum, waveform
 
-_PRICE_OF_A_LAG = 1.3
+_LAG_PENALTY = 1.3
 """In units of what chance explains. Akaike would ask 2, but the prior keeps a weak tap small."""
 _MARGIN = 24.0
-"""What further lags must earn together, beyond their price, so that chance adds none."""
+"""What further lags must explain together, beyond their penalty, so that chance adds none."""
 _WEAK_BAND = 0.03
-"""Frequencies this far below the input's mean have less of a say."""
+"""Frequencies this far below the input's mean are given less weight."""
 _EMPTY_BAND = 1e-7
-"""The first lag is only sharp if nearly all frequencies have their say."""
-_FORESIGHT = 1e-5
-"""The share of the response that lags before the cause must explain."""
+"""The first lag is only resolved sharply if nearly all frequencies count."""
+_NONCAUSAL_PENALTY = 1e-5
+"""The share of the response that negative lags must explain."""
 _PRE_RINGING = 512
-_PRICE_OF_A_PRECURSOR = 2e-5
+_PRECURSOR_PENALTY = 2e-5
 """As a share of the response, for each lag further ahead of the strongest than a filter rings.
 
 The harmonics of a distorted sweep line up there, and are no part of the response.
@@ -34,7 +34,7 @@ def margins(window: Window, record: Record) -> Window:
 
 
 def best_window(wide: Information, current: Window, weights: Array) -> Window:
-    """The lags of `wide` that earn their price. `weights` are at the `current` ones.
+    """The lags of `wide` that explain more than their penalty. `weights` are at the `current` ones.
 
     Lags join a fit one at a time through the Cholesky factor of X^H M X, which for many taps is a
     one-sided root of the input's spectrum.
@@ -43,7 +43,7 @@ def best_window(wide: Information, current: Window, weights: Array) -> Window:
     size = fast_size(taps + wide.size)
     gradient = spectrum(wide.gradient, size, 1)
     response = spectrum(weights, size, 1)
-    idle = (current.delay - wide.window.delay) // 2
+    empty = (current.delay - wide.window.delay) // 2
 
     # A weak band's taps are mostly error, which must count for no more than its gradient does.
     squared_root = wide.root(_EMPTY_BAND, size) ** 2
@@ -62,19 +62,21 @@ def best_window(wide: Information, current: Window, weights: Array) -> Window:
 
     # The earliest lags hold no response, so they show what chance explains.
     shares = (wide.density / (wide.density + _WEAK_BAND * wide.density.mean(1)[:, None])).sum(0)
-    chance = max(shares.mean(), _level(gains(_WEAK_BAND, is_causal=False)[:idle]))
+    chance = max(shares.mean(), _level(gains(_WEAK_BAND, is_causal=False)[:empty]))
     over_earlier = gains(_WEAK_BAND, is_causal=True) / chance
     over_later = gains(_EMPTY_BAND, is_causal=False)
-    over_later /= max(len(weights), _level(over_later[:idle]))
+    over_later /= max(len(weights), _level(over_later[:empty]))
     margin = _MARGIN * np.mean(shares**2) / shares.mean() ** 2  # lags are alike in a narrow band
 
     strongest = np.abs(weights).max(1)
     peak = int(np.abs(weights[strongest >= 0.1 * strongest.max()]).argmax(1).min())
-    early = over_later[:peak][::-1] - _PRICE_OF_A_LAG
-    early[_PRE_RINGING:] -= _PRICE_OF_A_PRECURSOR * over_later[peak:].sum()
-    early[max(wide.window.delay + peak, 0) :][:1] -= margin + _FORESIGHT * over_later[peak:].sum()
+    early = over_later[:peak][::-1] - _LAG_PENALTY
+    early[_PRE_RINGING:] -= _PRECURSOR_PENALTY * over_later[peak:].sum()
+    early[max(wide.window.delay + peak, 0) :][:1] -= (
+        margin + _NONCAUSAL_PENALTY * over_later[peak:].sum()
+    )
     before = _worth_keeping(early, margin)
-    after = _worth_keeping(over_earlier[peak + 1 :] - _PRICE_OF_A_LAG, margin)
+    after = _worth_keeping(over_earlier[peak + 1 :] - _LAG_PENALTY, margin)
     return Window(wide.window.delay + peak - before, before + 1 + after)
 
 

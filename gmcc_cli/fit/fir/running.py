@@ -1,6 +1,6 @@
-"""Goes on improving a long filter as more rows come, at the cost of a few convolutions.
+"""Block recursive least squares for a long filter, at the cost of a few convolutions a block.
 
-It is recursive least squares by blocks. Of the past rows it keeps X^H M X as a spectrum, and
+Of the past rows it keeps X^H M X as a spectrum, and
 X^H M e at the present taps. M weighs the errors by time and frequency, as in the whole fit.
 """
 
@@ -25,16 +25,16 @@ _ROWS_A_TAP = 3
 _EARLIER_TAPS, _LATER_TAPS = 64, 1024
 """More rows show lags that the first ones could not. A filter may double, or grow by these."""
 _MOST_GROWTH = 8
-"""But a short one by no more than so many times its length."""
+"""A short filter grows by at most this many times its length."""
 _GROUP = 64
 """So many neighbouring taps share a variance in the prior."""
 _MOST_UNDERSTATED = 1.7
-"""A spectrum misses what pauses say of the late lags. Beyond this, exact products pay."""
+"""Exact products are used where the spectrum understates the information by more than this."""
 _MINOR_SHARE = 0.25
-"""But not for rows that hold less than this share of all the information."""
+"""A block with less than this share of all the information needs no exact products."""
 _CHANCE = 50.0
 """A fall in the deviance that noise does not reach with a few degrees of freedom."""
-_SURPRISE = 2.0
+_CHANGE_RATIO = 2.0
 """Errors that hold this many times as much of the input as expected mean a new system."""
 _MOST_SHIFT = 0.25
 """In samples or radians. Beyond this a slope no longer says how far the output is out of step."""
@@ -62,7 +62,7 @@ class RunningFit:
 
     @staticmethod
     def suits(response: Response, rows: int) -> bool:
-        """Whether blocks of so many rows can teach such a filter."""
+        """Whether blocks of so many rows are long enough for such a filter."""
         return rows >= max(LEAST_ROWS, _ROWS_A_TAP * response.taps)
 
     def learn(self, x: Array, d: Array, middle: float) -> bool:
@@ -77,7 +77,7 @@ class RunningFit:
         if block.shows_output:
             return False
         if past is not None and (
-            not self._keep_in_step(block, middle) or self._is_surprise(block, past)
+            not self._correct_rates(block, middle) or self._has_changed(block, past)
         ):
             return False
         self._information = block.information if past is None else past + block.information
@@ -92,7 +92,7 @@ class RunningFit:
             self._update(floored, lambda taps: self._times(earlier, taps) + block.times(taps))
         return True
 
-    def _keep_in_step(self, block: Block, middle: float) -> bool:
+    def _correct_rates(self, block: Block, middle: float) -> bool:
         """Corrects the drift and the carrier by what these rows show. False if that is too much."""
         response, late, turn = self.response, 0.0, 0.0
         if self._may_drift:
@@ -107,20 +107,20 @@ class RunningFit:
 
     def _shift(self, block: Block, slope: Array, *, has_begun: bool) -> float:
         """How far these rows would move the taps along `slope`. That part leaves their gradient."""
-        pull = self._times(block.information, slope)
-        firmness = float(np.vdot(slope, pull).real) or 1.0
-        shift = float(np.vdot(slope, block.gradient).real) / firmness
-        # The clocks are taken to part only once that does as much harm as the errors of the taps.
-        if not has_begun and shift**2 * firmness < slope.size / 4 + _CHANCE:
+        product = self._times(block.information, slope)
+        curvature = float(np.vdot(slope, product).real) or 1.0
+        shift = float(np.vdot(slope, block.gradient).real) / curvature
+        # Drift is first corrected once it adds as much error as the taps' own uncertainty.
+        if not has_begun and shift**2 * curvature < slope.size / 4 + _CHANCE:
             return 0.0
-        block.gradient -= shift * pull
+        block.gradient -= shift * product
         return shift
 
-    def _is_surprise(self, block: Block, past: Array) -> bool:
+    def _has_changed(self, block: Block, past: Array) -> bool:
         """Whether the rows explain far more than their noise and the filter's own error would."""
         own, past = _thinned(block.information), _thinned(past)
         both = (np.linalg.inv(_floored(own)) + np.linalg.inv(_floored(past))) @ own
-        limit = _SURPRISE * (_mean_trace(both) * self.response.taps + _CHANCE)
+        limit = _CHANGE_RATIO * (_mean_trace(both) * self.response.taps + _CHANCE)
         step = self._own_step(block)
         explained = float(np.vdot(block.gradient, step).real)
         return explained > limit and explained > limit * _understatement(block, step)
@@ -130,7 +130,7 @@ class RunningFit:
         return self._solved(_floored(block.information), block.gradient)
 
     def _update(self, information: Array, times: Product) -> None:
-        """MacKay's update of the prior, and then the likeliest taps under it."""
+        """MacKay's update of the prior, and then the most probable taps under it."""
         weights, density = self.response.weights, np.einsum("fii->if", information).real
         strength = density.mean(1, keepdims=True)
         ratios = self._variances[:, :, None] * _thinned(density.T).T[:, None]

@@ -1,4 +1,4 @@
-"""What one block of rows says about a running filter's taps, in single precision."""
+"""The gradient and the information that one block gives a running filter, in single precision."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,12 +8,12 @@ from gmcc_cli.lti import Convolution, Response
 from gmcc_cli.noise import FRAME, LEAST_ROWS, OVERCONFIDENCE, Cells, frame_spectra
 from gmcc_cli.signals import Array, frequencies, power, single, spans
 
-_MOST_LIKENESS = 0.15
+_MOST_CORRELATION = 0.15
 """The share of a stretch's errors that may be the filter's own output."""
 _CLICK_ROWS, _CLICK = 64, 5
 """A click is so many times the mean size of the errors in these rows around it."""
 _RESOLUTION = 1e-7
-"""Errors this far below the output are the arithmetic's."""
+"""Errors this far below the output are rounding errors."""
 _LEAST_CELL = 1e-4
 """No cell is taken to be quieter than this share of the errors' power."""
 
@@ -76,20 +76,20 @@ def group_means(values: Array, size: int) -> Array:
 
 
 def _shows_output(errors: Array, output: Array) -> bool:
-    """The errors of a wrong filter hold its own output, which the weights would hide."""
+    """Whether the errors correlate with the output anywhere, which the weights would hide."""
     for span in spans(len(errors), 2 * LEAST_ROWS):
         e, y = errors[span] - errors[span].mean(), output[span]
         energies = float(np.vdot(e, e).real) * float(np.vdot(y, y).real)
         if (
             len(e) >= LEAST_ROWS // 2
-            and abs(complex(np.vdot(y, e))) ** 2 > _MOST_LIKENESS * energies
+            and abs(complex(np.vdot(y, e))) ** 2 > _MOST_CORRELATION * energies
         ):
             return True
     return False
 
 
 def _declicked(errors: Array) -> Array:
-    """Cells have no weight for a single sample, so each is held within reach of its neighbours."""
+    """The errors clipped to a multiple of their local level, since cells cannot weight a sample."""
     sizes = limited = np.abs(errors)
     for _ in range(3):  # A click raises the level by which it is judged.
         limits = single(_CLICK * group_means(limited, _CLICK_ROWS))
