@@ -40,7 +40,7 @@ def best_window(wide: Information, current: Window, weights: Array) -> Window:
     one-sided root of the input's spectrum.
     """
     taps, weights = wide.window.taps, current.carry(weights, wide.window)
-    size = fast_size(taps + wide.size)
+    size = fast_size(taps + 3 * wide.size)  # Three filters of that length must not wrap around.
     gradient = spectrum(wide.gradient, size, 1)
     response = spectrum(weights, size, 1)
     empty = (current.delay - wide.window.delay) // 2
