@@ -2,17 +2,25 @@
 
 import os
 import sys
-import time
+import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rich.console import Console
     from rich.progress import Progress
 
-PROGRESS_AFTER_SECONDS = 0.4
+PROGRESS_AFTER_SECONDS, _SECONDS_A_FRAME = 0.4, 0.1
 _USUAL_COLUMNS = 80
+_importing = threading.Lock()
+"""A process forked during another thread's import would inherit that module's lock for ever."""
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_importing.acquire,
+        after_in_parent=_importing.release,
+        after_in_child=_importing.release,
+    )
 
 
 def printable(text: str) -> str:
@@ -26,7 +34,7 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 def note(text: str) -> None:
-    """A line on stderr, which a terminal gets broken between words."""
+    """Prints a line on stderr, wrapped between words if that is a terminal."""
     text = printable(text)
     if sys.stderr.isatty():
         import textwrap
@@ -69,21 +77,39 @@ def console(*, stderr: bool = False) -> "Console":
 @contextmanager
 def progress(*, quiet: bool) -> Iterator[Callable[[str, float | None], None]]:
     """Yields `update(what, share_done)`. A bar appears on a terminal once the work proves long."""
-    hidden = quiet or not sys.stderr.isatty()
-    started = time.monotonic()
-    bar: Progress | None = None
+    if quiet or not sys.stderr.isatty():
+        yield lambda what, share_done: None
+        return
+    latest: tuple[str, float | None] = "Reading", None
+    finished = threading.Event()
 
     def update(what: str, share_done: float | None) -> None:
-        nonlocal bar
-        if hidden or time.monotonic() - started < PROGRESS_AFTER_SECONDS:
-            return
-        if bar is None:
-            bar = stack.enter_context(_bar())
-            bar.add_task(what, total=None if share_done is None else 1)
-        bar.update(bar.task_ids[0], description=printable(what), completed=share_done)
+        nonlocal latest
+        latest = what, share_done
 
-    with ExitStack() as stack:
+    def draw() -> None:
+        """In a thread, so that the bar appears and its clock runs between updates too."""
+        if finished.wait(PROGRESS_AFTER_SECONDS):
+            return
+        with _importing:
+            bar = _bar()
+        with bar:
+            task = bar.add_task("", total=None)
+            while not finished.is_set():
+                what, share = latest
+                total = None if share is None else 1
+                bar.update(
+                    task, description=printable(what), total=total, completed=share, refresh=True
+                )
+                finished.wait(_SECONDS_A_FRAME)
+
+    drawer = threading.Thread(target=draw, daemon=True)
+    drawer.start()
+    try:
         yield update
+    finally:
+        finished.set()
+        drawer.join()
 
 
 def _bar() -> "Progress":
@@ -95,6 +121,7 @@ def _bar() -> "Progress":
         widgets.TaskProgressColumn(),
         widgets.TimeElapsedColumn(),
         console=console(stderr=True),
+        auto_refresh=False,
         transient=True,
         redirect_stdout=False,
     )

@@ -5,6 +5,9 @@ import numpy as np
 from gmcc_cli.cleaning.stream.engine import Stream
 from gmcc_cli.signals import Array, columns
 
+_THREADS_FROM_ROWS = 4096
+"""Audio in blocks this long is mostly filtered in C, which releases the GIL."""
+
 
 class Bank:
     """`groups` says which of the inputs each stream takes, and the names what the signals were.
@@ -30,11 +33,17 @@ class Bank:
 
     def process(self, x: Array, d: Array, carried: list[Array]) -> list[Array]:
         """The rows that are ready: of each stream's output, then of each `carried` array."""
-        outputs = [
-            stream.process(columns(x, group), desired)
-            for stream, group, desired in zip(self.streams, self.groups, d.T, strict=True)
-        ]
-        return self._ready(outputs + carried)
+
+        def output(k: int) -> Array:
+            return self.streams[k].process(columns(x, self.groups[k]), d[:, k])
+
+        numbers = range(len(self.streams))
+        if len(numbers) > 1 and len(d) >= _THREADS_FROM_ROWS and self.streams[0].audio_rate:
+            from concurrent.futures import ThreadPoolExecutor
+
+            with ThreadPoolExecutor(2) as pool:
+                return self._ready([*pool.map(output, numbers), *carried])
+        return self._ready([*map(output, numbers), *carried])
 
     def finish(self, later_input: Array) -> list[Array]:
         """The remaining rows, as from `process`."""

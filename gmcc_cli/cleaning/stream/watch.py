@@ -140,16 +140,16 @@ def _better_lags(
     x: Array, d: Array, current: Fitted, errors: Array, settings: Settings
 ) -> Fitted | None:
     """More taps if the last ones matter, and none at either end that do not."""
-    assert current.weights is not None
-    delay, taps = current.plan.window
+    (delay, taps), weights = current.plan.window, current.weights
+    assert weights is not None
     lags = delay + np.arange(taps)
-    peak = int(lags[np.argmax(power(current.weights).sum(0))])
+    peak = int(lags[np.argmax(power(weights).sum(0))])
     if settings.delay is None and delay > 0 and peak - delay < LEAD // 4:
         return on_lags(current, Window(max(peak - LEAD, 0), taps))
 
     def loss(window: Window) -> float:
         kept = (lags >= window.delay) & (lags < window.stop)
-        return decibels_gained(d - convolved(x, current.weights * kept), errors)
+        return decibels_gained(d - convolved(x, weights * kept), errors)
 
     first = peak - LEAD
     is_late = settings.delay is None and first - delay > max(taps // 8, 2 * LEAD)

@@ -1,0 +1,59 @@
+"""Jobs on two cores, and the progress that they report."""
+
+import os
+import pickle
+import sys
+
+import numpy as np
+import pytest
+
+from gmcc_cli import Settings, clean, identify
+from gmcc_cli.cleaning.batch.channels import clean_each
+from gmcc_cli.signals.progress import counting_rounds, round_done, side_by_side, unwatched
+
+HERE = os.getpid()
+
+
+def test_results_keep_their_order_and_the_share_done_only_rises():
+    shares = []
+
+    def work(job, progress):
+        with counting_rounds("Fitting", progress):
+            for _ in range(5):
+                round_done()
+        return job
+
+    assert side_by_side(work, 5, "", lambda what, share: shares.append(share)) == [0, 1, 2, 3, 4]
+    assert shares == sorted(shares) and len(set(shares)) > 15 and shares[-1] < 1
+
+
+@pytest.mark.skipif(
+    sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2, reason="needs two cores"
+)
+def test_a_second_process_does_half():
+    places = side_by_side(lambda job, _: os.getpid(), 4, "", unwatched)
+    assert [place == HERE for place in places] == [True, False, True, False]
+
+
+def test_jobs_of_a_second_process_that_dies_are_done_by_the_first():
+    def work(job, _):
+        return job if os.getpid() == HERE else os._exit(1)
+
+    assert side_by_side(work, 3, "", unwatched) == [0, 1, 2]
+
+
+@pytest.mark.parametrize("failing", [0, 1])
+def test_an_error_in_any_job_is_raised(failing):
+    with pytest.raises(ZeroDivisionError):
+        side_by_side(lambda job, _: 1 / (job - failing), 2, "", unwatched)
+
+
+def test_several_signals_come_out_as_each_would_alone(rng):
+    x = rng.normal(size=(400, 1))
+    d = x * [1, -2] + 0.01 * rng.normal(size=(400, 2))
+    second, _ = clean_each(x, d, [(0,), (0,)], Settings(), unwatched)[1]
+    np.testing.assert_array_equal(second.cleaned, clean(x, d[:, 1]).cleaned)
+    found = identify(x, d[:, 1])
+    np.testing.assert_array_equal(
+        pickle.loads(pickle.dumps(found)).response.weights, found.response.weights
+    )
