@@ -31,7 +31,15 @@ from .native.backend import (
 )
 from .native.many_runs import update_runs as update_runs
 from .native.records import SPARE_HISTORY as SPARE_HISTORY
-from .native.recursions import divided as divided
+from .native.recursions import (
+    JUMP as JUMP,
+    OBSERVE as OBSERVE,
+    SKIP as SKIP,
+    Measurements as Measurements,
+    divided as divided,
+    kalman_innovations as kalman_innovations,
+    kalman_scores as kalman_scores,
+)
 from .settings import (
     MOST_ALPHA as MOST_ALPHA,
     MOST_DELAY as MOST_DELAY,

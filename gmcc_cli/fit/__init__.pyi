@@ -1,4 +1,3 @@
-from .data import Record as Record
 from .diagnosis import (
     EXPLAINS_NOTHING as EXPLAINS_NOTHING,
     LEFT_AS_IT_WAS as LEFT_AS_IT_WAS,
@@ -9,10 +8,8 @@ from .diagnosis import (
 from .estimate import Estimate as Estimate, estimate as estimate
 from .fir.hyperparameters import mackay_variance as mackay_variance
 from .fir.running import RunningFit as RunningFit
-from .irls import Filter as Filter, Fit as Fit
 from .nonlinear.alternation import fit_powers as fit_powers
 from .nonlinear.model import Nonlinear as Nonlinear
-from .rational.filter import ShortFilter as ShortFilter
 from .results.identification import Identification as Identification, identify as identify
 from .results.model import Model as Model, Output as Output
 from .results.passes import (
@@ -27,4 +24,3 @@ from .results.spectra import (
     excited as excited,
     transfer as transfer,
 )
-from .search import answers_a_blow as answers_a_blow, confined as confined

@@ -9,7 +9,7 @@ import numpy as np
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.fir.information import Information
 from gmcc_cli.fit.irls import Filter, Fit
-from gmcc_cli.fit.rational.filter import ShortFilter
+from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.fit.search import as_long
 from gmcc_cli.signals import EXCERPT_ROWS
 
@@ -20,7 +20,7 @@ def on_all_rows(fit: Fit, record: Record) -> Filter:
     """The taps fitted to every row, a piece at a time. Poles are well enough known without."""
     if fit.record.length == record.length:
         return fit.filter
-    if isinstance(fit.filter, ShortFilter) and fit.filter.order:
+    if isinstance(fit.filter, RationalFilter) and fit.filter.structure.order:
         return fit.filter
     filter = as_long(fit.filter)
     for _ in range(_MOST_PASSES):

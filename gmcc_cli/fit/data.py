@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from gmcc_cli.core import Settings
 from gmcc_cli.lti import Window
-from gmcc_cli.noise import Noise
+from gmcc_cli.noise import Noise, with_drift
 from gmcc_cli.signals import (
     Array,
     bridge,
@@ -17,6 +18,7 @@ from gmcc_cli.signals import (
     deviation,
     find_dropouts,
     has_few_edges,
+    held_readings,
     liveliest,
     long_runs,
     moving_sum,
@@ -56,24 +58,35 @@ class Record:
     d: Array
     d_level: complex
     d_unit: float
-    floor: float
-    """The least noise that d can be said to have."""
+    quantum: float
+    """The step to which d is rounded, in its unit here; 0 unless that is coarse."""
     has_few_edges: bool
     """After a lone step or blow, a stretch of louder noise could not be told from the response."""
     lag: int
     """Where the signals line up, or 0 if that is not known."""
     rows: slice
+    repeats: Array | None = None
+    """Marks the rows of d that only held the reading before, and are missing here."""
+    before: tuple[complex, ...] | None = None
+    """The inputs' levels before their first row, if the user gave them."""
+    poles: int | None = None
+    """The order of each denominator, if the user gave it."""
 
     @classmethod
-    def of(cls, x: Array, d: Array, lag: int = 0) -> "Record":
+    def of(cls, x: Array, d: Array, lag: int = 0, settings: Settings | None = None) -> "Record":
         """With the rows that the input can explain."""
         doubtful = np.isnan(x)
         x, filled = bridge(x, doubtful), np.flatnonzero(doubtful.any(1))
-        x_level, is_sparse = _standing_level(x), has_few_edges(x)
-        squares = sum(power(x[span] - x_level).sum(0) for span in spans(len(x)))
+        before, poles = (
+            (settings.levels_before(x.shape[1]), settings.poles) if settings else (None, None)
+        )
+        whole = x if before is None else np.vstack([before, x])
+        x_level, is_sparse = _standing_level(x), has_few_edges(whole)
+        squares = sum(power(whole[span] - x_level).sum(0) for span in spans(len(whole)))
         x_unit = np.sqrt(np.where(squares, squares / len(x), np.ones(x.shape[1])))
 
-        muted = find_dropouts(d)
+        muted, repeats = find_dropouts(d), held_readings(d, x)
+        d = d if repeats is None else np.where(repeats, np.nan, d)
         # After a step or an impulse, zeros may be the noiseless answer.
         if muted.any() and not is_sparse and np.count_nonzero(np.abs(d) > 0) >= _LEAST_SOUND_ROWS:
             d = np.where(muted, np.nan, d)
@@ -86,14 +99,29 @@ class Record:
         d_level = centre(d[rows])
         varying = d[rows][scattered(rows.stop - rows.start)] - d_level
         d_unit = max(deviation(varying), _reach(varying) if is_sparse else 0) or 1.0
-        floor = max(quantum(varying / d_unit) / 3, _RESOLUTION)
-        return cls(x, x_level, x_unit, filled, d, d_level, d_unit, floor, is_sparse, lag, rows)
+        step = quantum(varying / d_unit)
+        return cls(
+            x,
+            x_level,
+            x_unit,
+            filled,
+            d,
+            d_level,
+            d_unit,
+            step,
+            is_sparse,
+            lag,
+            rows,
+            repeats,
+            before,
+            poles,
+        )
 
     @classmethod
     def as_given(cls, x: Array, d: Array, like: "Record") -> "Record":
         """With every sample believed, in the units of another."""
         record = cls.of(x, d, like.lag).in_units_of(like)
-        return replace(record, d=d, rows=slice(0, len(d)))
+        return replace(record, d=d, rows=slice(0, len(d)), repeats=None)
 
     @cached_property
     def desired(self) -> Array:
@@ -105,18 +133,25 @@ class Record:
         return int(self.rows.stop - self.rows.start)
 
     @property
+    def floor(self) -> float:
+        """The least noise that d can be said to have."""
+        return max(self.quantum / 3, _RESOLUTION)
+
+    @property
     def zero(self) -> Array:
         """What the fit sees of inputs that are 0."""
         return np.asarray(-self.x_level / self.x_unit)
 
     @cached_property
-    def rests(self) -> list[Array]:
+    def initial_inputs(self) -> list[Array]:
         """Where the inputs may have been before their first row: as there, at zero, or at level."""
+        if self.before is not None and self.rows.start <= max(self.lag, 0):
+            return [(np.array(self.before) - self.x_level) / self.x_unit]
         held = (self.x[0] - self.x_level) / self.x_unit
         if self.rows.start > max(self.lag, 0):
             return [0 * held]
         if not self.x_level.any():
-            return [self.zero, held]
+            return [self.zero, held] if held.any() else [self.zero]
         return [held, 0 * held] if np.allclose(held, self.zero) else [held, self.zero, 0 * held]
 
     def trusted(self, lag: int) -> Array:
@@ -126,7 +161,7 @@ class Record:
         """
         if not self.has_few_edges:
             return np.zeros(self.length, bool)
-        x = self.inputs(Window(lag, _STIRRED_ROWS), self.rests[0])
+        x = self.inputs(Window(lag, _STIRRED_ROWS), self.initial_inputs[0])
         changes = power(np.diff(x, axis=0, prepend=0)).sum(1)
         stirred = moving_sum(changes, 0, len(x) - self.length)[: self.length] > changes.max() / 100
         is_outlier = self.unexplained.is_outlier
@@ -137,17 +172,23 @@ class Record:
         """The noise if the input explains nothing."""
         return self.noise_in(self.desired)
 
-    def noise_in(self, residual: Array, start: Noise | None = None) -> Noise:
-        return Noise.of(residual, self.floor, start, steady=self.has_few_edges)
+    def noise_in(
+        self, residual: Array, start: Noise | None = None, *, may_drift: bool = False
+    ) -> Noise:
+        """The likeliest noise model. That of a similar residual makes a quick `start`."""
+        noise = Noise.of(residual, self.floor, start and start.invariant, steady=self.has_few_edges)
+        return with_drift(residual, noise, start) if may_drift else noise
 
-    def inputs(self, window: Window, rest: Array | None = None) -> Array:
+    def inputs(
+        self, window: Window, rest: Array | None = None, column: int | slice = slice(None)
+    ) -> Array:
         """The input rows that these lags draw on, less the `rest` at which they stood before."""
         first, stop = self.rows.start - window.stop + 1, self.rows.stop - window.delay
         start = max(first, 0)
-        x = (self.x[start : max(stop, 0)] - self.x_level) / self.x_unit
+        x = (self.x[start : max(stop, 0), column] - self.x_level[column]) / self.x_unit[column]
         x = padded_slice(x, first - start, stop - start)
         if rest is not None:
-            x[start - first :] -= rest
+            x[start - first :] -= rest[column]
         return x
 
     def sound_rows(self, window: Window) -> Array | bool:
@@ -158,7 +199,8 @@ class Record:
         if len(self.filled) == 0:
             return True
         sound = ~shadow(self.filled - self.rows.start, *window, self.length)
-        return sound if sound.mean() > 0.5 else True
+        known = ~np.isnan(self.desired)
+        return sound if np.count_nonzero(sound & known) > 0.5 * np.count_nonzero(known) else True
 
     def at(self, rows: slice) -> "Record":
         return replace(self, rows=rows)
@@ -169,7 +211,7 @@ class Record:
 
     def in_units_of(self, other: "Record") -> "Record":
         """So that a filter of the other suits it too."""
-        units = "x_level", "x_unit", "d_level", "d_unit", "floor"
+        units = "x_level", "x_unit", "d_level", "d_unit", "quantum"
         return replace(self, **{name: getattr(other, name) for name in units})
 
     def pieces(self, most: int) -> list["Record"]:

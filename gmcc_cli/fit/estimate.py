@@ -8,18 +8,27 @@ import numpy as np
 from gmcc_cli.align import Alignment
 from gmcc_cli.core import Kernel, Settings, check_size
 from gmcc_cli.fit.all_rows import on_all_rows
+from gmcc_cli.fit.backcast import start_correction
 from gmcc_cli.fit.data import Record
-from gmcc_cli.fit.diagnosis import glitch_warnings, swap_warnings
+from gmcc_cli.fit.diagnosis import glitch_warnings, lead_warnings
 from gmcc_cli.fit.exact import fixed_point
+from gmcc_cli.fit.fir.filter import LongFilter
+from gmcc_cli.fit.gain import gain_errors
 from gmcc_cli.fit.irls import Filter, Fit, output_on
 from gmcc_cli.fit.limits import chosen_window, outlasting_warnings
 from gmcc_cli.fit.polish import profile, tuned
 from gmcc_cli.fit.preparation import opening
+from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.fit.search import as_long, confined
 from gmcc_cli.fit.stationarity import Part, better_part
-from gmcc_cli.lti import Response, Uncertainty, Window
-from gmcc_cli.signals import Array, Progress, unwatched
+from gmcc_cli.lti import NO_POLES, Response, TransferFunction, Uncertainty, Window
+from gmcc_cli.signals import Array, Progress, counting_rounds, part_of, unwatched
 
+_COMPACT_TAPS = 8
+_NOT_CONVERGED = (
+    "The solver did not converge, so the response may be further off than its standard errors say. "
+    "Give --taps and --delay to narrow the search."
+)
 _EXACT = 1e-17
 """The share of the taps' statistical error to which a kernel given in full is followed."""
 
@@ -40,6 +49,8 @@ class Estimate:
     """Whether the input explains anything of the desired signal."""
     doubts: list[str]
     is_exact: bool
+    rivals: tuple[Fit, ...]
+    """The other models that the search fitted."""
 
     @cached_property
     def response(self) -> Response:
@@ -77,11 +88,16 @@ class Estimate:
         """The fitted signal at each row of the desired, from the state that it began in."""
         record = self.record
         output = output_on(self.filter, record.whole())
+        if not self.is_exact and len(start := start_correction(self.fit)):
+            output[: len(start)] += start
         output *= record.d_unit
         output += record.d_level + record.d_unit * self._shift
+        if record.repeats is not None:
+            output = output[np.maximum.accumulate(np.arange(len(output)) * ~record.repeats)]
         return self.alignment.restored(output)
 
-    def uncertainty(self) -> Uncertainty:
+    @cached_property
+    def _uncertainty(self) -> Uncertainty:
         """Of the response. A tap that the fit left at zero is as uncertain as its neighbour."""
         fit, record = self.fit, self.record
         filter = fit.filter if self.is_exact else self.filter
@@ -95,6 +111,29 @@ class Estimate:
         lags = np.arange(self.window.delay, self.window.stop) - filter.window.delay
         return own._replace(of_taps=own.of_taps.take(lags, 1, mode="clip"))
 
+    def uncertainty(self) -> Uncertainty:
+        return self._uncertainty
+
+    @cached_property
+    def gain_errors(self) -> Array:
+        """The standard error of each input's steady gain; inf where the data cannot settle it."""
+        units = self.record.d_unit / self.record.x_unit
+        gains, variances = self.response.weights.sum(1), self._uncertainty.of_bins[:, 0]
+        if self.is_exact:
+            return np.sqrt(variances)
+        return np.asarray(
+            units * gain_errors(self.fit, gains / units, variances / units**2, self.rivals)
+        )
+
+    @cached_property
+    def transfer_functions(self) -> list[TransferFunction | None]:
+        """For each input; None where no few coefficients give nearly the same response."""
+        units = self.record.d_unit / self.record.x_unit
+        found = _compact_form(self.filter, self.rivals)
+        if found is None:
+            return [None] * len(units)
+        return [each._replace(b=each.b * unit) for each, unit in zip(found, units, strict=True)]
+
     def warnings(self, *, is_static: bool = True) -> list[str]:
         """What the user should know about the lags and the input."""
         if not is_static:
@@ -106,21 +145,40 @@ class Estimate:
     def _shift(self) -> complex:
         """What leaves coloured noise with a mean of zero."""
         noise = self.fit.noise
-        return noise.mean if noise.order and self.filter is self.fit.filter else 0.0
+        return noise.mean if not noise.is_white and self.filter is self.fit.filter else 0.0
+
+
+def _compact_form(filter: Filter, rivals: tuple[Fit, ...]) -> list[TransferFunction] | None:
+    """The filter's own, a few taps as they are, or that of a rival with the same response."""
+    if isinstance(filter, RationalFilter):
+        return filter.transfer_functions
+    if filter.window.taps <= _COMPACT_TAPS:
+        return [TransferFunction(b, NO_POLES, filter.window.delay) for b in filter.weights]
+    for rival in sorted(rivals, key=lambda each: each.criterion):
+        if isinstance(other := rival.filter, RationalFilter):
+            outputs = [each.on(rival.record).output for each in (filter, other)]
+            gains = [each.weights.sum(1) for each in (filter, other)]
+            is_alike = np.var(outputs[0] - outputs[1]) < 0.01 * np.var(outputs[0])
+            if is_alike and np.abs(gains[0] - gains[1]).max() < 0.1 * np.abs(filter.weights).sum():
+                return other.transfer_functions
+    return None
 
 
 def estimate(x: Array, d: Array, settings: Settings, progress: Progress = unwatched) -> Estimate:
     """With the kernel given in full, the samples are taken as they are and the fit is exact."""
     check_size(settings.taps or 1, x.shape[1])
-    progress("Finding the delay and the response", 0.0)
-    alignment, record, fit, explains, glitches = opening(x, d, settings)
+    with counting_rounds("Fitting", part_of(progress, 0.0, 0.6)):
+        alignment, record, fit, explains, glitches = opening(x, d, settings)
 
     progress("Fitting", 0.6)
+    rivals = fit.rivals[1:] if (settings.taps, settings.delay) == (None, None) else ()
     is_given = (settings.taps, settings.delay) != (None, None)
     window, doubts = Window(settings.delay or 0, settings.taps or 1), []
-    if explains:
+    if explains or (fit.rivals and fit.criterion < fit.rivals[0].criterion):
         window = chosen_window(fit, settings)
-        doubts = swap_warnings(fit.filter.peak_lag) if window.delay < 0 else []
+        doubts = (
+            lead_warnings(fit.filter.weights, fit.filter.window.delay) if window.delay < 0 else []
+        )
         doubts += outlasting_warnings(fit, window) + glitch_warnings(glitches)
     if alignment.is_mutual and not is_given and window.delay < 0 < window.stop:
         window = Window(0, window.stop)  # Earlier lags hold the path back to the input.
@@ -135,11 +193,15 @@ def estimate(x: Array, d: Array, settings: Settings, progress: Progress = unwatc
     kernel = settings.given_kernel(alpha) or Kernel.from_width(alpha, width)
     is_exact = settings.lam == 0 or bool(settings.alpha and settings.given_kernel(alpha))
     filter = on_all_rows(fit, record)
+    if explains and isinstance(filter, LongFilter) and not filter.has_converged:
+        doubts.append(_NOT_CONVERGED)
     if is_exact:
         record = Record.as_given(*alignment.lined_up(x, d), like=record)
         start = replace(as_long(filter).over(window), rest=record.zero).on(record)
         filter = fixed_point(start, Kernel.from_width(alpha, kernel.beta / record.d_unit), _EXACT)
-    found = Estimate(alignment, record, fit, filter, window, kernel, explains, doubts, is_exact)
+    found = Estimate(
+        alignment, record, fit, filter, window, kernel, explains, doubts, is_exact, rivals
+    )
     if alignment.slips:
         lined_up = replace(found, alignment=Alignment()).output()
         found = replace(found, alignment=alignment.placed(d, lined_up))

@@ -1,6 +1,6 @@
 """The main loop: the filter and the noise are fitted in turn, each given the other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,18 +8,17 @@ import numpy as np
 from gmcc_cli.core import Kernel
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.fir.filter import LongFilter
-from gmcc_cli.fit.rational.filter import ShortFilter
+from gmcc_cli.fit.fir.short import ShortFilter
+from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.fit.weighting import SEARCH_KERNEL, Weighting
 from gmcc_cli.noise import Noise
-from gmcc_cli.signals import EXCERPT_ROWS, Array, deviation
+from gmcc_cli.signals import EXCERPT_ROWS, Array, deviation, round_done
 
-Filter = ShortFilter | LongFilter
+Filter = RationalFilter | ShortFilter | LongFilter
 
 _ROUNDS = 10
 _SETTLED = 0.02
 """The share of the filter's complexity by which a round must lower the criterion."""
-_ROUGHLY = 0.125
-"""A long filter in plain noise is only a start, so each round must gain 0.5 dB."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +28,8 @@ class Fit:
     filter: Filter
     noise: Noise
     kernel: Kernel = SEARCH_KERNEL
-    is_plain: bool = False
+    rivals: tuple["Fit", ...] = ()
+    """All that the search fitted, if it chose this one: first of all the model with no filter."""
 
     @property
     def record(self) -> Record:
@@ -61,56 +61,52 @@ class Fit:
 
     @cached_property
     def weighting(self) -> Weighting:
-        weighting = Weighting.of(self.noise, self.filter.output, self.kernel, self.filter.peak_lag)
-        if self.is_plain:  # A loud stretch may be what the filter has yet to learn.
-            return weighting.trusting(self.record.trusted(self.record.lag) | ~self.noise.is_outlier)
-        return weighting
+        if not isinstance(self.filter, RationalFilter):
+            return self.invariant_weighting
+        return Weighting.of(self.noise, self.filter.output, self.kernel, self.filter.peak_lag)
+
+    @cached_property
+    def invariant_weighting(self) -> Weighting:
+        """Under noise whose whitening is a convolution, which the FIR solvers need."""
+        noise, filter = self.noise.invariant, self.filter
+        return Weighting.of(noise, filter.output, self.kernel, filter.peak_lag)
 
     def on(self, record: Record) -> "Fit":
         """The same filter, and the noise that it leaves in other samples."""
         filter = self.filter.on(record)
-        return Fit(filter, noise_left(filter, self.noise), self.kernel)
+        return Fit(filter, noise_left(filter, self.noise), self.kernel, rivals=self.rivals)
 
     def settled(self, rounds: int = _ROUNDS) -> "Fit":
         if self.is_saturated:
             return self
-        return settle(self.filter, self.weighting, rounds, self.kernel)
+        return replace(settle(self.filter, self.weighting, rounds, self.kernel), rivals=self.rivals)
 
 
 def settle(
-    filter: Filter,
-    weighting: Weighting,
-    rounds: int = _ROUNDS,
-    kernel: Kernel = SEARCH_KERNEL,
-    *,
-    is_plain: bool = False,
+    filter: Filter, weighting: Weighting, rounds: int = _ROUNDS, kernel: Kernel = SEARCH_KERNEL
 ) -> Fit:
-    """The best fit within this many rounds, the first of which uses the given weighting.
+    """Iteratively reweighted least squares, for at most this many rounds from these weights.
 
-    Plain noise is white and steady. It cannot pass for a response that is still to be found.
+    1. Fit the filter to the whitened, weighted signals.
+    2. Fit the noise model to its residual.
+    3. Take new weights from that noise and the kernel, and stop once the criterion stays put.
     """
-    record, fits = filter.record, list[Fit]()
+    fits = list[Fit]()
     for _ in range(rounds):
+        round_done()
         filter = filter.updated(weighting)
-        if is_plain:
-            noise = Noise.plain(record.desired - filter.output, record.floor)
-        else:
-            noise = noise_left(filter, weighting.noise)
-        fits = [*fits[-1:], Fit(filter, noise, kernel, is_plain)]
-        if len(fits) > 1 and fits[0].criterion - fits[1].criterion < _worth_a_round(fits[1]):
+        fit = Fit(filter, noise_left(filter, fits[-1].noise if fits else weighting.noise), kernel)
+        fits = [*fits[-1:], fit]
+        if len(fits) > 1 and fits[-2].criterion - fit.criterion < 1 + _SETTLED * filter.complexity:
             break
-        weighting = fits[-1].weighting
-    # A long filter's complexity is for the noise of the round before, and so flatters early rounds.
+        weighting = fit.weighting
+    # A long filter's complexity is for the last round's noise, and so flatters early rounds.
     return fits[-1] if isinstance(filter, LongFilter) else best_of(fits)
 
 
-def _worth_a_round(fit: Fit) -> float:
-    is_a_start = fit.is_plain and isinstance(fit.filter, LongFilter)
-    return 1 + _SETTLED * fit.filter.complexity + is_a_start * _ROUGHLY * fit.record.length
-
-
 def noise_left(filter: Filter, start: Noise | None = None) -> Noise:
-    return filter.record.noise_in(filter.record.desired - filter.output, start)
+    record, may_drift = filter.record, not isinstance(filter, LongFilter)
+    return record.noise_in(record.desired - filter.output, start, may_drift=may_drift)
 
 
 def best_of(fits: list[Fit]) -> Fit:

@@ -97,7 +97,7 @@ def _record(
 ) -> Record:
     x = x if glitches is None else np.where(glitches, np.nan, x)
     lag = (settings.delay or 0) if alignment.lag is None else alignment.lag
-    record = Record.of(*alignment.lined_up(x, d), lag)
+    record = Record.of(*alignment.lined_up(x, d), lag, settings)
     return record.in_units_of(like) if like else record
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from gmcc_cli.core import Kernel
 from gmcc_cli.fit.kernel import mean_slope
-from gmcc_cli.noise import LEAST_SWINGS, Noise, whiten
-from gmcc_cli.signals import Array, power
+from gmcc_cli.noise import Noise
+from gmcc_cli.signals import Array, power, scattered
 
 SEARCH_KERNEL = Kernel.from_width(2, 4.0)
 """In deviations of the noise. It keeps 98% of least squares' precision in Gaussian noise."""
@@ -54,19 +54,23 @@ class Weighting:
         shares = self.noise.known / np.maximum(self.noise.sizes / deviations**2, 1)
         return replace(self, weights=shares / self.noise.variances, count=float(shares.sum()))
 
+    def without(self, rows: Array) -> "Weighting":
+        weights = self.weights * ~rows
+        return replace(self, weights=weights, count=float(weights @ self.noise.variances))
+
+    def thinned(self, rows: int, count: float) -> "Weighting":
+        """With at most so many rows, which hold no more evidence than `count` independent ones."""
+        used = np.flatnonzero(self.weights)
+        used, weights = used[scattered(len(used), rows)], np.zeros_like(self.weights)
+        weights[used] = self.weights[used]
+        weights *= min(count / max(float(weights @ self.noise.variances), 1), 1)
+        return replace(self, weights=weights, count=float(weights @ self.noise.variances))
+
     def about(self, output: Array) -> "Weighting":
         """The same problem, with the errors of another output."""
         if output is self.output:
             return self
         return replace(self, errors=self.errors + self.whiten(self.output - output))
-
-    @property
-    def plain_weights(self) -> Array | None:
-        """The prior that the noise is small adds these, on the signals as they are."""
-        noise = self.noise
-        if noise.order == 0:
-            return None
-        return noise.known * (LEAST_SWINGS / max(self.count, 1) / noise.total_variance)
 
     @property
     def target(self) -> Array:
@@ -89,4 +93,4 @@ class Weighting:
         return max(squares / max(self.count, 1), self.least_variance)
 
     def whiten(self, signal: Array) -> Array:
-        return whiten(signal, self.noise.whitener)
+        return self.noise.whiten(signal)

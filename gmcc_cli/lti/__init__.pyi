@@ -31,9 +31,9 @@ from .inverse import (
 )
 from .poles import (
     NO_POLES as NO_POLES,
-    cycles as cycles,
-    free_responses as free_responses,
     modes_in as modes_in,
+    ringing as ringing,
+    roots as roots,
     shifted as shifted,
     stabilised as stabilised,
 )

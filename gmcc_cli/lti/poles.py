@@ -1,20 +1,21 @@
 """The denominator A of a response B / A, as the coefficients [1, a1, ...] of `lfilter`."""
 
+import cmath
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gmcc_cli.core import divided
 from gmcc_cli.signals import Array
 
 NO_POLES = np.ones(1)
 
 
 def stabilised(denominator: Array) -> Array:
-    """With each pole outside the unit circle reflected into it."""
-    poles = np.roots(denominator)
+    """With each pole outside the unit circle moved onto it."""
+    poles = roots(denominator)
     if np.abs(poles).max(initial=0) <= 1:
         return denominator
-    mended = np.poly(poles / np.maximum(np.abs(poles), 1) ** 2)
+    mended = np.poly(poles / np.maximum(np.abs(poles), 1))
     return np.asarray(mended.real if np.isrealobj(denominator) else mended)
 
 
@@ -26,15 +27,6 @@ def shifted(signal: Array, first: int, count: int) -> Array:
     return columns
 
 
-def free_responses(denominator: Array, rows: int) -> Array:
-    """Columns that span all the ways in which the poles can ring down, each with a peak of 1."""
-    if len(denominator) == 1:
-        return np.zeros((rows, 0))
-    impulse = np.eye(1, rows)[0]
-    basis = np.linalg.qr(shifted(divided(impulse, denominator), 0, len(denominator) - 1))[0]
-    return np.asarray(basis / np.abs(basis).max(0))
-
-
 def modes_in(weights: Array, error: float) -> int:
     """How many poles show in taps (inputs, taps) that are known to within this norm.
 
@@ -44,8 +36,19 @@ def modes_in(weights: Array, error: float) -> int:
     return int(np.count_nonzero(np.linalg.svd(hankel, compute_uv=False) > 2 * error))
 
 
-def cycles(denominator: Array, most_rows: int) -> Array:
-    """How many times each pole swings before it has fallen to 1/e, or within so many rows."""
-    poles = np.roots(denominator)
-    rows = 1 / np.maximum(1 - np.abs(poles), 1 / most_rows)
-    return np.asarray(np.abs(np.angle(poles) * poles) * rows / (2 * np.pi))
+def ringing(denominator: Array, rows: int) -> float:
+    """For how much of so many rows the poles oscillate, as a sum over their conjugate pairs."""
+    total = 0.0
+    for pole in roots(denominator).tolist():
+        lasts = 1 / max(1 - abs(pole), 1 / rows)
+        total += min(abs(cmath.phase(pole)) * (lasts - 1) / 2, 1) * lasts / rows / 2
+    return total
+
+
+def roots(denominator: Array) -> Array:
+    """`np.roots`, without its overhead for the one or two poles of most fits."""
+    if len(denominator) != 3:
+        return -denominator[1:] if len(denominator) < 3 else np.roots(denominator)
+    half = complex(-denominator[1] / 2)
+    spread = (half * half - denominator[2]) ** 0.5
+    return np.array([half + spread, half - spread])

@@ -10,11 +10,8 @@ from .comparison import (
     is_significant as is_significant,
     noise_left as noise_left,
 )
-from .model import (
-    LEAST_SWINGS as LEAST_SWINGS,
-    OUTLIER_DEVIATIONS as OUTLIER_DEVIATIONS,
-    Noise as Noise,
-)
+from .drift import Drift as Drift, innovations as innovations, with_drift as with_drift
+from .model import OUTLIER_DEVIATIONS as OUTLIER_DEVIATIONS, Noise as Noise
 from .spectrogram import (
     FRAME as FRAME,
     LEAST_ROWS as LEAST_ROWS,

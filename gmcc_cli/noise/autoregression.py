@@ -15,10 +15,10 @@ _GAPS_AT_ONCE = 32
 
 def whiten(signal: Array, whitener: Array) -> Array:
     """The signal, or each of its columns, through the filter from a zero history."""
-    if len(whitener) == 1:
+    if len(whitener) == 1 or signal.size == 0:
         return signal
     if signal.ndim == 2:
-        return np.column_stack([whiten(column, whitener) for column in signal.T])
+        return np.array([np.convolve(column, whitener)[: len(signal)] for column in signal.T]).T
     return np.convolve(signal, whitener)[: len(signal)]
 
 

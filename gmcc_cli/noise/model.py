@@ -7,7 +7,7 @@ import numpy as np
 
 from gmcc_cli.noise.autoregression import fit_whitener, interpolated, whiten
 from gmcc_cli.noise.spectrogram import LEAST_ROWS, Cells
-from gmcc_cli.signals import MEDIAN_TO_DEVIATION, Array, median, power, zero_filled
+from gmcc_cli.signals import MEDIAN_TO_DEVIATION, Array, median, power, scattered, zero_filled
 
 OUTLIER_DEVIATIONS = 4.0
 """Gaussian noise goes further once in 16,000 samples."""
@@ -15,11 +15,14 @@ BLOCK = 64
 """The rows that share one level: the fewest that measure it to about a tenth."""
 _PRICE_OF_A_LEVEL = 16.0
 """The deviance that a block must save by a level of its own: four standard errors' worth."""
-LEAST_SWINGS = 14
-"""The noise is taken to change this many times over, however slowly it seems to wander.
-
-Without that prior, one smooth rise after a step could as well be the noise's as the response.
-"""
+LEVEL_VARIANCE = 100.0
+"""The prior variance of an offset or a jump, for signals whose size is about 1."""
+_VARIANCE_PENALTIES = (2.0, 10.0)
+"""The prior that the noise is small: these times the logs of its variance, and of what a cubic
+leaves of that. Without it, a smooth response to a few steps could as well be the noise's drift. A
+cubic is all but exempt, or any two ramps or warming curves would explain each other."""
+_LEAST_UNBROKEN = 0.7
+"""The share of samples that must follow another, for an autoregression to be judged fairly."""
 _DIFFERENCE = np.array([1.0, -1.0])
 
 
@@ -53,6 +56,10 @@ class Noise:
         Each pass finds the outliers with one whitener, and fits the next without them.
         """
         least = max(floor**2, 1e-300)
+        known = ~np.isnan(residual)
+        if np.count_nonzero(known[1:] & known[:-1]) < _LEAST_UNBROKEN * np.count_nonzero(known[1:]):
+            white = cls.with_whitener(residual, np.ones(1), least)
+            return white.steadied() if steady else white
         noise = cls.with_whitener(residual, start.whitener if start else _DIFFERENCE, least)
         for _ in range(1 if start else 2):
             is_sound = noise.known & (noise.sizes < OUTLIER_DEVIATIONS**2)
@@ -97,6 +104,21 @@ class Noise:
         """0 for white noise."""
         return len(self.whitener) - 1
 
+    @property
+    def is_white(self) -> bool:
+        return self.order == 0
+
+    @property
+    def invariant(self) -> "Noise":
+        """A model of the same residual whose whitening is a convolution, as FFT methods need."""
+        return self
+
+    @property
+    def _first_rows_deviance(self) -> float:
+        """The first rows have no past, and the very first has the noise's whole variance."""
+        first = np.log(max(self.total_variance / self.typical_variance, 1)) if self.order else 0
+        return float(self.order * (np.log(self.variances[0]) + 1) + first)
+
     @cached_property
     def sizes(self) -> Array:
         """Each squared error over its variance."""
@@ -107,13 +129,12 @@ class Noise:
         """Twice the negative log likelihood of the residual, with the price of the knobs."""
         rows, order = np.count_nonzero(self.known), len(self.whitener) - 1
         levels = np.count_nonzero(self.variances[::BLOCK] != self.typical_variance)
-        unjudged = order * (np.log(self.variances[0]) + 1)  # the first rows have no past
         price = order * np.log(rows + 1) + levels * _PRICE_OF_A_LEVEL
         if self.is_steady:
             price += np.maximum(
                 power(self.innovations) / self.typical_variance - OUTLIER_DEVIATIONS**2, 0
             ).sum()
-        return self._deviance(self.sizes) + float(unjudged + price)
+        return self._deviance(self.sizes) + self._first_rows_deviance + float(price)
 
     @property
     def deviance(self) -> float:
@@ -123,7 +144,7 @@ class Noise:
     @cached_property
     def total_variance(self) -> float:
         """Of the noise as it is, not whitened, without its outliers."""
-        return max(self._mean(power(self.smooth)), self.least_variance)
+        return max(self._mean(power(self.smooth - self.mean)), self.least_variance)
 
     @property
     def mean(self) -> complex:
@@ -132,9 +153,27 @@ class Noise:
         return mean
 
     @property
+    def offset_penalty(self) -> float:
+        """The Occam factor of an offset that was fitted under this noise."""
+        information = abs(self.whitener.sum()) ** 2 * (self.known / self.variances).sum()
+        return float(np.log1p(LEVEL_VARIANCE * information))
+
+    @cached_property
+    def detrended_variance(self) -> float:
+        """`total_variance`, less the part that a cubic through the whole record explains."""
+        rows = np.flatnonzero(self.known)
+        rows = rows[scattered(len(rows), 512)]
+        if self.is_white or len(rows) <= 16:
+            return self.total_variance
+        shapes = np.vander((rows - rows[0]) / (rows[-1] - rows[0]) - 0.5, 4)
+        left = np.linalg.lstsq(shapes, self.smooth[rows])[1].sum() / (len(rows) - 4)
+        return max(float(left), self.least_variance)
+
+    @cached_property
     def criterion(self) -> float:
-        """The deviance, with the prior that the noise is small."""
-        return self.deviance + LEAST_SWINGS * float(np.log(self.total_variance))
+        """The deviance, with the offset's Occam factor and the prior that the noise is small."""
+        prior = np.log([self.total_variance, self.detrended_variance]) @ _VARIANCE_PENALTIES
+        return self.deviance + self.offset_penalty + float(prior)
 
     @property
     def cells(self) -> Cells | None:
@@ -155,8 +194,7 @@ class Noise:
             (self.sizes > OUTLIER_DEVIATIONS**2) & (self.errors != self.innovations)
         ]
         outliers = (OUTLIER_DEVIATIONS**2 + np.log(spikes / OUTLIER_DEVIATIONS**2)).sum()
-        unjudged = (len(self.whitener) - 1) * (np.log(self.variances[0]) + 1)
-        return cells.deviance + float(outliers + unjudged), cells
+        return cells.deviance + float(outliers) + self._first_rows_deviance, cells
 
     def whiten(self, signal: Array) -> Array:
         return whiten(signal, self.whitener)
@@ -181,11 +219,17 @@ class Noise:
     def _mean(self, values: Array) -> float:
         return float(values @ self.known) / (int(np.count_nonzero(self.known)) or 1)
 
+    def _squares(self, sizes: Array, known: Array) -> float:
+        """Their sum. Errors below the least noise, as within a rounding step, earn nothing more."""
+        at_floor = known & (self.variances <= self.least_variance)
+        inside = at_floor & (sizes < OUTLIER_DEVIATIONS**2)
+        return float(sizes @ (known & ~inside) + max(sizes @ inside, np.count_nonzero(inside)))
+
     def _deviance(self, sizes: Array, among: Array | bool = True) -> float:
         """Gaussian up to the outliers, each of which then costs only by its order of magnitude."""
         limit, known = OUTLIER_DEVIATIONS**2, self.known & among
         beyond = sizes[known & (sizes > limit)]
-        gaussian = (np.log(self.variances) + np.minimum(sizes, limit)) @ known
+        gaussian = np.log(self.variances) @ known + self._squares(np.minimum(sizes, limit), known)
         return float(gaussian + np.log(beyond / limit).sum())
 
 

@@ -30,12 +30,15 @@ from .gaps import (
     find_dropouts as find_dropouts,
     find_spikes as find_spikes,
     has_few_edges as has_few_edges,
+    held_readings as held_readings,
     long_runs as long_runs,
     shadow as shadow,
 )
 from .progress import (
     Progress as Progress,
+    counting_rounds as counting_rounds,
     part_of as part_of,
+    round_done as round_done,
     side_by_side as side_by_side,
     unwatched as unwatched,
 )

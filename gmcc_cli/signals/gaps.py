@@ -3,7 +3,7 @@
 import numpy as np
 
 from gmcc_cli.signals.arrays import Array, padded_slice, power, spans
-from gmcc_cli.signals.scale import centre, clipped, deviation, scattered
+from gmcc_cli.signals.scale import centre, clipped, deviation, median, scattered
 
 _FRAME = 64
 _SPIKE_OVER_QUARTILE = 4.5
@@ -29,6 +29,26 @@ def has_few_edges(x: Array) -> bool:
 def find_dropouts(signal: Array) -> Array:
     """Marks long runs of exact zeros, as a muted or padded recording has."""
     return long_runs(signal == 0)
+
+
+def held_readings(d: Array, x: Array) -> Array | None:
+    """Marks the rows that repeat a reading because the logger is faster than the sensor, if any do.
+
+    Such a signal seldom changes in two rows running. Unlike a rounded one it changes by many of its
+    least steps, and unlike a noiseless answer to a stepped input it changes at times of its own.
+    """
+    is_repeat = np.append(False, d[1:] == d[:-1])
+    renewed = np.flatnonzero(~is_repeat[:-1] & ~np.isnan(d[:-1]))
+    if len(renewed) < _FEW_EDGES or np.mean(is_repeat[renewed + 1]) < 0.6:
+        return None
+    steps = np.abs(np.diff(d[renewed]))
+    input_changes = np.count_nonzero((x[1:] != x[:-1]).any(1))
+    if (
+        median(steps) < 1.5 * steps[steps > 0].min(initial=np.inf)
+        or abs(input_changes - len(steps)) < 3
+    ):
+        return None
+    return is_repeat
 
 
 def long_runs(marks: Array) -> Array:

@@ -8,7 +8,6 @@ import numpy as np
 from gmcc_cli.cleaning.batch.changes import Side, joined, outlying_rows, split_near
 from gmcc_cli.cleaning.batch.clipping import clipped_like
 from gmcc_cli.cleaning.batch.leakage import is_leakage
-from gmcc_cli.cleaning.batch.static import static_filter
 from gmcc_cli.cleaning.batch.tracking import may_be_abrupt, tracked
 from gmcc_cli.cleaning.batch.wow import time_warped
 from gmcc_cli.core import Settings
@@ -42,9 +41,9 @@ def best_path(
     x: Array, d: Array, found: Estimate, settings: Settings, progress: Progress, depth: int = 0
 ) -> Path:
     """The likeliest path, starting from the static filter `found`. `d` is NaN where muted."""
-    if fixed := static_filter(found):
-        response, output = fixed.response, clipped_like(d, fixed.output)
-        static = Path(output, response.offset, response, warnings=tuple(fixed.doubts))
+    if found.explains:
+        response, output = found.response, clipped_like(d, found.output())
+        static = Path(output, response.offset, response, warnings=tuple(found.doubts))
     elif found.better_part:  # as when the path changes sign, and averages to zero
         part = found.better_part.rows
         static, response = _constant(d), estimate(found.x[part], d[part], settings).response

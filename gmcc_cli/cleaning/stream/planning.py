@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gmcc_cli.align import align
-from gmcc_cli.cleaning.batch.static import vetted
 from gmcc_cli.cleaning.stream.handover import tracker_for
 from gmcc_cli.cleaning.stream.rows import Fitted, Rows, at_rates, decibels_gained, on_lags
 from gmcc_cli.cleaning.stream.watch import LEAD
@@ -153,8 +152,8 @@ class Planner(NamedTuple):
 
 
 def _safe_estimate(x: Array, d: Array, settings: Settings) -> Estimate | None:
-    choice = vetted(estimate(x, d, settings))
-    return choice.estimate if choice else None
+    found = estimate(x, d, settings)
+    return found if found.explains else None
 
 
 def _within_reach(window: Window, rows: int) -> Window:

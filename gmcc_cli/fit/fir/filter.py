@@ -11,8 +11,9 @@ from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.fir.hyperparameters import least_variances, mackay_variance
 from gmcc_cli.fit.fir.information import Information
 from gmcc_cli.fit.fir.lags import best_window, margins
+from gmcc_cli.fit.fir.prior import PRICE_OF_A_KNOB
 from gmcc_cli.fit.fir.solver import conjugate_gradients
-from gmcc_cli.fit.rational.prior import PRICE_OF_A_KNOB, price_of_delay
+from gmcc_cli.fit.structure import delay_penalty
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import Uncertainty, Window, convolved
 from gmcc_cli.signals import Array, power
@@ -110,7 +111,7 @@ class LongFilter:
             _ENOUGH * freedom,
         )
         weights = self.weights + step
-        charge = (occam @ groups.sizes).sum() + price_of_delay(self.window.delay)
+        charge = (occam @ groups.sizes).sum() + delay_penalty(self.window.delay)
         charge += PRICE_OF_A_KNOB * variances.size
         shrinkage = (power(weights) / prior).sum()
         explained = np.vdot(weights, information.times(weights)).real + shrinkage

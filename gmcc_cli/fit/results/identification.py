@@ -26,7 +26,7 @@ from gmcc_cli.fit.nonlinear.distortion import Distortion, find_distortion
 from gmcc_cli.fit.polish import profile
 from gmcc_cli.fit.results.passes import adapt, plan_bare
 from gmcc_cli.fit.results.scoring import explained_share, replay
-from gmcc_cli.fit.results.validation import Score, blind_output, compare, held_back
+from gmcc_cli.fit.results.validation import Score, compare, validated, validation_rows
 from gmcc_cli.lti import Mode, Response, TransferFunction, Uncertainty, modes_of, reverberation_time
 from gmcc_cli.noise import OUTLIER_DEVIATIONS
 from gmcc_cli.signals import (
@@ -61,6 +61,8 @@ class Identification:
     eta: float | None = None
     standard_errors: Array | None = None
     """Shaped like the weights. They allow for coloured noise, and for the prior."""
+    steady_gain_errors: Array | None = None
+    """The standard error of each input's steady gain; inf where the data cannot settle it."""
     kernel_gain_db: float | None = None
     """How far the kernel lowers the taps' error below least squares': by equation 58, but no more
     than the held-back samples show."""
@@ -246,11 +248,10 @@ def _with_powers(
 def _in_batch(
     x: Array, d: Array, settings: Settings, found: Estimate, progress: Progress
 ) -> Identification:
-    fit, record, kernel = found.fit, found.fit.record, found.kernel
+    fit, kernel = found.fit, found.kernel
 
     progress("Checking on held-back samples", 0.8)
-    hidden = held_back(record.length, found.window.taps)
-    compared = compare(fit.filter, found.window, hidden, blind_output(fit, hidden), kernel)
+    compared = validated(fit, found.window, kernel)
     errors = profile(fit)
     predicted = decibels(errors.variance(LEAST_SQUARES), errors.variance(fit.kernel))
     uncertainty, output = found.uncertainty(), found.output()
@@ -259,6 +260,7 @@ def _in_batch(
         algorithm="batch",
         kernel=kernel,
         standard_errors=np.sqrt(uncertainty.of_taps),
+        steady_gain_errors=found.gain_errors,
         kernel_gain_db=min(predicted, compared.gain_db) if found.explains else None,
         residual=np.subtract(d, output, out=output),
         fit=compared.own,
@@ -266,9 +268,10 @@ def _in_batch(
         least_squares_weights=compared.plain_weights,
         warnings=found.alignment.warnings()
         + (found.warnings() or ([] if found.explains else [_MEANINGLESS]))
+        + (compared.warnings() if found.explains and settings.lam is None else [])
         + size_warnings((settings.taps or 1) * x.shape[1], d),
         explains=found.explains,
-        transfer_functions=getattr(found, "transfer_functions", [None] * x.shape[1]),
+        transfer_functions=found.transfer_functions,
         _desired=d,
         _uncertainty=uncertainty,
     )
@@ -318,7 +321,7 @@ def _by_adapting(x: Array, d: Array, settings: Settings, progress: Progress) -> 
 
     progress("Checking on held-back samples", 0.9)
     rows = min(len(d), EXCERPT_ROWS)
-    hidden = held_back(rows, response.taps)
+    hidden = validation_rows(rows, response.taps)
     blind = adapt(x[:rows], np.where(hidden, np.nan, d[:rows]), settings, plan).filter
     output = plan.response(blind.weights).apply(x[:rows], rows)
     lined_up = Alignment(drift_ppm=plan.drift_ppm).lined_up(x[:rows], d[:rows])

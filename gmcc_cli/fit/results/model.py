@@ -41,8 +41,8 @@ class Output:
     @cached_property
     def gain_errors(self) -> Array:
         """The standard error of each input's steady gain; 0 where it is not known."""
-        errors = self.found.frequency_error(np.zeros(1))
-        return np.zeros(len(self.inputs)) if errors is None else errors[:, 0]
+        errors = self.found.steady_gain_errors
+        return np.zeros(len(self.inputs)) if errors is None else errors
 
     @cached_property
     def lags_shown(self) -> list[int]:

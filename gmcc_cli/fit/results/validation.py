@@ -1,4 +1,4 @@
-"""Judges a filter on samples that it did not learn from."""
+"""The validation fit: a model's score on samples that it was not fitted to."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,16 +8,19 @@ import numpy as np
 from gmcc_cli.core import Kernel
 from gmcc_cli.fit.exact import LEAST_SQUARES, fixed_point
 from gmcc_cli.fit.irls import Filter, Fit, noise_left
+from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.fit.search import as_long
 from gmcc_cli.lti import Window
 from gmcc_cli.signals import Array, decibels, power
 
 _NEAR_ENOUGH = 0.02
 """The share of its statistical error to which least squares is solved."""
+_SLOW = 0.25
+"""A response is slow if it takes this share of the record to die away."""
 
 
 class Score(NamedTuple):
-    """100 (1 - |e| / |d - mean|) on the held-back samples: all, and all but the outliers."""
+    """100 (1 - rms error / standard deviation of d) on the validation rows, and their inliers."""
 
     percent: float
     inlier_percent: float
@@ -26,13 +29,44 @@ class Score(NamedTuple):
 class Comparison(NamedTuple):
     own: Score
     plain: Score
-    """Least squares'."""
+    """Of least squares."""
     plain_weights: Array | None
     gain_db: float
-    """By how much the held-back errors show least squares' taps to be worse."""
+    """By how much the validation errors show least squares' taps to be worse."""
+
+    def warnings(self) -> list[str]:
+        own, plain = self.own.percent, self.plain.percent
+        if not (plain > 50 and 100 - plain < (100 - own) / 2 and plain - own > 1):
+            return []
+        return [
+            f"Least squares predicts the validation samples better ({plain:.1f}% against "
+            f"{own:.1f}%), so this fit has missed something. Compare it with --alpha 2 --lambda 0."
+        ]
 
 
-def held_back(rows: int, taps: int) -> Array:
+def validated(fit: Fit, window: Window, kernel: Kernel) -> Comparison:
+    """Scores the fit's structure, and least squares at these lags, on a fifth of the rows.
+
+    Scattered stretches of a slow response could be interpolated from their neighbours. So its last
+    fifth is forecast too, and the worse result counts.
+    """
+    rows, filter = fit.record.length, fit.filter
+    masks = [validation_rows(rows, window.taps)]
+    if isinstance(filter, RationalFilter) and filter.window.taps > _SLOW * rows:
+        masks.append(np.arange(rows) >= 0.8 * rows)
+    trials = [(hidden, _output_without(fit, hidden)) for hidden in masks]
+
+    def mean_loss(trial: tuple[Array, Array]) -> float:
+        errors = (fit.record.desired - trial[1])[trial[0]] * fit.record.d_unit
+        return float(
+            kernel.loss(errors[~np.isnan(errors)]).sum()
+            / max(np.count_nonzero(~np.isnan(errors)), 1)
+        )
+
+    return compare(filter, window, *max(trials, key=mean_loss), kernel)
+
+
+def validation_rows(rows: int, taps: int) -> Array:
     """Marks a fifth of the rows, in stretches too long for coloured noise to carry across."""
     stretch = max(min(max(taps // 4, 64), 512, rows // 25), 1)
     # Uneven gaps, or a periodic signal could show the same phase in every stretch.
@@ -40,8 +74,8 @@ def held_back(rows: int, taps: int) -> Array:
     return np.resize(pattern, rows)
 
 
-def blind_output(fit: Fit, hidden: Array) -> Array:
-    """The output of the same filter, fitted without the hidden rows."""
+def _output_without(fit: Fit, hidden: Array) -> Array:
+    """The output of the same structure, fitted without the hidden rows."""
     filter = replace(fit.filter, record=fit.record.without(hidden), moves_lags=False)
     blind = Fit(filter, noise_left(filter, fit.noise), fit.kernel).settled(1)
     return blind.filter.output + blind.noise.mean
@@ -61,17 +95,27 @@ def compare(
         return Comparison(Score(np.nan, np.nan), Score(np.nan, np.nan), None, 0.0)
     plain = as_long(start).over(window).on(record.without(hidden))
     plain = fixed_point(plain, LEAST_SQUARES, _NEAR_ENOUGH)
-    d, outputs = record.desired[judged], (output[judged], plain.output[judged])
-    inliers = ~kernel.is_outlier((d - outputs[0]) * record.d_unit)
-    own, theirs = (Score(_percent(d, y), _percent(d[inliers], y[inliers])) for y in outputs)
+    d = record.desired
+    inliers = usable & ~kernel.is_outlier((d - output) * record.d_unit)
+    # One stretch may vary far less than the signal does, so it is scored against the whole.
+    is_one_stretch = np.count_nonzero(np.diff(hidden)) <= 1
+    own, theirs = (
+        Score(
+            *(
+                _percent((d - y)[rows & hidden], d[rows & (hidden | is_one_stretch)])
+                for rows in (usable, inliers)
+            )
+        )
+        for y in (output, plain.output)
+    )
 
-    # Beyond the noise, a fit's error is about its freedom over the rows that it learned from.
-    ours, plains = (power(d - y)[inliers].sum() for y in outputs)
+    # Beyond the noise, a fit's error is about its degrees of freedom over the rows that it used.
+    ours, plains = (power(d - y)[inliers & hidden].sum() for y in (output, plain.output))
     excess = ours * min(start.freedom / np.count_nonzero(usable & ~hidden), 1)
     gain = decibels(excess + max(plains - ours, 0), excess)
     return Comparison(own, theirs, plain.weights * (record.d_unit / record.x_unit[:, None]), gain)
 
 
-def _percent(d: Array, output: Array) -> float:
-    variation = power(d - d.mean()).sum() if len(d) else 0
-    return float(100 * (1 - np.sqrt(power(d - output).sum() / variation))) if variation else np.nan
+def _percent(errors: Array, d: Array) -> float:
+    variance = d.var() if len(errors) else 0
+    return float(100 * (1 - np.sqrt(power(errors).mean() / variance))) if variance else np.nan

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gmcc_cli.fit.structure import delay_penalty
 from gmcc_cli.lti import Window
 from gmcc_cli.signals import Array, power
 
@@ -25,8 +26,6 @@ PRICE_OF_A_KNOB = 2.0
 """Akaike's: a knob that is fitted to the data seems to gain this much by chance."""
 _PRICE_OF_A_TAP = 0.02
 """Just enough to end the taps where the prior has let them die away."""
-_PRICE_OF_FORESIGHT = 12.0
-"""For a response that begins before its cause."""
 UNSHRUNK = 15.0
 """A size at which the prior holds back no tap."""
 _NEGLIGIBLE = 0.005
@@ -42,12 +41,7 @@ def window_of(knobs: Knobs) -> Window:
     return Window(int(knobs[FIRST]), int(knobs[STOP] - knobs[FIRST]))
 
 
-def price_of_delay(delay: int | Array) -> Array:
-    """A delay is as likely to be in one octave as in the next, and seldom negative."""
-    return np.asarray(2 * np.log1p(np.abs(delay)) + _PRICE_OF_FORESIGHT * np.less(delay, 0))
-
-
-_price_of_delay = cache(lambda delay: float(price_of_delay(delay)))
+_price_of_delay = cache(lambda delay: float(delay_penalty(delay)))
 
 
 class Posterior(NamedTuple):
@@ -104,6 +98,9 @@ class Evidence:
         squares = max(float(power(factor[-1, -1])), self._least_squares)
         residual = np.vdot(both, self._gram[np.ix_(places, places)] @ both).real
         complexity = deviance - self._misfit(min(max(residual, 0), power(factor[-1, -1])))
+        complexity -= np.log(
+            factor[0, 0].real ** 2 / self._precisions[0]
+        )  # The noise has the offset's.
         return Posterior(
             coefficients, factor[:-1, :-1] * (self._count / squares) ** 0.5, complexity
         )

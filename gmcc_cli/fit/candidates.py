@@ -1,0 +1,183 @@
+"""The models that are worth fitting to a short record, each with its starting point."""
+
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gmcc_cli.fit.data import Record
+from gmcc_cli.fit.fir.short import ShortFilter, most_taps
+from gmcc_cli.fit.irls import Filter, Fit, best_of
+from gmcc_cli.fit.rational.filter import RationalFilter
+from gmcc_cli.fit.rational.optimise import with_best_start
+from gmcc_cli.fit.rational.orders import (
+    MOST_ORDER,
+    common_poles,
+    first_order,
+    strongest_tap,
+    with_next_orders,
+)
+from gmcc_cli.fit.rational.regression import Regression
+from gmcc_cli.fit.starts import (
+    GROSS_DEVIATIONS,
+    first_weighting,
+    lead_in,
+    plain_weighting,
+)
+from gmcc_cli.fit.weighting import Weighting
+from gmcc_cli.lti import Window, modes_in
+from gmcc_cli.noise import Noise
+
+_FIRST_TAPS = 48
+_SPARE_TAPS = 16
+_MODAL_TAPS = 256
+"""So many taps around the strongest show whether a few poles could stand in for them all."""
+_OUTPUT_ERROR_ROWS, _INDEPENDENT_ROWS = 512, 30
+_MOST_ORDER_CHANGES = 24
+_WORTH_PURSUING = 30.0
+
+
+class Candidate(NamedTuple):
+    """A filter to start from, the weights for its first round, and the most rounds to take."""
+
+    filter: Filter
+    weighting: Weighting
+    rounds: int = 4
+
+
+def candidates(record: Record, fits: list[Fit], long: Fit | None) -> Iterator[Candidate]:
+    """`fits` begins with the null model, and the caller adds the fit of each candidate to it."""
+    null = fits[0]
+    yield _prediction_error_start(record, null)
+    if not null.noise.is_white and record.poles != 0:
+        yield from _output_error_starts(record, null)
+    if null.noise.order > 2:
+        yield _start_on_differences(record)
+    rational = best_of(fits[1:])
+    if record.poles is None:
+        yield from _short_firs(rational, null, fits)
+    best = best_of([*fits[1:], *([long] if long and long.record is record else [])])
+    if best is rational or record.has_few_edges or has_few_modes(best.filter):
+        yield from _other_orders(rational, fits)
+
+
+def _prediction_error_start(record: Record, null: Fit) -> Candidate:
+    """First-order branches, with all of the desired signal first taken for noise."""
+    weighting = first_weighting(record, null.noise)
+    scanned = first_weighting(record, null.noise.invariant).trusting(record.has_few_edges)
+    filter = RationalFilter.of(
+        first_order(Regression(record, weighting), scanned, record.poles != 0)
+    )
+    return Candidate(filter, weighting.trusting(record.trusted(filter.lags.delay)))
+
+
+def _start_on_differences(record: Record) -> Candidate:
+    """A few taps. An autoregression can stand in for the hum that an input explains."""
+    noise = Noise.with_whitener(record.desired, np.array([1.0, -1.0]), record.floor**2)
+    weighting = first_weighting(record, noise)
+    return Candidate(
+        RationalFilter.of(first_order(Regression(record, weighting), weighting, False)),
+        weighting,
+        2,
+    )
+
+
+def _output_error_starts(record: Record, null: Fit) -> Iterator[Candidate]:
+    """Coloured noise can stand in for a slow response, so these starts take the noise for white."""
+    white = plain_weighting(record).trusting(record.trusted(record.lag))
+    white = white.without(null.noise.is_outlier & ~record.trusted(record.lag))
+    thinned = white.thinned(_OUTPUT_ERROR_ROWS, _INDEPENDENT_ROWS)
+    regression, lag = Regression(record, thinned), max(record.lag, 0)
+    starts = [first_order(regression, white.thinned(record.length, _INDEPENDENT_ROWS), True)]
+    starts += [common_poles(regression, lag, order) for order in (1, 2)[: record.poles or 2]]
+    solution = min(starts, key=lambda start: start.cost)
+    for _ in range(4):
+        solution, before = with_next_orders(solution, white, record.poles), solution
+        if solution is before:
+            break
+    for each in dict.fromkeys([solution, starts[-1]]) if record.has_few_edges else [solution]:
+        filter = RationalFilter.of(each)
+        yield Candidate(
+            filter,
+            Fit(filter, record.noise_in(record.desired - filter.output, may_drift=True)).weighting,
+            3,
+        )
+
+
+def _short_firs(best: Fit, null: Fit, fits: list[Fit]) -> Iterator[Candidate]:
+    record, starts = best.record, []
+    energies = np.cumsum(np.abs(best.filter.weights).sum(0))
+    length = int(np.searchsorted(energies, 0.9 * energies[-1]))
+    if length < most_taps(record):
+        starts.append((best.filter.peak_lag, best.invariant_weighting.lenient(GROSS_DEVIATIONS)))
+    if best.noise.total_variance > 0.1 * null.noise.total_variance:
+        weighting = first_weighting(record, null.noise.invariant)
+        earliest = record.lag - record.length // 2
+        peak = strongest_tap(
+            record,
+            weighting.trusting(record.has_few_edges),
+            0,
+            earliest,
+            np.zeros(1),
+            record.initial_inputs[0],
+        ).lag
+        starts += [(lag, weighting.trusting(record.trusted(lag))) for lag in {0, record.lag, peak}]
+    windows = {_window_around(record, lag): weighting for lag, weighting in reversed(starts)}
+    for window, weighting in windows.items():
+        yield Candidate(ShortFilter.at(record, window), weighting, 1)
+    if windows:
+        fir = best_of(fits[-len(windows) :])
+        if fir.criterion < best.criterion + _WORTH_PURSUING or (
+            not fir.noise.is_white
+            and fir.filter.evidence > _WORTH_PURSUING
+            and best.noise.total_variance > 0.1 * null.noise.total_variance
+        ):
+            yield Candidate(fir.filter, fir.weighting, 10)
+
+
+def _other_orders(fit: Fit, fits: list[Fit]) -> Iterator[Candidate]:
+    """Stepwise selection of the poles, then a longer numerator."""
+    fit = yield from _stepwise(fit, fits)
+    assert isinstance(fit.filter, RationalFilter)
+    lenient = fit.weighting.lenient(GROSS_DEVIATIONS)
+    yield Candidate(replace(fit.filter, spare_taps=_SPARE_TAPS), lenient)
+
+    fit = best_of([fit, fits[-1]])
+    assert isinstance(fit.filter, RationalFilter)
+    start = fit.filter.regression(fit.weighting).solve(
+        fit.filter.structure._replace(has_final_poles=True)
+    )
+    if (solution := with_best_start(start)) is not start:
+        yield Candidate(RationalFilter.of(solution), fit.weighting)
+        yield from _stepwise(fits[-1], fits)
+
+
+def _stepwise(fit: Fit, fits: list[Fit]) -> Generator[Candidate, None, Fit]:
+    order = fit.record.poles
+    for _ in range(_MOST_ORDER_CHANGES):
+        assert isinstance(fit.filter, RationalFilter)
+        weighting = fit.weighting.lenient(GROSS_DEVIATIONS / 5)
+        start = fit.filter.regression(weighting).solve(fit.filter.structure)
+        solution = with_next_orders(start, fit.invariant_weighting, order)
+        if solution is start:
+            break
+        yield Candidate(RationalFilter.of(solution), weighting)
+        if order is None and fits[-1].criterion >= fit.criterion:
+            break
+        fit = fits[-1]
+    return fit
+
+
+def _window_around(record: Record, peak: int) -> Window:
+    taps = min(_FIRST_TAPS, most_taps(record))
+    return Window(lead_in(peak, taps // 4), taps)
+
+
+def has_few_modes(filter: Filter) -> bool:
+    first = max(filter.peak_lag - filter.window.delay - _MODAL_TAPS // 2, 0)
+    lags = np.s_[:, first : first + _MODAL_TAPS]
+    weights, error = filter.weights[lags], filter.uncertainty().of_taps[lags].sum() ** 0.5
+    return modes_in(weights, error) <= min(max(weights.shape[1] / 3, 4), 2 * MOST_ORDER) * len(
+        weights
+    )

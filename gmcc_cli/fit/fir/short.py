@@ -1,0 +1,121 @@
+"""An FIR model with few enough taps for its marginal likelihood to be computed exactly."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gmcc_cli.fit.data import Record
+from gmcc_cli.fit.fir.prior import Evidence, Knobs, first_knobs, window_of
+from gmcc_cli.fit.weighting import Weighting
+from gmcc_cli.lti import Uncertainty, Window, convolved, gram_matrix
+from gmcc_cli.signals import Array, power, power_of_two, spectrum
+
+_OPERATIONS = 3e8
+"""The most that one Gram matrix is to cost."""
+_MOST_COEFFICIENTS = 384
+_LEAST_SPAN = 32
+_FIR_PENALTY = 8.0
+"""So that a few poles win where they fit about as well."""
+_OFFSET_VARIANCE = 100.0
+"""The offset's prior, for signals whose size is about 1."""
+
+
+def most_taps(record: Record) -> int:
+    """The most that a short filter may have for each input."""
+    coefficients = min((_OPERATIONS / record.length) ** 0.5, _MOST_COEFFICIENTS, record.length)
+    return max(int(coefficients) // record.x.shape[1], 1)
+
+
+@dataclass(frozen=True, eq=False)
+class ShortFilter:
+    """A `Filter` whose lags and prior are set by the hyperparameters `knobs`."""
+
+    record: Record
+    knobs: Knobs
+    moves_lags: bool
+    weights: Array
+    output: Array
+    rest: Array
+    at_rest: complex = 0.0
+    """The output for inputs at their initial level."""
+    complexity: float = 0.0
+    evidence: float = 0.0
+    factor: Array | None = None
+    """The Cholesky factor of the posterior precision of the offset and the taps."""
+
+    @classmethod
+    def at(cls, record: Record, window: Window, moves_lags: bool = True) -> "ShortFilter":
+        """A filter of zeros, from which to start."""
+        inputs, silence = record.x.shape[1], np.zeros_like(record.desired)
+        weights, knobs = np.zeros((inputs, window.taps), silence.dtype), first_knobs(window, inputs)
+        return cls(record, knobs, moves_lags, weights, silence, record.initial_inputs[0])
+
+    @property
+    def window(self) -> Window:
+        return window_of(self.knobs)
+
+    def updated(self, weighting: Weighting) -> "ShortFilter":
+        """The hyperparameters and the initial input of greatest evidence, and the taps for them."""
+        record, span = self.record, self._span()
+        levels = record.initial_inputs
+        evidences = [self._evidence(weighting, span, level) for level in levels]
+        is_near = self.factor is not None and self.window.taps > 1
+        knobs, tried = self.knobs, list[Evidence]()
+        # Hyperparameters that were found for the wrong initial input have adapted to it.
+        while (evidence := min(evidences, key=lambda each: each.deviance(knobs))) not in tried:
+            tried.append(evidence)
+            own = evidence.best(self.knobs, moves_lags=self.moves_lags, is_near=is_near)
+            knobs = min(knobs, own, key=evidence.deviance)
+        posterior = evidence.posterior(knobs)
+        return replace(
+            self,
+            knobs=knobs,
+            weights=posterior.coefficients[1:].reshape(-1, len(self.weights)).T,
+            rest=levels[evidences.index(evidence)],
+            at_rest=posterior.coefficients[0].item(),
+            complexity=posterior.complexity + _FIR_PENALTY,
+            evidence=evidence.deviance_without_taps() - evidence.deviance(knobs),
+            factor=posterior.factor,
+        ).on(record)
+
+    @property
+    def peak_lag(self) -> int:
+        return self.window.delay + int(np.abs(self.weights).sum(0).argmax())
+
+    @property
+    def freedom(self) -> float:
+        return self.weights.size
+
+    def on(self, record: Record) -> "ShortFilter":
+        x = record.inputs(self.window, self.rest)
+        return replace(self, record=record, output=convolved(x, self.weights) + self.at_rest)
+
+    @property
+    def offset(self) -> complex:
+        offset: complex = (self.at_rest - self.weights.sum(1) @ self.rest).item()
+        return offset
+
+    def uncertainty(self) -> Uncertainty:
+        assert self.factor is not None
+        root = np.linalg.inv(self.factor).conj().T[1:].reshape(*self.weights.shape[::-1], -1)
+        size = power_of_two(max(2 * len(root), 4))
+        return Uncertainty(power(root).sum(2).T, power(spectrum(root, size)).sum(2).T, size)
+
+    def _span(self) -> Window:
+        """The lags among which the hyperparameters may choose."""
+        first, taps = self.window
+        if not self.moves_lags:
+            return self.window
+        spare = max(most_taps(self.record) - taps, 0)
+        before = min(4 + taps // 8, spare // 2)
+        after = max(taps, _LEAST_SPAN - taps, 4)
+        return Window(first - before, before + taps + min(after, spare - before))
+
+    def _evidence(self, weighting: Weighting, span: Window, level: Array) -> Evidence:
+        record, whiten = self.record, weighting.whiten
+        usable, ones = record.sound_rows(span), np.ones((record.length, 1))
+        x, weights = whiten(record.inputs(span, level)), weighting.weights * usable
+        gram = gram_matrix(whiten(ones), x, weighting.target, weights)
+        prior = np.array([_OFFSET_VARIANCE * (1 + power(level).sum())])
+        count = weighting.count * float(np.mean(usable))
+        return Evidence(gram, prior, span, count, weighting.least_variance, self.knobs)

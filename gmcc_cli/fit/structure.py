@@ -1,0 +1,47 @@
+"""What a rational model consists of, apart from the coefficients that are linear in it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gmcc_cli.lti import Window
+from gmcc_cli.signals import Array
+
+_NONCAUSAL_PENALTY = 12.0
+"""For a response that begins before its cause."""
+
+
+class Branch(NamedTuple):
+    """The path B / A from one input: the lags of B, and A as `lfilter` takes it."""
+
+    lags: Window
+    denominator: Array
+
+    @property
+    def order(self) -> int:
+        return len(self.denominator) - 1
+
+
+class Structure(NamedTuple):
+    """The output is an offset, plus each input less its initial level through its own branch."""
+
+    branches: dict[int, Branch]
+    """By the number of the input. With none, this is the model with no filter."""
+    initial_input: Array
+    """The level of each input before its first row."""
+    has_state: bool = False
+    """Whether the poles' state at the first row is fitted too, rather than at rest."""
+    has_final_poles: bool = False
+    """Whether its poles were found from the usual start, so that another start may now be tried."""
+
+    @property
+    def order(self) -> int:
+        return sum(branch.order for branch in self.branches.values())
+
+    def with_branch(self, input: int, lags: Window, denominator: Array) -> "Structure":
+        return self._replace(branches=self.branches | {input: Branch(lags, denominator)})
+
+
+def delay_penalty(delay: int | Array) -> Array:
+    """-2 log prior of a delay, whose probability falls as its power of 1.5."""
+    return np.asarray(2 + 3 * np.log1p(np.abs(delay) / 4) + _NONCAUSAL_PENALTY * np.less(delay, 0))
