@@ -136,3 +136,14 @@ def test_a_noiseless_stream_suits_a_kernel_with_a_cusp(rng, alpha):
     x = rng.normal(size=3000)
     d = lfilter(TAPS, 1, x)
     np.testing.assert_allclose(run(x, d, alpha=alpha)[0], d, atol=1e-3)
+
+
+@pytest.mark.parametrize(("taps", "pole", "unit"), [(64, 0.9, 1), (96, 0.8, 1e4), (48, 0.95, 1e-3)])
+def test_recursive_with_a_given_width_never_locks_onto_wrong_weights(rng, taps, pole, unit):
+    for _ in range(25):
+        x, truth = lfilter([1], [1, -pole], rng.normal(size=1500)), rng.normal(size=taps)
+        x, truth = x / x.std(), truth / np.linalg.norm(truth)
+        noise = rng.normal(size=len(x)) * np.where(rng.random(len(x)) < 0.03, 10, 0.02)
+        d = lfilter(truth, 1, x) + noise
+        _, found = run(unit * x, unit * d, algorithm="recursive", taps=taps, alpha=2, beta=unit)
+        assert np.linalg.norm(found.weights - truth) < 0.1

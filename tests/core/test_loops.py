@@ -79,9 +79,9 @@ def test_gradient_matches_its_twin(rng, path, settings, dtype):
 
 @pytest.mark.parametrize("dtype", [float, complex])
 def test_recursive_matches_its_twin(rng, path, dtype):
-    for shape, alpha in itertools.product([(1, 1), (9, 1), (5, 2)], (2, 3)):
+    for shape, alpha, units in itertools.product([(1, 1), (9, 1), (5, 2)], (2, 3), (RELATIVE, {})):
         x, d, w = problem(rng, *shape, dtype)
-        settings, size = LoopSettings(alpha, 0.02, 1, 0.99, **RELATIVE), w.view(float).size
+        settings, size = LoopSettings(alpha, 0.02, 1, 0.99, **units), w.view(float).size
         ours, theirs = (
             loops.recursive(
                 x,

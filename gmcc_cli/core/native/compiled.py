@@ -46,11 +46,9 @@ def recursive(
     state: Array,
     covariance: Array,
     input_power: Array,
-    probe: Array = _NOTHING,
-    probed: Array = _NOTHING,
 ) -> Array:
     memory = _pack(*settings), state, covariance, input_power
-    return _run(_RECURSIVE, x, len(d), w, d, memory, covariance.size, probe, probed)
+    return _run(_RECURSIVE, x, len(d), w, d, memory, covariance.size)
 
 
 def trace(
@@ -58,7 +56,7 @@ def trace(
 ) -> tuple[Array, Array]:
     y, deviation, stride = np.empty_like(d), np.empty(len(d)), x.shape[1] * x.itemsize // 8
     loop, inputs = _RECURSIVE if rls else _GRADIENT, _parts(x)
-    memory: tuple[Array | bytes, ...] = _pack(*settings), state, *(*rls, *[_NOTHING] * 5)[:5]
+    memory: tuple[Array | bytes, ...] = _pack(*settings), state, *(*rls, _NOTHING, _NOTHING)[:2]
     for rows in spans(len(d), _PRODUCTS_A_CALL // (rls[0].size if rls else w.size) + 1):
         real, imaginary = (part[: len(x) - len(d) + rows.stop] for part in inputs)
         traced = truth[rows] if len(truth) > 1 else truth, deviation[rows]
@@ -84,17 +82,14 @@ def _run(
     d: Array,
     memory: tuple[Array | bytes, ...],
     cost: int,
-    probe: Array = _NOTHING,
-    probed: Array = _NOTHING,
 ) -> Array:
     """`cost` is the products that one sample takes."""
     y, stride = np.empty(samples, x.dtype), x.shape[1] * x.itemsize // 8
-    inputs, probes = _parts(x), _parts(probe) if len(probed) else ()
+    inputs = _parts(x)
     for rows in spans(samples, _PRODUCTS_A_CALL // cost + 1):
         known = slice(len(x) - samples + rows.stop)
         real, imaginary = inputs[0][known], inputs[1][known]
-        extra = (probes[0][known], probes[1][known], probed[rows]) if probes else ()
-        _loops.run(path, loop, stride, real, imaginary, y[rows], w, d[rows], *memory, *extra)
+        _loops.run(path, loop, stride, real, imaginary, y[rows], w, d[rows], *memory)
     return y
 
 

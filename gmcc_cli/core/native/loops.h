@@ -232,6 +232,7 @@ TARGET static void NAME(recursive)(Run *run)
     State *state = &run->state;
     Py_ssize_t size = run->size, parts = run->x_imag ? 2 : 1;
     double *p = run->covariance, *power = run->input_power, *k = run->scratch;
+    const int has_width = settings->lam > 0 && !settings->lam_is_relative;
 
     for (Py_ssize_t n = 0; n < run->samples; n++) {
         const double *rows[2] = {run->x + n * run->stride, parts > 1 ? run->x_imag + n * run->stride : 0};
@@ -241,8 +242,6 @@ TARGET static void NAME(recursive)(Run *run)
             double y = run->y[n * parts + part] = NAME(dot)(run->w, rows[part], size);
             square += (d[part] - y) * (d[part] - y);
             output_square += y * y;
-            if (run->probed)
-                run->probed[n * parts + part] = NAME(dot)(run->w, run->probe[part] + n * run->stride, size);
         }
         double weight = weigh(settings, state, square, output_square, settings->eta);
         if (!(weight > 1e-12)) continue;
@@ -251,7 +250,11 @@ TARGET static void NAME(recursive)(Run *run)
         for (Py_ssize_t i = 0; i < size; i++) {
             double now = (rows[0][i] * rows[0][i] + rows[parts - 1][i] * rows[parts - 1][i]) / 2;
             power[i] += (now - power[i]) * share;
-            if (p[i * size + i] == 0 && power[i] > 0) p[i * size + i] = MOST_VARIANCE / power[i];
+        }
+        for (Py_ssize_t i = 0; i < size; i++) {
+            if (p[i * size + i] != 0 || !(power[i] > 0)) continue;
+            double newest = power[size - run->stride + i % run->stride];
+            p[i * size + i] = has_width ? 1 / larger(newest, power[i]) : MOST_VARIANCE / power[i];
         }
         for (int part = 0; part < parts; part++) {
             for (Py_ssize_t i = 0; i < size; i++) k[i] = NAME(dot)(p + i * size, rows[part], size);

@@ -33,8 +33,7 @@
 #endif
 
 enum { CONVOLVE, GRADIENT, RECURSIVE, LOOPS };
-enum { X, X_IMAG, Y, W, D, SETTINGS, STATE, TRUTH, DEVIATION, PROBE, PROBE_IMAG, PROBED };
-enum { TRACED_TRUTH = PROBED + 1, TRACE, BUFFERS };
+enum { X, X_IMAG, Y, W, D, SETTINGS, STATE, TRUTH, DEVIATION, TRACED_TRUTH, TRACE, BUFFERS };
 enum { COVARIANCE = TRUTH, INPUT_POWER = DEVIATION }; /* in the recursive loop */
 enum { MOST_LANES = 8 };
 
@@ -90,13 +89,6 @@ static int lay_out(Run *run, int loop, Py_ssize_t stride, const Py_buffer *views
     if (loop == GRADIENT)
         return !data[TRUTH] ||
                (is_bare(&run->settings) && length[TRUTH] == size && length[DEVIATION] == samples);
-    if ((run->probed = data[PROBED])) {
-        if (length[PROBED] != length[Y] || length[PROBE] != length[X] ||
-            length[PROBE_IMAG] != length[X_IMAG])
-            return 0;
-        run->probe[0] = data[PROBE] + first;
-        run->probe[1] = data[X_IMAG] ? data[PROBE_IMAG] + first : NULL;
-    }
     return length[COVARIANCE] / size == size && length[INPUT_POWER] == size &&
            run->state.turn >= 0 && run->state.turn < (double)size;
 }
@@ -106,9 +98,8 @@ static PyObject *run_loop(PyObject *Py_UNUSED(module), PyObject *arguments)
     int path, loop;
     Py_ssize_t stride;
     Py_buffer v[BUFFERS] = {{0}};
-    if (!PyArg_ParseTuple(arguments, "iiny*y*w*w*y*y*w*w*w*|y*y*w*y*w*", &path, &loop, &stride, v, v + 1,
-                          v + 2, v + 3, v + 4, v + 5, v + 6, v + 7, v + 8, v + 9, v + 10, v + 11,
-                          v + 12, v + 13))
+    if (!PyArg_ParseTuple(arguments, "iiny*y*w*w*y*y*w*w*w*|y*w*", &path, &loop, &stride, v, v + 1,
+                          v + 2, v + 3, v + 4, v + 5, v + 6, v + 7, v + 8, v + 9, v + 10))
         return NULL;
 
     Run run;

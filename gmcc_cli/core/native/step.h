@@ -131,11 +131,10 @@ INLINE void vary_step(State *state, double re, double im, double overlap_re, dou
 /* One call's samples. Signals are flat: a sample of x is `stride` doubles, the regressor of
  * sample n is the `size` doubles from x + n * stride, and the weights lie oldest first to match.
  * For complex signals d, y and w hold (re, im) pairs, x holds (re, -im) and x_imag (im, re), so
- * that each part of the output is a real dot product. `probe` is a second input laid out
- * likewise, which is only filtered. */
+ * that each part of the output is a real dot product. */
 typedef struct {
-    const double *x, *x_imag, *d, *truth, *probe[2];
-    double *w, *y, *deviation, *covariance, *input_power, *probed, *scratch;
+    const double *x, *x_imag, *d, *truth;
+    double *w, *y, *deviation, *covariance, *input_power, *scratch;
     Py_ssize_t samples, size, stride;
     Settings settings;
     State state;

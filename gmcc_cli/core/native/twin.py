@@ -1,7 +1,7 @@
 """The loops in NumPy: the readable reference for the C, and what runs without a compiler.
 
 `x` is (history + samples, inputs), with at least taps + SPARE_HISTORY rows of history. `w` is
-(taps, inputs), oldest first, so that it lines up with a slice of `x`. A NaN in `d` teaches nothing.
+(taps, inputs), oldest first, so that it lines up with a slice of `x`. A NaN in `d` causes no update.
 Each loop returns the filter's output and updates its other arrays in place.
 """
 
@@ -69,20 +69,17 @@ def recursive(
     state: Array,
     covariance: Array,
     input_power: Array,
-    probe: Array | None = None,
-    probed: Array | None = None,
 ) -> Array:
     """Recursive least squares in which each sample counts h(e).
 
     A complex sample is two real measurements of the weights' real and imaginary parts.
-    `probed` receives what the same weights make of `probe`, a second input shaped like `x`.
+    A kernel of fixed width starts from P = I / the input's power. With more, the first rows are
+    overfitted, later errors all fall outside the kernel, and the weights never recover.
     """
     now = _unpack(state)
     weights, y = w.reshape(-1).view(float), np.empty_like(d)
     for n, row in enumerate(_regressors(x, w, len(d))):
         y[n] = w.ravel() @ row
-        if probe is not None and probed is not None:
-            probed[n] = w.ravel() @ probe[: len(x) - len(d) + n + 1][-len(w) :].ravel()
         weight = settings.eta * _weigh(settings, now, d[n] - y[n], y[n])
         if not weight > 1e-12:
             continue
@@ -93,7 +90,11 @@ def recursive(
         now.inputs_seen += 1
         input_power += (np.mean([r**2 for r, _ in parts], axis=0) - input_power) / now.inputs_seen
         fresh = np.flatnonzero((covariance.diagonal() == 0) & (input_power > 0))
-        covariance[fresh, fresh] = MOST_VARIANCE / input_power[fresh]
+        if settings.lam > 0 and not settings.lam_is_relative:
+            by_lag = input_power.reshape(len(w), -1)
+            covariance[fresh, fresh] = 1 / np.maximum(by_lag, by_lag[-1]).ravel()[fresh]
+        else:
+            covariance[fresh, fresh] = MOST_VARIANCE / input_power[fresh]
 
         for (regressor, wanted), kept in zip(parts, (settings.forgetting, 1), strict=False):
             k = covariance @ regressor
