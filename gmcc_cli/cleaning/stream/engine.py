@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gmcc_cli.cleaning.stream.stuck import LEAST_REPEATS, stuck_rows
 from gmcc_cli.core import Filter, FixedFilter, Settings, adaptive_filter, tracking_algorithm
 from gmcc_cli.lti import FALLBACK_TAPS, Plan, Response, Stage, Window, bare_plan
 from gmcc_cli.signals import Array, DataError, SettingError, as_signals, spans
@@ -152,13 +153,24 @@ class Stream:
             return
         start, stop = stage.row, received if is_last else stage.ready(received)
         d = self._desired(start, stop)
-        output = stage.run(self.x, self.x_origin, d)
+        stuck = self._stuck(start, stop) if self.watch else None
+        usable = d if stuck is None else np.where(stuck, np.nan, d)
+        output = stage.run(self.x, self.x_origin, usable)
         if self.guard:
-            output = self.guard.checked(output, d)
+            output = self.guard.checked(output, usable)
+        if stuck is not None:
+            output[stuck] = np.where(d[stuck], stage.plan.offset, self.kept_level)
         if self.kept_level:
             output = output - self.kept_level
         self.answered = max(stop, answered)
         into[: self.answered - answered] = output[answered - start :]
+
+    def _stuck(self, start: int, stop: int) -> Array | None:
+        """Marks those of these rows in which the sensor is stuck, if any are."""
+        first = max(self.received - len(self.d), self.x_origin)
+        x = self.x[first - self.x_origin : stop - self.x_origin]
+        marks = stuck_rows(x, self._desired(first, stop), start - first)
+        return marks if marks.any() else None
 
     def _next_decision(self) -> int:
         """The row at which the plan is next reviewed, or 0 for never."""
@@ -171,7 +183,10 @@ class Stream:
         start, origin = self._kept_from(stop)
         origin = max(origin, self.x_origin)
         x = self.x[origin - self.x_origin : stop - self.x_origin]
-        return Rows(x, origin, self._desired(start, stop), start)
+        d = self._desired(start, stop)
+        if not (self.settings.is_adaptive or self.audio_rate):
+            d = np.where(stuck_rows(x, d, in_hindsight=True), np.nan, d)
+        return Rows(x, origin, d, start)
 
     def _kept_from(self, stop: int) -> tuple[int, int]:
         """The first rows of the desired signal and of the input that are kept at this row."""
@@ -202,7 +217,9 @@ class Stream:
         current, watch = stage.plan if stage and self.has_looked else None, self.watch
         # A short filter gains by each better fit, and a long one learns as fast by itself.
         is_long = bool(watch and watch.tracker.name == "subband")
-        if not (watch and watch.tracker.is_trusted and (is_long or rows.stop > LONGEST_LOOK)):
+        is_settled = watch and watch.tracker.is_trusted and (is_long or rows.stop > LONGEST_LOOK)
+        has_few = self.has_looked and np.count_nonzero(~np.isnan(rows.d)) < LOOK_AHEAD // 2
+        if not (is_settled or has_few):
             aligned = watch.aligned(rows) if watch else rows
             fitted = Planner(settings, self.audio_rate).propose(aligned, current)
             if fitted and not settings.is_adaptive:
@@ -232,8 +249,9 @@ class Stream:
             output = stage.run(rows.x, rows.origin, rows.d[: stop - rows.start])
             if must_win and old and not beats(output, old, rows):
                 return
-            # The rows that have gone out have set the level, which must make no step.
-            self.kept_level += plan.offset - (old.plan.offset if old else 0)
+            # The rows already written have set the output's level, unless they were stuck.
+            if old or not np.isnan(rows.d[:LEAST_REPEATS]).all():
+                self.kept_level += plan.offset - (old.plan.offset if old else 0)
         else:
             rehearse(tracker, plan, rows)
         self.stage = stage

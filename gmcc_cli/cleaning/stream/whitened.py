@@ -94,7 +94,8 @@ class WhitenedFilter(Tracker):
     def expect(self, weights: Array, desired: Array, errors: Array) -> None:
         """Their size is learned afresh, so that they too must prove that they predict."""
         self.fitted[:] = weights
-        self._fit_noise(desired[:_KEPT], errors[:_KEPT])
+        first = int(np.argmax(~np.isnan(errors)))
+        self._fit_noise(desired[first:][:_KEPT], errors[first:][:_KEPT])
 
     def rest(self) -> None:
         self._end_hop()
