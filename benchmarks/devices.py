@@ -69,4 +69,9 @@ def cancellers(folder):
     )
 
 
-TABLES = [(("Mean and range (dB)", "Energy removed", "A talker over all else"), [cancellers])]
+TABLES = [
+    (
+        ("Mean and range (dB)", "Energy removed", "Ratio of near-end speech to residual"),
+        [cancellers],
+    )
+]

@@ -6,13 +6,12 @@ import functools
 import importlib.util
 import shutil
 import subprocess
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import soundfile
-
-from tests.scenes import tap_matrix
 
 _SPEEX_SET_SAMPLING_RATE = 24
 
@@ -40,6 +39,8 @@ def padasip_pass(taps: int, samples: int) -> Callable:
         raise Missing("padasip")
     from padasip.filters import FilterGMCC
 
+    from tests.scenes import tap_matrix
+
     x = np.random.default_rng(0).normal(size=samples)
     rows = np.ascontiguousarray(tap_matrix(x, taps))
     return lambda: FilterGMCC(taps, mu=0.01 / taps, lambd=0.1, alpha=4, w="zeros").run(x, rows)
@@ -61,13 +62,22 @@ def anlms(x, d, rate: int, taps: int, tuning: str, folder: Path):
     return soundfile.read(paths[2])[0]
 
 
+def _speexdsp_library() -> str:
+    if (name := ctypes.util.find_library("speexdsp")) is None:
+        raise Missing("libspeexdsp1")
+    return name
+
+
+def speexdsp_command(files: str, output: Path, taps: int) -> str:
+    """A Python process that reads the input and the desired signal, cancels, and writes."""
+    _speexdsp_library()
+    return f"{sys.executable} {__file__} {files} {output} {taps}"
+
+
 def speexdsp(x, d, rate: int, taps: int):
     """Speex's echo canceller, on 16-bit samples in frames of 10 ms."""
     frame = rate // 100
-    name = ctypes.util.find_library("speexdsp")
-    if name is None:
-        raise Missing("libspeexdsp1")
-    library = ctypes.CDLL(name)
+    library = ctypes.CDLL(_speexdsp_library())
     library.speex_echo_state_init.restype = ctypes.c_void_p
     state = ctypes.c_void_p(library.speex_echo_state_init(frame, taps))
     library.speex_echo_ctl(state, _SPEEX_SET_SAMPLING_RATE, ctypes.byref(ctypes.c_int(rate)))
@@ -127,3 +137,8 @@ def _sixteen_bit(x, d, frame: int):
 def as_speexdsp_hears(signal, rate: int):
     """Its canceller high-passes the microphone, so this is what its output should be judged by."""
     return speexdsp(np.zeros(len(signal)), signal, rate, 256)
+
+
+if __name__ == "__main__":
+    (played, rate), (heard, _) = map(soundfile.read, sys.argv[1:3])
+    soundfile.write(sys.argv[3], speexdsp(played, heard, rate, int(sys.argv[4])), rate)
