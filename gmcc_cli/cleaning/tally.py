@@ -1,4 +1,4 @@
-"""What a run removed, gathered in constant memory."""
+"""Statistics of what a run removed, in constant memory."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -39,7 +39,7 @@ class Band(NamedTuple):
 
 
 class Tally:
-    """Sums over every row, and evenly spaced rows and runs of rows for a closer look."""
+    """Sums over every row, and evenly spaced rows and runs of rows for spectra and plots."""
 
     def __init__(self) -> None:
         self.rows, self.stride = 0, 1
@@ -67,7 +67,7 @@ class Tally:
 
     @property
     def removed_between_spikes_db(self) -> float:
-        """The same of the rows without a spike, since no filter of the input can remove those."""
+        """`removed_db` without the outliers, which no filter of the input can remove."""
         _, d, errors = self.sample
         d, errors = d[~np.isnan(errors)], errors[~np.isnan(errors)]
         calm = ~find_spikes(errors)

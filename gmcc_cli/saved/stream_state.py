@@ -1,4 +1,4 @@
-"""A stream's memory as plain values and arrays, and back."""
+"""Converts a stream's state to plain values and arrays, and back."""
 
 import operator
 from copy import deepcopy
@@ -81,7 +81,7 @@ def snapshot(stream: Stream) -> dict[str, Any]:
 
 
 def from_format_1(saved: dict[str, Any]) -> dict[str, Any]:
-    """Its filter goes on as it was. A tracker takes its weights over if a look is still to come."""
+    """A format 1 snapshot as format 2. A tracker takes over its weights at the next look."""
     stage = saved["stage"] and saved["stage"] | {"carrier": 0.0}
     return saved | {"stage": stage, "kept_level": np.zeros(()), "watch": None}
 
@@ -133,13 +133,13 @@ def _stage(stage: Stage) -> dict[str, Any]:
 
 def _watch(watch: Watch) -> dict[str, Any]:
     counts = {name: getattr(watch, name) for name in _WATCH_COUNTS}
-    return {"tracker": watch.tracker.name, "sound": watch.sound, "counts": counts}
+    return {"tracker": watch.tracker.name, "sound": watch.steady_weights, "counts": counts}
 
 
 def _watched(stream: Stream, plan: Plan, saved: dict[str, Any]) -> Stage:
     tracker = fresh_tracker(saved["tracker"], plan, stream.settings, stream.audio_rate)
     stream.stage, stream.watch = Stage(plan, tracker, 0), Watch(tracker, stream.settings, 0, None)
-    _fill(stream.watch, "sound", saved["sound"])
+    _fill(stream.watch, "steady_weights", saved["sound"])
     for name in _WATCH_COUNTS:
         setattr(stream.watch, name, operator.index(saved["counts"][name]))
     return stream.stage

@@ -1,4 +1,4 @@
-"""A microphone that clips has missed the peaks of its echo, so they must not be subtracted."""
+"""Clips the output where the desired signal clipped, so that lost peaks are not subtracted."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from gmcc_cli.noise import CHANCE, noise_left
 from gmcc_cli.signals import EXCERPT_ROWS, Array
 
 _AROUND = 4096
-"""The rows on each side of a clipped stretch that show what the noise is like."""
+"""The rows on each side of a clipped stretch that estimate the noise."""
 
 
 def clipped_like(d: Array, output: Array) -> Array:

@@ -1,7 +1,7 @@
-"""Tells a path that has moved from the wanted signal leaking into the input.
+"""Tells a change of path from crosstalk of the wanted signal into the input.
 
-While only the wanted signal sounds, its faint copy in the input predicts it perfectly, through a
-filter far stronger than the true path.
+While only the wanted signal is present, its weak copy in the input predicts it perfectly, through
+a filter of far higher gain than the true path.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ _LONGEST_LAG = 1 << 13
 
 
 def is_leakage(x: Array, output: Array, correction: Array) -> bool:
-    """Whether the correction makes much of a faint input, without coming after it."""
+    """Whether the correction has a high gain on a weak input, and no delay: that is crosstalk."""
     inputs = sum(_block_powers(column / (np.abs(column).max() or 1)) for column in x.T)
     is_faint = inputs < _FAINT * np.mean(inputs)
     added, made = _block_powers(correction), _block_powers(output + correction)
@@ -30,13 +30,13 @@ def is_leakage(x: Array, output: Array, correction: Array) -> bool:
 
 
 def _block_powers(signal: Array) -> Array:
-    """Of the changes, so that a standing level does not count."""
+    """Of the first differences, so that an offset does not count."""
     changes = np.diff(signal, prepend=signal[0])
     return np.add.reduceat(power(changes), np.arange(0, len(signal), _BLOCK))
 
 
 def _lag(x: Array, signal: Array) -> int:
-    """The strongest lag behind any input, with each frequency counting alike."""
+    """The strongest lag behind any input, by cross-correlation with a phase transform."""
     size = min(power_of_two(len(signal) / 8), 2 * _LONGEST_LAG)
     bands = stft(signal / np.abs(signal).max(), size)
     peaks = np.zeros(size)

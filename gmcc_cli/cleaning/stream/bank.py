@@ -10,9 +10,9 @@ _THREADS_FROM_ROWS = 4096
 
 
 class Bank:
-    """`groups` says which of the inputs each stream takes, and the names what the signals were.
+    """The streams, with each one's `groups` of input columns and the signals' names.
 
-    The streams answer at their own pace, so rows wait here until all of them have.
+    Streams differ in latency, so a row is held until all of them have returned it.
     """
 
     def __init__(

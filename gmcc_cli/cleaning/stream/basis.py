@@ -1,4 +1,4 @@
-"""A few responses whose weighted sum is a tracker's filter."""
+"""Basis functions for a tracker's filter: the fitted response, and piecewise-linear changes."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -7,17 +7,17 @@ from gmcc_cli.core import MOST_CHOSEN_RECURSIVE_TAPS
 from gmcc_cli.signals import Array, power, spans
 
 _KNOTS = 40
-"""Straight lines between so many follow an exponential decay to a thousandth."""
+"""Linear interpolation between so many matches an exponential decay to 0.1%."""
 _MOST_SMOOTH_TAPS = 1 << 14
 """Each row costs taps times knots."""
 _ROUGHNESS = 0.02
-"""The share of a smooth response's energy that straight lines may miss."""
+"""The share of a smooth response's energy that the interpolation may miss."""
 _ROWS_A_ROUGH_TAP = 8
 _FLOOR = 0.1
 """The prior variance of a tap that the fit left at zero, as a share of the taps' mean square."""
 
 
-def hats(taps: int, inputs: int) -> Array:
+def hat_functions(taps: int, inputs: int) -> Array:
     """(taps, count): each tap alone if they are few, and else triangles that widen with the lag."""
     if taps * inputs <= MOST_CHOSEN_RECURSIVE_TAPS or taps <= _KNOTS:
         return np.eye(taps)
@@ -26,7 +26,7 @@ def hats(taps: int, inputs: int) -> Array:
 
 
 def can_follow(weights: Array, rows: int) -> bool:
-    """Whether a response is short or smooth, or so many rows cannot vouch for its detail."""
+    """Whether a response is short or smooth, or the rows are too few to determine its detail."""
     inputs, taps = weights.shape
     if taps * inputs <= MOST_CHOSEN_RECURSIVE_TAPS:
         return True
@@ -34,16 +34,16 @@ def can_follow(weights: Array, rows: int) -> bool:
         return False
     if rows < _ROWS_A_ROUGH_TAP * taps:
         return True
-    shapes = hats(taps, inputs)
+    shapes = hat_functions(taps, inputs)
     missed = weights.T - shapes @ np.linalg.lstsq(shapes, weights.T)[0]
     return bool(power(missed).sum() <= _ROUGHNESS * power(weights).sum())
 
 
 class Basis:
-    """The response that a fit found, then each input's `hats`, which correct it."""
+    """The fitted response, then each input's `hat_functions`, which correct it."""
 
     def __init__(self, fitted: Array) -> None:
-        self._fitted, self._hats = fitted, hats(fitted.shape[1], len(fitted))
+        self._fitted, self._hats = fitted, hat_functions(fitted.shape[1], len(fitted))
         self.size = 1 + len(fitted) * self._hats.shape[1]
 
     def weights(self, coefficients: Array) -> Array:
@@ -65,7 +65,7 @@ class Basis:
         return result
 
     def sizes(self, gains: Array) -> Array:
-        """How large each correction may be: like the fit nearby, or like each input's gain."""
+        """Each correction's prior variance: the fit's power nearby, or else the input's gain."""
         near = power(self._fitted) @ (self._hats / self._hats.sum(0))
         mean = near.mean(1, keepdims=True)
         return np.asarray(near + _FLOOR * np.where(mean > 0, mean, gains[:, None])).ravel()

@@ -1,4 +1,4 @@
-"""A long filter at the cost of FFTs, with no row waiting for its block."""
+"""Partitioned FFT convolution with no latency."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -7,14 +7,14 @@ from gmcc_cli.core import SPARE_HISTORY, loops
 from gmcc_cli.signals import Array, spectrum, waveform
 
 _LONGEST_SPAN, _MOST_BLOCKS = 4096, 16
-"""A caller that brings fewer rows at a time pays for the whole span with each block."""
+"""Small, because a caller with fewer rows at a time transforms the whole span for each block."""
 
 
 class Convolver:
-    """Overlap-save in partitions of `block` taps, but for the first, which is applied in time.
+    """Overlap-save in partitions of `block` taps, except the first, which is direct.
 
-    Rows come in spans of whole blocks, during which the taps hold still. A span's transforms have
-    one shape however many of its rows have come, so that cuts change no bit.
+    Rows come in spans of whole blocks, during which the taps are constant. A span's transforms
+    have one shape however many of its rows have come, so the result does not depend on the cuts.
     """
 
     def __init__(self, partitions: int, block: int, past: int, inputs: int, dtype: np.dtype):

@@ -1,4 +1,4 @@
-"""A filter that takes a stream block by block and decides for itself how to clean it."""
+"""One-pass filtering, with the lags and the algorithm chosen from the rows so far."""
 
 from typing import TYPE_CHECKING
 
@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 
 LOOK_AHEAD, AUDIO_LOOK_AHEAD = 256, 4096
 LONGEST_LOOK = 1 << 16
-"""The most rows that a plan is made from, and so the most that are kept."""
+"""A look is a search for a plan. It uses at most so many rows, so no more are kept."""
 _LOOKS = [round(LOOK_AHEAD * 2 ** (k / 2)) for k in range(17)]
-"""The rows at which the plan may be reviewed, from the first look to the longest."""
+"""The rows at which a look may be made, from the first to the longest."""
 _ROWS_AT_A_TIME = 1 << 14
 """Few enough for every temporary to stay in the cache."""
 
@@ -84,7 +84,7 @@ class Stream:
 
     @property
     def algorithm(self) -> str:
-        """What is doing the work: an algorithm's name, "model" or "none"."""
+        """The name of the algorithm in use, "model" or "none"."""
         if self.stage is None or self.is_fixed:
             return "model" if self.is_fixed else "none"
         if self.watch:
@@ -177,7 +177,7 @@ class Stream:
         return min(self.next_look, self.watch.next_check) if self.watch else self.next_look
 
     def _latest(self, stop: int) -> "Rows":
-        """What a decision at this row may see, however many rows have come or are still kept."""
+        """The rows that a decision at this row uses, however the stream was cut."""
         from gmcc_cli.cleaning.stream.rows import Rows
 
         start, origin = self._kept_from(stop)
@@ -215,7 +215,7 @@ class Stream:
         if stage and not (self.watch or settings.is_adaptive):  # It came from an older state.
             self._hand_over(Fitted(stage.plan, stage.filter.weights), rows)
         current, watch = stage.plan if stage and self.has_looked else None, self.watch
-        # A short filter gains by each better fit, and a long one learns as fast by itself.
+        # A short filter gains from each new fit, while a long one adapts as fast by itself.
         is_long = bool(watch and watch.tracker.name == "subband")
         is_settled = watch and watch.tracker.is_trusted and (is_long or rows.stop > LONGEST_LOOK)
         has_few = self.has_looked and np.count_nonzero(~np.isnan(rows.d)) < LOOK_AHEAD // 2
@@ -236,9 +236,9 @@ class Stream:
             self.next_look = 0 if settings.is_adaptive else rows.stop + count // 2
 
     def _hand_over(self, fitted: "Fitted", rows: "Rows", *, must_win: bool = False) -> None:
-        """Switches to a new tracker, which first catches up on these rows."""
+        """Switches to a new tracker, which first adapts to these rows."""
         from gmcc_cli.cleaning.stream.guard import Guard
-        from gmcc_cli.cleaning.stream.handover import beats, rehearse, tracker_for
+        from gmcc_cli.cleaning.stream.handover import predicts_better, pretrain, tracker_for
         from gmcc_cli.cleaning.stream.watch import Watch
 
         plan, old = fitted.plan, self.stage
@@ -247,13 +247,13 @@ class Stream:
         if self.has_looked:
             stop = max(min(stage.ready(rows.stop), self.answered), rows.start)
             output = stage.run(rows.x, rows.origin, rows.d[: stop - rows.start])
-            if must_win and old and not beats(output, old, rows):
+            if must_win and old and not predicts_better(output, old, rows):
                 return
             # The rows already written have set the output's level, unless they were stuck.
             if old or not np.isnan(rows.d[:LEAST_REPEATS]).all():
                 self.kept_level += plan.offset - (old.plan.offset if old else 0)
         else:
-            rehearse(tracker, plan, rows)
+            pretrain(tracker, plan, rows)
         self.stage = stage
         if self.watch:
             tracker.has_helped[...] = tracker.has_helped or self.watch.tracker.has_helped

@@ -1,4 +1,4 @@
-"""Keeps an adaptive filter from wrecking the signal."""
+"""Limits an adaptive filter's output to a range that the desired signal makes plausible."""
 
 from dataclasses import dataclass
 

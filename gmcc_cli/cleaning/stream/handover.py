@@ -1,4 +1,4 @@
-"""Builds a tracker, and readies it to take over a stream."""
+"""Builds a tracker, and prepares it to take over a stream."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from gmcc_cli.lti import Plan, Stage, turned
 from gmcc_cli.noise import Noise
 from gmcc_cli.signals import Array, centre, deviation
 
-_CONTEST_ROWS = 1 << 13
+_COMPARED_ROWS = 1 << 13
 
 
 def fresh_tracker(name: str, plan: Plan, settings: Settings, audio_rate: float | None) -> Tracker:
@@ -28,7 +28,7 @@ def fresh_tracker(name: str, plan: Plan, settings: Settings, audio_rate: float |
 def tracker_for(
     fitted: Fitted, rows: Rows, settings: Settings, audio_rate: float | None
 ) -> Tracker:
-    """Ready to catch up on the rows."""
+    """A tracker of the kind that suits the fit, with its input history filled."""
     plan, weights = fitted
     is_whitened = weights is not None and (
         weights.size <= MOST_CHOSEN_RECURSIVE_TAPS
@@ -45,18 +45,18 @@ def tracker_for(
     return tracker
 
 
-def beats(output: Array, incumbent: Stage, rows: Rows) -> bool:
-    """Whether a tracker, in catching up, foretold the later rows better than one that saw them."""
-    later = slice(max(len(output) // 2, len(output) - _CONTEST_ROWS), len(output))
-    theirs = rows.through(incumbent.plan, incumbent.filter.weights)[1][later]
-    ours = turned(rows.d[later] - output[later], -incumbent.plan.carrier, rows.start + later.start)
+def predicts_better(output: Array, current: Stage, rows: Rows) -> bool:
+    """Whether a new tracker's `output` fits the later rows better than the current weights do."""
+    later = slice(max(len(output) // 2, len(output) - _COMPARED_ROWS), len(output))
+    theirs = rows.through(current.plan, current.filter.weights)[1][later]
+    ours = turned(rows.d[later] - output[later], -current.plan.carrier, rows.start + later.start)
     gaps, floor = 0 * (ours + theirs), ROUNDING * deviation(rows.d)
     new, old = (Noise.of(e + gaps - centre(e), floor).deviance for e in (ours, theirs))
     return new < old
 
 
-def rehearse(tracker: Tracker, plan: Plan, rows: Rows) -> None:
-    """Learns from a stream's first rows ahead of time, so that they meet a settled filter."""
+def pretrain(tracker: Tracker, plan: Plan, rows: Rows) -> None:
+    """Adapts to a stream's first rows in advance, so that they are filtered after convergence."""
     stage = Stage(plan, tracker, rows.start)
     stage.run(rows.x, rows.origin, rows.d[: stage.ready(rows.stop) - rows.start])
     tracker.rest()

@@ -17,15 +17,15 @@ from gmcc_cli.signals import Array, centre, deviation
 LEAST_TAPS = 16
 _LEAST_ROWS, _ROWS_A_TAP = 8, 2
 _QUICK_LOOK_FROM = 4096
-_WAITING_MUST_REACH = 0.91
-"""Of the residual's spread: a negative delay makes every row wait for later ones."""
+_NONCAUSAL_MUST_REACH = 0.91
+"""Of the causal fit's residual deviation, because a negative delay adds latency."""
 _ROOM_SECONDS, _MOST_ROOM_TAPS = 0.25, 1 << 14
 _WORTH_STARTING_FROM = 0.1
 """A fit that leaves more of the sound's deviation than this is no start for a room's taps."""
 _FIT_FROM_DB = 10.0
 """Where a trial of the tracker removes less, no fit would do that well, so none is made."""
 _NO_ROOM_BELOW = 0.03
-"""A few taps that leave less than this of the sound's spread have missed no echoes."""
+"""A short filter that leaves less of the sound's deviation than this has missed no echo."""
 
 
 class Planner(NamedTuple):
@@ -35,7 +35,7 @@ class Planner(NamedTuple):
     def propose(self, rows: Rows, current: Plan | None) -> Fitted | None:
         """A plan, on the `current` lags if they will do, or None if there is nothing to try.
 
-        The first rows of a sound seldom show a room, so it gets a room's taps without asking.
+        The first rows of audio seldom show the reverberation, so audio gets a room's taps anyway.
         """
         x, d, room = rows.inputs, rows.d, self._room_taps(rows.x)
         if room and current and current.window.taps * x.shape[1] > MOST_CHOSEN_RECURSIVE_TAPS:
@@ -64,7 +64,7 @@ class Planner(NamedTuple):
         return on_lags(fitted, window)
 
     def _room_taps(self, x: Array) -> int:
-        """0 unless the signals are sound, and a long filter is allowed."""
+        """The length of a room's filter, or 0 unless this is audio and a long one is allowed."""
         if not self.audio_rate or self.settings.is_adaptive or np.iscomplexobj(x):
             return 0
         taps = self.settings.taps or min(int(_ROOM_SECONDS * self.audio_rate), _MOST_ROOM_TAPS)
@@ -82,7 +82,7 @@ class Planner(NamedTuple):
         if current:
             return self._realigned(rows, current, taps)
         window, drift_ppm = self._room_window(0, 0, taps), self.settings.drift_ppm or 0.0
-        plan = Plan(window, drift_ppm, self._level(rows, None), _standing(rows.d))
+        plan = Plan(window, drift_ppm, self._level(rows, None), _offset(rows.d))
         return self._realigned(rows, plan, taps) or Fitted(plan, None)
 
     def _trial_gain(self, rows: Rows, plan: Plan) -> float:
@@ -109,10 +109,10 @@ class Planner(NamedTuple):
         return Fitted(plan._replace(window=self._room_window(first, lag, taps)), None)
 
     def _level(self, rows: Rows, current: Plan | None) -> Array:
-        """Kept from plan to plan, so that the output's own level makes no step."""
+        """The inputs' offsets. They stay from plan to plan, so that the output has no step."""
         if current:
             return current.level
-        return np.array([_standing(column) for column in rows.inputs.T], rows.x.dtype)
+        return np.array([_offset(column) for column in rows.inputs.T], rows.x.dtype)
 
     def _overlaps(self, x: Array, d: Array) -> bool:
         shared = len(d) - abs(self.settings.delay or 0)
@@ -124,18 +124,18 @@ class Planner(NamedTuple):
             settings = replace(settings, taps=None)
         if not self._overlaps(x, d):
             return None
-        # A quick look spares a long stream of unrelated signals one fit after another.
+        # Alignment is cheap, and spares a long stream of unrelated signals repeated fits.
         if len(d) > _QUICK_LOOK_FROM and align(x, d, None, settings.drift_ppm).lag is None:
             return None
         found = _safe_estimate(x, d, settings)
         if found and settings.delay is None and found.response.delay < 0:
             causal = _safe_estimate(x, d, replace(settings, delay=0))
-            if causal and found.scale > _WAITING_MUST_REACH * causal.scale:
+            if causal and found.scale > _NONCAUSAL_MUST_REACH * causal.scale:
                 return causal
         return found
 
     def _with_margins(self, fitted: Window, current: Plan | None) -> Window:
-        """The lags of the fit, and some to spare for a system that moves."""
+        """The lags of the fit, with margins for a system that changes."""
         settings, (delay, taps) = self.settings, fitted
         if settings.delay is not None or settings.is_adaptive:
             delay = settings.delay or 0
@@ -157,11 +157,11 @@ def _safe_estimate(x: Array, d: Array, settings: Settings) -> Estimate | None:
 
 
 def _within_reach(window: Window, rows: int) -> Window:
-    """A fit with poles goes on for longer than its rows can vouch for."""
+    """The window cut to the lags that the rows determine, which a fit with poles can exceed."""
     return window._replace(taps=min(window.taps, max(rows // _ROWS_A_TAP, LEAST_TAPS)))
 
 
-def _standing(signal: Array) -> complex:
-    """The level that a signal swings about, unless zero is within its swing."""
+def _offset(signal: Array) -> complex:
+    """The signal's median, or 0 if that is within one deviation of zero."""
     middle = centre(signal)
     return middle if abs(middle) > deviation(signal - middle) else 0.0

@@ -60,14 +60,14 @@ class Rows(NamedTuple):
 
 
 def levels(errors: Array) -> Array:
-    """The median size of the errors in each part, about its mean; NaN where many are missing."""
+    """The median absolute deviation of the errors in each part; NaN where many are missing."""
     parts = errors[len(errors) % PART :].reshape(-1, PART)
     middles = np.sort(parts.real)[:, PART // 2, None]
     return np.asarray(np.sort(np.abs(parts - middles))[:, PART // 2])
 
 
 def decibels_gained(before: Array, after: Array) -> float:
-    """The mean over the parts, so that neither clicks nor a loud stretch decide."""
+    """The fall in level, averaged over the parts so that no click or loud stretch dominates."""
     ratios = levels(before) / levels(after)
     ratios = ratios[(ratios > 0) & (ratios < np.inf)]
     return float(20 * np.log10(ratios).mean()) if len(ratios) else 0.0
@@ -81,7 +81,7 @@ def on_lags(fitted: Fitted, window: Window) -> Fitted:
 
 
 def at_rates(fitted: Fitted, drift_ppm: float, carrier: float, row: float) -> Fitted:
-    """The same response where it reads this row of the input, with other rates from there."""
+    """The plan with a new drift and carrier, and the same response at this row of the input."""
     plan, weights = fitted
     before, after = (row / float(source_time(1, ppm)) for ppm in (plan.drift_ppm, drift_ppm))
     whole, (delay, taps) = round(before - after), plan.window

@@ -1,4 +1,4 @@
-"""Coloured noise as a tracker sees it: a whitener that is refitted now and then, and a level."""
+"""A tracker's noise model: an autoregressive whitener, refitted periodically, and a variance."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from gmcc_cli.signals import MEDIAN_TO_DEVIATION, Array, cauchy_loss, centre, po
 PART = 32
 """Rows that share one level of noise."""
 _LOUDER, _QUIETER, _QUIETEST = 3.0, 1 / 8, 1 / 100
-"""A part's variance over the usual one: what chance seldom passes, and the least believed."""
+"""A part's variance over the usual one: significantly higher, lower, and the lowest allowed."""
 ROUNDING = 1e-7
 """No noise is taken to be below this share of the signal."""
 
@@ -21,7 +21,7 @@ class RunningNoise:
         self.variance = np.zeros(())
 
     def fit(self, errors: Array, size: float) -> None:
-        """`size` is that of the signal of which they are the errors."""
+        """`size` is the desired signal's deviation."""
         errors = errors[np.argmax(~np.isnan(errors)) :]
         errors = errors - centre(errors)
         if np.count_nonzero(np.abs(errors) > 0) >= PART:
@@ -37,7 +37,7 @@ class RunningNoise:
         )
 
     def variances(self, whitened: Array, size: float) -> Array:
-        """At each row: the usual one, unless its part clearly has another."""
+        """The variance at each row: the usual one, unless its part clearly has another."""
         parts = np.pad(np.abs(whitened), (0, -len(whitened) % PART), "wrap").reshape(-1, PART)
         middles = np.count_nonzero(parts >= 0, 1) // 2
         own = power(MEDIAN_TO_DEVIATION * np.sort(parts)[np.arange(len(parts)), middles])
@@ -47,6 +47,6 @@ class RunningNoise:
         return np.repeat(np.maximum(own, (ROUNDING * size) ** 2 + 1e-300), PART)[: len(whitened)]
 
 
-def surprisal(whitened: Array, variances: Array) -> Array:
+def log_loss(whitened: Array, variances: Array) -> Array:
     """Each row's negative log likelihood, under Student's t with four degrees of freedom."""
     return np.asarray(2.5 * cauchy_loss(whitened, 2 * np.sqrt(variances)) + np.log(variances) / 2)

@@ -28,7 +28,7 @@ def stuck_rows(x: Array, d: Array, first: int = 0, *, in_hindsight: bool = False
         context = d[stop:][:_CONTEXT] if is_leading else d[max(start - _CONTEXT, 0) : start]
         if _is_noisy(context):
             rows = slice(start, min(stop, start + LONGEST_RUN))
-            changes = np.diff(x[len(x) - len(d) :][rows], axis=0).any(1)
+            changes = np.count_nonzero(np.diff(x[len(x) - len(d) :][rows], axis=0), 1)
             # A constant output is right while the input is constant too.
             is_driven = moving_sum(changes, LEAST_REPEATS - 1, 0)[LEAST_REPEATS - 1 :] > 0
             marks[rows][LEAST_REPEATS:] = is_driven | (d[start] == 0)

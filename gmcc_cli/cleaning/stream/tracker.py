@@ -1,4 +1,4 @@
-"""What the filters that one pass chooses for itself have in common."""
+"""The base class of the adaptive filters that one pass chooses automatically."""
 
 from abc import abstractmethod
 from typing import ClassVar
@@ -12,16 +12,16 @@ _TRUSTED = 0.9
 
 
 class Tracker(AdaptiveFilter):
-    """Takes its speed from the data, and judges itself with the noise whitened."""
+    """Estimates its own adaptation rate, and tests its output against the whitened noise."""
 
     name: ClassVar[str]
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.trust = np.zeros(())
-        """From 0 to 1: how much of the output is given out. It falls if none would do better."""
+        """A gain on the output, from 0 to 1. It falls if no output would do better."""
         self.has_helped = np.zeros(())
-        """Whether any has been."""
+        """Whether the trust has ever been above 0."""
         self.changes = np.zeros(())
         """How often the errors have shown that the system changed."""
         self.error_level = np.zeros(())
@@ -44,7 +44,7 @@ class Tracker(AdaptiveFilter):
 
     @abstractmethod
     def expect(self, weights: Array, desired: Array, errors: Array) -> None:
-        """Begin with weights that are known to help, and that left these errors lately."""
+        """Starts from fitted weights, which left these errors on the latest rows."""
 
     @abstractmethod
     def _track(self, x: Array, d: Array) -> Array: ...

@@ -1,4 +1,4 @@
-"""Keeps a tracker lined up for as long as its stream lasts: slips, drift, carrier and lags."""
+"""Keeps a tracker aligned throughout a stream: slips, drift, carrier and lags."""
 
 import numpy as np
 
@@ -19,12 +19,12 @@ from gmcc_cli.signals import Array, median, power, spectrum, waveform, zero_fill
 
 CHECK_ROWS = 4096
 _CHECKS_FOR_A_SLIP = 6
-"""After a change. The input may pause, or its echo be late."""
+"""The checks after a change that look for a slip. The input may pause, or its echo be late."""
 _SLIP_GAIN_DB, _RATE_GAIN_DB, _LAG_GAIN_DB = 3.0, 0.1, 0.3
 """What each kind of change must gain on the rows that were kept."""
 _REVIEWS_A_DOUBLING, _MOST_ROWS_UNREVIEWED = 4, 1 << 19
 _MOST_TAPS, _LEAST_TAPS, LEAD = 1 << 15, 512, 256
-"""`LEAD` is the room before the strongest lag, for what comes earlier and for drift."""
+"""`LEAD` is the margin before the strongest lag, for earlier arrivals and for drift."""
 
 
 class Watch:
@@ -33,9 +33,9 @@ class Watch:
     def __init__(
         self, tracker: Tracker, settings: Settings, row: int, earlier: "Watch | None"
     ) -> None:
-        """`row` is where the tracker has caught up to."""
+        """`row` is the last that the tracker has adapted to."""
         self.tracker, self._settings = tracker, settings
-        self.sound = np.array([tracker.weights] * 2)
+        self.steady_weights = np.array([tracker.weights] * 2)
         """The weights at the last two checks that saw no change, the older first."""
         self.next_check = (row // CHECK_ROWS + 1) * CHECK_ROWS
         self.changes, self.checks_left = int(tracker.changes), 0
@@ -50,7 +50,7 @@ class Watch:
         return self._slip(rows, plan) or self._review(self.aligned(rows), plan)
 
     def aligned(self, rows: Rows) -> Rows:
-        """Those since the last slip."""
+        """The rows since the last slip."""
         return rows.last(rows.stop - self.aligned_from)
 
     def _slip(self, rows: Rows, plan: Plan) -> Fitted | None:
@@ -61,31 +61,31 @@ class Watch:
         self.changes = int(tracker.changes)
         if not self.checks_left:
             if tracker.is_trusted:
-                self.sound = np.array([self.sound[1], tracker.weights])
+                self.steady_weights = np.array([self.steady_weights[1], tracker.weights])
             return None
         self.checks_left -= 1
-        if settings.delay is not None or not self.sound[0].any():
+        if settings.delay is not None or not self.steady_weights[0].any():
             return None
         latest = rows.last(CHECK_ROWS)
-        output, errors = latest.through(plan, self.sound[0])
+        output, errors = latest.through(plan, self.steady_weights[0])
         if _is_aligned(output, desired := output + errors):
             return None
-        output = rows.through(plan, self.sound[0])[0]
+        output = rows.through(plan, self.steady_weights[0])[0]
         lag = align(output[:, None], desired, drift_ppm=0.0).lag
         size = 0 if lag is None else lag + latest.start - rows.start
         if not size:
             return None
         moved = plan._replace(window=Window(plan.window.delay + size, plan.window.taps))
-        left = latest.through(moved, self.sound[0])[1]
+        left = latest.through(moved, self.steady_weights[0])[1]
         rivals = desired, latest.through(plan, tracker.weights)[1]
         if min(decibels_gained(rival, left) for rival in rivals) < _SLIP_GAIN_DB:
             return None
         self.checks_left, self.settled_at, self.aligned_from = 0, rows.stop, latest.start
         self.next_review = rows.stop + CHECK_ROWS
-        return Fitted(moved, self.sound[0])
+        return Fitted(moved, self.steady_weights[0])
 
     def _review(self, rows: Rows, plan: Plan) -> Fitted | None:
-        """Finer rates or better lags, if it is time to ask and the errors call for them."""
+        """Finer rates or better lags, if a review is due and they reduce the errors."""
         tracker, settings = self.tracker, self._settings
         if rows.stop < self.next_review or not tracker.is_trusted:
             return None
@@ -119,12 +119,12 @@ def _finer_rates(
     plan, sizes = current.plan, levels(errors)
     sizes = np.pad(np.repeat(sizes, PART), (len(errors) % PART, 0), "edge")
     usual = median(sizes[sizes > 0])
-    believed = np.exp(-power(errors / (6 * sizes))) / (1 + power(sizes / (3 * usual)))
-    believed[np.isnan(believed)] = 0
+    weights = np.exp(-power(errors / (6 * sizes))) / (1 + power(sizes / (3 * usual)))
+    weights[np.isnan(weights)] = 0
     rates = Alignment(
         0, plan.drift_ppm, plan.carrier, (), len(errors), settings.drift_ppm is not None
     )
-    finer = rates.refined(output, errors, believed)
+    finer = rates.refined(output, errors, weights)
     if finer is None or not abs(finer.drift_ppm) < MOST_DRIFT_PPM:
         return None
     # A tracker's weights are right for some row before the latest.
@@ -156,7 +156,7 @@ def _better_lags(
     if is_late and loss(Window(first, delay + taps - first)) < _LAG_GAIN_DB:
         return on_lags(current, Window(first - LEAD // 2, taps))
     if settings.taps is not None or len(d) < min(12 * taps, 1 << 16):
-        return None  # Until then, each tap fits much that is noise.
+        return None  # Until then, the taps overfit the noise.
     if 2 * taps <= _MOST_TAPS and loss(Window(delay, taps - taps // 8)) > _LAG_GAIN_DB:
         return on_lags(current, Window(delay, 2 * taps))
     shorter = None

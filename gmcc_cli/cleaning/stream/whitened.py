@@ -3,33 +3,33 @@
 import numpy as np
 
 from gmcc_cli.cleaning.stream.basis import Basis
-from gmcc_cli.cleaning.stream.running_noise import PART, RunningNoise, surprisal
+from gmcc_cli.cleaning.stream.running_noise import PART, RunningNoise, log_loss
 from gmcc_cli.cleaning.stream.tracker import Tracker
 from gmcc_cli.core import SPARE_HISTORY, Settings, loops
 from gmcc_cli.fit import mackay_variance
 from gmcc_cli.noise import MOST_ORDER
 from gmcc_cli.signals import MEDIAN_TO_DEVIATION, Array, centre, deviation, power
 
-_KEPT, _ROWS_UNWATCHED = 2048, 256
+_KEPT, _CHECK_ROWS = 2048, 256
 """The longest hop (the rows between two solutions), and how often the errors may end it."""
 _MEMORIES = 4.0 ** np.array([1, 2, 3, 4, 6, 10])
 """In rows a coefficient."""
 _HOPS_A_MEMORY = 4
-_PROOF = 12.0
-"""A log likelihood ratio that chance seldom reaches."""
-_CAUTION = 3.0
+_SIGNIFICANT = 12.0
+"""A log likelihood ratio."""
+_SHRINKAGE = 3.0
 """The output is dropped once its variance is 1 / this of its power, and shrunk before that."""
 _CORRECTIONS = (1e-4, 1e12)
 """The range of the corrections' prior variance, relative to the fitted taps' squares."""
 _LEVERAGE = 100.0
-"""A row whose prediction is this much less sure than the noise has an input like none before."""
+"""A row whose predictive variance is this many times the noise's is a leverage point."""
 _TINY = 1e-300
 
 
 class WhitenedFilter(Tracker):
     """Learns from both signals with the noise whitened, and filters the input as it is.
 
-    Coloured noise can be foretold from its past, and a plain tracker removes what it can foretell.
+    Coloured noise is predictable from its past, so without whitening a tracker would remove it.
 
     The normal equations are kept at several memories, and solved once a hop under a Gaussian prior.
     The longest memory gives the output, unless a shorter one has clearly predicted better.
@@ -49,18 +49,18 @@ class WhitenedFilter(Tracker):
         self.desired, self.errors = np.full((2, MOST_ORDER + 2 * _KEPT), np.nan, dtype)
         """All three hold the past, then room for the present hop."""
         self.noise, self.noise_unfiltered = RunningNoise(dtype), RunningNoise(dtype)
-        """What the filter leaves, and the rival account: that the desired signal is all noise."""
+        """The residual's model, and the null hypothesis that the desired signal is all noise."""
 
         self.information = np.zeros((count, size + 1, size + 1), dtype)
         """The weighted products of the whitened regressors and, last, the desired signal."""
         self.coefficients = np.zeros((count, size), dtype)
         self.corrections = np.ones(count)
         self.covariance, self.exposure = np.zeros((2, size, size), dtype)
-        """Of the chosen coefficients, and of the regressors as they are."""
+        """The covariances of the chosen coefficients, and of the unwhitened regressors."""
         self.regrets, self.evidence = np.zeros(count), np.zeros(())
         """Log likelihood ratios: the best memory's over each, and the chosen one's over no filter.
 
-        Both are bounded, so that a verdict can soon be overturned.
+        Both are bounded, so that a decision can soon be reversed.
         """
         self.chosen, self.hop = np.array(count - 1.0), np.array(1.0 * PART)
         self.is_proved = np.zeros(())
@@ -70,10 +70,10 @@ class WhitenedFilter(Tracker):
         y, done = np.empty_like(d), 0
         while done < len(d):
             start = int(self.filled)
-            check = min(int(self.hop), (start // _ROWS_UNWATCHED + 1) * _ROWS_UNWATCHED)
+            check = min(int(self.hop), (start // _CHECK_ROWS + 1) * _CHECK_ROWS)
             rows = slice(done, min(done + check - start, len(d)))
             y[rows] = self._filter(x[rows], d[rows])
-            if self.filled == check and self._is_surprised():
+            if self.filled == check and self._errors_have_jumped():
                 self.hop[...] = PART
                 self._end_hop()
                 # In case the system has changed, the shortest memory starts afresh.
@@ -92,7 +92,7 @@ class WhitenedFilter(Tracker):
         self.coefficients[:, 0] = 1
 
     def expect(self, weights: Array, desired: Array, errors: Array) -> None:
-        """Their size is learned afresh, so that they too must prove that they predict."""
+        """Their gain starts at zero, so that they too are tested on rows not yet fitted."""
         self.fitted[:] = weights
         first = int(np.argmax(~np.isnan(errors)))
         self._fit_noise(desired[first:][:_KEPT], errors[first:][:_KEPT])
@@ -111,8 +111,8 @@ class WhitenedFilter(Tracker):
         self.errors[-_KEPT:][places] = self.desired[-_KEPT:][places] - output
         return np.asarray(output * self.trust)
 
-    def _is_surprised(self) -> bool:
-        latest = self.errors[-_KEPT:][: int(self.filled)][-_ROWS_UNWATCHED:]
+    def _errors_have_jumped(self) -> bool:
+        latest = self.errors[-_KEPT:][: int(self.filled)][-_CHECK_ROWS:]
         return deviation(latest - centre(latest)) > 2 * self.median_error > 0
 
     def _end_hop(self) -> None:
@@ -128,38 +128,38 @@ class WhitenedFilter(Tracker):
         self.unfitted += rows
         hop = min(memory / _HOPS_A_MEMORY, 1.25 * self.hop + PART, _KEPT)
         self.hop[...] = PART * max(hop // PART, 1)
-        if self.unfitted >= np.clip(memory / 2, _ROWS_UNWATCHED, 16 * _KEPT):
+        if self.unfitted >= np.clip(memory / 2, _CHECK_ROWS, 16 * _KEPT):
             errors = d - loops.convolve(x, self.oldest_first, len(d))
-            latest = slice(-max(int(memory), _ROWS_UNWATCHED), None)
+            latest = slice(-max(int(memory), _CHECK_ROWS), None)
             self._fit_noise(d[latest], errors[latest])
 
     def _learn(self, x: Array, d: Array) -> None:
         plain = np.column_stack([self._basis.regressors(x), d])
-        rival = self.noise if self.is_proved else self.noise_unfiltered
-        white, unfiltered = self.noise.whiten(plain), rival.whiten(d)
+        null = self.noise if self.is_proved else self.noise_unfiltered
+        white, unfiltered = self.noise.whiten(plain), null.whiten(d)
         known = ~np.isnan(white[:, -1] + unfiltered)
         if np.count_nonzero(known) < PART // 4:
             return
-        # Taking each hop about its own mean stands in for a level that may move.
+        # Each hop is centred, which allows for an offset that drifts.
         errors = white[:, -1] - self.coefficients @ white[:, :-1].T
         errors -= np.array([[centre(row)] for row in errors])
         white = white[known] - white[known].mean(0)
         variances = self.noise.variances(errors[int(self.chosen)], deviation(d))[known]
-        believed = self._believed(errors[int(self.chosen), known], variances, white[:, :-1])
-        weights = believed / variances
+        similarity = self._kernel_weights(errors[int(self.chosen), known], variances, white[:, :-1])
+        weights = similarity / variances
         if not weights.sum() > 0:
             return
         white = (white - weights @ white / weights.sum()) * np.sqrt(weights)[:, None]
         self.information *= np.exp(-len(known) / self._memories)[:, None, None]
         self.information += white.conj().T @ white
-        losses = surprisal(errors[:, known], variances).sum(1)
+        losses = log_loss(errors[:, known], variances).sum(1)
         unfiltered -= centre(unfiltered)
-        spreads = variances if self.is_proved else rival.variances(unfiltered, deviation(d))[known]
-        self._weigh_evidence(surprisal(unfiltered[known], spreads).sum() - losses[int(self.chosen)])
+        spreads = variances if self.is_proved else null.variances(unfiltered, deviation(d))[known]
+        self._weigh_evidence(log_loss(unfiltered[known], spreads).sum() - losses[int(self.chosen)])
         self._choose(losses)
 
         step = len(known) // 64 + 1
-        sample = plain[MOST_ORDER:, :-1][known][::step] * believed[::step, None]
+        sample = plain[MOST_ORDER:, :-1][known][::step] * similarity[::step, None]
         self.exposure *= 0.5
         self.exposure += sample.conj().T @ sample / len(sample)
         peaks = np.abs(x).max(0)
@@ -167,31 +167,33 @@ class WhitenedFilter(Tracker):
         latest = self.errors[:-_KEPT][-len(known) :]
         self.error_level[...] = deviation(latest - centre(latest))
 
-    def _believed(self, errors: Array, variances: Array, regressors: Array) -> Array:
-        """The kernel's weight of each row, whose error may be the noise's or the filter's own."""
+    def _kernel_weights(self, errors: Array, variances: Array, regressors: Array) -> Array:
+        """The kernel's weight of each row, with its error scaled by the predictive deviation."""
         if not self._follows:
             return self._kernel.similarity(errors)
-        doubts = np.abs(((regressors @ self.covariance) * regressors.conj()).sum(1))
-        sizes = np.abs(errors) / np.sqrt(variances + doubts)
-        believed = self._kernel.similarity(MEDIAN_TO_DEVIATION * sizes)
-        if (is_new := doubts > _LEVERAGE * variances).any():
-            believed[is_new] = believed[is_new].min()  # A step of the input, or a glitch in it.
-        return np.asarray(believed * np.clip(sizes, 0.1, 3) ** min(self._kernel.alpha - 2, 2))
+        predictive = np.abs(((regressors @ self.covariance) * regressors.conj()).sum(1))
+        sizes = np.abs(errors) / np.sqrt(variances + predictive)
+        similarity = self._kernel.similarity(MEDIAN_TO_DEVIATION * sizes)
+        if (is_new := predictive > _LEVERAGE * variances).any():
+            similarity[is_new] = similarity[is_new].min()  # A step of the input, or a glitch in it.
+        return np.asarray(similarity * np.clip(sizes, 0.1, 3) ** min(self._kernel.alpha - 2, 2))
 
     def _weigh_evidence(self, gain: float) -> None:
-        self.evidence[...] = np.clip(self.evidence + gain, -_PROOF, 4 * _PROOF)
-        self.is_proved[...] = self.evidence > (-_PROOF / 2 if self.is_proved else _PROOF)
+        self.evidence[...] = np.clip(self.evidence + gain, -_SIGNIFICANT, 4 * _SIGNIFICANT)
+        self.is_proved[...] = self.evidence > (
+            -_SIGNIFICANT / 2 if self.is_proved else _SIGNIFICANT
+        )
 
     def _choose(self, losses: Array) -> None:
         regrets = self.regrets
         regrets += losses
-        regrets[:] = np.minimum(regrets - regrets.min(), 4 * _PROOF)
-        chosen = int(np.flatnonzero(regrets < _PROOF)[-1])
+        regrets[:] = np.minimum(regrets - regrets.min(), 4 * _SIGNIFICANT)
+        chosen = int(np.flatnonzero(regrets < _SIGNIFICANT)[-1])
         self.changes += chosen < self.chosen
         self.chosen[...] = chosen
-        # What is proved wrong starts again from what is right.
+        # A memory that has clearly lost restarts from the chosen one.
         for array in self.information, self.corrections:
-            array[chosen + 1 :][regrets[chosen + 1 :] > 3 * _PROOF] = array[chosen]
+            array[chosen + 1 :][regrets[chosen + 1 :] > 3 * _SIGNIFICANT] = array[chosen]
         regrets[chosen + 1 :] *= 0.9
 
     def _solve(self, gains: Array) -> None:
@@ -215,9 +217,9 @@ class WhitenedFilter(Tracker):
 
         best = self.coefficients[chosen]
         self.oldest_first[:] = self._basis.weights(best).T[::-1]
-        doubt = np.vdot(self.covariance, self.exposure).real
-        share = doubt / ((best.conj() @ self.exposure @ best).real + _TINY)
-        self._set_trust(self.is_proved * (1 - _CAUTION * share))
+        variance = np.vdot(self.covariance, self.exposure).real
+        share = variance / ((best.conj() @ self.exposure @ best).real + _TINY)
+        self._set_trust(self.is_proved * (1 - _SHRINKAGE * share))
 
     def _fit_noise(self, desired: Array, errors: Array) -> None:
         self.unfitted[...] = 0

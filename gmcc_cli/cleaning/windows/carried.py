@@ -1,4 +1,4 @@
-"""Carries a window's static filter on through later rows, which is far cheaper than a new fit."""
+"""Continues a window's static filter through later rows, which is far cheaper than a new fit."""
 
 from dataclasses import replace
 
@@ -12,19 +12,19 @@ from gmcc_cli.signals import Array, find_dropouts
 
 
 class Carried:
-    """The `fit` sees both signals lined up, and without the `offset`."""
+    """A filter in use after its window. Its `fit` gets aligned signals, less the `offset`."""
 
     def __init__(self, fit: RunningFit | HeldFit, inputs: Inputs, offset: complex) -> None:
         self._fit, self._inputs, self.offset = fit, inputs, offset
         self._steps: list[tuple[int, float, float]] = []
-        """The end of each step that is yet to be answered, and the drift and carrier there."""
+        """The end of each step whose output is still due, and the drift and carrier there."""
 
     @property
     def response(self) -> Response:
         return self._fit.response
 
     def learn(self, d: Array, start: int) -> bool:
-        """Takes in the desired's rows from `start` on. False if they contradict the filter."""
+        """Updates the fit with the rows from `start` on. False if the filter no longer fits."""
         end, since = start + len(d), start - self._inputs.origin.d
         stop = self._inputs.answerable(self.response, end)
         if stop > start:
@@ -42,7 +42,7 @@ class Carried:
         self._fit.response = replace(self.response, delay=self.response.delay + size)
 
     def step_at(self, row: int) -> tuple[int, Response]:
-        """Where this row's step ends, and the latest taps on the clocks as they ran then."""
+        """Where this row's step ends, and the latest taps with that step's drift and carrier."""
         self._steps = [step for step in self._steps if step[0] > row]
         end, drift_ppm, carrier = self._steps[0]
         return end, replace(self.response, drift_ppm=drift_ppm, carrier=carrier, offset=self.offset)

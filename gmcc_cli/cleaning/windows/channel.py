@@ -1,7 +1,7 @@
-"""One desired signal's way through the windows.
+"""Cleans one desired signal, window by window.
 
 A window is cleaned as a whole recording would be. Where that finds one static filter, it is
-carried on through later rows, which is far cheaper, until they contradict it.
+continued through later rows, which is far cheaper, until it no longer fits them.
 """
 
 from dataclasses import replace
@@ -13,7 +13,7 @@ from gmcc_cli.cleaning.batch.recording import Cleaning, clean
 from gmcc_cli.cleaning.outcome import Outcome
 from gmcc_cli.cleaning.tally import Tally
 from gmcc_cli.cleaning.windows.carried import Carried
-from gmcc_cli.cleaning.windows.findings import Findings, doubts
+from gmcc_cli.cleaning.windows.findings import Findings, own_warnings
 from gmcc_cli.cleaning.windows.held import HeldFit
 from gmcc_cli.cleaning.windows.inputs import Inputs
 from gmcc_cli.cleaning.windows.schedule import Schedule
@@ -23,7 +23,7 @@ from gmcc_cli.lti import Response
 from gmcc_cli.signals import Array, Tape, bridge, centre, deviation, find_dropouts
 
 _SAME_OUTPUT = 0.1
-"""Of the noise: how near a filter alone must come to its window's output, to stand in for it."""
+"""In noise deviations: how closely a static filter must match its window's output."""
 
 
 class Channel:
@@ -36,7 +36,7 @@ class Channel:
         self._settings = replace(settings, passes=None)
         self.output, self._findings = Tape(), Findings()
         self._beyond = np.zeros(0)
-        """How the output would have gone on, from which the next filter's fades in."""
+        """The output beyond the last decided row, for the cross-fade to the next filter."""
         self._received = 0
         self._carried: Carried | None = None
 
@@ -47,7 +47,7 @@ class Channel:
             self.answer(start - self._schedule.step)  # The change may have begun a step ago.
             self._carried = None
         if not self._carried:
-            self._study(received if is_last else received - self._schedule.margin)
+            self._clean_window(received if is_last else received - self._schedule.margin)
 
     def answer(self, stop: int) -> None:
         """Extends the output to this row, by the carried filter."""
@@ -74,7 +74,7 @@ class Channel:
             return min(needed, self.inputs.reach(self._carried.response, self.output.stop))
         return needed
 
-    def _study(self, stop: int) -> None:
+    def _clean_window(self, stop: int) -> None:
         """Cleans the latest window as a recording of its own, for the rows up to `stop`."""
         first, done, inputs = self.oldest_row(), self.output.stop, self.inputs
         x = inputs.window(first, self._received)
@@ -94,15 +94,15 @@ class Channel:
 
         output = bridge(result.output[:, None], np.isnan(result.output)[:, None])[:, 0]
         output = output[first - inputs.origin.d :]
-        output = output + self._level_lost(output[: done - first])
+        output = output + self._offset_change(output[: done - first])
         steady_from = max([first, *(inputs.origin.d + s.row + s.gap for s in result.slips)])
         can_carry = steady_from < stop and result.algorithm in ("batch", "none")
         self._carried = self._carry(result, x, output, steady_from) if can_carry else None
         if (until := steady_from if self._carried else stop) > done:
             self._extend(output[done - first :], until)
 
-    def _level_lost(self, again: Array) -> complex:
-        """Each window takes out a level of its own, which must not show as a step.
+    def _offset_change(self, again: Array) -> complex:
+        """The difference between two windows' offsets, which would show as a step.
 
         `again` is the new window's output for the last rows that were answered.
         """
@@ -113,14 +113,15 @@ class Channel:
         return apart.mean().item() if abs(apart.mean()) > apart.std() else 0.0
 
     def _local_settings(self, inputs: int, rows: int) -> Settings:
-        """A given delay holds at the signals' first rows, and a window's are others."""
-        if self._settings.delay is None:
-            return self._settings
+        """The settings for a window. A given delay or initial input refers to the first row."""
         found, origin = self._findings.response, self.inputs.origin
-        drift_ppm = found.drift_ppm if found else self._settings.drift_ppm or 0.0
+        settings = replace(self._settings, before=None) if origin.x else self._settings
+        if settings.delay is None:
+            return settings
+        drift_ppm = found.drift_ppm if found else settings.drift_ppm or 0.0
         slipped = sum(slip.size for slip in self._findings.slips if slip.row < origin.d)
-        delay = self._settings.delay + slipped - origin.lag(drift_ppm)
-        return replace(self._settings, delay=delay if -inputs < delay < rows else 0)
+        delay = settings.delay + slipped - origin.lag(drift_ppm)
+        return replace(settings, delay=delay if -inputs < delay < rows else 0)
 
     def _carry(self, result: Cleaning, x: Array, output: Array, steady_from: int) -> Carried | None:
         """The window's filter, if it alone gives the end of the window's `output`."""
@@ -132,10 +133,10 @@ class Channel:
         if deviation(apart - centre(apart)) > _SAME_OUTPUT * deviation(noise - centre(noise)):
             return None
 
-        # Sensors, which stand at a level, and a kernel that is given need the whole machinery.
+        # The running fit handles neither an input with an offset nor a given kernel.
         settings, has_level = self._settings, (np.abs(np.nanmean(x, 0)) > np.nanstd(x, 0) / 4).any()
         has_kernel = (settings.alpha, settings.lam, settings.beta) != (None, None, None)
-        is_plain = result.response and not (doubts(result) or has_level or has_kernel)
+        is_plain = result.response and not (own_warnings(result) or has_level or has_kernel)
         fit: RunningFit | HeldFit = HeldFit(response, len(output) // 2)
         if is_plain and RunningFit.suits(response, step):
             fit = RunningFit(response, step, settings)
@@ -154,7 +155,7 @@ class Channel:
         return np.ascontiguousarray(self._d.read(start, stop)[:, self._column])
 
     def _extend(self, output: Array, stop: int) -> None:
-        """Takes the output from the next row on, and keeps it up to `stop`. Muted rows stay so."""
+        """Appends the output up to `stop`, with a cross-fade. Dropouts stay zero."""
         start, fade = self.output.stop, min(len(self._beyond), len(output))
         ramp = (np.arange(fade) + 0.5) / max(fade, 1)
         d = self._desired(start, start + len(output))

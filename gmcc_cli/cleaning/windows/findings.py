@@ -1,4 +1,4 @@
-"""What the windows of one desired signal found, put together."""
+"""The combined results of one desired signal's windows."""
 
 from dataclasses import dataclass, field, replace
 
@@ -30,7 +30,7 @@ class Findings:
         if result.algorithm != "none" and self.algorithm in ("none", "batch"):
             self.algorithm = result.algorithm
         if self.response is None:
-            self.warnings = doubts(result)
+            self.warnings = own_warnings(result)
             if found := result.response:
                 self.response = replace(found, delay=found.delay + origin.lag(found.drift_ppm))
                 self.warnings += swap_warnings(self.response.peak_lag)
@@ -41,7 +41,7 @@ class Findings:
         self.slips += tuple(slip for slip in slips if slip.row in new)
 
 
-def doubts(result: Cleaning) -> list[str]:
+def own_warnings(result: Cleaning) -> list[str]:
     """A window's warnings, but for that of a negative lag, which depends on where it was cut."""
     swapped = swap_warnings(result.response.peak_lag) if result.response else []
     return [warning for warning in result.warnings if warning not in swapped]

@@ -10,7 +10,7 @@ _WORSE = 1.3
 
 
 class HeldFit:
-    """Used as `RunningFit` is, but it learns nothing, and so lasts for only `rows` more."""
+    """A `RunningFit` that never updates its taps, and so expires after `rows` rows."""
 
     def __init__(self, response: Response, rows: int) -> None:
         self.response, self._rows_left = response, rows

@@ -1,4 +1,4 @@
-"""Which rows of the input go with which of the desired signal."""
+"""Maps rows of the desired signal to rows of the input."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from gmcc_cli.lti import REACH, Response, convolved, resample, rotation, source_
 from gmcc_cli.signals import EDGE_ROWS, Array, Tape, at_rest, bridge, columns, padded_slice
 
 _MOST_WINDOWS = 4
-"""Of input for one of the desired, however far the delay jumps within it."""
+"""The most input that is read for a window, in its lengths, however far the delay jumps."""
 
 
 class Origin(NamedTuple):
@@ -20,7 +20,7 @@ class Origin(NamedTuple):
     d: int
 
     def lag(self, drift_ppm: float) -> int:
-        """What a lag within the window lacks of one that counts from the signals' first rows."""
+        """What to add to a lag within the window, to count it from the signals' first rows."""
         return self.d - round(self.x / float(source_time(1, drift_ppm)))
 
 
@@ -62,7 +62,7 @@ class Inputs:
         return output + response.offset
 
     def on_clock(self, response: Response, start: int, stop: int) -> Array:
-        """(rows + taps - 1, inputs): what the filter draws on for these rows of the desired."""
+        """(rows + taps - 1, inputs): the resampled input for these rows of the desired."""
         first = self.reach(response, start)
         last = self.reach(response, stop + response.taps) + 4 * REACH
         x = self.own(self._read(max(first, 0), last))
@@ -78,7 +78,7 @@ class Inputs:
         return resample(x, response.drift_ppm, *rows, origin=first - self.origin.x)
 
     def reach(self, response: Response, row: int) -> int:
-        """A row of the input, before any on which the filter draws for this row."""
+        """A row of the input that precedes all that the filter needs for this row."""
         oldest = row - self.origin.d - response.delay - response.taps
         return self.origin.x + int(source_time(oldest, response.drift_ppm)) - 2 * REACH
 

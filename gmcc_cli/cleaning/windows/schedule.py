@@ -1,4 +1,4 @@
-"""When a windowed run decides, and how much it sees each time."""
+"""The lengths of the windows, and the rows at which they are cleaned."""
 
 from typing import NamedTuple
 
@@ -12,9 +12,9 @@ LEAST_LOOK_AHEAD, LEAST_AUDIO_LOOK_AHEAD = 256, 1 << 14
 _MOST_STEP, _MOST_MARGIN = 1 << 19, 1 << 16
 """These bound a window, and with it the memory."""
 _MOST_FIRST = 1 << 18
-"""Rows enough to find a filter in. Later ones improve it at a tenth of the cost."""
+"""Enough rows for a first fit. Later ones improve it at a tenth of the cost."""
 _LEAST_WINDOW = 4096
-"""The past costs no waiting, so a short look-ahead still learns from this much."""
+"""Past rows add no latency, so a window is this long even with a short look-ahead."""
 _MOST_FADE = 4096
 
 
@@ -24,9 +24,9 @@ class Schedule(NamedTuple):
     step: int
     """Between decisions."""
     held: int
-    """What may stay unanswered after one."""
+    """The rows whose output may still be withheld after a decision."""
     margin: int
-    """At either end of a window, what is there only to inform the rest."""
+    """The rows at each end of a window that are fitted, but whose output is not used."""
     window: int
 
     @classmethod
@@ -47,5 +47,5 @@ class Schedule(NamedTuple):
 
     @property
     def fade(self) -> int:
-        """Over how many rows one filter gives way to the next."""
+        """The length of the cross-fade from one filter to the next."""
         return min(self.margin // 4, _MOST_FADE)

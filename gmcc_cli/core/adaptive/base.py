@@ -1,4 +1,4 @@
-"""What every adaptive filter offers, and how one gets its kernel."""
+"""The interface of every filter, and the kernel of the adaptive ones."""
 
 from abc import ABC, abstractmethod
 
@@ -19,7 +19,7 @@ class Filter(ABC):
     def process(self, x: Array, d: Array) -> Array:
         """The output for each row of `x` (rows, inputs), before learning from that row of `d`.
 
-        A NaN in `d` teaches nothing.
+        A NaN in `d` causes no update.
         """
 
     @property
@@ -32,7 +32,7 @@ class Filter(ABC):
         """Begin with these weights instead of zeros."""
 
     def rest(self) -> None:
-        """Let the history run out, so that the same rows can be run again."""
+        """Flushes the input history, so that the same rows can be run again."""
         weights = self.weights
         silence = np.zeros((2 * weights.shape[1] + 64, len(weights)), weights.dtype)
         self.process(silence, silence[:, 0] + np.nan)
@@ -74,5 +74,5 @@ class AdaptiveFilter(Filter):
 
 
 def _following_width(alpha: float) -> float:
-    """In medians of |e|. A steeper kernel can stand closer to the errors that it should keep."""
+    """In medians of |e|. A steeper kernel can be narrower, and still keep the inliers."""
     return 3 + 6 / max(alpha, 1)

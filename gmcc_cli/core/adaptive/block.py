@@ -8,21 +8,21 @@ from gmcc_cli.core.native.records import SPARE_HISTORY
 from gmcc_cli.core.settings import Settings
 from gmcc_cli.signals import Array, median, power, power_of_two, spectrum, waveform
 
-_WANDER = 5e-8
+_PROCESS_NOISE = 5e-8
 """The share of their power by which the weights are expected to move in a sample."""
 _SURPRISE = 8.0
-"""Standard errors by which the output must show in the error to prove the weights wrong."""
-_STARTING_DOUBT = 1e-3
+"""The correlation of error and output, in standard errors, that shows a change of path."""
+_STARTING_VARIANCE = 1e-3
 """The share of their power by which given starting weights may be wrong."""
 _NOISE_MEMORY, _EVIDENCE_MEMORY, _TRUST_MEMORY = 0.5, 0.8, 0.97
 _TINY = 1e-300
 
 
 class BlockFilter(AdaptiveFilter):
-    """Learns once a block. The first partition is applied in time, so no row waits for its block.
+    """Learns once a block. The first partition is applied in time, so it adds no latency.
 
     The output is held at zero while `trust`, the energy lately removed, is not positive: weights
-    learned from a near-silent input would roar when it starts.
+    learned from a near-silent input would give a burst when it starts.
     Spectra are (partitions, inputs, bins), newest partition first.
     """
 
@@ -75,7 +75,7 @@ class BlockFilter(AdaptiveFilter):
         padded = np.pad(weights, ((0, 0), (0, count * hop - self._taps)))
         self.partitions[:] = padded.reshape(inputs, count, hop).swapaxes(0, 1)
         self.responses = spectrum(self.partitions, 2 * hop, 2)
-        self.variances[:] = _STARTING_DOUBT * self._typical_power()
+        self.variances[:] = _STARTING_VARIANCE * self._typical_power()
         self.trust[...] = _TINY
 
     @property
@@ -92,14 +92,14 @@ class BlockFilter(AdaptiveFilter):
         self.spectra[1:] = self.spectra[:-1]
         self.spectra[0] = bins[2:]
         if errors.any():
-            self._doubt(bins[0], bins[1], self._follow_gain(frames[0] + frames[1]))
+            self._check_path(bins[0], bins[1], self._follow_gain(frames[0] + frames[1]))
             self._update(bins[0], weights.mean())
         self.recent[:-hop] = self.recent[hop:]
         echoes = (self.responses[1:] * self.spectra[:-1]).sum((0, 1))
         self.output[:] = waveform(echoes, 2 * hop)[hop:]
 
     def _weighted_errors(self) -> tuple[Array, Array]:
-        """The errors' projection on f(e), and how far each row is believed."""
+        """The errors' projection on f(e), and the kernel's weight of each row."""
         errors = self.desired - self.output
         sizes = np.abs(errors)
         known = sizes > 0
@@ -107,13 +107,13 @@ class BlockFilter(AdaptiveFilter):
             return np.zeros_like(errors), np.zeros(len(errors))
         level = self.error_level[...] = median(sizes[known])
         errors = np.where(known, errors, 0) / (level if self._follows else 1)
-        believed = self._kernel.similarity(errors) * known
+        similarity = self._kernel.similarity(errors) * known
         if self._kernel.alpha == 2:
-            pulls = errors * believed
+            terms = errors * similarity
         else:
-            pulls = self._kernel.influence(errors)
-            pulls *= np.vdot(pulls, errors).real / (np.vdot(pulls, pulls).real + _TINY)
-        return pulls * (level if self._follows else 1), believed
+            terms = self._kernel.influence(errors)
+            terms *= np.vdot(terms, errors).real / (np.vdot(terms, terms).real + _TINY)
+        return terms * (level if self._follows else 1), similarity
 
     def _follow_gain(self, desired: Array) -> Array:
         """Keeps the variances in proportion to the gain that would explain all of d so far."""
@@ -127,32 +127,34 @@ class BlockFilter(AdaptiveFilter):
             self.prior = prior
         return prior
 
-    def _doubt(self, error: Array, output: Array, prior: Array) -> None:
-        """Reopens the weights as far as the output shows in the error, as when a room changes."""
+    def _check_path(self, error: Array, output: Array, prior: Array) -> None:
+        """Raises the variances if the error correlates with the output, as when a room changes."""
         error_power, output_power = power(error), power(output)
         whitening = 1 / (error_power + output_power + _TINY)
         products = error * output.conj()
-        pulls = products * whitening
+        terms = products * whitening
         self.evidence *= (_EVIDENCE_MEMORY, _EVIDENCE_MEMORY**2, _EVIDENCE_MEMORY)
-        self.evidence += (pulls.sum(), np.vdot(pulls, pulls), output_power @ whitening)
-        pull, variance, firmness = np.abs(self.evidence)
+        self.evidence += (terms.sum(), np.vdot(terms, terms), output_power @ whitening)
+        correlation, variance, energy = np.abs(self.evidence)
 
-        left, made = error_power.sum(), output_power.sum()
-        removed = made + 2 * products.sum().real
-        self.trust *= 1 - (1 - _TRUST_MEMORY) * made / (made + left + _TINY)
-        self.trust += removed - made / 4
+        error_energy, output_energy = error_power.sum(), output_power.sum()
+        removed = output_energy + 2 * products.sum().real
+        self.trust *= 1 - (1 - _TRUST_MEMORY) * output_energy / (
+            output_energy + error_energy + _TINY
+        )
+        self.trust += removed - output_energy / 4
         if not self.trust > 0:
-            self.partitions *= min(1 + removed / (left + _TINY), 1)
+            self.partitions *= min(1 + removed / (error_energy + _TINY), 1)
             self.variances[:] = self.prior = prior
-        elif pull**2 > _SURPRISE**2 * variance:
-            wrong = (pull / firmness) ** 1.5 * self._typical_power()
+        elif correlation**2 > _SURPRISE**2 * variance:
+            wrong = (correlation / energy) ** 1.5 * self._typical_power()
             np.maximum(self.variances, wrong, out=self.variances)
 
     def _typical_power(self) -> Array:
         sizes = power(self.responses)
         return np.asarray(0.4 * (sizes + sizes.mean(2, keepdims=True)) + 0.2 * sizes.mean(0))
 
-    def _update(self, error: Array, believed: float) -> None:
+    def _update(self, error: Array, similarity: float) -> None:
         """W += 2 V conj(X) E / (sum of V |X|^2 + noise), cut back to the partitions' length."""
         hop = self._hop
         expected = self.variances * power(self.spectra)
@@ -164,5 +166,5 @@ class BlockFilter(AdaptiveFilter):
         self.partitions += waveform(steps, 2 * hop, 2)[..., :hop]
         self.partitions[-1, :, (self._taps - 1) % hop + 1 :] = 0
         self.responses = spectrum(self.partitions, 2 * hop, 2)
-        self.variances *= 1 - expected * (inverse * (believed / 3))
-        self.variances += _WANDER * hop * power(self.responses)
+        self.variances *= 1 - expected * (inverse * (similarity / 3))
+        self.variances += _PROCESS_NOISE * hop * power(self.responses)

@@ -1,4 +1,4 @@
-"""A filter that holds its taps still."""
+"""A filter with constant taps."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What the filters that run in the per-sample loops have in common."""
+"""The base class of the filters that run in the per-sample loops."""
 
 import numpy as np
 

@@ -1,7 +1,7 @@
 """The loops in NumPy: the readable reference for the C, and what runs without a compiler.
 
 `x` is (history + samples, inputs), with at least taps + SPARE_HISTORY rows of history. `w` is
-(taps, inputs), oldest first, so that it lines up with a slice of `x`. A NaN in `d` causes no update.
+(taps, inputs), oldest first, so that it lines up with a slice of `x`. A NaN in `d` is skipped.
 Each loop returns the filter's output and updates its other arrays in place.
 """
 
