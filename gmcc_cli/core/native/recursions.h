@@ -6,7 +6,7 @@ static void divide_real(double *x, Py_ssize_t rows, Py_ssize_t columns, const do
 {
     for (Py_ssize_t n = 1; n < rows; n++) {
         double *row = x + n * columns;
-        for (Py_ssize_t c = 0; c < columns; c++) {
+        EACH(c, columns) {
             double sum = row[c];
             for (Py_ssize_t k = order < n ? order : n; k > 0; k--) sum -= a[k] * row[c - k * columns];
             row[c] = fabs(sum) < 1e-200 ? 0 : sum; /* subnormal numbers are slow */
@@ -19,7 +19,7 @@ static void divide_complex(double *x, Py_ssize_t rows, Py_ssize_t columns, const
                            Py_ssize_t order)
 {
     for (Py_ssize_t n = 1; n < rows; n++)
-        for (Py_ssize_t c = 0; c < columns; c++) {
+        EACH(c, columns) {
             double *value = x + 2 * (n * columns + c), real = value[0], imag = value[1];
             for (Py_ssize_t k = order < n ? order : n; k > 0; k--) {
                 const double *past = value - 2 * k * columns;
@@ -49,12 +49,6 @@ static PyObject *divide(PyObject *Py_UNUSED(module), PyObject *arguments)
     return Py_NewRef(Py_None);
 }
 
-#if defined(__GNUC__) && !defined(__clang__)
-#define INDEPENDENT _Pragma("GCC ivdep") /* so that the loop below is vectorised */
-#else
-#define INDEPENDENT
-#endif
-
 enum { SKIP, OBSERVE, JUMP };
 enum { WALK, TREND, COLOUR, POLE, LEVEL, SLOPE, JUMP_SIZE, PARAMETERS };
 enum { LL, LS, LC, SS, SC, CC, GAIN_L, GAIN_S, GAIN_C, ROOT, PER_MODEL };
@@ -65,8 +59,7 @@ static void kalman_covariances(double *restrict p, const double *restrict q, dou
 {
 #define AT(array, name) array[(name) * models + m]
     double observed = event != SKIP, jumps = event == JUMP;
-    INDEPENDENT
-    for (Py_ssize_t m = 0; m < models; m++) {
+    INDEPENDENT(m, models) {
         double ll = AT(p, LL) + jumps * AT(q, JUMP_SIZE), pole = AT(q, POLE);
         double l = ll + AT(p, LC), s = AT(p, LS) + AT(p, SC), c = AT(p, LC) + AT(p, CC);
         double total = l + c + white, inverse = 1 / total;
@@ -90,8 +83,7 @@ static inline void kalman_states(double *restrict row, double *restrict x, const
 {
     Py_ssize_t models = step ? columns : 1;
     double *restrict level = x, *restrict slope = x + columns, *restrict colour = x + 2 * columns;
-    INDEPENDENT
-    for (Py_ssize_t c = 0; c < columns; c++) {
+    INDEPENDENT(c, columns) {
         const double *own = p + c * step;
         double error = row[c] - level[c] - colour[c];
         slope[c] += own[GAIN_S * models] * error;
@@ -105,7 +97,7 @@ static inline void kalman_states(double *restrict row, double *restrict x, const
 static void kalman_whiten(double *x, const char *events, const double *white, const double *q,
                           double *out, double *p, Py_ssize_t rows, Py_ssize_t columns)
 {
-    for (Py_ssize_t n = 0; n < rows; n++) {
+    EACH(n, rows) {
         kalman_covariances(p, q, out + n, 1, events[n], white[n]);
         kalman_states(x + n * columns, p + PER_MODEL, p, q + POLE, columns, 0);
     }
@@ -117,16 +109,16 @@ static void kalman_score(const double *x, const char *events, const double *whit
 {
     double *states = p + PER_MODEL * models, *restrict row = states + 3 * models;
     double *restrict variance = row + models, *restrict product = variance + models;
-    for (Py_ssize_t m = 0; m < models; m++) product[m] = 1, out[m] = out[models + m] = 0;
-    for (Py_ssize_t n = 0; n < rows; n++) {
-        for (Py_ssize_t m = 0; m < models; m++) row[m] = x[n];
+    EACH(m, models) product[m] = 1, out[m] = out[models + m] = 0;
+    EACH(n, rows) {
+        EACH(m, models) row[m] = x[n];
         kalman_covariances(p, q, variance, models, events[n], white[n]);
         kalman_states(row, states, p, q + POLE * models, models, 1);
         if (events[n] != SKIP)
-            for (Py_ssize_t m = 0; m < models; m++)
+            EACH(m, models)
                 out[m] += row[m] * row[m] * (1 / white[n]), product[m] *= variance[m];
         if (n % 8 == 7 || n == rows - 1) /* before the product can overflow */
-            for (Py_ssize_t m = 0; m < models; m++) out[models + m] += log(product[m]), product[m] = 1;
+            EACH(m, models) out[models + m] += log(product[m]), product[m] = 1;
     }
 }
 
