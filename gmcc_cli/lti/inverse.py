@@ -22,7 +22,9 @@ from gmcc_cli.signals import (
 
 MOST_BOOST_DB = 20.0
 """Of an equaliser, above the gain that undoes the response's RMS gain."""
-_LOST_ENERGY = 1e-7
+_RIPPLE_MARGINS_DB = (0.1, 1, 3, 6)
+"""Shortening the taps adds ripple. The first margin that keeps it within the bound is used."""
+_LOST_ENERGY = 1e-6
 """The share of an equaliser's energy that is cut from each end of its taps."""
 _LEAST_POWER_GAIN = 1e-6
 """Of the mean. No measured response is accurate this far down, so deconvolution stops there."""
@@ -74,44 +76,40 @@ def equaliser(response: Response, is_excited: Callable[[Array], Array] | None = 
     places = frequencies(len(values), size)
     measured = is_excited(places) if is_excited else np.ones(len(places), bool)
     rms = np.sqrt(np.mean(power(values[measured] if measured.any() else values)))
-    inverse = values.conj() / (power(values) + rms**2 / (4 * 10 ** (MOST_BOOST_DB / 10)))
-    flat = np.conj(peak) / abs(peak) / rms
     share = _faded(measured, 2 * size // max(response.taps, 256), np.iscomplexobj(peak))
-    taps = np.fft.fftshift(waveform(share * inverse + (1 - share) * flat, size))
-
-    energy = np.cumsum(power(taps))
-    first, last = np.searchsorted(energy / energy[-1], [_LOST_ENERGY, 1 - _LOST_ENERGY])
-    first = min(first, size // 2)
-    taps, latency = taps[first : last + 1], size // 2 - int(first)
-    boost_db = decibels(power(spectrum(taps, size)).max(), rms**-2)
+    flat, reach = np.conj(peak) / abs(peak) / rms, max(response.taps, _LEAST_SIZE // 2 - 1)
+    for margin_db in _RIPPLE_MARGINS_DB:
+        floor = rms**2 / (4 * 10 ** ((MOST_BOOST_DB - margin_db) / 10))
+        inverse = share * values.conj() / (power(values) + floor) + (1 - share) * flat
+        taps, latency = _shortened(waveform(inverse, size), reach)
+        boost_db = decibels(power(spectrum(taps, size)).max(), rms**-2)
+        if boost_db <= MOST_BOOST_DB:
+            break
     return Equaliser(Response(taps, -latency - response.peak_lag), boost_db, latency)
 
 
 def deconvolved(
-    d: Array,
-    is_guess: Array,
-    response: Response,
-    input_power: Callable[[Array], Array],
-    noise_power: float,
+    d: Array, is_guess: Array, response: Response, spectra: Callable[[Array], tuple[Array, Array]]
 ) -> tuple[Array, Array]:
     """The Wiener estimate of the input behind `d`, and the response's output for that input.
 
-    X = conj(H) Sx D / (|H|^2 Sx + noise), where `input_power` gives Sx at frequencies in cycles a
-    sample. `d` has zero mean, and its gaps hold a first guess, marked by `is_guess`. The estimate
-    is delayed by `response.peak_lag`.
+    X = conj(H) Sx D / (|H|^2 Sx + Sn), where `spectra` gives Sx and Sn at frequencies in cycles a
+    sample. `d` has zero mean, and its gaps hold a first guess, marked by `is_guess`.
 
     The factor on conj(H) D is at least 1 / max |H|^2, which amplifies no noise. Through a flat
     response noise cannot be told from input, and both should then pass.
     """
-    size = fast_size(len(d) + 2 * min(len(d), max(16 * response.taps, _LEAST_SIZE)))
-    values = _centred_spectrum(response, size)
-    inputs = input_power(frequencies(len(values), size))
-    gain = power_gain(response, size)
-    total = gain * inputs + noise_power
-    inverse = values.conj() * np.maximum(inputs / total, 1 / gain.max())
+    margin = min(len(d), max(16 * response.taps, _LEAST_SIZE))
+    size = fast_size(len(d) + 2 * margin)
+    values, gain = _centred_spectrum(response, size), power_gain(response, size)
+    inputs, noise = spectra(frequencies(len(values), size))
+    total = gain * inputs + noise
     whole = _interpolated(_extrapolated(d, total, size), np.flatnonzero(is_guess), total)
-    bins = spectrum(whole, size) * inverse
-    return waveform(bins, size)[: len(d)], waveform(bins * values, size)[: len(d)]
+    bins = spectrum(whole, size) * values.conj() * np.maximum(inputs / total, 1 / gain.max())
+    # Input that shows only beyond the ends of `d` is predicted for a while, and then zero.
+    kept = margin // 2
+    x, first = np.roll(waveform(bins, size), kept)[: len(d) + 2 * kept], kept + response.peak_lag
+    return padded_slice(x, first, first + len(d)), waveform(bins * values, size)[: len(d)]
 
 
 def power_gain(response: Response, size: int) -> Array:
@@ -130,6 +128,16 @@ def _centred_spectrum(response: Response, size: int) -> Array:
     taps = padded_slice(response.weights[0], 0, -(-response.taps // size) * size)
     wrapped = taps.reshape(-1, size).sum(0)
     return spectrum(np.roll(wrapped, response.delay - response.peak_lag), size)
+
+
+def _shortened(circular: Array, reach: int) -> tuple[Array, int]:
+    """The taps that matter, faded out within `reach` of lag 0; and how many lie before that lag."""
+    lags = np.arange(-reach, reach + 1)
+    taps = circular[lags] * np.sin(np.pi * np.minimum(1 - abs(lags) / reach, 0.5)) ** 2
+    energy = np.cumsum(power(taps))
+    first, last = np.searchsorted(energy / energy[-1], [_LOST_ENERGY, 1 - _LOST_ENERGY])
+    first = min(int(first), reach)
+    return taps[first : last + 1], reach - first
 
 
 def _faded(marks: Array, reach: int, is_circular: bool) -> Array:

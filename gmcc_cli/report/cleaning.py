@@ -21,7 +21,8 @@ def summary(outcome: Outcome, rate: float | None) -> str:
     if finished.ignored:
         sentences.append(f"Ignored {counted(finished.ignored, 'outlier')}.")
     if asked.despike:
-        sentences.append(f"Replaced {counted(finished.spikes, 'sample')} as outliers.")
+        replaced = f"Replaced {counted(finished.spikes, 'sample')} as outliers."
+        sentences.append(replaced if finished.spikes else "Found no outliers.")
     elif not asked.invert and tally.spike_share > _MOSTLY_SPIKES:
         sentences.append("Much of what is left is outliers, which --despike would replace.")
     return f"{outcome.name}: {' '.join(sentences)}"

@@ -69,6 +69,13 @@ def test_a_complex_channel_with_no_causal_inverse_and_a_carrier(rng, delay):
         assert abs(got - x)[30:-120].max() < 0.05
 
 
+def test_drift_below_a_high_pass_response_is_not_amplified(rng):
+    x, system = rng.normal(size=8000), signal.butter(4, 0.04, "high")
+    d = signal.lfilter(*system, x) + 0.003 * np.cumsum(rng.normal(size=8000))
+    found = invert(d, Response(signal.lfilter(*system, np.eye(1, 600)[0])))
+    assert db(x, found.input - x) > 12 and found.band[0] > 0.003
+
+
 def test_noise_alone_is_not_amplified(rng):
     found = invert(8 + 0.1 * rng.normal(size=ROWS), PROBE)
     assert found.band is None and "only the input's mean" in found.warnings[0]

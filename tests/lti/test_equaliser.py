@@ -30,7 +30,12 @@ def test_the_boost_at_a_null_is_bounded_and_stated():
     found = equaliser(system)
     boost = 20 * np.log10(abs(values(found.response)).max() * 8**0.5)
     assert boost == pytest.approx(found.boost_db, abs=0.3)
-    assert found.boost_db == pytest.approx(20, abs=0.05)
+    assert 19 < found.boost_db <= 20
+
+
+def test_a_rooms_inverse_is_at_most_twice_as_long_as_the_room(rng):
+    found = equaliser(Response(rng.normal(size=5000) * 0.999 ** np.arange(5000)))
+    assert found.response.taps <= 10_001 and found.latency <= 5000 and found.boost_db <= 20
 
 
 def test_a_band_that_was_never_played_is_left_flat():

@@ -48,7 +48,7 @@ class _LateLearner:
         self._filter = adaptive_filter(settings, taps, 1, dtype)
         self._frozen = FixedFilter(taps, 1, dtype) if lag > 1 else None
         self._x, self._d = Delayed(lag - 1, dtype), Delayed(lag - 1, dtype)
-        self._block = max(taps // 4, BLOCK)
+        self._block = max(taps // 4, lag // 2, BLOCK)
 
     def process(self, x: Array, d: Array) -> Array:
         if self._frozen is None:

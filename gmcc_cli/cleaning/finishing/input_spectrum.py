@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.lti import Response, power_gain
+from gmcc_cli.lti import Response, fast_size, power_gain
 from gmcc_cli.noise import fit_whitener, whiten
 from gmcc_cli.signals import Array, frequencies, power, spectrum
 
@@ -21,6 +21,9 @@ _LEAST_CHANGE = 0.01
 _NOISE_PENALTY, _EVEN_DEPTH = 5.0, 1.5
 """The prior log odds against noise where the input would be white without it. They are even where
 its floor would lie this far below its mean, in log power, and favour noise beyond."""
+_STOP_BAND = 1e-3
+"""Of the mean |H|^2. Below the frequency at which it first exceeds this, Sx is taken not to rise
+any further: what is recorded there is rumble and drift."""
 _DEPTH = 1e-14
 """Of the mean power: no spectrum is resolved below this."""
 _FIRST_STEPS = 8
@@ -31,15 +34,19 @@ _MOST_STEPS, _TOLERANCE, _DAMPING = 60, 0.01, 0.01
 class InputSpectrum(NamedTuple):
     places: Array
     """The bands' frequencies, rising, in cycles a sample."""
-    log_power: Array
-    noise_power: float
+    log_input: Array
+    log_noise: Array
     recovered: Array
     """The Wiener gain |H|^2 Sx / Sd in each band, from 0 to 1."""
 
-    def at(self, places: Array) -> Array:
-        """Sx at these frequencies."""
+    def at(self, places: Array) -> tuple[Array, Array]:
+        """The input's and the noise's power at these frequencies."""
         period = 1 if self.places[0] < 0 else None
-        return np.exp(np.interp(places, self.places, self.log_power, period=period))
+        inputs, noise = (
+            np.exp(np.interp(places, self.places, logs, period=period))
+            for logs in (self.log_input, self.log_noise)
+        )
+        return inputs, noise
 
     @property
     def band(self) -> tuple[float, float] | None:
@@ -77,16 +84,23 @@ def input_spectrum(d: Array, response: Response) -> InputSpectrum:
     depth = np.log(np.average(start, weights=bins) / start[weakest])
     penalty = _NOISE_PENALTY * np.clip(1 - depth / _EVEN_DEPTH, -1, 1)
     powers = np.exp(noisy[1] if noisy[0] + penalty < exact[0] else exact[1])
-    signal, noise = cells.gain * powers[cells.band], float(powers[-1])
-    return InputSpectrum(places, np.log(powers[:-1]), noise, by_band(signal / (signal + noise)))
+
+    gains, inputs = by_band(cells.gain), powers[:-1]
+    passed = np.flatnonzero(gains >= _STOP_BAND * np.average(gains, weights=bins))
+    edge = passed[np.argmin(abs(places[passed]))]
+    is_stopped = abs(places) < abs(places[edge])
+    capped = np.where(is_stopped, np.minimum(inputs, inputs[edge]), inputs)
+    signal, noise = cells.gain * capped[cells.band], powers[-1] + gains * (inputs - capped)
+    recovered = by_band(signal / (signal + noise[cells.band])) * ~is_stopped
+    return InputSpectrum(places, np.log(capped), np.log(noise), recovered)
 
 
 def _pooled_periodogram(d: Array, response: Response) -> tuple[Array, _Cells]:
     """The bands' frequencies, and the cells. Prewhitening and a short taper stop leakage."""
     whitener = fit_whitener(d, np.ones(len(d)), _DEPTH)
     white = whiten(d, whitener)[len(whitener) - 1 :]
-    size = len(white)
-    taper = np.sin(np.pi * np.minimum(5 - 10 * abs((np.arange(size) + 0.5) / size - 0.5), 0.5)) ** 2
+    rows, size = len(white), fast_size(len(white))
+    taper = np.sin(np.pi * np.minimum(5 - 10 * abs((np.arange(rows) + 0.5) / rows - 0.5), 0.5)) ** 2
     observed = power(spectrum(white * taper, size) / spectrum(whitener.astype(d.dtype), size))
     places = frequencies(len(observed), size)[1:]
     observed, gain = observed[1:] / (taper @ taper) + _DEPTH, power_gain(response, size)[1:]

@@ -12,7 +12,7 @@ from gmcc_cli.signals import Array, bridge, long_runs, power
 
 _LEAST_ROWS = 8
 _LEAST_AHEAD = 64
-_HISTORY_HOPS, _MOST_HISTORY = 8, 1 << 16
+_HISTORY_HOPS, _MOST_HISTORY = 8, 1 << 14
 _LEAST_STEADY_GAIN = 0.01
 """Of the RMS gain. Below this the system blocks a constant, and the input's mean is unknown."""
 
@@ -38,9 +38,9 @@ class Invert(WindowedStep):
             low, high = self.findings.band or band
             self.findings.band = min(low, band[0]), max(high, band[1])
 
-        # Row n of the input shows at row n + lag. Beyond the ends it is held.
+        # Row n of the input shows at row n + lag.
         shown = np.clip(np.arange(hop.start, hop.stop) + response.peak_lag, 0, len(x) - 1)
-        x = np.where(missing[hop] | long_runs(missing)[shown], np.nan, x[shown])
+        x = np.where(missing[hop] | long_runs(missing)[shown], np.nan, x[hop])
         return [(output * turns + response.offset)[hop], x]
 
 
@@ -60,5 +60,5 @@ def _recovered(
     if not known.all():
         d = interpolated(d, np.flatnonzero(~known), fit_whitener(d, 1.0 * known, 0))
     fitted = input_spectrum(d, response)
-    x, output = deconvolved(d, is_outlier | ~known, response, fitted.at, fitted.noise_power)
+    x, output = deconvolved(d, is_outlier | ~known, response, fitted.at)
     return level + unit * x, level * steady_gain + unit * output, fitted.band

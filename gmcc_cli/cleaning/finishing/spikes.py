@@ -71,9 +71,13 @@ def _breaks(signal: Array, suspects: Array) -> Array:
     rest, suspects = np.pad(signal, edge, "median", stat_length=3), np.pad(suspects, edge)
     marks, starts = np.zeros(len(rest), bool), np.flatnonzero(suspects)
     for _ in range(_ROUNDS):
+        if not len(starts):
+            break
         costs, widths = np.full(len(starts), np.inf), np.zeros(len(starts), int)
         for width in range(1, _WIDEST + 1):
             tried = np.flatnonzero(suspects[starts + width - 1])
+            if not len(tried):
+                continue
             cost = _repair(rest, starts[tried], width).share * _WIDTH_PENALTY**width
             is_better = cost < costs[tried]
             costs[tried[is_better]], widths[tried[is_better]] = cost[is_better], width
@@ -87,8 +91,6 @@ def _breaks(signal: Array, suspects: Array) -> Array:
         changed = np.zeros(len(rest), bool)
         changed[starts[chosen]] = True
         starts = starts[_near(changed, 2 * edge)[starts] & ~marks[starts]]
-        if not len(starts):
-            break
     return marks[edge:-edge]
 
 
