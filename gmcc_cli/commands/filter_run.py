@@ -61,21 +61,16 @@ class Run:
         self._sink = stack.enter_context(sink)
 
     def whole(self, progress: Progress) -> list[Outcome]:
-        from gmcc_cli.cleaning import clean, needs_both
+        from gmcc_cli.cleaning import clean_each
 
         rows, settings = self._pair.read_all(), self._settings
         self._start_finishing(is_whole=True)
-        outputs, outcomes = [], []
-        for name, group, d, tally in zip(
-            self._names, self._groups, rows.d.T, self._tallies, strict=True
-        ):
-            try:
-                both = len(group) == 1 and needs_both(rows.x, d, group[0], settings)
-                x = rows.x if both else columns(rows.x, group)
-                done = clean(x, d, settings, progress=progress)
-            except DataError as error:
-                raise DataError(f"{self._pair.name}: {error}") from error
-            outputs.append(done.output)
+        try:
+            results = clean_each(rows.x, rows.d, self._groups, settings, progress)
+        except DataError as error:
+            raise DataError(f"{self._pair.name}: {error}") from error
+        outputs, outcomes = [done.output for done, _ in results], []
+        for name, (done, both), tally in zip(self._names, results, self._tallies, strict=True):
             outcome = Outcome(name, settings, done.algorithm, done.response, tally, done.warnings)
             outcomes.append(
                 outcome._replace(changes=done.changes, slips=done.slips, uses_both_channels=both)
@@ -83,6 +78,7 @@ class Run:
         x = padded_slice(rows.x, 0, len(rows.d))
         arrays = [*outputs, x, rows.d, *([] if rows.time is None else [rows.time])]
         for span in spans(len(rows.d)):
+            progress("Writing", span.start / len(rows.d))
             self._write([array[span] for array in arrays])
         return self._finished(outcomes)
 

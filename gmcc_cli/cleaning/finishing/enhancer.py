@@ -8,20 +8,23 @@ errors: a convex combination of adaptive filters.
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gmcc_cli.core import FixedFilter, Settings, adaptive_filter
-from gmcc_cli.signals import Array, moving_sum, padded_slice, power, spans
+from gmcc_cli.signals import Array, padded_slice, power, spans
 
 BLOCK = 64
 """The rows that share one set of combination weights."""
-_LADDER = ((64, 0.25), (256, 0.06), (1024, 0.015), (4096, 0.003), (4096, 0.0005))
+_LADDER = ((64, 0.25), (256, 0.06), (1024, 0.015), (4096, 0.003), (4096, 0.001))
 """The taps and step of each normalized filter, from the quickest to the most selective."""
 _RECURSIVE_TAPS = 32
-"""For what a gradient learns too slowly: a weak tone beside a strong one, or coloured noise."""
-_MOST_STEP_BY_LAG = 16
+"""For what a gradient learns too slowly: a weak tone beside a strong one, or coloured noise.
+
+Over a lag longer than itself it extrapolates wildly, and is left out."""
+_MOST_STEP_BY_LAG = 4
 """A step above this over the lag would follow changes that are over before they can be used."""
-_MEMORY_BLOCKS, _MEMORY_LAGS = 16, 16
-"""The errors that set the combination weights reach back this far, whichever is longer."""
+_MEMORY_LAGS, _MEMORY_BLOCKS = 32, (16, 1024)
+"""The errors that set the combination weights reach back so many lags, within these limits."""
 _TEMPERING = 0.25
 """Of the log likelihood, since neighbouring errors are not independent."""
 
@@ -71,26 +74,26 @@ class Combination:
     def __init__(self, settings: Settings, lag: int, dtype: np.dtype) -> None:
         self._filters = [_LateLearner(*each, lag, dtype) for each in _members(settings, lag)]
         self._late = 1 + -(-(lag - 1) // BLOCK)
-        self._memory = max(_MEMORY_BLOCKS, _MEMORY_LAGS * lag // BLOCK)
-        self._losses = np.zeros((self._late + self._memory, 1 + len(self._filters)))
+        self._memory = int(np.clip(_MEMORY_LAGS * lag // BLOCK, *_MEMORY_BLOCKS))
+        self._losses = np.zeros((self._late + self._memory - 1, 1 + len(self._filters)))
 
     def process(self, x: Array, d: Array) -> Array:
         outputs = np.column_stack(
             [np.zeros_like(d), *(each.process(x, d) for each in self._filters)]
         )
         kept = len(self._losses)
-        losses = np.vstack([self._losses, log_losses(d[:, None] - outputs)])
+        losses = np.vstack([self._losses, block_losses(d[:, None] - outputs)])
         self._losses = losses[-kept:]
-        totals = moving_sum(losses, self._memory, 0)[kept - self._late : -self._late]
-        weights = np.exp(_TEMPERING * BLOCK / 2 * (totals.min(1, keepdims=True) - totals))
+        totals = sliding_window_view(losses[: -self._late], self._memory, 0).sum(2) + 1e-300
+        weights = (totals.min(1, keepdims=True) / totals) ** (_TEMPERING * BLOCK * self._memory / 2)
         weights /= weights.sum(1, keepdims=True)
         return np.asarray((outputs * np.repeat(weights, BLOCK, 0)[: len(d)]).sum(1))
 
 
-def log_losses(errors: Array) -> Array:
-    """The log of the summed squares in each block of (rows, filters), ignoring NaN."""
+def block_losses(errors: Array) -> Array:
+    """The sum of squares in each block of (rows, filters), ignoring NaN."""
     squares = padded_slice(power(errors), 0, -(-len(errors) // BLOCK) * BLOCK)
-    return np.asarray(np.log(np.nansum(squares.reshape(-1, BLOCK, errors.shape[1]), 1) + 1e-300))
+    return np.asarray(np.nansum(squares.reshape(-1, BLOCK, errors.shape[1]), 1))
 
 
 def _members(settings: Settings, lag: int) -> list[tuple[Settings, int]]:
@@ -101,5 +104,7 @@ def _members(settings: Settings, lag: int) -> list[tuple[Settings, int]]:
         for taps, step in _LADDER
         if step <= most_step
     ]
-    recursive = replace(settings, algorithm="recursive")
-    return [(recursive, min(settings.taps or _RECURSIVE_TAPS, _RECURSIVE_TAPS)), *members]
+    if lag <= _RECURSIVE_TAPS:
+        taps = min(settings.taps or _RECURSIVE_TAPS, _RECURSIVE_TAPS)
+        members.append((replace(settings, algorithm="recursive"), taps))
+    return members

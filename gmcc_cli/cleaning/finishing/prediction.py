@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gmcc_cli.cleaning.finishing.enhancer import BLOCK, Combination, Delayed, log_losses
+from gmcc_cli.cleaning.finishing.enhancer import BLOCK, Combination, Delayed, block_losses
 from gmcc_cli.cleaning.finishing.steps import Reach, WindowedStep
 from gmcc_cli.core import AdaptiveFilter, Settings, adaptive_filter
 from gmcc_cli.lti import FALLBACK_TAPS
@@ -53,7 +53,7 @@ class Predict(WindowedStep):
         """Replaces the first rows of `output`, up to where the forward filter has caught up."""
         x = _filled(d[::-1], self._whitener.conj())
         backward = _Predictor(self._lag, self._settings, d.dtype).process(x, d[::-1].copy())[::-1]
-        losses = log_losses(d[:, None] - np.column_stack([output, backward]))
+        losses = np.log(block_losses(d[:, None] - np.column_stack([output, backward])) + 1e-300)
         gains = (losses[:, 0] - losses[:, 1] - _BACKWARD_PENALTY)[: len(losses) // 2]
         rows = BLOCK * int(np.argmax(np.cumsum(np.append(0, gains))))
         output[:rows] = backward[:rows]
