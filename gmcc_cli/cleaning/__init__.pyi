@@ -3,7 +3,7 @@ from .applying import (
     range_warnings as range_warnings,
     start_warnings as start_warnings,
 )
-from .batch.channels import needs_both as needs_both
+from .batch.channels import clean_each as clean_each, needs_both as needs_both
 from .batch.recording import Cleaning as Cleaning
 from .finishing.finisher import Finisher as Finisher
 from .finishing.request import (

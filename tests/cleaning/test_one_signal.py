@@ -106,6 +106,13 @@ def test_a_whistle_goes_from_coloured_noise(rng):
     assert db(wanted, clean(None, wanted + whistle, predict=200).cleaned - wanted) > 15
 
 
+def test_a_whistle_goes_from_speech_with_pauses(shared):
+    speech = soundfile.read(min(shared.glob("speech/cmu*.wav")))[0]
+    speech = np.concatenate([speech, np.zeros(8000), speech[::-1]])
+    whistle = 2 * speech.std() * np.sin(0.6 * np.arange(len(speech)))
+    assert db(speech, clean(None, speech + whistle, predict=800).cleaned - speech) > 17
+
+
 def test_white_noise_is_not_predicted(rng):
     d = rng.normal(size=ROWS)
     assert db(d, clean(None, d, Settings(taps=512), predict=1).cleaned) < 0.02
