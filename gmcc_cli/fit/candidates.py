@@ -8,13 +8,14 @@ import numpy as np
 
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.fir.short import ShortFilter, most_taps
-from gmcc_cli.fit.irls import Filter, Fit, best_of
+from gmcc_cli.fit.irls import Filter, Fit, best_of, noise_left
 from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.fit.rational.optimise import with_best_start
 from gmcc_cli.fit.rational.orders import (
     MOST_ORDER,
     common_poles,
     first_order,
+    regrown,
     strongest_tap,
     with_next_orders,
 )
@@ -22,18 +23,20 @@ from gmcc_cli.fit.rational.regression import Regression
 from gmcc_cli.fit.starts import (
     GROSS_DEVIATIONS,
     first_weighting,
+    has_gross_errors,
     lead_in,
     plain_weighting,
 )
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import Window, modes_in
 from gmcc_cli.noise import Noise
+from gmcc_cli.signals import clipped
 
 _FIRST_TAPS = 48
 _SPARE_TAPS = 16
 _MODAL_TAPS = 256
 """So many taps around the strongest show whether a few poles could stand in for them all."""
-_OUTPUT_ERROR_ROWS, _INDEPENDENT_ROWS = 512, 30
+_OUTPUT_ERROR_ROWS, _INDEPENDENT_ROWS = 512, 50
 _MOST_ORDER_CHANGES = 24
 _WORTH_PURSUING = 30.0
 
@@ -46,20 +49,36 @@ class Candidate(NamedTuple):
     rounds: int = 4
 
 
-def candidates(record: Record, fits: list[Fit], long: Fit | None) -> Iterator[Candidate]:
+def candidates(
+    record: Record, fits: list[Fit], long: Fit | None, is_slow: bool
+) -> Iterator[Candidate]:
     """`fits` begins with the null model, and the caller adds the fit of each candidate to it."""
     null = fits[0]
     yield _prediction_error_start(record, null)
-    if not null.noise.is_white and record.poles != 0:
-        yield from _output_error_starts(record, null)
     if null.noise.order > 2:
         yield _start_on_differences(record)
+    left = best_of(fits[1:]).noise
+    may_hide_input = record.x.shape[1] > 1 and not left.is_white
+    if ((is_slow and not null.noise.is_white) or may_hide_input) and record.poles != 0:
+        yield from _output_error_starts(best_of(fits[1:]))
     rational = best_of(fits[1:])
     if record.poles is None:
         yield from _short_firs(rational, null, fits)
     best = best_of([*fits[1:], *([long] if long and long.record is record else [])])
-    if best is rational or record.has_few_edges or has_few_modes(best.filter):
+    is_promising = is_slow or best.criterion < null.criterion or record.poles
+    is_modal = isinstance(best.filter, RationalFilter) or has_few_modes(best.filter)
+    if record.has_few_edges or (is_promising and is_modal) or has_gross_errors(rational.noise):
         yield from _other_orders(rational, fits)
+
+
+def moves_slowly(record: Record) -> bool:
+    """Whether much of the desired signal is left in its means over 64 parts, unlike any sound."""
+    known = clipped(record.desired[~np.isnan(record.desired)], 4)
+    starts = np.unique(np.arange(64) * len(known) // 64)
+    if len(known) < 128:
+        return True
+    means = np.add.reduceat(known, starts) / np.diff(starts, append=len(known))
+    return bool(means.var() > 0.05 * known.var())
 
 
 def _prediction_error_start(record: Record, null: Fit) -> Candidate:
@@ -75,7 +94,10 @@ def _prediction_error_start(record: Record, null: Fit) -> Candidate:
 def _start_on_differences(record: Record) -> Candidate:
     """A few taps. An autoregression can stand in for the hum that an input explains."""
     noise = Noise.with_whitener(record.desired, np.array([1.0, -1.0]), record.floor**2)
-    weighting = first_weighting(record, noise)
+    # The first rows draw on unrecorded input, which would count against any causal taps.
+    weighting = first_weighting(record, noise).without(
+        np.arange(record.length) < min(16, record.length // 16)
+    )
     return Candidate(
         RationalFilter.of(first_order(Regression(record, weighting), weighting, False)),
         weighting,
@@ -83,26 +105,29 @@ def _start_on_differences(record: Record) -> Candidate:
     )
 
 
-def _output_error_starts(record: Record, null: Fit) -> Iterator[Candidate]:
+def _output_error_starts(fit: Fit) -> Iterator[Candidate]:
     """Coloured noise can stand in for a slow response, so these starts take the noise for white."""
-    white = plain_weighting(record).trusting(record.trusted(record.lag))
-    white = white.without(null.noise.is_outlier & ~record.trusted(record.lag))
-    thinned = white.thinned(_OUTPUT_ERROR_ROWS, _INDEPENDENT_ROWS)
-    regression, lag = Regression(record, thinned), max(record.lag, 0)
-    starts = [first_order(regression, white.thinned(record.length, _INDEPENDENT_ROWS), True)]
-    starts += [common_poles(regression, lag, order) for order in (1, 2)[: record.poles or 2]]
-    solution = min(starts, key=lambda start: start.cost)
-    for _ in range(4):
+    record, lag = fit.record, max(fit.record.lag, 0)
+    assert isinstance(fit.filter, RationalFilter)
+    trusted = record.trusted(lag)
+    white = (
+        plain_weighting(record)
+        .trusting(~fit.noise.is_outlier | trusted)
+        .without(fit.noise.is_outlier & ~trusted)
+    )
+    regression = Regression(record, white.thinned(_OUTPUT_ERROR_ROWS, _INDEPENDENT_ROWS))
+    commons = [common_poles(regression, lag, order) for order in (1, 2)[: record.poles or 2]]
+    solution = min(regression.solve(fit.filter.structure), *commons, key=lambda start: start.cost)
+    scanned = white.thinned(record.length, _INDEPENDENT_ROWS)
+    for input in solution.structure.branches if record.poles is None else ():
+        solution = regrown(solution, scanned, input)
+    for _ in range(3):
         solution, before = with_next_orders(solution, white, record.poles), solution
         if solution is before:
             break
-    for each in dict.fromkeys([solution, starts[-1]]) if record.has_few_edges else [solution]:
+    for each in dict.fromkeys([solution, commons[-1]]) if record.has_few_edges else [solution]:
         filter = RationalFilter.of(each)
-        yield Candidate(
-            filter,
-            Fit(filter, record.noise_in(record.desired - filter.output, may_drift=True)).weighting,
-            3,
-        )
+        yield Candidate(filter, Fit(filter, noise_left(filter)).weighting, 3)
 
 
 def _short_firs(best: Fit, null: Fit, fits: list[Fit]) -> Iterator[Candidate]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gmcc_cli.fit.candidates import candidates, has_few_modes
+from gmcc_cli.fit.candidates import candidates, moves_slowly
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.fir.filter import LongFilter
 from gmcc_cli.fit.fir.short import ShortFilter, most_taps
@@ -24,6 +24,7 @@ from gmcc_cli.signals import power
 
 SHORT_ROWS = 1 << 14
 """Short filters are sought on an excerpt of this length."""
+_FAST_ROWS = 6000
 _LEAST_LONG_ROWS = 1024
 _MOST_SHORT_FREEDOM = 1000
 """No short filter stands in for a long one in which the data determine this many taps."""
@@ -39,14 +40,16 @@ def search(record: Record, *, is_long: bool = False) -> Fit:
     if long and (is_long or not _may_be_short(long)):
         return long
 
+    is_slow = record.has_few_edges or moves_slowly(record)
     measured = max(float(np.mean(~np.isnan(record.desired))), 1 / 16)
-    excerpt = record.excerpt(round(SHORT_ROWS / measured))
+    excerpt = record.excerpt(round((SHORT_ROWS if is_slow else _FAST_ROWS) / measured))
     fits = [no_filter(excerpt)]
-    for candidate in candidates(excerpt, fits, long):
+    for candidate in candidates(excerpt, fits, long, is_slow):
         fits.append(settle(*candidate))
 
     best = best_of([fit for fit in fits[1:] if _has_given_order(fit)] or fits[1:])
-    best = best if excerpt is record else widened(best, record)
+    if excerpt is not record:
+        best = widened(best, record) if not long or _may_beat(best, long) else long
     if long:
         best = best_of([long, best])
         fits += [long] * (excerpt is record)
@@ -54,12 +57,18 @@ def search(record: Record, *, is_long: bool = False) -> Fit:
     if is_explained(best):
         return best
     # Whitening favours the null model where the input is noisy, or the desired signal has steps.
-    closest = min(
-        fits[1:], key=lambda fit: fit.noise.detrended_variance if _is_compact(fit) else np.inf
-    )
-    if not _leaves_little(closest, fits[0].noise):
+    compact = [fit for fit in fits[1:] if _leaves_little(fit, fits[0].noise)]
+    if not compact:
         return best
+    closest = min(compact, key=lambda fit: fit.noise.detrended_variance)
     return replace(closest if excerpt is record else widened(closest, record), rivals=(fits[0],))
+
+
+def _may_beat(short: Fit, long: Fit) -> bool:
+    """Whether a fit to an excerpt is as good there as the long FIR, which has seen those rows."""
+    share = short.record.length / long.record.length
+    flattered = _SIGNIFICANT + 3 * share * long.filter.freedom + 0.01 * short.record.length
+    return short.noise.criterion < long.on(short.record).noise.criterion + flattered
 
 
 def no_filter(record: Record) -> Fit:
@@ -77,12 +86,17 @@ def no_filter(record: Record) -> Fit:
 def is_explained(fit: Fit) -> bool:
     """Whether the fit is clearly better than the null model, and that by the input's doing."""
     filter, record = fit.filter, fit.record
-    if filter.evidence < _SIGNIFICANT:
+    if filter.evidence < _SIGNIFICANT / 2:
         return False
     if fit.rivals and fit.rivals[0].record.rows == record.rows:
         null = fit.rivals[0].noise
     else:
-        null = record.unexplained if isinstance(filter, LongFilter) else no_filter(record).noise
+        null = record.unexplained
+        null = (
+            null
+            if fit.noise is fit.noise.invariant
+            else with_drift(record.desired, null, fit.noise)
+        )
     return null.criterion - fit.criterion > _SIGNIFICANT or _leaves_little(fit, null)
 
 
@@ -141,9 +155,6 @@ def as_long(filter: Filter) -> LongFilter:
 
 
 def _may_be_short(long: Fit) -> bool:
-    record, freedom = long.record, long.filter.freedom
-    if record.has_few_edges or freedom <= most_taps(record.excerpt(SHORT_ROWS)) * len(record.zero):
+    if long.record.has_few_edges or long.filter.freedom <= _MOST_SHORT_FREEDOM:
         return True
-    if long.filter.window.taps > record.length / 2 or not is_explained(long):
-        return True  # Its many taps may have gone to the noise.
-    return freedom <= _MOST_SHORT_FREEDOM and has_few_modes(long.filter)
+    return long.filter.window.taps > long.record.length / 2 or not is_explained(long)

@@ -67,16 +67,16 @@ class RationalFilter:
 
     @cached_property
     def evidence(self) -> float:
-        """How much the cost owes to the inputs' own changes, beyond what an initial state can do.
+        """The fall in the cost, under the same weights, that the inputs' own changes bring.
 
-        A model that starts at rest owes them everything, and the criterion alone judges it.
+        An unusual start is no such change: it only decays, as any initial state does.
         """
         solution, regression, structure = self.solution, self.solution.regression, self.structure
-        if not structure.has_state and np.array_equal(self.rest, self.record.initial_inputs[0]):
-            return np.inf
-        free = [regression.free_responses(structure, input) for input in structure.branches]
-        triangle = regression.triangle(solution.whitened[:, :1], regression.whitened(*free))
-        return float(regression.misfit(power(triangle[-1, -1])) - solution.cost)
+        free = [solution.whitened[:, :1]]
+        if structure.has_state or not np.array_equal(self.rest, self.record.initial_inputs[0]):
+            blocks = (regression.free_responses(structure, input) for input in structure.branches)
+            free.append(regression.whitened(*blocks))
+        return float(regression.misfit(power(regression.triangle(*free)[-1, -1])) - solution.cost)
 
     @property
     def transfer_functions(self) -> list[TransferFunction]:

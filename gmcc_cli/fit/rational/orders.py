@@ -106,6 +106,38 @@ def common_poles(regression: Regression, lag: int, order: int) -> Solution:
     return with_best_start(with_best_poles(best))
 
 
+def regrown(solution: Solution, scanned: Weighting, input: int) -> Solution:
+    """With one branch found anew, if that is better, whatever the shape of its response.
+
+    Three equal poles with three taps span the first Laguerre functions, which fit any smooth
+    response of about that time constant. So a coarse grid of poles and delays is enough.
+    """
+    regression, structure = solution.regression, solution.structure
+    record, level = regression.record, structure.initial_input
+    without = regression.solve(
+        structure._replace(
+            branches={i: each for i, each in structure.branches.items() if i != input}
+        )
+    )
+    times, first = _time_constants(record.length // 16, 3), min(record.lag, 0)
+    tap = strongest_tap(
+        record, scanned.about(without.output), input, first, np.exp(-1 / (3 * times)), level
+    )
+    trials = [
+        regression.solve(
+            structure.with_branch(input, Window(lag, order), np.poly([np.exp(-1 / time)] * order))
+        )
+        for time in times
+        for lag, order in {(first, 3), (tap.lag // 2, 3), (max(tap.lag - round(time), first), 2)}
+    ]
+    trials.sort(key=lambda trial: trial.cost)
+    plain = regression.solve(
+        structure.with_branch(input, Window(tap.lag, 1), np.array([1, -tap.pole]))
+    )
+    trials = [with_best_lags(with_best_poles(trial), input, 0) for trial in [plain, *trials[:2]]]
+    return min(solution, *trials, key=lambda trial: trial.cost)
+
+
 def with_next_orders(solution: Solution, scanned: Weighting, order: int | None) -> Solution:
     """One round of stepwise selection: each branch takes the change of order that costs least.
 

@@ -227,7 +227,8 @@ class Solution:
         return (
             total
             + self.shape_penalty
-            + (40 + 0.02 * record.length) * self._leans_on_its_start(is_usual)
+            + (40 * self.regression.count / record.length + 0.02 * self.regression.count)
+            * self._leans_on_its_start(is_usual)
         )
 
     def _leans_on_its_start(self, is_usual: bool) -> bool:
@@ -247,7 +248,8 @@ class Solution:
         if radius ** (record.length / _TRANSIENT) < 0.01:
             return False
         if structure.has_state or not is_usual:
-            return self.taps > len(structure.branches) and not structure.has_final_poles
+            has_zeros = self.taps > len(structure.branches)
+            return not structure.has_final_poles and (has_zeros or not record.has_few_edges)
         if record.has_few_edges:
             return False
         rows, lasting = (
@@ -264,7 +266,7 @@ class Solution:
             early += divided(
                 np.convolve(x, self.coefficients[self.is_tap(input)])[: len(x)], denominator
             )
-        return bool(early[lasting].var() > self.output[lasting].var() / 2)
+        return bool(early[lasting].var() > self.output.var() / 4)
 
     @cached_property
     def shape_penalty(self) -> float:
