@@ -1,4 +1,4 @@
-"""Where the inputs of a saved filter stood before their first row."""
+"""The initial input of a saved model: each input's level before its first row."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from gmcc_cli.signals import EDGE_ROWS, Array, at_rest
 
 
 def resting_level(response: Response, x: Array, d: Array) -> Array:
-    """From the first rows: as there, if the desired shows no answer to a step up from zero."""
+    """The first rows' level or zero, whichever leaves the smaller residual."""
     held, known = at_rest(x[:EDGE_ROWS][::-1]), ~np.isnan(d)
     if response.carrier or not held.any() or not known.any():
         return 0 * held

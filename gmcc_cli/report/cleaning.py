@@ -41,9 +41,7 @@ def _recovery(outcome: Outcome, rate: float | None) -> str:
     text = f"recovered {recovered_band(finished.band, rate)}"
     if finished.band and finished.band[1] < 0.5:
         text += "; outside that band the noise is stronger than the signal"
-    return (
-        text + "." + f" Removed hum near {finished.asked.hum or 0:g} Hz first." * finished.has_hum
-    )
+    return text + "."
 
 
 def _removal(outcome: Outcome, rate: float | None) -> str:

@@ -150,6 +150,14 @@ def test_as_many_samples_are_replaced_as_were_spoiled(rng):
     assert clean(None, d, despike=True).spikes == pytest.approx(np.sum(d != wanted), abs=2)
 
 
+@pytest.mark.parametrize("size", [30, 1e11])
+@pytest.mark.parametrize("row", [0, 1, 5, 767, ROWS - 2, ROWS - 1])
+def test_a_large_spike_goes_from_any_row(rng, row, size):
+    wanted = smooth(rng) + 0.02 * rng.normal(size=ROWS)
+    d = wanted + size * (row == TIME) + 5 * np.isin(TIME, [100, 900, 1900])
+    assert abs(clean(None, d, despike=True).cleaned - wanted).max() < 1
+
+
 def test_hum_spikes_and_level_follow_a_filter(rng):
     x, wanted = 7 + rng.normal(size=ROWS), 0.01 * rng.normal(size=ROWS)
     d = spiked(rng, 500 + 2 * (x - 7) + np.sin(2 * np.pi * 0.1 * TIME) + wanted, 0.01, 30)

@@ -92,6 +92,7 @@ def test_the_error_for_a_lone_signal_names_each_choice(gmcc):
         ("--invert", "needs --model"),
         ("--invert --model model.json -x other", "desired signal alone"),
         ("--invert --model model.json --keep-level", "--keep-level"),
+        ("--invert --model model.json --hum 50", "--hum"),
         ("--invert --model model.json --before 0", "--before"),
         ("--invert --model model.json --save-state state.json", "--save-state"),
         ("--predict 0", "from 1"),

@@ -20,7 +20,7 @@ from gmcc_cli.signals import (
 )
 
 _CYCLES_A_FRAME = 2
-"""A whole number, so that each harmonic is blind to the others."""
+"""A whole number, so that no harmonic leaks into another."""
 _LEAST_FRAMES = 8
 """Fewer cannot tell a steady line from noise."""
 _LEAST_CYCLES = _CYCLES_A_FRAME * (_LEAST_FRAMES + 1)
@@ -100,7 +100,7 @@ def hum_in(signal: Array, frequency: float) -> Array:
 
 
 def _nearest_line(signal: Array, frequency: float) -> float:
-    """The frequency nearby whose first harmonics stand highest over their surroundings."""
+    """The frequency nearby whose first harmonics rise most above the local noise floor."""
     comb = _Comb(frequency, len(signal), _SEARCHED_HARMONICS)
     amplitudes = comb.amplitudes(signal)
     size = power_of_two(8 * comb.frames)
@@ -113,12 +113,12 @@ def _nearest_line(signal: Array, frequency: float) -> float:
 
 
 def _hum_amplitudes(seen: Array, is_known: Array, orders: Array) -> Array:
-    """The amplitudes of the hum alone, given those `seen` with all else at its frequencies."""
+    """The amplitudes of the hum alone, given those `seen`, which include the wanted signal."""
     weights = _weights(np.gradient(seen, axis=1) * 2**0.5) * is_known
     turns = np.exp(1j * orders * _phase(seen, weights, orders))
     seen = seen / turns
 
-    # From the stiffest on, so that a held note is an outlier before it can pass for hum.
+    # Start with the smoothest fit, so that a held note gets a low weight and is not taken for hum.
     fit = smoothed(seen, weights, _CUTOFFS[-1:])
     for _ in range(_ROUNDS):
         weights = _weights(seen - fit.values) * is_known
@@ -127,11 +127,11 @@ def _hum_amplitudes(seen: Array, is_known: Array, orders: Array) -> Array:
 
 
 def _phase(seen: Array, weights: Array, orders: Array) -> Array:
-    """The wander of the fundamental, as the clearest harmonic shows it."""
+    """The fundamental's phase drift, measured on the harmonic with the best SNR."""
     rough = smoothed(seen, weights, _CUTOFFS[:1])
     clearest = np.argmax(np.median(weights * power(rough.values), 1))
     if not _is_significant(seen, weights, rough)[clearest]:
-        return np.zeros(seen.shape[1])  # Noise, turned by its own phase, would look steady.
+        return np.zeros(seen.shape[1])  # Noise demodulated by its own phase looks like a tone.
     amplitudes = rough.values[clearest, None]
     certainty = 2 * weights[clearest, None] * power(amplitudes).mean()
     angles = smoothed(np.unwrap(np.angle(amplitudes)), certainty, _CUTOFFS).values
@@ -141,11 +141,11 @@ def _phase(seen: Array, weights: Array, orders: Array) -> Array:
 def _is_significant(seen: Array, weights: Array, fit: Smoothed) -> Array:
     """Akaike's criterion against no hum at all, with a margin."""
     gain = (weights * (power(seen) - power(seen - fit.values))).sum(1)
-    return np.asarray(gain > 2 * fit.freedom + _SIGNIFICANT)
+    return np.asarray(gain > 2 * fit.degrees_of_freedom + _SIGNIFICANT)
 
 
 def _weights(noise: Array) -> Array:
-    """The inverse of each frame's local power, with a floor so that none counts by luck."""
+    """The inverse of each frame's local power, floored so that no frame dominates by chance."""
     local = moving_sum(power(noise).T, 1, 1).T / 3
     floor = np.quantile(local, 0.5, axis=1, keepdims=True) + 1e-24
     return np.asarray(1 / (_OVERLAP * np.maximum(local, floor)))

@@ -30,6 +30,7 @@ class Invert(WindowedStep):
         self._response = response
 
     def _run(self, output: Array, d: Array, hop: slice, first_row: int) -> list[Array]:
+        """The `output` so far is that of the step that finds outliers."""
         response, missing = self._response, np.isnan(d)
         turns = rotation(response.carrier, first_row, first_row + len(d))
         turns = turns if response.carrier else turns.real

@@ -36,7 +36,7 @@ class Finishing(NamedTuple):
             raise SettingError(f"--predict must be a whole number from 1 to {MOST_DELAY}.")
         if self.hum is not None and not 0 < self.hum < math.inf:
             raise SettingError(f"--hum must be above 0 and finite, not {self.hum}.")
-        if self.invert and (other := Finishing(self.keep_level, predict=lag).flags):
+        if self.invert and (other := Finishing(self.keep_level, self.hum, predict=lag).flags):
             raise SettingError(f"--invert does not combine with {other}. Run one, then the other.")
         if has_input and self.excludes_input:
             raise SettingError(

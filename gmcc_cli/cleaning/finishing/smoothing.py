@@ -1,4 +1,4 @@
-"""Whittaker's smoother, as stiff as the marginal likelihood prefers."""
+"""Whittaker's smoother, with its smoothness chosen by the marginal likelihood."""
 
 from typing import NamedTuple
 
@@ -10,8 +10,8 @@ from gmcc_cli.signals import Array, power
 
 class Smoothed(NamedTuple):
     values: Array
-    freedom: Array
-    """The degrees of freedom that each row of values has used."""
+    degrees_of_freedom: Array
+    """Of each series' fit."""
 
 
 def smoothed(series: Array, weights: Array, cutoffs: Array) -> Smoothed:
@@ -32,11 +32,11 @@ def smoothed(series: Array, weights: Array, cutoffs: Array) -> Smoothed:
         matrix = roughness * stiffness[:, None]
         matrix[0] += weights
         factor = cholesky_banded(matrix.reshape(3, -1), lower=True, check_finite=False)
-        pulls = (weights * series).ravel()
-        fit = cho_solve_banded((factor, True), pulls, check_finite=False).reshape(count, times)
+        targets = (weights * series).ravel()
+        fit = cho_solve_banded((factor, True), targets, check_finite=False).reshape(count, times)
         misfit = (weights * power(series - fit)).sum(1) + stiffness * power(np.diff(fit, 2)).sum(1)
-        volume = 2 * np.log(factor[0]).reshape(count, times).sum(1)
+        log_determinant = 2 * np.log(factor[0]).reshape(count, times).sum(1)
         fits.append(fit)
-        costs.append(parts * misfit + parts * (volume - (times - 2) * np.log(stiffness)))
+        costs.append(parts * misfit + parts * (log_determinant - (times - 2) * np.log(stiffness)))
     best = np.argmin(costs, 0)
     return Smoothed(np.array(fits)[best, np.arange(count)], 1 + times * cutoffs[best] / 8**0.5)

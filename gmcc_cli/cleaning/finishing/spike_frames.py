@@ -12,6 +12,7 @@ _LEAST_GAIN = 25.0
 _MOST_WIDTH_FACTOR = 4
 """Each row of a burst must gain that times the burst's width, up to this width."""
 _LONGEST_TAIL, _LEAST_TAIL_GAIN = 12, 6.0
+"""A click is extended by up to so many rows, while each gains this much."""
 _CURVATURE = np.array([1.0, -2.0, 1.0])
 
 
@@ -36,7 +37,7 @@ def confirmed_outliers(
         return interpolated(signal, np.flatnonzero(rows | missing), whitener)
 
     smooth, ends = repaired(marks), marks
-    for _ in range(_LONGEST_TAIL):  # A click may ring on: extend it while that pays.
+    for _ in range(_LONGEST_TAIL):
         tails = np.append(False, ends[:-1]) & ~marks & ~missing
         longer = repaired(marks | tails)
         ends = tails & (_gain(smooth, longer, whitener, variance, 1) > _LEAST_TAIL_GAIN)
@@ -59,8 +60,12 @@ def _gain(before: Array, after: Array, whitener: Array, variance: float, caution
 
     What it leaves above the usual `variance` counts `caution` times: a corner is no spike.
     """
-    was, left = (moving_sum(power(_errors(v, whitener)), _BEFORE, _AFTER) for v in (before, after))
-    surplus = left / (_BEFORE + 1 + _AFTER) - variance
+    window = np.ones(_BEFORE + 1 + _AFTER)  # A running sum loses its digits after a huge spike.
+    was, left = (
+        np.convolve(power(_errors(signal, whitener)), window)[_AFTER:-_BEFORE]
+        for signal in (before, after)
+    )
+    surplus = left / len(window) - variance
     return np.asarray(
         (was - left) / np.maximum(caution * surplus, variance + np.maximum(surplus, 0))
     )
