@@ -61,7 +61,8 @@ def candidates(
     may_hide_input = record.x.shape[1] > 1 and not left.is_white
     if ((is_slow and not null.noise.is_white) or may_hide_input) and record.poles != 0:
         yield from _output_error_starts(best_of(fits[1:]))
-    rational = best_of(fits[1:])
+    rationals = fits[1:]
+    rational = best_of(rationals)
     if record.poles is None:
         yield from _short_firs(rational, null, fits)
     best = best_of([*fits[1:], *([long] if long and long.record is record else [])])
@@ -69,6 +70,9 @@ def candidates(
     is_modal = isinstance(best.filter, RationalFilter) or has_few_modes(best.filter)
     if record.has_few_edges or (is_promising and is_modal) or has_gross_errors(rational.noise):
         yield from _other_orders(rational, fits)
+    closest = min(rationals, key=lambda fit: fit.noise.detrended_variance)
+    if closest.noise.detrended_variance < best_of(fits[1:]).noise.detrended_variance / 4:
+        yield from _other_orders(closest, fits)
 
 
 def moves_slowly(record: Record) -> bool:

@@ -15,6 +15,8 @@ from gmcc_cli.core import Measurements
 from gmcc_cli.fit.irls import Fit
 from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.fit.rational.regression import Regression, Solution, factored
+from gmcc_cli.fit.structure import Branch, Structure
+from gmcc_cli.lti import NO_POLES, Window
 from gmcc_cli.noise import Drift, innovations
 from gmcc_cli.signals import Array, power
 
@@ -22,6 +24,7 @@ _TEMPERATURE = 2.0
 """The criterion is itself approximate, so a difference in it counts for this many times less."""
 _NEGLIGIBLE = 40.0
 """A rival that trails by so much in the criterion has no weight."""
+_OPEN_QUESTION = 4.0
 _UNSETTLED = 0.4
 """A(1) with this relative standard error may as well be 0, as for an integrator."""
 _BLOCKS = 16
@@ -42,9 +45,16 @@ def gain_errors(fit: Fit, chosen: Array, variances: Array, rivals: tuple[Fit, ..
     """For the `chosen` gains, whose variances are these if `fit` is right; inf where unsettled."""
     mixture = list(_under_other_noise(fit)) if _has_poles_or_few_taps(fit) else []
     mixture = mixture or [Gains(chosen, variances)]
+    mixture += _with_slow_branches(fit)
     least, seen = min((rival.criterion for rival in rivals), default=0), {_form(fit)}
     for rival in sorted(rivals, key=lambda each: each.criterion):
-        if (excess := rival.criterion - least) < _NEGLIGIBLE and _form(rival) not in seen:
+        excess = rival.criterion - least
+        if (
+            rival.noise.detrended_variance < fit.noise.detrended_variance / 10
+            and rival.filter.freedom < rival.record.length / 20
+        ):
+            excess = min(excess, _OPEN_QUESTION)  # It explains most of what this fit calls noise.
+        if excess < _NEGLIGIBLE and _form(rival) not in seen:
             seen.add(_form(rival))
             mixture.append(_gains(rival)._replace(excess=excess))
     values, spreads, excesses = map(np.array, zip(*mixture, strict=True))
@@ -75,6 +85,38 @@ def _gains(fit: Fit) -> Gains:
     if isinstance(fit.filter, RationalFilter):
         return next(_under_other_noise(fit))
     return Gains(fit.filter.weights.sum(1), fit.filter.uncertainty().of_bins[:, 0])
+
+
+def _with_slow_branches(fit: Fit) -> Iterator[Gains]:
+    """An input that seems to add nothing may have a slow response, which the noise has absorbed."""
+    filter = fit.filter
+    sizes = np.linalg.norm(filter.weights, axis=1)
+    if isinstance(filter, RationalFilter):
+        structure = filter.structure
+    elif filter.window.taps <= 64:
+        structure = Structure(
+            dict.fromkeys(range(len(sizes)), Branch(filter.window, NO_POLES)), filter.rest
+        )
+    else:
+        return
+    idle = [
+        i
+        for i, each in structure.branches.items()
+        if each.order == 0 and sizes[i] < sizes.max() / 10
+    ]
+    if not idle:
+        return
+    regression = Regression(fit.record, fit.weighting, is_pure=True)
+    misfit = regression.solve(structure).misfit
+    for input in idle:
+        for time in np.geomspace(2, fit.record.length / 16, 4):
+            lags, poles = Window(max(fit.record.lag, 0), 2), np.poly([np.exp(-1 / time)] * 2)
+            solution = regression.solve(structure.with_branch(input, lags, poles))
+            values, slopes = _values_and_slopes(solution)
+            size = len(solution.coefficients)
+            root = slopes[:, :size] @ solution.inverse_root[:size, :size]
+            excess = max(solution.misfit - misfit, 0) + 2 * _OPEN_QUESTION
+            yield Gains(values, solution.variance * power(root).sum(1), excess)
 
 
 def _under_other_noise(fit: Fit) -> Iterator[Gains]:

@@ -97,7 +97,9 @@ def is_explained(fit: Fit) -> bool:
             if fit.noise is fit.noise.invariant
             else with_drift(record.desired, null, fit.noise)
         )
-    return null.criterion - fit.criterion > _SIGNIFICANT or _leaves_little(fit, null)
+    return Fit(
+        fit.filter, null
+    ).criterion - fit.filter.complexity - fit.criterion > _SIGNIFICANT or _leaves_little(fit, null)
 
 
 def _leaves_little(fit: Fit, null: Noise) -> bool:
@@ -108,7 +110,8 @@ def _leaves_little(fit: Fit, null: Noise) -> bool:
 
 
 def _is_compact(fit: Fit) -> bool:
-    return fit.filter.freedom < fit.record.length / 20
+    has_state = isinstance(fit.filter, RationalFilter) and fit.filter.structure.has_state
+    return fit.filter.freedom < fit.record.length / 20 and not has_state
 
 
 def _has_given_order(fit: Fit) -> bool:

@@ -32,7 +32,6 @@ from .inverse import (
 from .poles import (
     NO_POLES as NO_POLES,
     modes_in as modes_in,
-    ringing as ringing,
     roots as roots,
     shifted as shifted,
     stabilised as stabilised,

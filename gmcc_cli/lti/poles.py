@@ -1,7 +1,5 @@
 """The denominator A of a response B / A, as the coefficients [1, a1, ...] of `lfilter`."""
 
-import cmath
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -34,15 +32,6 @@ def modes_in(weights: Array, error: float) -> int:
     """
     hankel = np.vstack([sliding_window_view(taps, (len(taps) + 1) // 2) for taps in weights])
     return int(np.count_nonzero(np.linalg.svd(hankel, compute_uv=False) > 2 * error))
-
-
-def ringing(denominator: Array, rows: int) -> float:
-    """For how much of so many rows the poles oscillate, as a sum over their conjugate pairs."""
-    total = 0.0
-    for pole in roots(denominator).tolist():
-        lasts = 1 / max(1 - abs(pole), 1 / rows)
-        total += min(abs(cmath.phase(pole)) * (lasts - 1) / 2, 1) * lasts / rows / 2
-    return total
 
 
 def roots(denominator: Array) -> Array:

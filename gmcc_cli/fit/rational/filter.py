@@ -82,7 +82,7 @@ class RationalFilter:
     def transfer_functions(self) -> list[TransferFunction]:
         solution = self.solution
         return [
-            TransferFunction(solution.coefficients[solution.is_tap(input)], denominator, lags.delay)
+            TransferFunction(solution.numerator(input), denominator, lags.delay)
             for input, (lags, denominator) in sorted(self.structure.branches.items())
         ]
 

@@ -103,7 +103,8 @@ def common_poles(regression: Regression, lag: int, order: int) -> Solution:
     best = min(
         (solved(time, level) for time in times for level in levels), key=lambda trial: trial.cost
     )
-    return with_best_start(with_best_poles(best))
+    best = with_best_poles(best)
+    return with_best_start(best) if order == 1 else best
 
 
 def regrown(solution: Solution, scanned: Weighting, input: int) -> Solution:
@@ -128,7 +129,12 @@ def regrown(solution: Solution, scanned: Weighting, input: int) -> Solution:
             structure.with_branch(input, Window(lag, order), np.poly([np.exp(-1 / time)] * order))
         )
         for time in times
-        for lag, order in {(first, 3), (tap.lag // 2, 3), (max(tap.lag - round(time), first), 2)}
+        for lag, order in {
+            (first, 3),
+            (tap.lag // 2, 3),
+            (tap.lag // 2, 2),
+            (max(tap.lag - round(time), first), 2),
+        }
     ]
     trials.sort(key=lambda trial: trial.cost)
     plain = regression.solve(

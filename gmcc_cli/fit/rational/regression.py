@@ -7,25 +7,15 @@ import numpy as np
 
 from gmcc_cli.core import divided
 from gmcc_cli.fit.data import Record
-from gmcc_cli.fit.structure import Structure, delay_penalty
+from gmcc_cli.fit.rational.penalties import shape_penalty, start_penalty
+from gmcc_cli.fit.structure import Structure
 from gmcc_cli.fit.weighting import Weighting
-from gmcc_cli.lti import Window, ringing, roots
-from gmcc_cli.signals import Array, padded_slice, scattered
+from gmcc_cli.lti import Window
+from gmcc_cli.signals import Array, scattered
 
 _SIMULATION_ROWS = 14
 """Whitening leaves the slowest part of a response loosely determined, and any fault in the model
 then decides it. So the errors also count as they are, with the weight of this many rows."""
-_START_PENALTY = 6.0
-"""For an initial input other than the usual one."""
-_STATE_PENALTY = 20.0
-"""Most records start at rest, and a free initial state can stand in for much of a response."""
-_POLE_PENALTY = 4.0
-"""For each pole of a branch beyond two, which describe most plants."""
-_RINGING_PENALTY = 0.25
-"""On each row, for a resonance that rings throughout. It can mimic any tone or slow swing in the
-noise, such as a tide, so it must lower the whitened noise by 1 dB."""
-_TRANSIENT, _FADE_ROWS = 8, 128
-"""A start-up transient lasts one part in so many of the record, and comes from these first rows."""
 _RIDGE = 1e-11
 """Of each column's norm. It keeps the triangular factor invertible where columns coincide."""
 
@@ -216,66 +206,21 @@ class Solution:
     @cached_property
     def complexity(self) -> float:
         """What the marginal likelihood adds to the deviance of the residual."""
-        structure, record = self.structure, self.regression.record
-        is_usual = np.array_equal(structure.initial_input, record.initial_inputs[0])
-        total = _STATE_PENALTY * structure.has_state + _START_PENALTY * (not is_usual)
+        structure, record, count = self.structure, self.regression.record, self.regression.count
+        total = self.shape_penalty
         for input, branch in structure.branches.items():
-            count = branch.lags.taps + branch.order * (1 + structure.has_state)
-            total += count * self.coefficient_penalty(input) + _POLE_PENALTY * max(
-                branch.order - 2, 0
-            )
-        return (
-            total
-            + self.shape_penalty
-            + (40 * self.regression.count / record.length + 0.02 * self.regression.count)
-            * self._leans_on_its_start(is_usual)
+            coefficients = branch.lags.taps + branch.order * (1 + structure.has_state)
+            total += coefficients * self.coefficient_penalty(input)
+        return total + start_penalty(
+            structure, record, count, list(map(self.numerator, structure.branches))
         )
-
-    def _leans_on_its_start(self, is_usual: bool) -> bool:
-        """Whether a lasting part of the output comes from how the record begins.
-
-        Slow poles that zeros hide from all but the first rows can draw any trend or swing in the
-        noise. So they must be found from the input's later changes, and only then get a state.
-        """
-        structure, record = self.structure, self.regression.record
-        radius = max(
-            (
-                np.abs(roots(each.denominator)).max(initial=0)
-                for each in structure.branches.values()
-            ),
-            default=0,
-        )
-        if radius ** (record.length / _TRANSIENT) < 0.01:
-            return False
-        if structure.has_state or not is_usual:
-            has_zeros = self.taps > len(structure.branches)
-            return not structure.has_final_poles and (has_zeros or not record.has_few_edges)
-        if record.has_few_edges:
-            return False
-        rows, lasting = (
-            min(_FADE_ROWS, record.length // _TRANSIENT),
-            np.s_[record.length // _TRANSIENT :],
-        )
-        fade, early = (
-            padded_slice(np.hanning(2 * rows + 1)[rows:], 0, record.length),
-            0 * self.output,
-        )
-        for input, (lags, denominator) in structure.branches.items():
-            x = record.inputs(Window(min(lags.delay, 0), 1), None, input)
-            x = x.mean() + (x - x.mean()) * fade - structure.initial_input[input]
-            early += divided(
-                np.convolve(x, self.coefficients[self.is_tap(input)])[: len(x)], denominator
-            )
-        return bool(early[lasting].var() > self.output.var() / 4)
 
     @cached_property
     def shape_penalty(self) -> float:
-        """The part of `complexity` that depends on where the delays and the poles lie."""
-        rows, total = self.regression.record.length, 0.0
-        penalty = _RINGING_PENALTY * min(rows, 10 * self.regression.count)
-        for lags, denominator in self.structure.branches.values():
-            total += float(delay_penalty(lags.delay)) + penalty * ringing(denominator, rows)
-        return total
+        return shape_penalty(self.structure, self.regression.record.length, self.regression.count)
+
+    def numerator(self, input: int) -> Array:
+        return np.asarray(self.coefficients[self.is_tap(input)])
 
     @cached_property
     def slopes(self) -> Array:

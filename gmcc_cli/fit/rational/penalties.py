@@ -1,0 +1,81 @@
+"""The prior on a rational model's structure, as penalties on -2 log likelihood.
+
+No noise model is exact, so a filter can always gain a little on every row by mimicking a tone, a
+swing or a trend in the noise. The structures that can do so are therefore penalised by the row.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from gmcc_cli.core import divided
+from gmcc_cli.fit.data import Record
+from gmcc_cli.fit.structure import Structure, delay_penalty
+from gmcc_cli.lti import Window, roots
+from gmcc_cli.noise import whiten
+from gmcc_cli.signals import Array, padded_slice
+
+_POLE = 4.0
+"""For each pole of a branch beyond two, which describe most plants."""
+_RINGING = 0.25
+"""On each row, for a resonance that rings throughout, as a tide in the noise does."""
+_INTEGRATOR = 0.1
+"""On each row, for an integrator that a zero or a second integrator could all but cancel."""
+_UNUSUAL_INPUT = 6.0
+_STATE, _STATE_A_ROW = 20.0, 0.08
+"""Most records start at rest, and a free initial state can stand in for much of a response."""
+_START_UP, _START_UP_A_ROW = 40.0, 0.02
+_TRANSIENT, _FADE_ROWS = 8, 128
+"""A start-up transient lasts one part in so many of the record, and comes from these first rows."""
+
+
+def shape_penalty(structure: Structure, rows: int, count: float) -> float:
+    """For where the delays and the poles lie, in `rows` of which `count` have weight."""
+    total, ringing, lasting, lone = 0.0, 0.0, 0.0, 0.0
+    for lags, denominator in structure.branches.values():
+        total += float(delay_penalty(lags.delay)) + _POLE * max(len(denominator) - 3, 0)
+        for pole in roots(denominator).tolist():
+            time_constant = 1 / max(1 - abs(pole), 0.05 / rows)
+            share = min(time_constant / rows, 1)
+            swings = min(abs(cmath.phase(pole)) * (share * rows - 1) / 2, 1)
+            total += 4 * math.log1p(2 * time_constant / rows)
+            ringing += swings * share / 2
+            lasting += (1 - swings) * share**2
+            lone = max(lone, (1 - swings) * share**2 * (lags.taps == 1))
+    return total + min(rows, 10 * count) * (_RINGING * ringing + _INTEGRATOR * (lasting - lone))
+
+
+def start_penalty(
+    structure: Structure, record: Record, count: float, numerators: list[Array]
+) -> float:
+    """For the state before the first row, and for leaning on it."""
+    is_usual = np.array_equal(structure.initial_input, record.initial_inputs[0])
+    total = _UNUSUAL_INPUT * (not is_usual)
+    total += (_STATE + _STATE_A_ROW * min(count, 1000)) * structure.has_state
+    radii = (np.abs(roots(each.denominator)).max(initial=0) for each in structure.branches.values())
+    if max(radii, default=0) ** (record.length / _TRANSIENT) < 0.01:
+        return total
+    # Slow poles that only the first rows excite can draw any trend. So they must be found from the
+    # input's later changes, and only then get a start of their own.
+    if structure.has_state or not is_usual:
+        has_zeros = any(len(b) > 1 for b in numerators)
+        is_plain = not has_zeros and not (
+            structure.has_state and (structure.order > 1 or not record.has_few_edges)
+        )
+        leans = not (structure.has_final_poles or is_plain)
+    else:
+        leans = not record.has_few_edges and _is_mostly_transient(structure, record, numerators)
+    return total + leans * (_START_UP * count / record.length + _START_UP_A_ROW * count)
+
+
+def _is_mostly_transient(structure: Structure, record: Record, numerators: list[Array]) -> bool:
+    """Whether the response to the input's being switched on lasts, and is much of the output."""
+    rows = min(_FADE_ROWS, record.length // _TRANSIENT)
+    fade = padded_slice(np.hanning(2 * rows + 1)[rows:], 0, record.length)
+    outputs = np.zeros((record.length, 2), record.x.dtype)
+    for (input, (lags, denominator)), b in zip(structure.branches.items(), numerators, strict=True):
+        x = record.inputs(Window(min(lags.delay, 0), 1), structure.initial_input, input)
+        both = np.column_stack([x, x.mean() + (x - x.mean()) * fade])
+        outputs += divided(whiten(both, b) if len(b) > 1 else b * both, denominator)
+    return bool(outputs[record.length // _TRANSIENT :, 1].var() > outputs[:, 0].var() / 4)
