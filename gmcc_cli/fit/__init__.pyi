@@ -10,7 +10,8 @@ from .fir.hyperparameters import mackay_variance as mackay_variance
 from .fir.running import RunningFit as RunningFit
 from .nonlinear.alternation import fit_powers as fit_powers
 from .nonlinear.model import Nonlinear as Nonlinear
-from .results.identification import Identification as Identification, identify as identify
+from .results.identification import Identification as Identification
+from .results.identify import identify as identify
 from .results.model import Model as Model, Output as Output
 from .results.passes import (
     adapt as adapt,

@@ -14,18 +14,19 @@ from gmcc_cli.core import MOST_POLES, MOST_TAPS, divided
 from gmcc_cli.fit.estimate import Estimate
 from gmcc_cli.fit.regression import Regression, excerpt, lined_up
 from gmcc_cli.lti import (
-    ROOM_PEAKS,
     Response,
     TransferFunction,
     Uncertainty,
-    count_peaks,
+    is_diffuse,
     onset,
     rings,
     shifted,
 )
 from gmcc_cli.signals import Array, centre, has_few_edges, power, power_of_two, zero_filled
 
-_LEAST_TAPS, _LEAST_ROWS, _MOST_ROWS = 32, 1 << 14, 1 << 17
+_LEAST_TAPS, _LEAST_ROWS, _MOST_ROWS = 32, 1 << 12, 1 << 17
+_SMALL = 1 << 17
+"""Rows times taps."""
 _DIRECT_TAPS = 12
 """They end just after the onset, and stand for the rise and for modes above the band."""
 _LEAST_GAIN = 0.03
@@ -74,7 +75,7 @@ def fit_modes(linear: Estimate, d: Array, forms: list[TransferFunction | None]) 
     problem = _Problem(linear.x + linear.level, d, rows, response)
     rival = problem.reweigh(lined_up(linear, linear.output())[rows])
     poles, penalty, stages = np.zeros(0, complex), np.log(rows.stop - rows.start), []
-    while len(poles) < min(MOST_POLES, (rows.stop - rows.start) / 32):
+    while len(poles) < min(MOST_POLES, (rows.stop - rows.start) / 32, response.taps / 12):
         before = problem.solved(poles)
         fit = problem.refined(np.append(poles, problem.best_pole(before)))
         if not fit.cost < (1 - _LEAST_GAIN) * before.cost:
@@ -103,6 +104,7 @@ def fit_modes(linear: Estimate, d: Array, forms: list[TransferFunction | None]) 
     if all(form and len(form.a) > 2 for form in forms):
         return None
     is_close = np.var(fit.output - rival.output) < _MOST_LEFT * np.var(rival.output)
+    is_close &= noise.total_variance < 2 * rival.noise.total_variance
     return Modal(fit.poles, forms) if is_close else None
 
 
@@ -113,10 +115,21 @@ def _ringing_response(linear: Estimate, d: Array) -> Response | None:
         after = zero_filled(d - centre(d))[int(np.argmax(power(linear.x).sum(1))) :]
         looks.insert(0, Response(np.tile(after, (linear.x.shape[1], 1))))
     for look in looks:
-        is_long = look.taps >= _LEAST_TAPS and any(map(rings, look.weights))
-        if is_long and max(map(count_peaks, look.weights)) < ROOM_PEAKS:
+        if look.taps >= _LEAST_TAPS and any(map(_is_resonant, look.weights)):
             return look
-    return None
+    # A narrowband input can hide the peaks, so a small problem without poles is tried anyway.
+    is_small = _LEAST_TAPS <= linear.response.taps <= _SMALL / len(d)
+    return linear.response if is_small and not all(linear.transfer_functions) else None
+
+
+def _is_resonant(taps: Array) -> bool:
+    """Whether a few peaks hold much of the energy. A random response has 33% in its top tenth."""
+    gains = np.sort(power(np.fft.rfft(taps, power_of_two(2 * len(taps)))))
+    return (
+        rings(taps)
+        and gains[-len(gains) // 10 :].sum() > 0.45 * gains.sum()
+        and not is_diffuse(taps)
+    )
 
 
 class _Problem:

@@ -12,10 +12,9 @@ from .convolution import (
     gram_matrix as gram_matrix,
 )
 from .dynamics import (
-    ROOM_PEAKS as ROOM_PEAKS,
     Dynamics as Dynamics,
-    count_peaks as count_peaks,
     dynamics as dynamics,
+    is_diffuse as is_diffuse,
     onset as onset,
     reverberation_time as reverberation_time,
     rings as rings,

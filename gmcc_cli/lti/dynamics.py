@@ -1,6 +1,7 @@
-"""A response in a control engineer's terms: steady gain, dead time and time constant.
+"""The figures that describe an impulse response: a plant's, and a room's reverberation time.
 
-They are those of the first-order curve that lies closest to the step response s:
+A plant's steady gain, dead time and time constant are those of the first-order curve that lies
+closest to its step response s:
 
     s(lag) = gain (1 - exp(-(lag - dead time) / time constant)),  after the dead time.
 """
@@ -15,17 +16,16 @@ _ONSET = 0.1
 _MOST_MISFIT = 0.15
 """Of the step's height. A chain of many equal lags strays 0.12 from a first-order curve."""
 _LEAST_AGREEMENT = 0.2
-"""Of the taps' sum over that of their sizes. Those of a room or a resonance cancel."""
+"""The taps' sum over the sum of their magnitudes."""
 _SHORTEST = 0.5
-"""The time constant, in samples, below which a step is all but over in one."""
+"""The time constant, in samples, below which the response counts as immediate."""
 _LEAST_TAPS_TO_EXTEND = 16
 """Fewer can look like the start of a slow rise by chance."""
 _SETTLED = 0.98
 """The usual 2% band of a settling time."""
 _MOST_EXTRAPOLATION = 3
 """A time constant of more than so many times the record cannot be told from a ramp."""
-ROOM_PEAKS = 40
-"""A room's gain has at least this many peaks, and a structure's has fewer."""
+_ROOM_PEAKS, _DIRECT_SOUND = 40, 16
 _STEPS, _NUDGE = 20, 1e-5
 
 
@@ -71,7 +71,7 @@ def dynamics(
     if np.iscomplexobj(taps):
         return Dynamics(dead_time=delay + first)
     height = float(taps.sum())
-    # A loudspeaker, for one, passes nothing steady.
+    # A gain that cannot be told from 0, as a loudspeaker's, is not given.
     plain = Dynamics(height if abs(height) > 2 * gain_error else None, delay + first)
     if rings(taps) or len(taps) - first < 3:
         return plain
@@ -101,28 +101,34 @@ def rings(taps: Array) -> bool:
     return bool(abs(taps.sum()) < _LEAST_AGREEMENT * np.abs(taps).sum())
 
 
-def count_peaks(taps: Array) -> int:
-    """How often the power gain climbs from below a quarter of its mean to above the mean."""
-    gains = power(np.fft.rfft(taps, 2 * power_of_two(len(taps))))
+def is_diffuse(taps: Array) -> bool:
+    """Whether the gain after the strongest tap has as many peaks as a room's.
+
+    A peak is a climb from below a quarter of the mean power gain to above the mean.
+    """
+    if len(taps) < 4 * _ROOM_PEAKS:
+        return False
+    tail = taps[int(np.argmax(np.abs(taps))) + _DIRECT_SOUND :]
+    gains = power(np.fft.rfft(np.append(tail, 0), 2 * power_of_two(len(taps))))
     is_high = gains[(gains > gains.mean()) | (gains < gains.mean() / 4)] > gains.mean()
-    return int(np.count_nonzero(is_high[1:] > is_high[:-1]))
+    return bool(np.count_nonzero(is_high[1:] > is_high[:-1]) >= _ROOM_PEAKS)
 
 
 def reverberation_time(taps: Array) -> float | None:
     """The samples in which a room's tail falls 60 dB. None for any other response.
 
     It is T20 of ISO 3382: the slope of Schroeder's backward integral from -5 to -25 dB. The energy
-    beyond the last tap is added as that slope predicts it, and the fit stays 10 dB above that.
+    beyond the last tap is added as that slope predicts it, and the fit stays 5 dB above that.
     """
     peak = int(np.argmax(np.abs(taps)))
     tail = taps[peak + (len(taps) - peak) // 50 + 1 :]  # after the direct sound
-    if np.iscomplexobj(taps) or len(tail) < 4 * ROOM_PEAKS or count_peaks(tail) < ROOM_PEAKS:
+    if np.iscomplexobj(taps) or not is_diffuse(tail):
         return None
     remaining, missing = np.cumsum(power(tail)[::-1])[::-1] / power(tail).sum(), 1e-30
-    for _ in range(6):
+    for _ in range(20):
         levels = 10 * np.log10(remaining + missing)
-        lags = np.flatnonzero((levels < -5) & (levels > max(10 * np.log10(missing) + 10, -25)))
-        if len(lags) < 2 or np.ptp(levels[lags]) < 9:
+        lags = np.flatnonzero((levels < -5) & (levels > max(10 * np.log10(missing) + 5, -25)))
+        if len(lags) < 2 or np.ptp(levels[lags]) < 7:
             return None
         slope, start = np.polyfit(lags, levels[lags], 1)
         missing = max(10 ** ((start + slope * len(tail)) / 10), 1e-30)

@@ -39,8 +39,14 @@ class Powers(NamedTuple):
 
     @property
     def at_rest(self) -> Array:
-        """`terms` for the fitted input that is nearest to zero, as (inputs, degree - 1)."""
-        return np.asarray(self.terms(np.clip(0, self.low, self.high)[None])[0, :, 1:])
+        """`terms` from 2 up for an input of 0, or the nearest in range, as (inputs, degree - 1)."""
+        rest = np.clip(0, *self._limits) * (self.centre != 0)
+        return np.asarray(self.terms(rest[None])[0, :, 1:])
+
+    @property
+    def _limits(self) -> tuple[Array, Array]:
+        margin = _MARGIN * (self.high - self.low)
+        return self.low - margin, self.high + margin
 
     def terms(self, x: Array) -> Array:
         """The powers from 1 up of `x`, which is (rows, inputs), as (rows, inputs, degree)."""
@@ -56,8 +62,8 @@ class Powers(NamedTuple):
     def rows_outside(self, x: Array) -> int:
         """How many rows of `x` lie well outside the range that was fitted."""
         values = np.abs(x) if np.iscomplexobj(self.weights) else x
-        margin = _MARGIN * (self.high - self.low)
-        return int(((values < self.low - margin) | (values > self.high + margin)).any(1).sum())
+        low, high = self._limits
+        return int(((values < low) | (values > high)).any(1).sum())
 
     def range_warnings(self, rows_outside: int) -> list[str]:
         if not rows_outside:

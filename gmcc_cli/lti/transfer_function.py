@@ -18,6 +18,7 @@ class Mode(NamedTuple):
 def modes_of(poles: Array) -> list[Mode]:
     """Lowest first. With s = log(pole), the frequency is |s| / 2 pi and the damping -Re s / |s|."""
     roots = np.log(poles[poles.imag != 0])
+    roots = roots[np.abs(roots.imag) > -roots.real]  # With more damping the gain has no peak.
     return sorted(Mode(float(abs(s) / (2 * np.pi)), float(-s.real / abs(s))) for s in roots)
 
 

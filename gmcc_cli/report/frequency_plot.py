@@ -25,9 +25,14 @@ _ERRORS_IN_BAND = 2**0.5
 
 
 def least_squares_response(output: Output) -> Response | None:
-    """Least squares' response, where a single real one leaves room to draw it."""
+    """Least squares' response, if it is a single real one that the record determines."""
     response, weights = output.found.response, output.found.least_squares_weights
-    if weights is None or len(weights) > 1 or np.iscomplexobj(weights):
+    if (
+        weights is None
+        or len(weights) > 1
+        or np.iscomplexobj(weights)
+        or 2 * weights.size > len(output.d)
+    ):
         return None
     return replace(response, weights=weights)
 

@@ -102,7 +102,9 @@ def _draw_step(axes: "Axes", output: Output, rate: float | None) -> None:
             curve = gain * rise(lags, dead_time, time_constant)
             lines += axes.plot(time, curve, "--", color=BLACK, linewidth=0.7)
             times = lag_text(round(dead_time, 1), rate), lag_text(time_constant, rate)
-            labels.append(f"gain {rounded(gain)}\ndead time {times[0]}\ntime constant {times[1]}")
+            labels.append(
+                f"first order: gain {rounded(gain)}\ndead time {times[0]}\ntime constant {times[1]}"
+            )
     unsettled = zip(output.lags_shown, output.dynamics, strict=True)
     seen = min((shown for shown, each in unsettled if not each.has_settled), default=lags[-1])
     if seen < lags[-1]:
@@ -141,6 +143,8 @@ def _draw_impulse(axes: "Axes", output: Output, rate: float | None) -> None:
         axes.legend(lines, labels, loc="upper right" if marker == "" else "best")
     if marker:
         axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    if reach := 2 * np.abs(response.weights).max():  # Least squares' taps may be far larger.
+        axes.set_ylim(*np.clip(axes.get_ylim(), -reach, reach))
     axes.set(ylabel="Weight")
     axes.set_title("Impulse response", loc="left")
 

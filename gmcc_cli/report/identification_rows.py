@@ -22,9 +22,9 @@ from gmcc_cli.signals import (
 
 Row = tuple[str, str, str]
 """A name, its value and a remark."""
-_MOST_COEFFICIENTS = 12
+_MOST_COEFFICIENTS = 8
 _WELL_DETERMINED = 10
-"""A gain of this many standard errors is shown whatever the system."""
+"""The standard errors in a gain that is well determined."""
 _POOR_FIT, _TREND_STEP = 80, 0.2
 """A poor fit is put down to a trend if the residual's steps are below this share of its size."""
 
@@ -36,7 +36,7 @@ def system_rows(output: Output, rate: float | None, shown: Band | None) -> list[
         return [("Response", "none", "the input explains nothing")]
     rows = _mode_rows(found.modes, rate)
     for i, name in enumerate(output.inputs):
-        own = _peak_rows(i, shown, rate) if shown else []
+        own = _peak_rows(found, i, shown, rate) if shown else []
         if decay := found.reverberation_times[i]:
             own.insert(0, ("Reverberation time", lag_text(decay, rate), "to fall 60 dB (T20)"))
         own += _gain_rows(output, i, rate) + _time_rows(output, i, rate)
@@ -60,11 +60,14 @@ def _mode_rows(modes: list[Mode], rate: float | None) -> list[Row]:
     ]
 
 
-def _peak_rows(i: int, shown: Band, rate: float | None) -> list[Row]:
-    if not shown.is_excited[i].any():
+def _peak_rows(found: Identification, i: int, shown: Band, rate: float | None) -> list[Row]:
+    is_known, errors = shown.is_excited[i], found.frequency_error(shown.frequencies)
+    if errors is not None:
+        is_known = is_known & (np.abs(shown.values[i]) > _WELL_DETERMINED * errors[i])
+    if not is_known.any():
         return []
     gains = shown.gain_db[i]
-    best = np.argmax(np.where(shown.is_excited[i], gains, -np.inf))
+    best = np.argmax(np.where(is_known, gains, -np.inf))
     place = frequency_text(shown.frequencies[best], rate)
     return [("Peak gain", f"{gains[best]:+z.1f} dB", f"at {place}")]
 
@@ -139,6 +142,8 @@ def inverse_rows(output: Output, rate: float | None) -> list[Row]:
 def quality_rows(found: Identification) -> list[Row]:
     own, plain, is_scored = found.fit, found.least_squares_fit, found.algorithm == "model"
     fit, outliers = "on this recording" if is_scored else "on validation samples", ""
+    if not found.outlier_share:
+        own, plain = (score._replace(inlier_percent=score.percent) for score in (own, plain))
     if _percent(own.inlier_percent) != _percent(own.percent):
         fit += ", excluding outliers"
         outliers = f"including them, the fit is {_percent(own.percent)}"

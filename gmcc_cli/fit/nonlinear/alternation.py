@@ -55,7 +55,8 @@ def _refitted(straight: Nonlinear, terms: _Terms) -> Nonlinear:
     basis, linear, d, (curve, own, delay) = straight.basis, straight.found, straight.d, terms
 
     def curved(values: Array) -> Array:
-        return np.asarray(values + (basis.powers.terms(values)[:, :, 1:] * curve).sum(2))
+        higher = basis.powers.terms(values)[:, :, 1:] - basis.powers.at_rest
+        return np.asarray(values + (higher * curve).sum(2))
 
     output = np.zeros_like(d)
     if own.size:
@@ -86,23 +87,25 @@ class _Round:
         self._terms = model.basis.orthogonal(self._window, rows)
         state = padded_slice(free_responses_of(response, rows.stop), rows.start, rows.stop)
         self._shared = np.hstack([filtered(self._terms, self._taps[:, None]), state])
+        self._present = np.column_stack([output[rows], state])
 
     def better_terms(self) -> _Terms | None:
-        """None if no regression beats the model."""
+        """None unless new terms beat the present ones, given the same freedom in the filter."""
         if (shapes := self._shapes()) is None:
-            fit = self._start.on(self._shared)
-            return self._curve(fit) if fit.beats(self._start) else self._long_filters()
+            fit, present = self._start.on(self._shared), self._start.on(self._present)
+            return self._curve(fit) if fit.beats(present) else self._long_filters()
         # Even a shared filter is left free to move, or its errors would bias the curve.
         curve = np.column_stack([self._basis.powers.scale, self._model.curve])[:, :, None]
         curved = self._basis.terms(self._window, self._rows) @ curve
-        fit = self._with_own_filters(self._start, curved, shapes)
-        parallel = self._with_own_filters(fit, self._terms, shapes)
-        if parallel.beats(fit) and parallel.beats(self._start):
+        present = _with_own_filters(self._start, self._present, curved, shapes)
+        fit = _with_own_filters(present, self._shared, curved, shapes)
+        parallel = _with_own_filters(fit, self._shared, self._terms, shapes)
+        if parallel.beats(fit) and parallel.beats(present):
             own = parallel.coefficients[self._shared.shape[1] :].reshape(*curve.shape[:2], -1)
             filters = own @ shapes + self._gains(parallel) * self._taps[:, None]
             raw = self._basis.to_orthogonal @ filters
             return _Terms(0 * self._model.curve, raw[:, 1:], self._window.delay)
-        return self._curve(fit) if fit.beats(self._start) else None
+        return self._curve(fit) if fit.beats(present) else None
 
     def _gains(self, fit: Regression) -> Array:
         """Of each orthogonal power through the shared filter, as (inputs, degree, 1)."""
@@ -115,11 +118,6 @@ class _Round:
         slopes = np.where(np.abs(curve[:, 0]) > least, curve[:, 0], least) / powers.scale
         return _Terms(curve[:, 1:] / slopes[:, None], powers.weights)
 
-    def _with_own_filters(self, start: Regression, terms: Array, shapes: Array) -> Regression:
-        own = filtered(terms, shapes)
-        groups = np.pad(1 + np.arange(own.shape[1]) // shapes.shape[1], (self._shared.shape[1], 0))
-        return start.on(np.hstack([self._shared, own]), groups)
-
     def _shapes(self) -> Array | None:
         """Impulse responses that span a power's filter, as (inputs, count, taps). None if too many.
 
@@ -127,7 +125,7 @@ class _Round:
         and the changes that moving the poles would make.
         """
         (inputs, taps), most = self._taps.shape, _MOST_COLUMNS // self._terms[:, 0].size
-        forms = [form for form in getattr(self._model.found, "transfer_functions", []) if form]
+        forms = [form for form in self._model.found.transfer_functions if form]
         if len(forms) == inputs and (order := max(len(form.a) for form in forms) - 1):
             lags = max(f.delay + len(f.b) for f in forms) - self._window.delay + SPARE_LAGS
             if lags + order <= min(most, taps):
@@ -149,3 +147,10 @@ class _Round:
         taps = max(part.shape[2] for part in parts)
         own = np.sum([padded_slice(part.T, 0, taps).T for part in parts], 0)
         return _Terms(0 * model.curve, own, whole.delay)
+
+
+def _with_own_filters(start: Regression, shared: Array, terms: Array, shapes: Array) -> Regression:
+    """The fit of the `shared` columns, and of each term through `shapes` with a ridge penalty."""
+    own = filtered(terms, shapes)
+    groups = np.pad(1 + np.arange(own.shape[1]) // shapes.shape[1], (shared.shape[1], 0))
+    return start.on(np.hstack([shared, own]), groups)

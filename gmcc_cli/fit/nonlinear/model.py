@@ -16,7 +16,7 @@ class Nonlinear:
     """A model with powers, as the linear estimate `found` from `x` to `d` with `settings`."""
 
     x: Array
-    """The curve of the input."""
+    """The curve of the input. Like the input, it is 0 at rest."""
     d: Array
     """The desired signal less `own_output`."""
     settings: Settings
@@ -36,7 +36,8 @@ class Nonlinear:
         weights = lags.carry(linear.weights, both)
         own = np.array([own_lags.carry(filters, both) for filters in self.own])
         powers = self.basis.powers._replace(weights=self.curve[:, :, None] * weights[:, None] + own)
-        return replace(linear, weights=weights, delay=both.delay, powers=powers)
+        offset = linear.offset - (weights.sum(1) @ (self.curve * powers.at_rest).sum(1)).item()
+        return replace(linear, weights=weights, delay=both.delay, offset=offset, powers=powers)
 
     @property
     def error_factors(self) -> Array:

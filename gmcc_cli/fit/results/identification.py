@@ -1,53 +1,29 @@
-"""Finds the filter between two signals, and how far to trust it."""
+"""The result of `identify`: a model, and how far to trust it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gmcc_cli.align import Alignment
-from gmcc_cli.core import Kernel, Settings, ggd_kernel
-from gmcc_cli.fit.data import Record
-from gmcc_cli.fit.diagnosis import (
-    EXPLAINS_NOTHING,
-    band_warnings,
-    offset_warnings,
-    setting_warnings,
-    size_warnings,
-)
-from gmcc_cli.fit.estimate import Estimate, estimate
-from gmcc_cli.fit.exact import LEAST_SQUARES
-from gmcc_cli.fit.fir.filter import LongFilter
-from gmcc_cli.fit.modal import fit_modes
-from gmcc_cli.fit.nonlinear.alternation import fit_powers
-from gmcc_cli.fit.nonlinear.distortion import Distortion, find_distortion
-from gmcc_cli.fit.polish import profile
-from gmcc_cli.fit.results.passes import adapt, plan_bare
-from gmcc_cli.fit.results.scoring import explained_share, replay
-from gmcc_cli.fit.results.validation import Score, compare, validated, validation_rows
-from gmcc_cli.lti import Mode, Response, TransferFunction, Uncertainty, modes_of, reverberation_time
+from gmcc_cli.core import Kernel, ggd_kernel
+from gmcc_cli.fit.nonlinear.distortion import Distortion
+from gmcc_cli.fit.results.validation import Score
+from gmcc_cli.lti import Mode, Response, TransferFunction, Uncertainty, reverberation_time
 from gmcc_cli.noise import OUTLIER_DEVIATIONS
 from gmcc_cli.signals import (
-    EXCERPT_ROWS,
+    MEDIAN_TO_DEVIATION,
     Array,
-    DataError,
-    Progress,
-    SettingError,
-    as_signals,
-    decibels,
+    centre,
     deviation,
-    power,
+    median,
     scattered,
     spans,
-    unwatched,
-    why_unlearnable,
 )
 
 _FEW_LEVELS = 8
 """The least gap between a signal's values is its rounding step only if it has more."""
-_MEANINGLESS = f"{EXPLAINS_NOTHING}, so the taps are chance. Check the files and columns."
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,7 +41,7 @@ class Identification:
     """The standard error of each input's steady gain; inf where the data cannot settle it."""
     kernel_gain_db: float | None = None
     """How far the kernel lowers the taps' error below least squares': by equation 58, but no more
-    than the held-back samples show."""
+    than the validation samples show."""
     residual: Array
     """The desired signal less `output`; NaN where a sample is missing."""
     learning_errors: Array | None = None
@@ -73,7 +49,7 @@ class Identification:
     fit: Score
     least_squares_fit: Score
     least_squares_weights: Array | None
-    """At the same lags, fitted to the samples that were not held back."""
+    """At the same lags, fitted to all but the validation samples."""
     warnings: list[str]
     explains: bool = True
     """Whether the input explains anything of the desired signal."""
@@ -97,8 +73,8 @@ class Identification:
     @property
     def reverberation_times(self) -> list[float | None]:
         """For each input, the samples in which a room's response falls 60 dB; otherwise None."""
-        is_diffuse = self.explains and not self.modes
-        return [reverberation_time(taps) if is_diffuse else None for taps in self.response.weights]
+        may_be_room = self.explains and not self.modes
+        return [reverberation_time(taps) if may_be_room else None for taps in self.response.weights]
 
     def frequency_error(self, frequencies: ArrayLike) -> Array | None:
         """The response's standard error, as (inputs, frequencies), in cycles a sample."""
@@ -128,222 +104,16 @@ class Identification:
     @cached_property
     def _noise_limit(self) -> float:
         assert self._desired is not None
-        gaps = np.diff(np.sort(self._desired[scattered(len(self._desired))].real))
+        rows = scattered(len(self.residual))
+        rows = rows[~np.isnan(self.residual[rows])]
+        gaps = np.diff(np.sort(self._desired[rows].real))
         step = gaps[gaps > 0].min() if np.count_nonzero(gaps > 0) > _FEW_LEVELS else 0
-        return float(max(OUTLIER_DEVIATIONS * deviation(self.residual), 2 * step))
+        # Where the signal is loud its errors may be too, and a long silence must not hide that.
+        errors, output = self.residual[rows], self._desired[rows] - self.residual[rows]
+        loud = MEDIAN_TO_DEVIATION * median(np.abs(errors), np.abs(output - centre(output)))
+        return float(max(OUTLIER_DEVIATIONS * max(deviation(errors), loud), 2 * step))
 
     def _mean(self, measure: Callable[[Array], Array]) -> float:
         parts = (self.residual[span] for span in spans(len(self.residual)))
         total = sum(measure(part[~np.isnan(part)]).sum() for part in parts)
         return float(total / (np.count_nonzero(~np.isnan(self.residual)) or 1))
-
-
-@np.errstate(all="ignore")
-def identify(
-    x: ArrayLike,
-    d: ArrayLike,
-    settings: Settings | None = None,
-    *,
-    model: Response | None = None,
-    progress: Progress = unwatched,
-) -> Identification:
-    """The filter that turns `x` into `d`, however many clicks and spikes spoil them.
-
-    `x` is (rows,) or (rows, inputs) and `d` is (rows,), real or complex, in any units. NaN marks a
-    missing sample. What `settings` leaves out is chosen from the data. Given a `model`, it scores
-    that on these signals instead, and fits only the starting state.
-
-    >>> x = np.random.default_rng(0).normal(size=500)
-    >>> d = np.convolve(x, [1, 0.5, -0.2])[:500]
-    >>> d[::50] = 100
-    >>> identify(x, d).response.weights.round(4)
-    array([[ 1. ,  0.5, -0.2]])
-    """
-    settings = settings or Settings()
-    x, d = as_signals(x, d)
-    if reason := why_unlearnable(x, d):
-        raise DataError(f"{reason}, so there is no filter to find. Check the files and columns.")
-    if np.iscomplexobj(settings.levels_before(x.shape[1]) or 0) and np.isrealobj(x):
-        raise SettingError("--before is complex, and the input is not. Is --iq missing?")
-    if model is not None:
-        return _scored(x, d, settings, model)
-    if settings.is_adaptive:
-        found = _by_adapting(x, d, settings, progress)
-    else:
-        linear = estimate(x, d, settings, progress)
-        if settings.is_nonlinear:
-            found = _with_powers(x, d, settings, linear, progress)
-        else:
-            found = _with_modes(x, d, settings, linear, progress)
-            if found.explains and settings.degree is None:
-                found = replace(found, _distortion=find_distortion(linear, found.residual))
-    if not np.isfinite(found.response.weights).all():
-        raise DataError("The fit broke down. Leave out --alpha, --lambda and --eta, or rescale.")
-    rows, taps = scattered(min(len(x), len(d))), found.response.taps
-    errors = found.residual if found.learning_errors is None else found.learning_errors
-    at_odds = setting_warnings(
-        replace(settings, taps=taps, poles=None), x[rows], d[rows], errors[rows], len(d)
-    )
-    doubts = found.warnings + band_warnings(x, taps)
-    if settings.is_adaptive and not at_odds:
-        at_odds = offset_warnings(errors[rows])
-    return replace(found, warnings=at_odds + doubts)
-
-
-def _scored(x: Array, d: Array, settings: Settings, model: Response) -> Identification:
-    if replace(settings, before=None) != Settings():
-        raise SettingError("--model fixes the filter, so leave out every setting but --before.")
-    done, powers = replay(model, x, d, settings.levels_before(x.shape[1])), model.powers
-    return Identification(
-        response=model,
-        algorithm="model",
-        kernel=done.kernel,
-        residual=done.residual,
-        fit=done.fit,
-        least_squares_fit=Score(np.nan, np.nan),
-        least_squares_weights=None,
-        warnings=powers.range_warnings(powers.rows_outside(x)) if powers else [],
-        explains=done.fit.inlier_percent > 0,
-        transfer_functions=[None] * len(model.weights),
-        residual_explained=explained_share(x, d, done),
-        _desired=d,
-    )
-
-
-def _with_powers(
-    x: Array, d: Array, settings: Settings, linear: Estimate, progress: Progress
-) -> Identification:
-    progress("Fitting the powers", 0.7)
-    model = fit_powers(x, d, settings, linear)
-    inner = _with_modes(model.x, model.d, model.settings, model.found, progress)
-    response, factors = model.with_powers(inner.response), model.error_factors
-    assert inner.standard_errors is not None and inner._uncertainty
-    errors = inner.standard_errors.take(response.lags - inner.response.delay, 1, mode="clip")
-    known = ~np.isnan(inner.residual)
-    inliers = known & ~inner.kernel.is_outlier(inner.residual)
-    before, after = (power(e[inliers]).sum() for e in (d - linear.output(), inner.residual))
-    # The inner scores are relative to what the powers' own filters leave of the desired signal.
-    shares = np.array([model.d[rows].std() / d[rows].std() for rows in (known, inliers)])
-    fit, plain = (
-        Score(*(100 - (100 - np.array(score)) * shares).tolist())
-        for score in (inner.fit, inner.least_squares_fit)
-    )
-    explains = inner.explains or bool(model.own.size)
-    return replace(
-        inner,
-        response=response,
-        standard_errors=errors * factors[:, None],
-        fit=fit,
-        least_squares_fit=plain,
-        least_squares_weights=None,
-        warnings=model.warnings()
-        + [w for w in inner.warnings if w != _MEANINGLESS or not explains],
-        explains=explains,
-        powers_gain_db=decibels(before, after),
-        _desired=d,
-        _uncertainty=inner._uncertainty.scaled(factors),
-    )
-
-
-def _in_batch(
-    x: Array, d: Array, settings: Settings, found: Estimate, progress: Progress
-) -> Identification:
-    fit, kernel = found.fit, found.kernel
-
-    progress("Checking on held-back samples", 0.8)
-    compared = validated(fit, found.window, kernel)
-    errors = profile(fit)
-    predicted = decibels(errors.variance(LEAST_SQUARES), errors.variance(fit.kernel))
-    uncertainty, output = found.uncertainty(), found.output()
-    return Identification(
-        response=found.response,
-        algorithm="batch",
-        kernel=kernel,
-        standard_errors=np.sqrt(uncertainty.of_taps),
-        steady_gain_errors=found.gain_errors,
-        kernel_gain_db=min(predicted, compared.gain_db) if found.explains else None,
-        residual=np.subtract(d, output, out=output),
-        fit=compared.own,
-        least_squares_fit=compared.plain,
-        least_squares_weights=compared.plain_weights,
-        warnings=found.alignment.warnings()
-        + (found.warnings() or ([] if found.explains else [_MEANINGLESS]))
-        + (compared.warnings() if found.explains and settings.lam is None else [])
-        + size_warnings((settings.taps or 1) * x.shape[1], d),
-        explains=found.explains,
-        transfer_functions=found.transfer_functions,
-        _desired=d,
-        _uncertainty=uncertainty,
-    )
-
-
-def _with_modes(
-    x: Array, d: Array, settings: Settings, linear: Estimate, progress: Progress
-) -> Identification:
-    """The modes are the transfer function's, unless a structure's own fit describes it better."""
-    found = _in_batch(x, d, settings, linear, progress)
-    if not found.explains:
-        return replace(found, transfer_functions=[None] * x.shape[1])
-    is_free = settings.poles is None and settings.taps is None
-    if not (modal := is_free and fit_modes(linear, d, found.transfer_functions)):
-        poles = np.unique(np.concatenate([[], *(f.poles for f in found.transfer_functions if f)]))
-        return replace(
-            found, modes=modes_of(poles if np.iscomplexobj(d) else poles[poles.imag > 0])
-        )
-    found = replace(found, modes=modes_of(modal.poles), transfer_functions=modal.transfer_functions)
-    if (
-        not modal.better
-        or replace(settings, algorithm="auto", drift_ppm=None, degree=None) != Settings()
-    ):
-        return found
-    response, uncertainty = modal.better
-    residual, kernel, fit = replay(response, x, d, None)
-    return replace(
-        found,
-        response=response,
-        kernel=kernel,
-        standard_errors=np.sqrt(uncertainty.of_taps),
-        residual=residual,
-        fit=fit,
-        least_squares_weights=None,
-        warnings=[],
-        _uncertainty=uncertainty,
-    )
-
-
-def _by_adapting(x: Array, d: Array, settings: Settings, progress: Progress) -> Identification:
-    if settings.update == "recursive" and settings.forgetting is None:
-        settings = replace(settings, forgetting=1 - 1 / max(len(d), 1000))  # one filter is sought
-    plan, evidence = plan_bare(x, d, settings)
-    errors, filter = adapt(x, d, settings, plan, progress)
-    np.subtract(d, errors, out=errors)
-    response = plan.response(filter.weights)
-
-    progress("Checking on held-back samples", 0.9)
-    rows = min(len(d), EXCERPT_ROWS)
-    hidden = validation_rows(rows, response.taps)
-    blind = adapt(x[:rows], np.where(hidden, np.nan, d[:rows]), settings, plan).filter
-    output = plan.response(blind.weights).apply(x[:rows], rows)
-    lined_up = Alignment(drift_ppm=plan.drift_ppm).lined_up(x[:rows], d[:rows])
-    record = Record.of(*lined_up).at(slice(0, rows))
-    output = (output - record.d_level) / record.d_unit
-    compared = compare(
-        LongFilter.at(record, plan.window), plan.window, hidden, output, filter.kernel
-    )
-    residual = response.apply(x, len(d))
-    return Identification(
-        response=response,
-        algorithm=settings.resolved_name,
-        kernel=filter.kernel,
-        eta=filter.eta,
-        residual=np.subtract(d, residual, out=residual),
-        learning_errors=errors,
-        fit=compared.own,
-        least_squares_fit=compared.plain,
-        least_squares_weights=compared.plain_weights,
-        warnings=(evidence.doubts if evidence.earned else [_MEANINGLESS])
-        + size_warnings(response.weights.size, d),
-        explains=evidence.earned,
-        transfer_functions=[None] * x.shape[1],
-        _desired=d,
-    )
