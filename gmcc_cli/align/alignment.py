@@ -62,10 +62,13 @@ class Alignment:
             output = output * rotation(self.carrier, 0, len(output)) + self.level
         return output
 
-    def refined(self, output: Array, errors: Array, weights: Array) -> "Alignment | None":
+    def refined(
+        self, output: Array, errors: Array, weights: Array, stride: int = 1
+    ) -> "Alignment | None":
         """A finer drift and carrier, if the errors of a fit to the lined-up signals call for them.
 
-        `weights` are the rows' robust weights, from 0 to 1.
+        `weights` are the rows' robust weights, from 0 to 1. With a `stride`, the rows are short
+        pieces, evenly spaced, that cover 1 / stride of the recording.
         """
         output = output - centre(output)
         if (missing := np.isnan(errors) | np.isnan(output)).any():
@@ -83,12 +86,13 @@ class Alignment:
             return None
         # Keep the delay at the signal's centre of energy, where it was right.
         energies = weights * power(output)
-        middle = energies @ np.arange(len(output)) / energies.sum()
+        middle = stride * (energies @ np.arange(len(output))) / energies.sum()
+        drift, carrier = left.drift / stride, left.carrier / stride
         return replace(
             self,
-            lag=self.lag - round(left.drift * (middle - self.lag)),
-            drift_ppm=self.drift_ppm + left.drift * 1e6,
-            carrier=self.carrier + left.carrier,
+            lag=self.lag - round(drift * (middle - self.lag)),
+            drift_ppm=self.drift_ppm + drift * 1e6,
+            carrier=self.carrier + carrier,
             level=self.level + level,
         )
 

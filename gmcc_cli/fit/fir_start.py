@@ -16,7 +16,16 @@ from gmcc_cli.fit.starts import lead_in, plain_weighting
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import Window
 from gmcc_cli.noise import FRAME, Noise
-from gmcc_cli.signals import median, moving_sum, power, scattered
+from gmcc_cli.signals import (
+    Array,
+    clipped,
+    deviation,
+    median,
+    moving_sum,
+    power,
+    scattered,
+    zero_filled,
+)
 
 _MOST_ROUNDS = 10
 _LEAST_FALL = 1.6
@@ -31,24 +40,34 @@ def fit_fir(record: Record) -> Fit:
 
     Otherwise the error that a slam in one take leaves in the others would pass for their noise.
     """
-    taps = record.length if record.has_few_edges else max(record.length // 32, 256)
+    taps = max(record.length // 32, 256)
     filter = LongFilter.at(record, Window(lead_in(record.lag, min(taps // 8, 256)), taps))
     weighting = plain_weighting(record).trusting(record.trusted(record.lag))
-    level = floor = np.inf
-    for _ in range(_MOST_ROUNDS):
+    level = np.inf
+    for done in range(_MOST_ROUNDS):
         filter = filter.updated(weighting)
         residual = record.desired - filter.output
-        noise = Noise.with_whitener(residual, np.ones(1), record.floor**2)
+        noise = Noise.with_whitener(residual, _first_order(residual, weighting), record.floor**2)
         if record.has_few_edges:  # The response to an impulse would pass for a loud stretch.
             noise = noise.steadied()
         last_level, level = level, np.exp(np.log(noise.variances).mean())
-        floor = floor / _FLOOR_STEP if floor < np.inf else noise.variances.mean()
+        floor = noise.variances.mean() / _FLOOR_STEP**done
         rows = scattered(record.length, 1024)
         typical = median(noise.variances[rows], power(filter.output[rows] - filter.offset))
         if level > last_level / _LEAST_FALL and floor < typical:
             break
         weighting = _soft_weighting(filter, noise, floor)
     return Fit(filter, noise_left(filter)).settled()
+
+
+def _first_order(residual: Array, weighting: Weighting) -> Array:
+    """The first-order whitener, without which a trend would pass for a long response."""
+    import os
+
+    values = zero_filled(residual) * np.sqrt(weighting.weights)
+    values = clipped(values, 4 * deviation(values))
+    pole = np.vdot(values[:-1], values[1:]) / (np.vdot(values, values).real or 1)
+    return np.array([1, -pole]) if abs(pole) > float(os.environ.get("P", 0)) else np.ones(1)
 
 
 def _soft_weighting(filter: LongFilter, noise: Noise, floor: float) -> Weighting:

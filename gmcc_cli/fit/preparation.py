@@ -1,4 +1,4 @@
-"""The first fit: of signals that are lined up, without the input's glitches."""
+"""The first fit: aligns the signals, repairs glitches in the input, and selects the model."""
 
 from typing import NamedTuple
 
@@ -8,20 +8,21 @@ from gmcc_cli.align import Alignment, align
 from gmcc_cli.core import Settings
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.irls import Fit, output_on
-from gmcc_cli.fit.search import SHORT_ROWS, is_explained, is_worth_searching, search
+from gmcc_cli.fit.search import is_explained, search
 from gmcc_cli.fit.weighting import SEARCH_KERNEL
 from gmcc_cli.signals import EXCERPT_ROWS, Array, bridge, centre, find_spikes, power, spans
 
 _MOST_REFINEMENTS = 6
+_RATE_ROWS = 1 << 20
 _HARMLESS = 1e-3
-"""Spikes with less than this share of an input's power need no looking into."""
+"""Spikes with less than this share of an input's power are left as they are."""
 _MINOR = 0.05
-"""With less than this share, they barely drag the taps toward zero, and one search serves."""
-_PRICE_OF_A_GLITCH = 2.0
+"""With less than this share, they barely bias the taps, and one search serves both inputs."""
+_GLITCH_PENALTY = 2.0
 
 
 class Opening(NamedTuple):
-    """`fit` is to an excerpt of `record`, whose input has had `glitches` spikes mended."""
+    """`fit` is to an excerpt of `record`, whose input has its `glitches` interpolated."""
 
     alignment: Alignment
     record: Record
@@ -31,8 +32,9 @@ class Opening(NamedTuple):
 
 
 def opening(x: Array, d: Array, settings: Settings) -> Opening:
+    """The fit is repeated while its residual shows a finer drift or carrier offset."""
     alignment = align(x, d, settings.delay, settings.drift_ppm)
-    found = _mended_if_better(x, d, alignment, settings)
+    found = _repaired_if_better(x, d, alignment, settings)
     for _ in range(_MOST_REFINEMENTS if found.explains else 0):
         if not (finer := _finer(found)):
             break
@@ -44,7 +46,7 @@ def opening(x: Array, d: Array, settings: Settings) -> Opening:
     return found
 
 
-def _mended_if_better(x: Array, d: Array, alignment: Alignment, settings: Settings) -> Opening:
+def _repaired_if_better(x: Array, d: Array, alignment: Alignment, settings: Settings) -> Opening:
     """Spikes in the input stay unless the desired signal is clearly better explained without."""
 
     def searched(record: Record, glitches: Array | None = None) -> Opening:
@@ -55,36 +57,31 @@ def _mended_if_better(x: Array, d: Array, alignment: Alignment, settings: Settin
     if share < _HARMLESS:
         return searched(record)
     without = _record(x, d, alignment, spikes, settings).at(record.rows)
-    price = _PRICE_OF_A_GLITCH * np.count_nonzero(spikes)
-    if share < _MINOR and not record.has_few_edges:
+    penalty = _GLITCH_PENALTY * np.count_nonzero(spikes)
+    if share < _MINOR:
         found, without = searched(record), without.in_units_of(record)
         fit = found.fit.on(without.at(found.fit.record.rows))
-        if found.explains and fit.criterion + price < found.fit.criterion:
+        if found.explains and fit.criterion + penalty < found.fit.criterion:
             return Opening(alignment, without, fit.settled(), True, spikes)
         return found
-    glance = without.excerpt(SHORT_ROWS)
-    if record.has_few_edges and not is_worth_searching(glance, glance.unexplained):
+    if not (repaired := searched(without, spikes)).explains:
         return searched(record)
-    if not (mended := searched(without, spikes)).explains:
-        return searched(record)
-    fit = search(record.at(mended.fit.record.rows))
-    if mended.fit.criterion + price < fit.criterion:
-        return mended
+    fit = search(record.at(repaired.fit.record.rows))
+    if repaired.fit.criterion + penalty < fit.criterion:
+        return repaired
     return Opening(alignment, record, fit, is_explained(fit))
 
 
 def _spikes(x: Array) -> tuple[Array, float]:
-    """Marks them, and gives the largest share of an input's power that they have."""
-    columns = [column - centre(column) for column in bridge(x, np.isnan(x)).T]
-    marks = [find_spikes(column) for column in columns]
-    for spikes in marks:
+    """A mask of the inputs' spikes, and the largest share of an input's power that they hold."""
+    marks, share = np.empty(x.shape, bool), 0.0
+    for column, spikes in zip(bridge(x, np.isnan(x)).T, marks.T, strict=True):
+        spikes[:], middle = find_spikes(column), centre(column)
         if spikes[:2].all():  # the level before an early step
             spikes[: np.argmin(spikes)] = False
-    shares = [
-        power(column[spikes]).sum() / (np.vdot(column, column).real or 1)
-        for column, spikes in zip(columns, marks, strict=True)
-    ]
-    return np.column_stack(marks), max(shares)
+        total = sum(power(column[span] - middle).sum() for span in spans(len(column)))
+        share = max(share, power(column[spikes] - middle).sum() / (total or 1))
+    return marks, share
 
 
 def _record(
@@ -102,11 +99,17 @@ def _record(
 
 
 def _finer(found: Opening) -> Alignment | None:
-    record = found.record
-    output = output_on(found.fit.filter, record.whole())
+    """On a long recording, evenly spaced pieces show the rates as well as all rows would."""
+    record, alignment, filter = found.record, found.alignment, found.fit.filter
+    stride = 1 if alignment.slips or alignment.carrier else max(len(record.d) // _RATE_ROWS, 1)
+    pieces = [record.whole()]
+    if stride > 1:
+        pieces = record.whole().pieces(_RATE_ROWS // 32)[stride // 2 :: stride]
+    output = np.concatenate([output_on(filter, piece) for piece in pieces])
+    errors = np.concatenate([record.d[piece.rows] for piece in pieces])
     output *= record.d_unit
-    output += record.d_level
-    errors, trust = record.d - output, np.empty(len(output), np.float32)
+    errors -= record.d_level + output
+    weights = np.empty(len(output), np.float32)
     for span in spans(len(errors)):
-        trust[span] = SEARCH_KERNEL.similarity(errors[span] / (found.fit.scale or 1))
-    return found.alignment.refined(output, errors, trust)
+        weights[span] = SEARCH_KERNEL.similarity(errors[span] / (found.fit.scale or 1))
+    return alignment.refined(output, errors, weights, stride)

@@ -1,4 +1,4 @@
-"""Notices a system that changes along the recording."""
+"""Detects a system that changes along the recording, by refitting parts of it."""
 
 from typing import NamedTuple
 
@@ -6,13 +6,15 @@ import numpy as np
 
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.fir.filter import LongFilter
-from gmcc_cli.fit.irls import Fit
-from gmcc_cli.fit.search import is_explained, is_worth_searching, search
+from gmcc_cli.fit.fir_start import fit_fir
+from gmcc_cli.fit.irls import Fit, best_of
+from gmcc_cli.fit.search import is_explained, is_worth_searching
 from gmcc_cli.signals import Array, centre, deviation
 
-_LEAST_ROWS, _OPENING_ROWS, _MOST_ROWS = 500, 1000, 1 << 16
+_LEAST_ROWS, _START_ROWS, _MOST_ROWS = 500, 1000, 1 << 16
+_ROUNDS = 2
 _STRONGEST_TAP = 0.005
-"""A filter that would halve what is left has some tap that takes this share of it."""
+"""A filter that would halve the residual has some tap that explains this share of it."""
 
 
 class Part(NamedTuple):
@@ -29,28 +31,30 @@ class Part(NamedTuple):
 
 
 def better_part(fit: Fit, record: Record) -> Part | None:
-    """Tries the first, last and middle eighth of the recording, then a shorter opening."""
+    """Tries the first, last and middle eighth of the recording, then a shorter start."""
     first, length = record.rows.start, record.length
     eighth = int(np.clip(length // 8, _LEAST_ROWS, _MOST_ROWS))
-    if length < 4 * eighth or record.has_few_edges:
+    if length < 4 * eighth:
         return None
     starts = 0, length - eighth, (length - eighth) // 2
-    opening = [(0, _OPENING_ROWS)] if eighth > _OPENING_ROWS else []
-    for start, size in [(start, eighth) for start in starts] + opening:
+    beginning = [(0, _START_ROWS)] if eighth > _START_ROWS else []
+    for start, size in [(start, eighth) for start in starts] + beginning:
         part = record.at(slice(first + start, first + start + size))
         if np.isnan(part.desired).mean() > 0.5:
             continue
         before = _spread(part.desired - fit.filter.on(part).output)
         if before < _spread(part.desired) / 3:
             continue
-        if not is_worth_searching(part, shared := fit.on(part).noise, _STRONGEST_TAP):
+        if not is_worth_searching(part, (shared := fit.on(part)).noise, _STRONGEST_TAP):
             continue
-        own = search(part, is_long=isinstance(fit.filter, LongFilter))
+        own = fit_fir(part)
+        if not isinstance(fit.filter, LongFilter):
+            own = best_of([own, shared.settled(_ROUNDS)])
         after = _spread(part.desired - own.filter.output)
         is_far_better = (
             after < 0.7 * before and before**2 - after**2 > _spread(own.filter.output) ** 2 / 4
         )
-        if is_far_better and is_explained(own) and own.criterion < shared.criterion:
+        if is_far_better and own.criterion < shared.noise.criterion and is_explained(own):
             return Part(part.rows)
     return None
 

@@ -1,6 +1,6 @@
-"""A response of thousands of taps: the same model, with its evidence taken bin by bin.
+"""An FIR filter of thousands of taps, solved iteratively with FFTs.
 
-Each tap has a variance of its own in the prior, which is shared among neighbouring lags.
+The taps have independent Gaussian priors, whose variances are shared among neighbouring lags.
 """
 
 from dataclasses import dataclass, replace
@@ -22,21 +22,21 @@ _GROWTH = 1.3
 """Each group of lags that shares a variance is this much further from the peak than the last."""
 _LEAST_GROUP = 8
 _ENOUGH = 0.01
-"""A solution is this near the exact one, as a share of its statistical error."""
+"""The solver's tolerance, as a share of the taps' statistical error."""
 _CONVERGED = 0.25
 """The same share, beyond which a solution is reported as not converged."""
 
 
 @dataclass(frozen=True, eq=False)
 class LongFilter:
-    """It has the attributes and methods of a `ShortFilter`."""
+    """The taps at one window of lags, with their prior and their output on a record."""
 
     record: Record
     window: Window
     moves_lags: bool
     weights: Array
     variances: Array
-    """The prior's, shaped like the weights."""
+    """The prior variances, shaped like the weights."""
     output: Array
     rest: Array
     offset: complex = 0.0
@@ -66,7 +66,7 @@ class LongFilter:
         return replace(self, record=record, output=output)
 
     def updated(self, weighting: Weighting) -> "LongFilter":
-        """The lags that earn their place, then the taps there, then the offset and the rest."""
+        """Selects the lags, solves for the taps, then fits the offset and the initial input."""
         record, filter = self.record, self
         if self.moves_lags and self.weights.any():
             wide = Information.of(record, weighting, margins(self.window, record), self.freedom)
@@ -135,7 +135,7 @@ class LongFilter:
         return Uncertainty(groups.spread(posterior.mean(2)), by_frequency, self.information.size)
 
     def _tails(self, record: Record) -> Array:
-        """(rows, inputs): what a sensor's standing at 1 before its first row adds to the output."""
+        """(rows, inputs): the output due to an input that was 1 before its first row."""
         rows = np.arange(record.rows.start, min(record.rows.stop, self.window.stop))
         first_unseen = np.clip(rows + 1 - self.window.delay, 0, self.window.taps)
         sums = np.cumsum(np.pad(self.weights, ((0, 0), (0, 1)))[:, ::-1], 1)[:, ::-1]

@@ -51,6 +51,8 @@ class Information:
     weighted_powers: Array
     """(inputs, frames of lags, bands): S r at that resolution, from the last lag to the first."""
     stretches: list["_Stretch"]
+    kept_powers: Array
+    """The part of `weighted_powers` that is due to the `stretches`."""
     frame: int
     centre: Window
     """The lags over which `density` is averaged."""
@@ -83,12 +85,20 @@ class Information:
         cross = np.einsum("itf,jtf->fij", bins.conj(), bins).astype(complex)
         weighted = stretch.weighted_powers(powers, frame, window.taps)
         gradient, totals = stretch.correlated(single(errors)), powers.sum(1, dtype=float)
-        return cls(window, gradient, cross, totals, weighted, [stretch], frame, window)
+        return cls(window, gradient, cross, totals, weighted, [stretch], weighted, frame, window)
 
-    def __add__(self, other: "Information") -> "Information":
-        """The information in both stretches of a record."""
-        sums = "gradient", "cross_spectrum", "powers", "weighted_powers", "stretches"
-        return replace(self, **{name: getattr(self, name) + getattr(other, name) for name in sums})
+    def joined(self, other: "Information", *, may_drop: bool) -> "Information":
+        """The information in both stretches of a record.
+
+        To save memory it `may_drop` the other's samples, unless they hold a band that these lack.
+        The products are then those of the samples kept, scaled up by lag and frequency.
+        """
+        sums = "gradient", "cross_spectrum", "powers", "weighted_powers"
+        both = replace(self, **{name: getattr(self, name) + getattr(other, name) for name in sums})
+        if may_drop and np.all(other.kept_powers.sum(1) < 4 * self.kept_powers.sum(1)):
+            return both
+        kept = self.kept_powers + other.kept_powers
+        return replace(both, stretches=self.stretches + other.stretches, kept_powers=kept)
 
     def summary(self) -> "Information":
         """Without the samples, and so without exact products."""
@@ -96,6 +106,14 @@ class Information:
 
     def times(self, weights: Array) -> Array:
         """X^H M X w."""
+        if np.array_equal(self.kept_powers, self.weighted_powers):
+            return self._kept_times(weights)
+        gains = single(np.sqrt((self.weighted_powers + 1e-30) / (self.kept_powers + 1e-30)))
+        return self.scaled(self._kept_times(self.scaled(weights, gains)), gains).astype(
+            weights.dtype
+        )
+
+    def _kept_times(self, weights: Array) -> Array:
         return np.asarray(sum(s.correlated(s.convolution.times(weights)) for s in self.stretches))
 
     @property
