@@ -31,6 +31,8 @@ _MOST_ROUNDS = 10
 _LEAST_FALL = 1.6
 """The factor by which a round must lower the noise's level to be worth another."""
 _FLOOR_STEP = 10.0
+_WANDERING = 0.99
+"""Noise whose neighbouring samples correlate more than this is whitened from the start."""
 _SOFT_LIMIT = 3.0
 """In deviations. A larger error has the weight 1 / e^2, so that samples which agree can return."""
 
@@ -47,7 +49,7 @@ def fit_fir(record: Record) -> Fit:
     for done in range(_MOST_ROUNDS):
         filter = filter.updated(weighting)
         residual = record.desired - filter.output
-        noise = Noise.with_whitener(residual, _first_order(residual, weighting), record.floor**2)
+        noise = Noise.with_whitener(residual, _whitener(residual, weighting), record.floor**2)
         if record.has_few_edges:  # The response to an impulse would pass for a loud stretch.
             noise = noise.steadied()
         last_level, level = level, np.exp(np.log(noise.variances).mean())
@@ -60,14 +62,12 @@ def fit_fir(record: Record) -> Fit:
     return Fit(filter, noise_left(filter)).settled()
 
 
-def _first_order(residual: Array, weighting: Weighting) -> Array:
-    """The first-order whitener, without which a trend would pass for a long response."""
-    import os
-
+def _whitener(residual: Array, weighting: Weighting) -> Array:
+    """A whitener for wandering noise alone, since a trend would pass for a long response."""
     values = zero_filled(residual) * np.sqrt(weighting.weights)
     values = clipped(values, 4 * deviation(values))
     pole = np.vdot(values[:-1], values[1:]) / (np.vdot(values, values).real or 1)
-    return np.array([1, -pole]) if abs(pole) > float(os.environ.get("P", 0)) else np.ones(1)
+    return np.array([1, -pole]) if abs(pole) > _WANDERING else np.ones(1)
 
 
 def _soft_weighting(filter: LongFilter, noise: Noise, floor: float) -> Weighting:

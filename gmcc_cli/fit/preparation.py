@@ -14,6 +14,7 @@ from gmcc_cli.signals import EXCERPT_ROWS, Array, bridge, centre, find_spikes, p
 
 _MOST_REFINEMENTS = 6
 _RATE_ROWS = 1 << 20
+_ROWS_A_TAP = 128
 _HARMLESS = 1e-3
 """Spikes with less than this share of an input's power are left as they are."""
 _MINOR = 0.05
@@ -39,7 +40,7 @@ def opening(x: Array, d: Array, settings: Settings) -> Opening:
         if not (finer := _finer(found)):
             break
         record = _record(x, d, finer, found.glitches, settings, like=found.record)
-        fit = found.fit.on(record.excerpt(EXCERPT_ROWS)).settled()
+        fit = found.fit.on(_excerpt(record, settings)).settled()
         if fit.scale >= found.fit.scale:
             break
         found = found._replace(alignment=finer, record=record, fit=fit)
@@ -50,7 +51,7 @@ def _repaired_if_better(x: Array, d: Array, alignment: Alignment, settings: Sett
     """Spikes in the input stay unless the desired signal is clearly better explained without."""
 
     def searched(record: Record, glitches: Array | None = None) -> Opening:
-        fit = search(record.excerpt(EXCERPT_ROWS))
+        fit = search(_excerpt(record, settings))
         return Opening(alignment, record, fit, is_explained(fit), glitches)
 
     (spikes, share), record = _spikes(x), _record(x, d, alignment, None, settings)
@@ -70,6 +71,13 @@ def _repaired_if_better(x: Array, d: Array, alignment: Alignment, settings: Sett
     if repaired.fit.criterion + penalty < fit.criterion:
         return repaired
     return Opening(alignment, record, fit, is_explained(fit))
+
+
+def _excerpt(record: Record, settings: Settings) -> Record:
+    """The rows on which the model is selected. A few given taps need fewer, and so less memory."""
+    is_ample = settings.taps and record.length > 4 * EXCERPT_ROWS
+    wanted = _ROWS_A_TAP * (settings.taps or 0) * record.x.shape[1] if is_ample else EXCERPT_ROWS
+    return record.excerpt(int(np.clip(wanted, EXCERPT_ROWS // 4, EXCERPT_ROWS)))
 
 
 def _spikes(x: Array) -> tuple[Array, float]:

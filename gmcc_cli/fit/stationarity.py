@@ -25,8 +25,8 @@ class Part(NamedTuple):
     def warning(self) -> str:
         return (
             f"Samples {self.rows.start + 1:,} to {self.rows.stop:,} fit far better with a filter "
-            "of their own, so the system changes along the recording. Use a steady stretch, or "
-            "gmcc filter, which follows it."
+            "of their own, so the system changes along the recording, and no one fixed "
+            "filter fits it all. Cut the recording where it changes."
         )
 
 

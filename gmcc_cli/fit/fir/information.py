@@ -77,7 +77,7 @@ class Information:
         weights = single(weights * record.sound_rows(window))
         stretch = _Stretch(Convolution(x, window.taps), weights, cells, factor)
 
-        frame = FRAME if cells else int(np.clip(power_of_two(len(weights) / 32), 16, FRAME))
+        frame = FRAME if cells else int(np.clip(power_of_two(len(record.d) / 32), 16, FRAME))
         bins = np.stack([frame_spectra(column, frame) for column in x.T])
         powers, size = power(bins), _size(window)
         if size != frame:

@@ -80,6 +80,11 @@ def best_window(wide: Information, current: Window, weights: Array) -> Window:
     return Window(wide.window.delay + peak - before, before + 1 + after)
 
 
+def lags_worth_keeping(gains: Array) -> int:
+    """How many lags to keep from the front, given what each explains in units of chance."""
+    return _worth_keeping(gains - _LAG_PENALTY, _MARGIN)
+
+
 def _level(gains: Array) -> float:
     return float(gains.clip(max=10 * median(gains)).sum() / max(len(gains), 1))
 
