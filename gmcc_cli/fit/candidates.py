@@ -12,6 +12,7 @@ from gmcc_cli.fit.irls import Filter, Fit, best_of, noise_left
 from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.fit.rational.optimise import with_best_start
 from gmcc_cli.fit.rational.orders import (
+    CHANCE_TAP,
     MOST_ORDER,
     common_poles,
     first_order,
@@ -38,6 +39,7 @@ _MODAL_TAPS = 256
 """So many taps around the strongest show whether a few poles could stand in for them all."""
 _OUTPUT_ERROR_ROWS, _INDEPENDENT_ROWS = 512, 50
 _MOST_ORDER_CHANGES = 24
+_SLACK = 12.0
 _WORTH_PURSUING = 30.0
 
 
@@ -126,12 +128,11 @@ def _output_error_starts(fit: Fit) -> Iterator[Candidate]:
     for input in solution.structure.branches if record.poles is None else ():
         solution = regrown(solution, scanned, input)
     for _ in range(3):
-        solution, before = with_next_orders(solution, white, record.poles), solution
+        solution, before = with_next_orders(solution, white), solution
         if solution is before:
             break
-    for each in dict.fromkeys([solution, commons[-1]]) if record.has_few_edges else [solution]:
-        filter = RationalFilter.of(each)
-        yield Candidate(filter, Fit(filter, noise_left(filter)).weighting, 3)
+    filter = RationalFilter.of(solution)
+    yield Candidate(filter, Fit(filter, noise_left(filter)).weighting, 3)
 
 
 def _short_firs(best: Fit, null: Fit, fits: list[Fit]) -> Iterator[Candidate]:
@@ -143,14 +144,9 @@ def _short_firs(best: Fit, null: Fit, fits: list[Fit]) -> Iterator[Candidate]:
     if best.noise.total_variance > 0.1 * null.noise.total_variance:
         weighting = first_weighting(record, null.noise.invariant)
         earliest = record.lag - record.length // 2
-        peak = strongest_tap(
-            record,
-            weighting.trusting(record.has_few_edges),
-            0,
-            earliest,
-            np.zeros(1),
-            record.initial_inputs[0],
-        ).lag
+        scanned = weighting.trusting(record.has_few_edges)
+        tap = strongest_tap(record, scanned, 0, earliest, np.zeros(1), record.initial_inputs[0])
+        peak = tap.lag if tap.gain > CHANCE_TAP else record.lag
         starts += [(lag, weighting.trusting(record.trusted(lag))) for lag in {0, record.lag, peak}]
     windows = {_window_around(record, lag): weighting for lag, weighting in reversed(starts)}
     for window, weighting in windows.items():
@@ -184,11 +180,13 @@ def _other_orders(fit: Fit, fits: list[Fit]) -> Iterator[Candidate]:
 
 def _stepwise(fit: Fit, fits: list[Fit]) -> Generator[Candidate, None, Fit]:
     order = fit.record.poles
+    # Drift that new poles would explain is whitened away until the noise is fitted again.
+    slack = _SLACK * (fit.record.has_few_edges and not fit.noise.is_white)
     for _ in range(_MOST_ORDER_CHANGES):
         assert isinstance(fit.filter, RationalFilter)
         weighting = fit.weighting.lenient(GROSS_DEVIATIONS / 5)
         start = fit.filter.regression(weighting).solve(fit.filter.structure)
-        solution = with_next_orders(start, fit.invariant_weighting, order)
+        solution = with_next_orders(start, fit.invariant_weighting, slack)
         if solution is start:
             break
         yield Candidate(RationalFilter.of(solution), weighting)

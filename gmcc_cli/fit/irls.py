@@ -17,7 +17,7 @@ from gmcc_cli.signals import EXCERPT_ROWS, Array, deviation, round_done
 Filter = RationalFilter | ShortFilter | LongFilter
 
 _ROUNDS = 10
-_STEP_TEST_PENALTY = 5.0
+_STEP_TEST_PENALTY = 8.0
 _SETTLED = 0.02
 """The share of the filter's complexity by which a round must lower the criterion."""
 
@@ -39,7 +39,7 @@ class Fit:
     @property
     def criterion(self) -> float:
         """Twice the negative log of the marginal likelihood. Lower is better."""
-        small = _STEP_TEST_PENALTY * np.log(self.noise.total_variance) * self.record.has_few_edges
+        small = self.noise.size_penalty(_STEP_TEST_PENALTY * self.record.has_few_edges)
         return self.noise.criterion + self.filter.complexity + float(small)
 
     @cached_property

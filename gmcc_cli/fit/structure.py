@@ -7,6 +7,7 @@ import numpy as np
 from gmcc_cli.lti import Window
 from gmcc_cli.signals import Array
 
+_LATE_PENALTY = 80.0
 _NONCAUSAL_PENALTY = 12.0
 """For a response that begins before its cause."""
 
@@ -42,6 +43,10 @@ class Structure(NamedTuple):
         return self._replace(branches=self.branches | {input: Branch(lags, denominator)})
 
 
-def delay_penalty(delay: int | Array) -> Array:
-    """-2 log prior of a delay, whose probability falls as its power of 1.5."""
-    return np.asarray(2 + 3 * np.log1p(np.abs(delay) / 4) + _NONCAUSAL_PENALTY * np.less(delay, 0))
+def delay_penalty(delay: int | Array, rows: float = np.inf) -> Array:
+    """-2 log prior of a delay: its probability falls as the power 1.5, and seldom is it a large
+    share of the record, where some edge of the input lines up with any feature of the noise.
+    """
+    size = np.abs(delay)
+    penalty = 2 + 3 * np.log1p(size / 4) + _LATE_PENALTY * np.minimum(size / rows, 0.5)
+    return np.asarray(penalty + _NONCAUSAL_PENALTY * np.less(delay, 0))

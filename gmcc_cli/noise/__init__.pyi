@@ -11,7 +11,11 @@ from .comparison import (
     noise_left as noise_left,
 )
 from .drift import Drift as Drift, innovations as innovations, with_drift as with_drift
-from .model import OUTLIER_DEVIATIONS as OUTLIER_DEVIATIONS, Noise as Noise
+from .model import (
+    OUTLIER_DEVIATIONS as OUTLIER_DEVIATIONS,
+    SMALL_VARIANCE as SMALL_VARIANCE,
+    Noise as Noise,
+)
 from .spectrogram import (
     FRAME as FRAME,
     LEAST_ROWS as LEAST_ROWS,

@@ -21,6 +21,8 @@ _VARIANCE_PENALTIES = (2.0, 10.0)
 """The prior that the noise is small: these times the logs of its variance, and of what a cubic
 leaves of that. Without it, a smooth response to a few steps could as well be the noise's drift. A
 cubic is all but exempt, or any two ramps or warming curves would explain each other."""
+SMALL_VARIANCE = 0.05**2
+"""Noise this small earns nothing by being smaller, or a filter would bend itself to the drift."""
 _LEAST_UNBROKEN = 0.7
 """The share of samples that must follow another, for an autoregression to be judged fairly."""
 _DIFFERENCE = np.array([1.0, -1.0])
@@ -172,8 +174,12 @@ class Noise:
     @cached_property
     def criterion(self) -> float:
         """The deviance, with the offset's Occam factor and the prior that the noise is small."""
-        prior = np.log([self.total_variance, self.detrended_variance]) @ _VARIANCE_PENALTIES
-        return self.deviance + self.offset_penalty + float(prior)
+        return self.deviance + self.offset_penalty + self.size_penalty(*_VARIANCE_PENALTIES)
+
+    def size_penalty(self, total: float, detrended: float = 0.0) -> float:
+        """So many times the log of each variance, for signals whose size is about 1."""
+        variances = np.array([self.total_variance, self.detrended_variance]) + SMALL_VARIANCE
+        return float(np.log(variances) @ [total, detrended])
 
     @property
     def cells(self) -> Cells | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.fir.prior import Evidence, Knobs, first_knobs, window_of
+from gmcc_cli.fit.structure import delay_penalty
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import Uncertainty, Window, convolved, gram_matrix
 from gmcc_cli.signals import Array, power, power_of_two, spectrum
@@ -66,14 +67,16 @@ class ShortFilter:
             tried.append(evidence)
             own = evidence.best(self.knobs, moves_lags=self.moves_lags, is_near=is_near)
             knobs = min(knobs, own, key=evidence.deviance)
-        posterior = evidence.posterior(knobs)
+        posterior, first = evidence.posterior(knobs), window_of(knobs).delay
         return replace(
             self,
             knobs=knobs,
             weights=posterior.coefficients[1:].reshape(-1, len(self.weights)).T,
             rest=levels[evidences.index(evidence)],
             at_rest=posterior.coefficients[0].item(),
-            complexity=posterior.complexity + _FIR_PENALTY,
+            complexity=posterior.complexity
+            + _FIR_PENALTY
+            + float(delay_penalty(first, record.length) - delay_penalty(first)),
             evidence=evidence.deviance_without_taps() - evidence.deviance(knobs),
             factor=posterior.factor,
         ).on(record)

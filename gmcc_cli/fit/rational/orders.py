@@ -21,7 +21,7 @@ from gmcc_cli.signals import Array, padded_slice, power, spectrum, waveform
 
 MOST_ORDER = 12
 _ROWS_A_POLE = 12
-_CHANCE = 10.0
+CHANCE_TAP = 20.0
 _FAST_POLE = 0.9
 _TRIAL_STEPS = 4
 """Of Levenberg-Marquardt, after which the starts for one change of order are compared."""
@@ -46,7 +46,7 @@ def strongest_tap(
     window, size, total = Window(first, rows), fast_size(2 * rows + 2), weights.sum() or 1
     errors = weighting.errors - weights @ weighting.errors / total
     weighted, flat = (spectrum(v.astype(dtype), size).conj() for v in (weights * errors, weights))
-    penalties = delay_penalty(np.arange(window.delay, window.stop))
+    penalties = delay_penalty(np.arange(window.delay, window.stop), rows)
     squares, least = weights @ power(errors), weighting.count * weighting.least_variance + 1e-300
     x, best = weighting.whiten(record.inputs(window, level, input)), Tap(-np.inf, first, 0.0)
     for pole in poles:
@@ -78,7 +78,9 @@ def first_order(regression: Regression, scanned: Weighting, has_poles: bool) -> 
         options = [(np.zeros(1), levels[0])] + [(slow, level) for level in levels if has_poles]
         for poles, level in options:
             gain, lag, pole = strongest_tap(record, left, input, first, poles, level)
-            if gain < _CHANCE and not pole:  # An input that adds nothing stays beside the others.
+            if (
+                gain < CHANCE_TAP and pole < _FAST_POLE
+            ):  # An input that adds nothing stays beside the others.
                 lag = solution.structure.branches[0].lags.delay if input else record.lag
             start = solution.structure._replace(initial_input=level)
             start = start.with_branch(
@@ -99,12 +101,12 @@ def common_poles(regression: Regression, lag: int, order: int) -> Solution:
         branches = dict.fromkeys(range(record.x.shape[1]), branch)
         return regression.solve(Structure(branches, level))
 
-    times, levels = _time_constants(record.length // 4, 4), record.initial_inputs[:2]
+    times, levels = _time_constants(record.length // 8, 3), record.initial_inputs[:2]
     best = min(
         (solved(time, level) for time in times for level in levels), key=lambda trial: trial.cost
     )
     best = with_best_poles(best)
-    return with_best_start(best) if order == 1 else best
+    return with_best_start(best) if best.structure.order == 1 else best
 
 
 def regrown(solution: Solution, scanned: Weighting, input: int) -> Solution:
@@ -144,32 +146,38 @@ def regrown(solution: Solution, scanned: Weighting, input: int) -> Solution:
     return min(solution, *trials, key=lambda trial: trial.cost)
 
 
-def with_next_orders(solution: Solution, scanned: Weighting, order: int | None) -> Solution:
+def with_next_orders(solution: Solution, scanned: Weighting, slack: float = 0.0) -> Solution:
     """One round of stepwise selection: each branch takes the change of order that costs least.
 
-    With an `order` given, each grows toward it whatever the cost.
+    If none gains, the best that adds poles is taken where it loses less than `slack`. With an order
+    given, each branch grows toward it whatever the cost.
     """
-    regression = solution.regression
-    most = min(
-        MOST_ORDER, regression.record.length // _ROWS_A_POLE // len(solution.structure.branches)
-    )
-    for input, branch in solution.structure.branches.items():
-        room = (most if order is None else order) - branch.order
-        room *= not solution.structure.has_final_poles
+    regression, first, near_misses = solution.regression, solution, []
+    given, branches = regression.record.poles, solution.structure.branches
+    most = min(MOST_ORDER, regression.record.length // _ROWS_A_POLE // len(branches))
+    for input, branch in branches.items():
+        room = ((most if given is None else given) - branch.order) * (
+            not first.structure.has_final_poles
+        )
         starts = list(_with_more_poles(solution, scanned, input, room))
-        starts += _with_fewer_poles(solution, input) if order is None else []
-        starts += _with_shared_poles(solution, input) if order is None else []
-        starts.sort(key=lambda start: start.cost - remaining_gain(start, moves_lags=True))
-        bound = solution.cost + 3 * solution.coefficient_penalty(input) if order is None else np.inf
+        if given is None:
+            starts += _with_fewer_poles(solution, input) + _with_shared_poles(solution, input)
+        bound = solution.cost + 3 * solution.coefficient_penalty(input) if given is None else np.inf
+        starts = sorted((start for start in starts if _hope(start) < bound), key=_hope)[:2]
         trials = [
-            with_best_lags(with_best_poles(start, _TRIAL_STEPS), input, 0)
-            for start in starts[:2]
-            if start.cost - remaining_gain(start, moves_lags=True) < bound
+            with_best_lags(with_best_poles(start, _TRIAL_STEPS), input, 0) for start in starts
         ]
         best = min(trials, key=lambda trial: trial.cost, default=solution)
-        if order is not None or best.cost < solution.cost:
+        if given is not None or best.cost < solution.cost:
             solution = with_best_poles(best)
-    return solution
+        near_misses += [each for each in trials if each.structure.order > first.structure.order]
+    best = min(near_misses, key=lambda trial: trial.cost, default=solution)
+    return best if solution is first and best.cost < first.cost + slack else solution
+
+
+def _hope(start: Solution) -> float:
+    """The cost that a Gauss-Newton step from here predicts."""
+    return start.cost - remaining_gain(start, moves_lags=True)
 
 
 def _with_more_poles(
@@ -196,6 +204,14 @@ def _with_more_poles(
         inverse = [solved(factor, min(2 * time, abs(lags.delay)), 1) for factor, time in delays]
         for trials in series, inverse, [solved(factor, 0, 1) for factor in factors]:
             yield min(trials, key=lambda trial: trial.cost)
+    if len(denominator) <= 2 and room >= 3 - len(denominator):  # two lags, in place of one or none
+        window, times = (
+            Window(max(regression.record.lag, 0), 1),
+            _time_constants(regression.record.length // 8, 2)[2:],
+        )
+        pairs = (np.poly(np.exp(-np.array([1, 2]) / time)) for time in times)
+        trials = [regression.solve(solution.structure.with_branch(input, window, a)) for a in pairs]
+        yield from sorted(trials, key=lambda trial: trial.cost)[:1]
     is_real = np.isrealobj(solution.coefficients)
     if room >= 1 + is_real:
         pole = _strongest_mode(solution, scanned.about(solution.output), input)

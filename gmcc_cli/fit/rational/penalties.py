@@ -34,7 +34,7 @@ def shape_penalty(structure: Structure, rows: int, count: float) -> float:
     """For where the delays and the poles lie, in `rows` of which `count` have weight."""
     total, ringing, lasting, lone = 0.0, 0.0, 0.0, 0.0
     for lags, denominator in structure.branches.values():
-        total += float(delay_penalty(lags.delay)) + _POLE * max(len(denominator) - 3, 0)
+        total += float(delay_penalty(lags.delay, rows)) + _POLE * max(len(denominator) - 3, 0)
         for pole in roots(denominator).tolist():
             time_constant = 1 / max(1 - abs(pole), 0.05 / rows)
             share = min(time_constant / rows, 1)

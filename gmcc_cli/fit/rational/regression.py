@@ -11,6 +11,7 @@ from gmcc_cli.fit.rational.penalties import shape_penalty, start_penalty
 from gmcc_cli.fit.structure import Structure
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import Window
+from gmcc_cli.noise import SMALL_VARIANCE
 from gmcc_cli.signals import Array, scattered
 
 _SIMULATION_ROWS = 14
@@ -72,7 +73,9 @@ class Regression:
             used[:0] if is_pure or noise.is_white else used[scattered(len(used), 256)]
         )
         self._plain_root = (
-            _SIMULATION_ROWS / max(len(self._plain_rows), 1) / noise.total_variance
+            _SIMULATION_ROWS
+            / max(len(self._plain_rows), 1)
+            / (noise.total_variance + SMALL_VARIANCE)
         ) ** 0.5
         plain = weighting.desired[self._plain_rows] * self._plain_root
         self.target = np.concatenate([weighting.target[self.rows] * self._roots[:, 0], plain])
