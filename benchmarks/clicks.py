@@ -29,7 +29,6 @@ def _takes(shape):
         yield speech, speech + np.convolve(clicks, shape)[: len(speech)], rate
 
 
-@np.errstate(divide="ignore")
 def declicking(folder):
     take, out = folder / "take.wav", folder / "declicked.wav"
     commands = [
@@ -44,7 +43,8 @@ def declicking(folder):
             for command in commands:
                 run(command)
                 results.append(soundfile.read(out)[0][: len(speech)])
-            figures.append([db(speech, result - speech) for result in results])
+            with np.errstate(divide="ignore"):
+                figures.append([db(speech, result - speech) for result in results])
         yield (
             name,
             *(

@@ -20,7 +20,7 @@ def _parse_emit(_: click.Context, __: click.Parameter, text: str | None) -> list
     return kinds
 
 
-@click.command("filter", short_help="Remove from one signal what another explains.")
+@click.command("filter", short_help="Cancel echo, noise, hum or clicks, or undo a system.")
 @click.argument("input_path", metavar="[INPUT", type=FILE, required=False)
 @click.argument("desired_path", metavar="[DESIRED]]", type=FILE, required=False)
 @click.option("-o", "--output", type=FILE, help="Where to write; the extension sets the format.")
@@ -56,7 +56,9 @@ def _parse_emit(_: click.Context, __: click.Parameter, text: str | None) -> list
     help="Allow a pipe this much latency (rows, if there is no rate), to clean it nearly as well "
     "as a file.",
 )
-@click.option("--subtype", metavar="NAME", help="Sample format, such as PCM_16 or, raw, s16le.")
+@click.option(
+    "--subtype", metavar="NAME", help="Sample format, such as PCM_16, or s16le for raw output."
+)
 @click.option(
     "--plot",
     type=FILE,

@@ -91,17 +91,20 @@ def _show_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
     help="Show the version and the kernel in use.",
 )
 def gmcc() -> None:
-    """Learn the filter between two signals, even through clicks and spikes.
+    """System identification and noise cancellation that are robust to clicks and spikes.
+
+    Signals are audio files or tables. `gmcc COMMAND --help` gives each command's options.
 
     \b
     Examples:
-      gmcc identify in.wav ref.wav
+      gmcc identify played.wav recorded.wav
       gmcc filter far.wav mic.wav -o clean.wav
+      gmcc filter take.wav --despike -o clean.wav
     """
 
 
 class _Signalled(BaseException):
-    """Unwinds instead of dying on the spot, so that half-written files are removed."""
+    """Raised on a signal, so that half-written files are removed."""
 
 
 def _unwind(number: int, _: FrameType | None) -> None:
@@ -109,7 +112,10 @@ def _unwind(number: int, _: FrameType | None) -> None:
 
 
 def _stand_in_for_closed_streams() -> None:
-    """So that no file gets their numbers. Using the first two still fails, as it should."""
+    """Reopens closed standard streams, so that no file gets their descriptors.
+
+    Reading stdin or writing stdout then still fails, as it should.
+    """
     for name, mode, access in (
         ("stdin", "r", os.O_WRONLY),
         ("stdout", "w", os.O_RDONLY),
