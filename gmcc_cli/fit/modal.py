@@ -36,6 +36,8 @@ _MOST_LEFT = 0.1
 _LEAST_PROMINENCE = 0.5
 """A lower peak only corrects the shape of its neighbour's, as where the damping is not linear."""
 _STEPS, _STEP_GAIN = 12, 1e-3
+_LEAST_CYCLES = 8
+"""Within the record. Slower poles can follow any smooth signal, and are no structure's."""
 _WHITE = 1.1
 """The most that white noise's variance exceeds that of its prediction error."""
 _TAIL, _REPLICATES = 1e-4, 24
@@ -63,49 +65,36 @@ class _Fit(NamedTuple):
 
     @property
     def size(self) -> int:
-        return int(2 * self.poles.size + 2 * self.residues.size)
+        return int(2 * self.poles.size + 2 * self.residues.size + self.direct.size)
 
 
-def fit_modes(linear: Estimate, d: Array, forms: list[TransferFunction | None]) -> Modal | None:
-    """None unless the response is a structure's, and this describes it better than `forms` do."""
-    if np.iscomplexobj(d) or not (response := _ringing_response(linear, d := lined_up(linear, d))):
+def fit_modes(linear: Estimate, d: Array) -> Modal | None:
+    """None unless the response is a structure's, and the modes add to the linear estimate."""
+    if np.iscomplexobj(d) or not (look := _ringing_response(linear, d := lined_up(linear, d))):
         return None
-    length = int(np.clip(4 * response.taps, _LEAST_ROWS, _MOST_ROWS))
-    rows = excerpt(linear.x, d, response.peak_lag, length)
-    problem = _Problem(linear.x + linear.level, d, rows, response)
+    length = int(np.clip(4 * look.taps, _LEAST_ROWS, _MOST_ROWS))
+    rows, forms = excerpt(linear.x, d, look.peak_lag, length), linear.transfer_functions
+    problem = _Problem(linear.x + linear.level, d, rows, look)
     rival = problem.reweigh(lined_up(linear, linear.output())[rows])
-    poles, penalty, stages = np.zeros(0, complex), np.log(rows.stop - rows.start), []
-    while len(poles) < min(MOST_POLES, (rows.stop - rows.start) / 32, response.taps / 12):
-        before = problem.solved(poles)
-        fit = problem.refined(np.append(poles, problem.best_pole(before)))
-        if not fit.cost < (1 - _LEAST_GAIN) * before.cost:
-            break
-        poles = fit.poles
-        stages.append((problem.reweigh(fit.output).noise.deviance + penalty * fit.size, fit))
-    if not stages:
+    if (fit := problem.grown()) is None:
         return None
-    fit = min(stages, key=lambda stage: stage[0])[1]
-    if not len(poles := fit.poles[problem.prominences(fit) > _LEAST_PROMINENCE]):
-        return None
-    for _ in range(2):
-        fit = problem.refined(poles)
-        poles, noise = fit.poles, problem.reweigh(fit.output).noise
-    sizes = [penalty * (len(f.a) + len(f.b)) if f else 2 * linear.response.taps for f in forms]
+
+    noise, penalty = problem.reweigh(fit.output).noise, np.log(len(fit.output))
     excess = noise.deviance + penalty * fit.size - rival.noise.deviance
+    sizes = [penalty * (len(f.a) + len(f.b)) if f else 2 * linear.response.taps for f in forms]
     # After a blow, long taps fit the noise too. Modes that leave only white noise beat them.
     is_white = noise.total_variance < _WHITE * np.median(noise.variances)
-    is_better = excess < 0 or (is_white and response is not linear.response and not all(forms))
+    is_better = excess < 0 or (is_white and look is not linear.response and not all(forms))
     if is_better or excess < sum(sizes):
-        forms = [problem.transfer_function(fit, i) for i in range(len(forms))]
-        may_replace = is_better and not linear.alignment.slips
-        return Modal(
-            fit.poles, forms, problem.response(fit, linear.response) if may_replace else None
-        )
-    if all(form and len(form.a) > 2 for form in forms):
-        return None
+        modal = Modal(fit.poles, [problem.transfer_function(fit, i) for i in range(len(forms))])
+        if is_better and any(map(_is_resonant, look.weights)) and not linear.alignment.slips:
+            return modal._replace(better=problem.response(fit, linear.response))
+        return modal
+    # A real structure may be fitted better by taps, and still have these modes.
+    has_poles = all(form and len(form.a) > 2 for form in forms)
     is_close = np.var(fit.output - rival.output) < _MOST_LEFT * np.var(rival.output)
     is_close &= noise.total_variance < 2 * rival.noise.total_variance
-    return Modal(fit.poles, forms) if is_close else None
+    return Modal(fit.poles, forms) if is_close and not has_poles else None
 
 
 def _ringing_response(linear: Estimate, d: Array) -> Response | None:
@@ -150,6 +139,25 @@ class _Problem:
         self._x = np.column_stack([x, np.eye(len(x), 1)]) if is_moving else x - self._rest
         lags = (shifted(column, 0, self._taps) for column in self._x.T)
         self._fixed = np.column_stack([*lags, np.ones(len(x))])
+
+    def grown(self) -> _Fit | None:
+        """Adds modes while they gain, and keeps the prominent ones of the set of least BIC."""
+        poles, rows, stages = np.zeros(0, complex), len(self._d), []
+        while len(poles) < min(MOST_POLES, rows / 32, self._reach / 12):
+            before = self.solved(poles)
+            fit = self.refined(np.append(poles, self.best_pole(before)))
+            if not fit.cost < (1 - _LEAST_GAIN) * before.cost:
+                break
+            poles = fit.poles
+            stages.append((self.reweigh(fit.output).noise.deviance + np.log(rows) * fit.size, fit))
+        if not stages:
+            return None
+        fit = min(stages, key=lambda stage: stage[0])[1]
+        if not len(poles := fit.poles[self.prominences(fit) > _LEAST_PROMINENCE]):
+            return None
+        self.reweigh((fit := self.refined(poles)).output)
+        cycles = np.abs(np.angle(fit.poles)).min() * rows / (2 * np.pi)
+        return self.refined(fit.poles) if cycles >= _LEAST_CYCLES else None
 
     def reweigh(self, output: Array) -> Regression:
         """Takes the outliers from what this output leaves."""

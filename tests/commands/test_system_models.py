@@ -10,6 +10,8 @@ import soundfile
 from scipy import signal
 
 from gmcc_cli import Response, Settings, identify
+from gmcc_cli.fit.estimate import estimate
+from gmcc_cli.fit.modal import fit_modes
 from gmcc_cli.lti.dynamics import reverberation_time
 from tests.commands.support import Found, numbers, save_audio, save_table, through, warnings_of
 
@@ -226,3 +228,8 @@ def test_the_modes_of_a_real_arm_and_wing(shared):
     for (x, d), peaks in (arm.T, [0.058, 0.127]), (wing.T, [0.067, 0.083]):
         frequencies = [mode.frequency for mode in identify(x, d).modes]
         assert all(pytest.approx(peak, rel=0.04) in frequencies for peak in peaks)
+
+
+def test_a_slow_log_is_not_fitted_with_modes(shared):
+    log = np.loadtxt(shared / "sensors" / "two_heaters_steps.txt", delimiter=",", skiprows=1)[:479]
+    assert fit_modes(estimate(log[:, 1:3], log[:, 4], Settings()), log[:, 4]) is None

@@ -189,7 +189,7 @@ def _with_modes(
     if not found.explains:
         return replace(found, transfer_functions=[None] * x.shape[1])
     is_free = (settings.poles, settings.taps) == (None, None)
-    if not (modal := is_free and fit_modes(linear, d, found.transfer_functions)):
+    if not (modal := is_free and fit_modes(linear, d)):
         poles = np.unique(np.concatenate([[], *(f.poles for f in found.transfer_functions if f)]))
         poles = poles if np.iscomplexobj(d) else poles[poles.imag > 0]
         return replace(found, modes=modes_of(poles))
