@@ -89,21 +89,25 @@ def outlying_rows(x: Array, noise: Noise, response: Response) -> slice | None:
     for column in noise.whiten(padded_slice(x, -response.peak_lag, rows - response.peak_lag)).T:
         parts.append(np.add.reduceat(left * _phases(column, size).conj(), starts))
     crosses = np.hstack(parts)
+    edges = np.clip(np.append((starts - 1) * (size // OVERLAP), rows), 0, rows)
+    before = np.append(0, np.cumsum(noise.known))[edges]
     crosses /= np.linalg.norm(crosses, axis=1, keepdims=True) + 1e-30
-    sums = np.cumsum(np.vstack([0 * crosses[:1], crosses - crosses.mean(0)]), 0)
+    # Blocks count by their known rows, or a missing stretch would be the one that differs.
+    counts = np.diff(before)[:, None]
+    centred = (crosses - counts.T @ crosses / before[-1]) * counts
+    sums = np.cumsum(np.vstack([0 * crosses[:1], centred]), 0)
     products = (sums @ sums.conj().T).real
     contrasts = np.add.outer(products.diagonal(), products.diagonal()) - 2 * products
 
     # A stretch from the first row is the same split as the rest, which ends at the last.
-    edges = np.clip(np.append((starts - 1) * (size // OVERLAP), rows), 0, rows)
     first, stop = np.triu_indices(len(edges), 1)
-    before = np.append(0, np.cumsum(noise.known))[edges]
     fewest = np.minimum(before[first], before[stop] - before[first])
     allowed = (fewest >= _LEAST_ROWS) & (edges[first] < len(x) - _LEAST_ROWS)
     if not allowed.any():
         return None
     first, stop = first[allowed], stop[allowed]
-    best = np.argmax(contrasts[first, stop] / ((stop - first) * (len(blocks) - stop + first)))
+    inside = before[stop] - before[first]
+    best = np.argmax(contrasts[first, stop] / (inside * (before[-1] - inside)))
     return slice(int(edges[first[best]]), int(edges[stop[best]]))
 
 
