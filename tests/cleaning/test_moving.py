@@ -2,14 +2,16 @@
 
 import numpy as np
 import pytest
-from scipy.signal import fftconvolve, lfilter
+from scipy.ndimage import map_coordinates
+from scipy.signal import butter, fftconvolve, lfilter, resample_poly
 
 from gmcc_cli import Response, clean
 from gmcc_cli.cleaning.batch import tracking
 from gmcc_cli.cleaning.batch.local_fit import LocalFit, Prior
+from gmcc_cli.cleaning.batch.wow import time_warped
 from gmcc_cli.noise import noise_left
 from gmcc_cli.signals.stft import inverse_stft, stft
-from tests.scenes import db
+from tests.scenes import db, tap_matrix
 
 ROWS = 6000
 TIME = np.arange(ROWS)
@@ -62,6 +64,19 @@ def test_each_side_of_an_abrupt_change_gets_its_own_filter(x, wanted, paths):
     done = clean(x, wanted + coupled)
     assert done.changes == pytest.approx(changes, abs=2)
     assert removed_db(coupled, done.cleaned, wanted) > 30
+
+
+@pytest.mark.parametrize(("swing", "gain"), [(3, -0.01), (12, 50)])
+def test_a_wavering_delay_is_undone(rng, swing, gain):
+    rows = np.arange(20_000)
+    x = lfilter(*butter(4, 0.4), rng.normal(size=len(rows)))
+    times = rows - 20 - swing * np.sin(rows / (400 * swing))
+    d = gain * map_coordinates(resample_poly(x, 8, 1), [8 * times])
+    warped = time_warped(x[:, None], d, Response(np.ones(1), 20))[:, 0]
+    lagged = tap_matrix(warped, 45)[500:-500]
+    residual = d[500:-500] - lagged @ np.linalg.lstsq(lagged, d[500:-500])[0]
+    assert db(d[500:-500], residual) > 30
+    assert time_warped(x[:, None], np.roll(x, 20) + x[::-1], Response(np.ones(1), 20)) is None
 
 
 def room(rng):

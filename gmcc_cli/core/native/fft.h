@@ -35,7 +35,8 @@ TARGET INLINE Pair NAME(unpacked)(Pair a, Pair b, Complex w)
 }
 
 /* As numpy.fft.rfft, from (rows, n) to (rows, n / 2 + 1). */
-TARGET static void NAME(rfft)(const Plan *plan, Complex *to, const double *from, Py_ssize_t rows, Py_ssize_t n)
+TARGET static void NAME(rfft)(const Plan *plan, Complex *to, const double *from, Py_ssize_t rows,
+                              Py_ssize_t n)
 {
     const Py_ssize_t half = n / 2, step = plan->size / n;
     Pair *z = (Pair *)plan->lanes;
@@ -44,20 +45,24 @@ TARGET static void NAME(rfft)(const Plan *plan, Complex *to, const double *from,
         for (int l = 0; l < LANES; l++) own[l] = row + l < rows ? l : rows - 1 - row;
         for (Py_ssize_t k = 0; k < half; k++) {
             Pair value;
-            for (int l = 0; l < LANES; l++)
-                LANE(value.re, l) = from[own[l] * n + 2 * k], LANE(value.im, l) = from[own[l] * n + 2 * k + 1];
+            for (int l = 0; l < LANES; l++) {
+                LANE(value.re, l) = from[own[l] * n + 2 * k];
+                LANE(value.im, l) = from[own[l] * n + 2 * k + 1];
+            }
             z[plan->reversed[k * step]] = value;
         }
         NAME(butterflies)(z, half, plan->turns, step);
         for (Py_ssize_t k = 0; k <= half; k++) {
             Pair bin = NAME(unpacked)(z[k & (half - 1)], z[-k & (half - 1)], plan->turns[k * step]);
-            for (int l = 0; l < LANES; l++) to[own[l] * (half + 1) + k] = (Complex){LANE(bin.re, l), LANE(bin.im, l)};
+            for (int l = 0; l < LANES; l++)
+                to[own[l] * (half + 1) + k] = (Complex){LANE(bin.re, l), LANE(bin.im, l)};
         }
     }
 }
 
 /* As numpy.fft.irfft, as the conjugate of the forward transform of the conjugate. */
-TARGET static void NAME(irfft)(const Plan *plan, double *to, const Complex *from, Py_ssize_t rows, Py_ssize_t n)
+TARGET static void NAME(irfft)(const Plan *plan, double *to, const Complex *from, Py_ssize_t rows,
+                               Py_ssize_t n)
 {
     const Py_ssize_t half = n / 2, step = plan->size / n;
     Pair *z = (Pair *)plan->lanes;
@@ -68,10 +73,12 @@ TARGET static void NAME(irfft)(const Plan *plan, double *to, const Complex *from
             Pair a, b;
             for (int l = 0; l < LANES; l++) {
                 Complex low = from[own[l] * (half + 1) + k], high = from[own[l] * (half + 1) + half - k];
-                LANE(a.re, l) = low.re, LANE(a.im, l) = -low.im, LANE(b.re, l) = high.re, LANE(b.im, l) = -high.im;
+                LANE(a.re, l) = low.re, LANE(a.im, l) = -low.im;
+                LANE(b.re, l) = high.re, LANE(b.im, l) = -high.im;
             }
             z[plan->reversed[k * step]] = NAME(unpacked)(a, b, plan->turns[k * step]);
-            if (k) z[plan->reversed[(half - k) * step]] = NAME(unpacked)(b, a, plan->turns[(half - k) * step]);
+            if (k)
+                z[plan->reversed[(half - k) * step]] = NAME(unpacked)(b, a, plan->turns[(half - k) * step]);
         }
         NAME(butterflies)(z, half, plan->turns, step);
         for (Py_ssize_t k = 0; k < half; k++) {

@@ -150,10 +150,12 @@ static PyObject *track(PyObject *Py_UNUSED(module), PyObject *arguments)
     PyObject *arrays;
     Py_buffer views[SUBBAND_ARRAYS];
     Py_ssize_t lengths[SUBBAND_ARRAYS];
-    if (!PyArg_ParseTuple(arguments, "inddpO", &path, &s.length, &s.alpha, &s.lam, &s.follows, &arrays)) return NULL;
+    if (!PyArg_ParseTuple(arguments, "inddpO", &path, &s.length, &s.alpha, &s.lam, &s.follows, &arrays))
+        return NULL;
     for (; count < SUBBAND_ARRAYS; count++) {
         PyObject *array = PyTuple_GetItem(arrays, count);
-        if (!array || PyObject_GetBuffer(array, views + count, count < 2 ? PyBUF_SIMPLE : PyBUF_WRITABLE) < 0) break;
+        int access = count < 2 ? PyBUF_SIMPLE : PyBUF_WRITABLE; /* x and d are only read */
+        if (!array || PyObject_GetBuffer(array, views + count, access) < 0) break;
         memcpy((void **)&s + count, &views[count].buf, sizeof(void *));
         lengths[count] = views[count].len / (Py_ssize_t)sizeof(double);
     }

@@ -2,7 +2,9 @@
  * width. Each function is the method of that name in its NumPy twin, which explains it:
  * cleaning/stream/subband.py and convolver.py. */
 
-TARGET static void NAME(filtered)(Subband *s, double *to, Py_ssize_t first, Py_ssize_t blocks, Py_ssize_t newest)
+/* The output of the partitions from `first` on, for so many blocks from the spectrum `newest`. */
+TARGET static void NAME(filtered)(Subband *s, double *to, Py_ssize_t first, Py_ssize_t blocks,
+                                  Py_ssize_t newest)
 {
     const Py_ssize_t block = s->block, bins = block + 1, inputs = s->inputs;
     memset(s->steps, 0, blocks * bins * sizeof(Complex));
@@ -33,7 +35,8 @@ TARGET static void NAME(set_taps)(Subband *s)
         double *taps = s->taps + i * all;
         memset(taps + s->length, 0, (all - s->length) * sizeof *taps);
         EACH(t, block) s->head[t * inputs + i] = taps[block - 1 - t];
-        EACH(p, s->partitions) memcpy(s->time + (p * inputs + i) * 2 * block, taps + p * block, block * sizeof *taps);
+        EACH(p, s->partitions)
+            memcpy(s->time + (p * inputs + i) * 2 * block, taps + p * block, block * sizeof *taps);
     }
     NAME(rfft)(&s->plan, s->responses, s->time, s->partitions * inputs, 2 * block);
 }
@@ -44,7 +47,8 @@ TARGET static void NAME(add_joined)(Subband *s, const double *taper)
     const Py_ssize_t size = s->size, spacing = s->block / 2, inputs = s->inputs;
     NAME(irfft)(&s->plan, s->time, s->steps, s->pieces, size);
     EACH(p, 2 * s->partitions) EACH(i, inputs) {
-        const double *falling = s->time + (p * inputs + i) * size, *rising = falling + (inputs + 1) * size - spacing;
+        const double *falling = s->time + (p * inputs + i) * size;
+        const double *rising = falling + (inputs + 1) * size - spacing;
         double *taps = s->taps + (i * 2 * s->partitions + p) * spacing;
         EACH(t, spacing) taps[t] += falling[t] * taper[spacing - 1 - t] + rising[t] * taper[t];
     }
@@ -56,7 +60,8 @@ TARGET static void NAME(cells)(Subband *s, const double *root)
     const Py_ssize_t size = s->size, spacing = s->block / 2, inputs = s->inputs;
     memset(s->time, 0, s->pieces * size * sizeof(double));
     EACH(p, 2 * s->partitions) EACH(i, inputs) {
-        double *falling = s->time + (p * inputs + i) * size, *rising = falling + (inputs + 1) * size - spacing;
+        double *falling = s->time + (p * inputs + i) * size;
+        double *rising = falling + (inputs + 1) * size - spacing;
         const double *taps = s->taps + (i * 2 * s->partitions + p) * spacing;
         EACH(t, spacing) falling[t] = taps[t] * root[spacing - 1 - t], rising[t] = taps[t] * root[t];
     }
@@ -69,7 +74,8 @@ TARGET static void NAME(add_frames)(Subband *s, Py_ssize_t blocks)
     const Py_ssize_t fresh = 2 * blocks * inputs < s->pieces ? 2 * blocks * inputs : s->pieces;
     memmove(s->frames + fresh * s->bins, s->frames, (s->pieces - fresh) * s->bins * sizeof(Complex));
     EACH(c, fresh) {
-        const double *rows = s->rows + (s->kept * s->block - size - c / inputs * (s->block / 2)) * inputs + c % inputs;
+        const Py_ssize_t first = s->kept * s->block - size - c / inputs * (s->block / 2);
+        const double *rows = s->rows + first * inputs + c % inputs;
         EACH(t, size) s->time[c * size + t] = rows[t * inputs] * s->window[t];
     }
     NAME(rfft)(&s->plan, s->frames, s->time, fresh, size);
@@ -84,7 +90,11 @@ TARGET static void NAME(weighted)(Subband *s, double *errors, double *weights)
     EACH(part, parts) {
         double *e = errors + part * rows, *w = weights + part * rows;
         Py_ssize_t count = 0;
-        EACH(t, rows) w[t] = isfinite(e[t]) != 0, e[t] = w[t] ? e[t] : 0, sizes[count] = fabs(e[t]), count += e[t] != 0;
+        EACH(t, rows) {
+            w[t] = isfinite(e[t]) != 0;
+            if (!w[t]) e[t] = 0;
+            if (e[t] != 0) sizes[count++] = fabs(e[t]);
+        }
         levels[part] = count ? ranked(sizes, count, count - 1 - count / 2) : 0;
         const double scale = s->follows ? 1 / (1.5 * (levels[part] + TINY)) : 1;
         EACH(t, rows) {
@@ -113,7 +123,8 @@ TARGET static double NAME(update_energies)(Subband *s, double share)
     double total = 0;
     EACH(i, 1 + inputs) s->energies[i] *= 0.995;
     EACH(k, bins)
-        s->energies[0] += norm((Complex){s->innovation[k].re + s->output[k].re, s->innovation[k].im + s->output[k].im});
+        s->energies[0] += norm((Complex){s->innovation[k].re + s->output[k].re,
+                                         s->innovation[k].im + s->output[k].im});
     EACH(i, inputs) {
         double sum = 0, peak = 0;
         EACH(t, s->size) {
@@ -125,7 +136,8 @@ TARGET static double NAME(update_energies)(Subband *s, double share)
     if (!(s->energies[0] > 0 && total > 0)) return 0;
     EACH(i, inputs) if (s->prior[i * bins] < NO_PRIOR) EACH(p, s->pieces / inputs) {
         const double prior = NAME(default_prior)(s, p, i);
-        EACH(k, bins) s->variances[(p * inputs + i) * bins + k] = s->prior[(p * inputs + i) * bins + k] = prior;
+        const Py_ssize_t first = (p * inputs + i) * bins;
+        EACH(k, bins) s->variances[first + k] = s->prior[first + k] = prior;
     }
     return s->energies[0] / total;
 }
@@ -135,7 +147,8 @@ TARGET static void NAME(update_speed)(Subband *s)
     const Py_ssize_t bins = s->bins;
     Complex *onward = memset(s->steps, 0, bins * sizeof(Complex));
     double sum = 0, squares = TINY;
-    EACH(c, s->pieces) INDEPENDENT(k, bins) add_product(onward + k, s->trend + c * bins + k, s->frames + c * bins + k);
+    EACH(c, s->pieces) INDEPENDENT(k, bins)
+        add_product(onward + k, s->trend + c * bins + k, s->frames + c * bins + k);
     EACH(k, bins) {
         double term = inner(s->innovation[k], onward[k]) / (norm(s->innovation[k]) + s->noise[k] + TINY);
         sum += term, squares += term * term;
@@ -176,15 +189,16 @@ TARGET static void NAME(update_prior)(Subband *s)
         EACH(k, bins) squares[k] = determined[k] = 0;
         EACH(p, count) {
             const Py_ssize_t first = (p * inputs + i) * bins;
-            double usual = NAME(default_prior)(s, p, i), *parts = (double *)(cells + first), cells_known = PRIOR_CELLS;
+            double usual = NAME(default_prior)(s, p, i), *parts = (double *)(cells + first);
+            double cells_known = PRIOR_CELLS;
             EACH(k, bins) cells_known += known[first + k], determined[k] += known[first + k];
             total += priors[p] = (NAME(dot)(parts, parts, 2 * bins) + PRIOR_CELLS * usual) / cells_known;
             defaults += usual;
         }
         const double limit = *s->trust < 1 ? smaller(MOST_UNPROVEN_PRIOR * defaults / total, 1) : 1;
         EACH(p, count) {
-            const double prior = priors[p] = limit * priors[p] + PRIOR_FLOOR * NAME(default_prior)(s, p, i) + TINY;
-            EACH(k, bins) squares[k] += norm(cells[(p * inputs + i) * bins + k]) / prior;
+            priors[p] = limit * priors[p] + PRIOR_FLOOR * NAME(default_prior)(s, p, i) + TINY;
+            EACH(k, bins) squares[k] += norm(cells[(p * inputs + i) * bins + k]) / priors[p];
         }
         NAME(banded)(squares, bins), NAME(banded)(determined, bins);
         EACH(k, bins) squares[k] = (squares[k] + BAND_CELLS / BAND) / (determined[k] + BAND_CELLS / BAND);
@@ -193,7 +207,8 @@ TARGET static void NAME(update_prior)(Subband *s)
             double *variances = s->variances + first, *prior = s->prior + first;
             INDEPENDENT(k, bins) {
                 prior[k] = priors[p] * squares[k];
-                double change = 1 / (known[first + k] + variances[k] / prior[k] + TINY), step = smaller(change - 1, 0);
+                double change = 1 / (known[first + k] + variances[k] / prior[k] + TINY);
+                double step = smaller(change - 1, 0);
                 variances[k] *= change;
                 known[first + k] = (norm(cells[first + k]) + prior[k]) / 2;
                 cells[first + k].re *= step, cells[first + k].im *= step;
@@ -219,7 +234,8 @@ TARGET static void NAME(kalman_update)(Subband *s, double *precision, double sha
         const double re = frames[n].re, im = frames[n].im, gain = variances[n] * precision[k];
         steps[n].re = STEP * gain * re * error[k].re + STEP * gain * im * error[k].im;
         steps[n].im = STEP * gain * re * error[k].im - STEP * gain * im * error[k].re;
-        variances[n] = smaller(variances[n] * (1 - share * gain * (re * re + im * im)) + speed * noise[n], prior[n]);
+        const double posterior = variances[n] * (1 - share * gain * (re * re + im * im));
+        variances[n] = smaller(posterior + speed * noise[n], prior[n]);
     }
 }
 
@@ -231,7 +247,8 @@ TARGET static int NAME(update_trust)(Subband *s)
         double term = inner(s->innovation[k], s->output[k]) * weight;
         sums[0] += term, sums[1] += term * term, sums[2] += norm(s->output[k]) * weight;
     }
-    EACH(m, 2) EACH(j, 3) slow[3 * m + j] = slow[3 * m + j] * MEMORIES[m] * (j == 1 ? MEMORIES[m] : 1) + sums[j];
+    EACH(m, 2) EACH(j, 3)
+        slow[3 * m + j] = slow[3 * m + j] * MEMORIES[m] * (j == 1 ? MEMORIES[m] : 1) + sums[j];
     if (*s->has_helped || slow[2] + slow[0] > FIRST_PROOF * sqrt(slow[1])) {
         double trust = 1.5 * (1 + (slow[0] - 2 * sqrt(slow[1])) / (slow[2] + TINY));
         *s->trust = slow[2] > 0 && trust > 0 ? smaller(trust, 1) : 0;
@@ -240,7 +257,8 @@ TARGET static int NAME(update_trust)(Subband *s)
     if (!(fast[0] * fast[0] > SURPRISE * SURPRISE * fast[1])) return 0;
     *s->changes += 1;
     const double wrong = pow(fabs(fast[0] / fast[2]), 1.5);
-    EACH(k, s->pieces * s->bins) s->variances[k] = smaller(larger(wrong * s->process_noise[k], s->variances[k]), s->prior[k]);
+    EACH(k, s->pieces * s->bins)
+        s->variances[k] = smaller(larger(wrong * s->process_noise[k], s->variances[k]), s->prior[k]);
     return 1;
 }
 
@@ -301,8 +319,11 @@ TARGET static void NAME(end_span)(Subband *s, Py_ssize_t blocks)
     memmove(s->spectra, s->spectra + blocks * row, s->kept * row * sizeof(Complex));
     memmove(desired, desired + span, size * sizeof(double));
     memmove(output, output + span, size * sizeof(double));
-    Py_ssize_t small = 0, large = 0; /* which say where the median is */
-    EACH(t, size) small += fabs(desired[t] - output[t]) <= 2 * *s->error_level, large += fabs(desired[t] - output[t]) > 2 * *s->error_level;
+    Py_ssize_t small = 0, large = 0; /* counted, to compare the median without sorting */
+    EACH(t, size) {
+        small += fabs(desired[t] - output[t]) <= 2 * *s->error_level;
+        large += fabs(desired[t] - output[t]) > 2 * *s->error_level;
+    }
     if ((*s->unlearned += blocks) >= *s->hop || (small <= size / 2 && small + large > size / 2)) {
         NAME(learn)(s, desired, output, (Py_ssize_t)*s->unlearned);
         *s->unlearned = 0;

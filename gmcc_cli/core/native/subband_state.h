@@ -64,15 +64,18 @@ INLINE double ranked(double *values, Py_ssize_t count, Py_ssize_t rank)
 /* Finds the sizes from the arrays' `lengths`, in doubles. Returns 0 if they do not fit together. */
 static int measure(Subband *s, const Py_ssize_t *lengths)
 {
-    Py_ssize_t n = s->samples = lengths[1], size = s->size = lengths[3], block = s->block = size / BLOCKS_A_FRAME;
+    Py_ssize_t n = s->samples = lengths[1], size = s->size = lengths[3];
+    Py_ssize_t block = s->block = size / BLOCKS_A_FRAME;
     if (size < 4 * BAND || size & (size - 1) || (s->inputs = lengths[5] / block) < 1) return 0;
     s->partitions = lengths[9] / lengths[5], s->most_blocks = lengths[7] / block;
-    s->bins = size / 2 + 1, s->pieces = (2 * s->partitions + 1) * s->inputs, s->kept = s->partitions + BLOCKS_A_FRAME;
+    s->bins = size / 2 + 1, s->pieces = (2 * s->partitions + 1) * s->inputs;
+    s->kept = s->partitions + BLOCKS_A_FRAME;
     Py_ssize_t inputs = s->inputs, cells = s->pieces * s->bins, span = s->most_blocks * block;
-    Py_ssize_t held = (s->kept + s->most_blocks) * inputs, parts = s->partitions * inputs, pairs = 2 * block + 2;
+    Py_ssize_t held = (s->kept + s->most_blocks) * inputs, parts = s->partitions * inputs;
+    Py_ssize_t pairs = 2 * block + 2;
     const Py_ssize_t wanted[SUBBAND_ARRAYS] = {
-        n * inputs, n, n, size, block / 2, block * inputs, held * block, span, 2, parts * block, 2 * (size + span),
-        cells, cells, cells, s->bins, 1 + inputs, 6, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1,
+        n * inputs, n, n, size, block / 2, block * inputs, held * block, span, 2, parts * block,
+        2 * (size + span), cells, cells, cells, s->bins, 1 + inputs, 6, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1,
         parts * pairs, held * pairs, 2 * cells, 2 * cells, 2 * cells, 2 * s->bins};
     return !memcmp(lengths, wanted, sizeof wanted) && s->length > 0 && s->length <= s->partitions * block &&
            s->counts[1] >= 0 && s->counts[1] < s->counts[0] && s->counts[0] <= span &&
