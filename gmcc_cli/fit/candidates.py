@@ -1,7 +1,11 @@
-"""The models that are worth fitting to a short record, each with its starting point."""
+"""The models that are worth fitting to a short record, each with its starting point.
 
-from collections.abc import Generator, Iterator
-from dataclasses import replace
+The likelihood has local minima, chiefly because a noise model can absorb a response that has not
+been found yet. So the starts differ in the noise that they first suppose.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,36 +15,26 @@ from gmcc_cli.fit.fir.short import ShortFilter, most_taps
 from gmcc_cli.fit.irls import Filter, Fit, best_of, noise_left
 from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.fit.rational.optimise import with_best_start
-from gmcc_cli.fit.rational.orders import (
-    CHANCE_TAP,
-    MOST_ORDER,
-    common_poles,
-    first_order,
-    regrown,
-    strongest_tap,
-    with_next_orders,
-)
-from gmcc_cli.fit.rational.regression import Regression
-from gmcc_cli.fit.starts import (
-    GROSS_DEVIATIONS,
-    first_weighting,
-    has_gross_errors,
-    lead_in,
-    plain_weighting,
-)
+from gmcc_cli.fit.rational.regression import Regression, cheapest
+from gmcc_cli.fit.rational.scan import strongest_tap
+from gmcc_cli.fit.rational.starts import common_poles, first_order, with_new_branch
+from gmcc_cli.fit.rational.stepwise import MOST_ORDER, with_next_orders
+from gmcc_cli.fit.starts import first_weighting, lead_in, plain_weighting
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import Window, modes_in
-from gmcc_cli.noise import Noise
-from gmcc_cli.signals import clipped
+from gmcc_cli.noise import OUTLIER_DEVIATIONS, Noise
 
-_FIRST_TAPS = 48
-_SPARE_TAPS = 16
+_GROSS_DEVIATIONS = 20.0
+"""An error that is further out than chance, or a fit's own uncertainty, could put it."""
+_OUTPUT_ERROR_ROWS, _INDEPENDENT_ROWS = 512, 50
+"""A start under white noise uses so many rows, whose slow errors are worth so many samples."""
+_FIRST_TAPS, _SPARE_TAPS = 48, 16
 _MODAL_TAPS = 256
 """So many taps around the strongest show whether a few poles could stand in for them all."""
-_OUTPUT_ERROR_ROWS, _INDEPENDENT_ROWS = 512, 50
-_MOST_ORDER_CHANGES = 24
+_CLOSE = 30.0
+"""A first round that trails the best fit by less than this in the criterion may yet overtake it."""
 _SLACK = 12.0
-_WORTH_PURSUING = 30.0
+"""What new poles may seem to lose in a step test, until its drift is fitted again."""
 
 
 class Candidate(NamedTuple):
@@ -51,82 +45,60 @@ class Candidate(NamedTuple):
     rounds: int = 4
 
 
-def candidates(
-    record: Record, fits: list[Fit], long: Fit | None, is_slow: bool
-) -> Iterator[Candidate]:
-    """`fits` begins with the null model, and the caller adds the fit of each candidate to it."""
-    null = fits[0]
-    yield _prediction_error_start(record, null)
-    if null.noise.order > 2:
-        yield _start_on_differences(record)
-    left = best_of(fits[1:]).noise
-    may_hide_input = record.x.shape[1] > 1 and not left.is_white
-    if ((is_slow and not null.noise.is_white) or may_hide_input) and record.poles != 0:
-        yield from _output_error_starts(best_of(fits[1:]))
-    rationals = fits[1:]
-    rational = best_of(rationals)
-    if record.poles is None:
-        yield from _short_firs(rational, null, fits)
-    best = best_of([*fits[1:], *([long] if long and long.record is record else [])])
-    is_promising = is_slow or best.criterion < null.criterion or record.poles
-    is_modal = isinstance(best.filter, RationalFilter) or has_few_modes(best.filter)
-    if record.has_few_edges or (is_promising and is_modal) or has_gross_errors(rational.noise):
-        yield from _other_orders(rational, fits)
-    closest = min(rationals, key=lambda fit: fit.noise.detrended_variance)
-    if closest.noise.detrended_variance < best_of(fits[1:]).noise.detrended_variance / 4:
-        yield from _other_orders(closest, fits)
+@dataclass
+class Search:
+    """What has been fitted so far. The selector adds each fit before it asks for the next."""
+
+    null: Fit
+    """With no filter."""
+    long: Fit | None
+    """The long FIR, if it was fitted to the same rows."""
+    fits: list[Fit] = field(default_factory=list)
+
+    @property
+    def record(self) -> Record:
+        return self.null.record
+
+    def of_kind(self, kind: type) -> list[Fit]:
+        return [fit for fit in self.fits if isinstance(fit.filter, kind)]
 
 
-def moves_slowly(record: Record) -> bool:
-    """Whether much of the desired signal is left in its means over 64 parts, unlike any sound."""
-    known = clipped(record.desired[~np.isnan(record.desired)], 4)
-    starts = np.unique(np.arange(64) * len(known) // 64)
-    if len(known) < 128:
-        return True
-    means = np.add.reduceat(known, starts) / np.diff(starts, append=len(known))
-    return bool(means.var() > 0.05 * known.var())
-
-
-def _prediction_error_start(record: Record, null: Fit) -> Candidate:
+def prediction_error_start(search: Search) -> Iterator[Candidate]:
     """First-order branches, with all of the desired signal first taken for noise."""
-    weighting = first_weighting(record, null.noise)
-    scanned = first_weighting(record, null.noise.invariant).trusting(record.has_few_edges)
-    filter = RationalFilter.of(
-        first_order(Regression(record, weighting), scanned, record.poles != 0)
-    )
-    return Candidate(filter, weighting.trusting(record.trusted(filter.lags.delay)))
+    record, noise = search.record, search.null.noise
+    weighting = first_weighting(record, noise)
+    scanned = first_weighting(record, noise.invariant).trusting(record.has_few_edges)
+    start = first_order(Regression(record, weighting), scanned, has_poles=record.poles != 0)
+    filter = RationalFilter.of(start)
+    yield Candidate(filter, weighting.trusting(record.trusted(filter.lags.delay)))
 
 
-def _start_on_differences(record: Record) -> Candidate:
-    """A few taps. An autoregression can stand in for the hum that an input explains."""
-    noise = Noise.with_whitener(record.desired, np.array([1.0, -1.0]), record.floor**2)
-    # The first rows draw on unrecorded input, which would count against any causal taps.
-    weighting = first_weighting(record, noise).without(
-        np.arange(record.length) < min(16, record.length // 16)
-    )
-    return Candidate(
-        RationalFilter.of(first_order(Regression(record, weighting), weighting, False)),
-        weighting,
-        2,
-    )
+def start_on_differences(search: Search) -> Iterator[Candidate]:
+    """A few taps under a random walk, since an autoregression can absorb the input's hum."""
+    record = search.record
+    if search.null.noise.order > 2:
+        noise = Noise.with_whitener(record.desired, np.array([1.0, -1.0]), record.floor**2)
+        # The first rows draw on unrecorded input, which would count against any causal taps.
+        is_early = np.arange(record.length) < min(16, record.length // 16)
+        weighting = first_weighting(record, noise).without(is_early)
+        start = first_order(Regression(record, weighting), weighting, has_poles=False)
+        yield Candidate(RationalFilter.of(start), weighting, 2)
 
 
-def _output_error_starts(fit: Fit) -> Iterator[Candidate]:
-    """Coloured noise can stand in for a slow response, so these starts take the noise for white."""
-    record, lag = fit.record, max(fit.record.lag, 0)
-    assert isinstance(fit.filter, RationalFilter)
-    trusted = record.trusted(lag)
-    white = (
-        plain_weighting(record)
-        .trusting(~fit.noise.is_outlier | trusted)
-        .without(fit.noise.is_outlier & ~trusted)
-    )
+def output_error_start(search: Search) -> Iterator[Candidate]:
+    """Poles fitted under white noise, since drift can absorb a slow response."""
+    record, fit = search.record, best_of(search.fits)
+    may_hide_system = record.is_slow and not search.null.noise.is_white
+    may_hide_input = record.x.shape[1] > 1 and not fit.noise.is_white
+    if record.poles == 0 or not (may_hide_system or may_hide_input):
+        return
+    is_outlier = fit.noise.is_outlier & ~record.trusted(max(record.lag, 0))
+    white = plain_weighting(record).trusting(True).without(is_outlier)
     regression = Regression(record, white.thinned(_OUTPUT_ERROR_ROWS, _INDEPENDENT_ROWS))
-    commons = [common_poles(regression, lag, order) for order in (1, 2)[: record.poles or 2]]
-    solution = min(regression.solve(fit.filter.structure), *commons, key=lambda start: start.cost)
-    scanned = white.thinned(record.length, _INDEPENDENT_ROWS)
+    starts = [common_poles(regression, order) for order in (1, 2)[: record.poles or 2]]
+    solution = cheapest([regression.solve(_rational(fit).structure), *starts])
     for input in solution.structure.branches if record.poles is None else ():
-        solution = regrown(solution, scanned, input)
+        solution = with_new_branch(solution, white.thinned(record.length, _INDEPENDENT_ROWS), input)
     for _ in range(3):
         solution, before = with_next_orders(solution, white), solution
         if solution is before:
@@ -135,76 +107,95 @@ def _output_error_starts(fit: Fit) -> Iterator[Candidate]:
     yield Candidate(filter, Fit(filter, noise_left(filter)).weighting, 3)
 
 
-def _short_firs(best: Fit, null: Fit, fits: list[Fit]) -> Iterator[Candidate]:
-    record, starts = best.record, []
-    energies = np.cumsum(np.abs(best.filter.weights).sum(0))
-    length = int(np.searchsorted(energies, 0.9 * energies[-1]))
-    if length < most_taps(record):
-        starts.append((best.filter.peak_lag, best.invariant_weighting.lenient(GROSS_DEVIATIONS)))
-    if best.noise.total_variance > 0.1 * null.noise.total_variance:
-        weighting = first_weighting(record, null.noise.invariant)
-        earliest = record.lag - record.length // 2
-        scanned = weighting.trusting(record.has_few_edges)
-        tap = strongest_tap(record, scanned, 0, earliest, np.zeros(1), record.initial_inputs[0])
-        peak = tap.lag if tap.gain > CHANCE_TAP else record.lag
-        starts += [(lag, weighting.trusting(record.trusted(lag))) for lag in {0, record.lag, peak}]
-    windows = {_window_around(record, lag): weighting for lag, weighting in reversed(starts)}
-    for window, weighting in windows.items():
-        yield Candidate(ShortFilter.at(record, window), weighting, 1)
-    if windows:
-        fir = best_of(fits[-len(windows) :])
-        if fir.criterion < best.criterion + _WORTH_PURSUING or (
-            not fir.noise.is_white
-            and fir.filter.evidence > _WORTH_PURSUING
-            and best.noise.total_variance > 0.1 * null.noise.total_variance
-        ):
+def short_firs(search: Search) -> Iterator[Candidate]:
+    """Regularised taps around the best response so far; if that explains little, at other lags."""
+    record, best, null = search.record, best_of(search.fits), search.null.noise
+    if record.poles is not None:
+        return
+    starts, sums = dict[int, Weighting](), np.cumsum(np.abs(best.filter.weights).sum(0))
+    if is_poor := best.noise.total_variance > null.total_variance / 10:
+        weighting = first_weighting(record, null.invariant)
+        tap = strongest_tap(record, weighting.trusting(record.has_few_edges), 0)
+        lags = 0, record.lag, tap.lag if tap.is_significant else 0
+        starts = {lag: weighting.trusting(record.trusted(lag)) for lag in lags}
+    if np.searchsorted(sums, 0.9 * sums[-1]) < most_taps(record):
+        starts[best.filter.peak_lag] = best.invariant_weighting.lenient(_GROSS_DEVIATIONS)
+    taps = min(_FIRST_TAPS, most_taps(record))
+    for first, weighting in {lead_in(lag, taps // 4): each for lag, each in starts.items()}.items():
+        yield Candidate(ShortFilter.at(record, Window(first, taps)), weighting, 1)
+    if starts:
+        fir = best_of(search.of_kind(ShortFilter))
+        is_unfinished = is_poor and not fir.noise.is_white and fir.filter.evidence > _CLOSE
+        if fir.criterion < best.criterion + _CLOSE or is_unfinished:
             yield Candidate(fir.filter, fir.weighting, 10)
 
 
-def _other_orders(fit: Fit, fits: list[Fit]) -> Iterator[Candidate]:
-    """Stepwise selection of the poles, then a longer numerator."""
-    fit = yield from _stepwise(fit, fits)
-    assert isinstance(fit.filter, RationalFilter)
-    lenient = fit.weighting.lenient(GROSS_DEVIATIONS)
-    yield Candidate(replace(fit.filter, spare_taps=_SPARE_TAPS), lenient)
+def other_orders(search: Search) -> Iterator[Candidate]:
+    """Other numbers of poles, from the likeliest rational fit and from the closest one."""
+    record, rationals = search.record, search.of_kind(RationalFilter)
+    rational, best = best_of(rationals), best_of([*search.fits, *filter(None, [search.long])])
+    is_promising = record.is_slow or record.poles or best.criterion < search.null.criterion
+    if (
+        record.has_few_edges
+        or rational.noise.sizes.max() > _GROSS_DEVIATIONS**2
+        or (is_promising and (best is rational or _has_few_modes(best.filter)))
+    ):
+        yield from _refinements(rational, search)
+    closest = min(rationals, key=lambda fit: fit.noise.detrended_variance)
+    if closest.noise.detrended_variance < best_of(search.fits).noise.detrended_variance / 4:
+        yield from _refinements(closest, search)
 
-    fit = best_of([fit, fits[-1]])
-    assert isinstance(fit.filter, RationalFilter)
-    start = fit.filter.regression(fit.weighting).solve(
-        fit.filter.structure._replace(has_final_poles=True)
-    )
+
+STAGES: tuple[Callable[[Search], Iterator[Candidate]], ...] = (
+    prediction_error_start,
+    start_on_differences,
+    output_error_start,
+    short_firs,
+    other_orders,
+)
+
+
+def _refinements(fit: Fit, search: Search) -> Iterator[Candidate]:
+    """Stepwise selection of the poles, then longer numerators, then another start."""
+    count = len(search.fits)
+    yield from _stepwise(fit, search)
+    steps = [fit, *search.fits[count:]]
+    fit = best_of(steps) if search.record.poles is None else steps[-1]
+    # A tap that shows in few rows is lost once those are taken for outliers, so they count again.
+    longer = replace(_rational(fit), spare_taps=_SPARE_TAPS)
+    yield Candidate(longer, fit.weighting.lenient(_GROSS_DEVIATIONS))
+
+    fit = best_of([fit, search.fits[-1]])
+    final = _rational(fit).structure._replace(has_final_poles=True)
+    start = _rational(fit).regression(fit.weighting).solve(final)
     if (solution := with_best_start(start)) is not start:
         yield Candidate(RationalFilter.of(solution), fit.weighting)
-        yield from _stepwise(fits[-1], fits)
+        yield from _stepwise(search.fits[-1], search)
 
 
-def _stepwise(fit: Fit, fits: list[Fit]) -> Generator[Candidate, None, Fit]:
-    order = fit.record.poles
-    # Drift that new poles would explain is whitened away until the noise is fitted again.
-    slack = _SLACK * (fit.record.has_few_edges and not fit.noise.is_white)
-    for _ in range(_MOST_ORDER_CHANGES):
-        assert isinstance(fit.filter, RationalFilter)
-        weighting = fit.weighting.lenient(GROSS_DEVIATIONS / 5)
-        start = fit.filter.regression(weighting).solve(fit.filter.structure)
-        solution = with_next_orders(start, fit.invariant_weighting, slack)
-        if solution is start:
-            break
+def _stepwise(fit: Fit, search: Search) -> Iterator[Candidate]:
+    record = search.record
+    slack = _SLACK * (record.has_few_edges and not fit.noise.is_white)
+    for _ in range(2 * max(MOST_ORDER, record.poles or 0)):
+        weighting = fit.weighting.lenient(OUTLIER_DEVIATIONS)
+        start = _rational(fit).regression(weighting).solve(_rational(fit).structure)
+        if (solution := with_next_orders(start, fit.invariant_weighting, slack)) is start:
+            return
         yield Candidate(RationalFilter.of(solution), weighting)
-        if order is None and fits[-1].criterion >= fit.criterion:
-            break
-        fit = fits[-1]
-    return fit
+        if record.poles is None and search.fits[-1].criterion >= fit.criterion:
+            return
+        fit = search.fits[-1]
 
 
-def _window_around(record: Record, peak: int) -> Window:
-    taps = min(_FIRST_TAPS, most_taps(record))
-    return Window(lead_in(peak, taps // 4), taps)
+def _rational(fit: Fit) -> RationalFilter:
+    assert isinstance(fit.filter, RationalFilter)
+    return fit.filter
 
 
-def has_few_modes(filter: Filter) -> bool:
+def _has_few_modes(filter: Filter) -> bool:
+    """Whether a few poles could stand in for these taps."""
     first = max(filter.peak_lag - filter.window.delay - _MODAL_TAPS // 2, 0)
     lags = np.s_[:, first : first + _MODAL_TAPS]
     weights, error = filter.weights[lags], filter.uncertainty().of_taps[lags].sum() ** 0.5
-    return modes_in(weights, error) <= min(max(weights.shape[1] / 3, 4), 2 * MOST_ORDER) * len(
-        weights
-    )
+    most = np.clip(weights.shape[1] / 3, 4, 2 * MOST_ORDER) * len(weights)
+    return bool(modes_in(weights, error) <= most)

@@ -38,6 +38,8 @@ _RESOLUTION = 1e-6
 """Errors this far below the desired signal are the arithmetic's, not noise."""
 _LARGEST = 1e12
 """No outlier need be larger to be seen as one, and its powers stay within floating point."""
+_STEP_TEST_PENALTY = 8.0
+"""More weight for the prior that the noise is small: a few edges say little against drift."""
 _LEAST_SOUND_ROWS = 64
 _STIRRED_ROWS = 48
 
@@ -168,9 +170,22 @@ class Record:
         return np.asarray(stirred | ~is_outlier | (moving_sum(1 * is_outlier, 2, 2) == 5))
 
     @cached_property
+    def is_slow(self) -> bool:
+        """Whether this is a step test, or much of d is left in its means over 64 parts."""
+        known = clipped(self.desired[~np.isnan(self.desired)], 4)
+        if self.has_few_edges or len(known) < 128:
+            return True
+        means = known[: len(known) // 64 * 64].reshape(64, -1).mean(1)
+        return bool(means.var() > 0.05 * known.var())
+
+    @cached_property
     def unexplained(self) -> Noise:
         """The noise if the input explains nothing."""
         return self.noise_in(self.desired)
+
+    def criterion(self, noise: Noise) -> float:
+        """That of a residual which has this noise, before the filter's complexity is added."""
+        return noise.criterion + noise.size_penalty(_STEP_TEST_PENALTY * self.has_few_edges)
 
     def noise_in(
         self, residual: Array, start: Noise | None = None, *, may_drift: bool = False

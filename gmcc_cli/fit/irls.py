@@ -17,7 +17,6 @@ from gmcc_cli.signals import EXCERPT_ROWS, Array, deviation, round_done
 Filter = RationalFilter | ShortFilter | LongFilter
 
 _ROUNDS = 10
-_STEP_TEST_PENALTY = 8.0
 _SETTLED = 0.02
 """The share of the filter's complexity by which a round must lower the criterion."""
 
@@ -39,8 +38,7 @@ class Fit:
     @property
     def criterion(self) -> float:
         """Twice the negative log of the marginal likelihood. Lower is better."""
-        small = self.noise.size_penalty(_STEP_TEST_PENALTY * self.record.has_few_edges)
-        return self.noise.criterion + self.filter.complexity + float(small)
+        return self.record.criterion(self.noise) + self.filter.complexity
 
     @cached_property
     def spread(self) -> float:

@@ -6,9 +6,6 @@ from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.noise import Noise
 
-GROSS_DEVIATIONS = 20.0
-"""An error that is further out than chance, or a fit's own uncertainty, could put it."""
-
 
 def first_weighting(record: Record, noise: Noise) -> Weighting:
     """Before there is a filter, the loud stretches of the desired signal may be its response."""
@@ -23,7 +20,3 @@ def plain_weighting(record: Record) -> Weighting:
 def lead_in(peak: int, most: int) -> int:
     """A first lag somewhat before the peak, but not before the cause unless the peak is too."""
     return max(peak - most, 0) if peak >= 0 else peak - most
-
-
-def has_gross_errors(noise: Noise) -> bool:
-    return bool(noise.sizes.max() > GROSS_DEVIATIONS**2)

@@ -1,5 +1,7 @@
 """What a rational model consists of, apart from the coefficients that are linear in it."""
 
+import math
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +9,10 @@ import numpy as np
 from gmcc_cli.lti import Window
 from gmcc_cli.signals import Array
 
+FAST_POLE = 0.9
+"""A few taps can stand in for a pole of less than this radius."""
 _LATE_PENALTY = 80.0
+"""For a delay as long as the record, in which some edge lines up with any feature of the noise."""
 _NONCAUSAL_PENALTY = 12.0
 """For a response that begins before its cause."""
 
@@ -43,10 +48,13 @@ class Structure(NamedTuple):
         return self._replace(branches=self.branches | {input: Branch(lags, denominator)})
 
 
+def lags_in_series(*time_constants: float) -> Array:
+    """The denominator of first-order lags with these time constants, in rows."""
+    return reduce(np.convolve, [[1, -math.exp(-1 / time)] for time in time_constants], np.ones(1))
+
+
 def delay_penalty(delay: int | Array, rows: float = np.inf) -> Array:
-    """-2 log prior of a delay: its probability falls as the power 1.5, and seldom is it a large
-    share of the record, where some edge of the input lines up with any feature of the noise.
-    """
+    """-2 log prior of a delay in a record of so many rows. It falls as the power 1.5."""
     size = np.abs(delay)
     penalty = 2 + 3 * np.log1p(size / 4) + _LATE_PENALTY * np.minimum(size / rows, 0.5)
     return np.asarray(penalty + _NONCAUSAL_PENALTY * np.less(delay, 0))

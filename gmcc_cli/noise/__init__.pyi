@@ -10,7 +10,8 @@ from .comparison import (
     is_significant as is_significant,
     noise_left as noise_left,
 )
-from .drift import Drift as Drift, innovations as innovations, with_drift as with_drift
+from .drift import innovations as innovations, with_drift as with_drift
+from .drift_search import Drift as Drift
 from .model import (
     OUTLIER_DEVIATIONS as OUTLIER_DEVIATIONS,
     SMALL_VARIANCE as SMALL_VARIANCE,

@@ -38,6 +38,8 @@ def held_readings(d: Array, x: Array) -> Array | None:
     least steps, and unlike a noiseless answer to a stepped input it changes at times of its own.
     """
     is_repeat = np.append(False, d[1:] == d[:-1])
+    if is_repeat.mean() < 0.3:
+        return None
     renewed = np.flatnonzero(~is_repeat[:-1] & ~np.isnan(d[:-1]))
     if len(renewed) < _FEW_EDGES or np.mean(is_repeat[renewed + 1]) < 0.6:
         return None

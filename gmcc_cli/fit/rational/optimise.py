@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gmcc_cli.fit.rational.regression import Solution
+from gmcc_cli.fit.rational.regression import Solution, cheapest
 from gmcc_cli.fit.structure import Structure, delay_penalty
 from gmcc_cli.lti import Window, stabilised
 from gmcc_cli.signals import Array, power
@@ -25,7 +25,7 @@ def with_best_poles(
     """
     first, regression = 0, solution.regression
     for _ in range(most_steps if solution.structure.order else 0):
-        if remaining_gain(solution, moves_lags=moves_lags) < _tolerance(solution):
+        if _remaining_gain(solution, moves_lags) < _tolerance(solution):
             break
         for index in range(first, len(_DAMPINGS)):
             trial = regression.solve(_stepped(solution, _DAMPINGS[index], moves_lags))
@@ -47,14 +47,19 @@ def _objective(solution: Solution) -> float:
     return solution.misfit + solution.shape_penalty
 
 
-def remaining_gain(solution: Solution, *, moves_lags: bool = False) -> float:
+def predicted_cost(solution: Solution) -> float:
+    """The cost after a Gauss-Newton step from here."""
+    return solution.cost - _remaining_gain(solution, True)
+
+
+def _remaining_gain(solution: Solution, moves_lags: bool) -> float:
     """The fall in -2 log likelihood that a Gauss-Newton step predicts."""
     if solution.structure.order == 0:
         return 0.0
     moves = moves_lags and _step(solution, _DAMPINGS[0], True)[1].any()
     first = -1 if moves else len(solution.coefficients) + solution.structure.order
-    left = solution.linearised[first:, -1]
-    return solution.misfit - float(solution.regression.misfit(power(left).sum()))
+    left = power(solution.linearised[first:, -1]).sum()
+    return solution.misfit - float(solution.regression.misfit(left))
 
 
 def _step(solution: Solution, damping: float, moves_lags: bool) -> tuple[Array, Array]:
@@ -100,7 +105,7 @@ def _stepped(solution: Solution, damping: float, moves_lags: bool) -> Structure:
     return structure
 
 
-def with_best_lags(solution: Solution, input: int, spare_taps: int) -> Solution:
+def with_best_lags(solution: Solution, input: int, spare_taps: int = 0) -> Solution:
     """Moves one numerator's first and last lags for as long as that lowers the cost.
 
     It may have `spare_taps` more than the order + 1 of a proper transfer function.
@@ -162,6 +167,6 @@ def with_best_start(solution: Solution) -> Solution:
         ):
             continue
         trial = regression.solve(start)
-        if trial.cost - remaining_gain(trial) < best.cost:
-            best = min(best, with_best_poles(trial), key=lambda each: each.cost)
+        if predicted_cost(trial) < best.cost:
+            best = cheapest([best, with_best_poles(trial)])
     return best

@@ -1,5 +1,6 @@
 """A rational model under fixed weights: linear in the numerators, and nonlinear in the poles."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -222,6 +223,9 @@ class Solution:
     def shape_penalty(self) -> float:
         return shape_penalty(self.structure, self.regression.record.length, self.regression.count)
 
+    def with_branch(self, input: int, lags: Window, denominator: Array) -> "Solution":
+        return self.regression.solve(self.structure.with_branch(input, lags, denominator))
+
     def numerator(self, input: int) -> Array:
         return np.asarray(self.coefficients[self.is_tap(input)])
 
@@ -252,3 +256,7 @@ class Solution:
         """C, where the covariance of the Jacobian's coefficients is variance C C^H."""
         size = len(self.coefficients) + self.structure.order
         return np.linalg.inv(self.linearised[:size, :size])
+
+
+def cheapest(solutions: Iterable[Solution]) -> Solution:
+    return min(solutions, key=lambda solution: solution.cost)

@@ -1,0 +1,75 @@
+"""Rational models to start from. `scanned` is always a time-invariant form of the weights."""
+
+import numpy as np
+
+from gmcc_cli.fit.rational.optimise import with_best_lags, with_best_poles, with_best_start
+from gmcc_cli.fit.rational.regression import Regression, Solution, cheapest
+from gmcc_cli.fit.rational.scan import NO_POLE, strongest_tap, time_constants
+from gmcc_cli.fit.structure import FAST_POLE, Branch, Structure, lags_in_series
+from gmcc_cli.fit.weighting import Weighting
+from gmcc_cli.lti import NO_POLES, Window
+
+
+def first_order(regression: Regression, scanned: Weighting, *, has_poles: bool) -> Solution:
+    """A few taps, or a gain, a delay and one pole, for each input in turn."""
+    record = regression.record
+    slow = np.exp(-1 / time_constants(2 * record.length, 3))
+    solution = regression.solve(Structure({}, record.initial_inputs[0]))
+    for input in range(record.x.shape[1]):
+        structure, left, trials = solution.structure, scanned.about(solution.output), []
+        levels = [structure.initial_input] if input else record.initial_inputs[:2]
+        for poles, level in [(NO_POLE, levels[0])] + [(slow, each) for each in levels if has_poles]:
+            _, lag, pole = tap = strongest_tap(record, left, input, poles, level=level)
+            if not tap.is_significant and pole < FAST_POLE:  # It stays beside the other inputs.
+                lag = structure.branches[0].lags.delay if input else record.lag
+            branch = Window(lag, 1), np.array([1, -pole]) if pole else NO_POLES
+            start = structure._replace(initial_input=level).with_branch(input, *branch)
+            trials.append(with_best_lags(with_best_poles(regression.solve(start), 4), input))
+        solution = cheapest(trials)
+    return solution
+
+
+def common_poles(regression: Regression, order: int) -> Solution:
+    """Every input with no dead time, starting from the one or two lags that suit them all best."""
+    record = regression.record
+    inputs, window = range(record.x.shape[1]), Window(max(record.lag, 0), 1)
+    structures = [
+        Structure(
+            dict.fromkeys(inputs, Branch(window, lags_in_series(*[time, time / 6][:order]))), level
+        )
+        for time in time_constants(record.length / 2, 3)
+        for level in record.initial_inputs[:2]
+    ]
+    best = with_best_poles(cheapest(map(regression.solve, structures)))
+    return with_best_start(best) if best.structure.order == 1 else best
+
+
+def with_new_branch(solution: Solution, scanned: Weighting, input: int) -> Solution:
+    """With one branch found anew, if that is better.
+
+    Three equal poles with three taps span the first Laguerre functions, which fit any smooth
+    response of about that time constant. So a coarse grid of poles and delays is enough.
+    """
+    regression, structure, record = (
+        solution.regression,
+        solution.structure,
+        solution.regression.record,
+    )
+    others = {each: branch for each, branch in structure.branches.items() if each != input}
+    left = scanned.about(regression.solve(structure._replace(branches=others)).output)
+    times, first = time_constants(record.length / 4, 3), min(record.lag, 0)
+    poles = np.exp(-1 / (3 * times))
+    _, lag, pole = strongest_tap(record, left, input, poles, first, structure.initial_input)
+    trials = [
+        solution.with_branch(input, Window(delay, order), lags_in_series(*[time] * order))
+        for time in times
+        for delay, order in {
+            (first, 3),
+            (lag // 2, 3),
+            (lag // 2, 2),
+            (max(lag - round(time), first), 2),
+        }
+    ]
+    trials = sorted(trials, key=lambda trial: trial.cost)[:2]
+    trials.append(solution.with_branch(input, Window(lag, 1), np.array([1, -pole])))
+    return cheapest([solution, *(with_best_lags(with_best_poles(each), input) for each in trials)])
