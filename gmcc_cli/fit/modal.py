@@ -73,8 +73,8 @@ def fit_modes(linear: Estimate, d: Array) -> Modal | None:
     if np.iscomplexobj(d) or not (look := _ringing_response(linear, d := lined_up(linear, d))):
         return None
     length = int(np.clip(4 * look.taps, _LEAST_ROWS, _MOST_ROWS))
-    rows, forms = excerpt(linear.x, d, look.peak_lag, length), linear.transfer_functions
-    problem = _Problem(linear.x + linear.level, d, rows, look)
+    rows, forms = excerpt(linear, look.peak_lag, length), linear.transfer_functions
+    problem = _Problem(linear.record.x, d, rows, look)
     rival = problem.reweigh(lined_up(linear, linear.output())[rows])
     if (fit := problem.grown()) is None:
         return None

@@ -66,15 +66,16 @@ class Regression(NamedTuple):
 
 def lined_up(linear: Estimate, d: Array) -> Array:
     """A signal on the desired's rows, with its carrier and slips undone."""
-    return replace(linear.alignment, drift_ppm=0.0).lined_up(linear.x, d)[1]
+    return replace(linear.alignment, drift_ppm=0.0).lined_up(linear.record.x, d)[1]
 
 
-def excerpt(x: Array, d: Array, lag: int, length: int) -> slice:
-    """The rows of `d` that follow the most active stretch of the input."""
-    if len(d) <= length:
-        return slice(0, len(d))
-    first = max(lag, 0)
-    rows = liveliest(x[first - lag :], d[first:], length)
+def excerpt(linear: Estimate, lag: int, length: int) -> slice:
+    """At most this many of the fitted rows, after the most active stretch of the input."""
+    record, fitted = linear.record, linear.fit.record.rows
+    if len(record.d) <= length:
+        return slice(0, len(record.d))
+    first = max(min(max(lag, fitted.start), fitted.stop - length), 0)
+    rows = liveliest(record.x[max(first - lag, 0) :], record.d[first : fitted.stop], length)
     return slice(first + rows.start, first + rows.stop)
 
 

@@ -37,7 +37,7 @@ class _Terms(NamedTuple):
 def fit_powers(x: Array, d: Array, settings: Settings, linear: Estimate) -> Nonlinear:
     """The model of `settings.degree`, starting from the linear estimate of the same signals."""
     levels = settings.levels_before(x.shape[1])
-    basis = Basis.of(linear.x + linear.level, settings.degree or 1, levels)
+    basis = Basis.of(linear.record.x, settings.degree or 1, levels)
     none = basis.powers.weights
     model = straight = Nonlinear(x, d, settings, linear, basis, none.sum(2), none, 0)
     if not linear.explains:  # as for a rectifier, whose output is uncorrelated with its input
@@ -77,7 +77,7 @@ class _Round:
         self._model, self._basis, response = model, model.basis, model.found.response
         d = lined_up(straight.found, straight.d)
         output = zero_filled(lined_up(straight.found, model.found.output() + model.own_output))
-        rows = self._rows = excerpt(model.basis.x, d, response.peak_lag, _MOST_ROWS)
+        rows = self._rows = excerpt(straight.found, response.peak_lag, _MOST_ROWS)
         self._residual, self._start = d - output, Regression.at(d[rows], output[rows])
         lags = self._window = Window(response.delay, response.taps)
         if model.settings.taps is None:

@@ -24,10 +24,11 @@ class Distortion(NamedTuple):
 
 def find_distortion(linear: Estimate, residual: Array) -> Distortion | None:
     """Regresses the residual on the input's powers through the linear filter, at a few lags."""
-    response, residual = linear.response, lined_up(linear, residual + linear.alignment.level)
-    rows = excerpt(linear.x, residual, response.peak_lag, _MOST_ROWS)
+    response, level = linear.response, linear.alignment.level
+    residual = lined_up(linear, residual + level if level else residual)
+    rows = excerpt(linear, response.peak_lag, _MOST_ROWS)
     first = max(rows.start - response.delay - response.taps, 0)
-    x, target = linear.x[first : max(rows.stop - response.delay, 0)] + linear.level, residual[rows]
+    x, target = linear.record.x[first : max(rows.stop - response.delay, 0)], residual[rows]
     if min(len(x), int(np.count_nonzero(~np.isnan(target)))) < _LEAST_ROWS:
         return None
     terms = Basis.of(x, _DEGREE).orthogonal(Window(response.delay + first, response.taps), rows)
