@@ -44,7 +44,8 @@ def fit_fir(record: Record) -> Fit:
     """
     taps = max(record.length // 32, 256)
     filter = LongFilter.at(record, Window(lead_in(record.lag, min(taps // 8, 256)), taps))
-    weighting = plain_weighting(record).trusting(record.trusted(record.lag))
+    trusted = _impulse_response_rows(record)
+    weighting = plain_weighting(record).trusting(trusted)
     level = np.inf
     for done in range(_MOST_ROUNDS):
         filter = filter.updated(weighting)
@@ -58,8 +59,16 @@ def fit_fir(record: Record) -> Fit:
         typical = median(noise.variances[rows], power(filter.output[rows] - filter.offset))
         if level > last_level / _LEAST_FALL and floor < typical:
             break
-        weighting = _soft_weighting(filter, noise, floor)
+        weighting = _soft_weighting(filter, noise, floor).trusting(trusted)
     return Fit(filter, noise_left(filter)).settled()
+
+
+def _impulse_response_rows(record: Record) -> Array | bool:
+    """After a lone impulse each tap shows in one row, so only a gross outlier can be rejected."""
+    if not record.has_few_edges:
+        return False
+    sizes = Noise.with_whitener(record.desired, np.ones(1), record.floor**2).sizes
+    return record.trusted(record.lag) | (sizes < (2 * _SOFT_LIMIT) ** 2)
 
 
 def _whitener(residual: Array, weighting: Weighting) -> Array:
@@ -79,5 +88,4 @@ def _soft_weighting(filter: LongFilter, noise: Noise, floor: float) -> Weighting
     noise = replace(noise, variances=variances, is_steady=True)
     weights = noise.known / np.maximum(variances, power(noise.errors) / _SOFT_LIMIT**2)
     count = float(weights @ variances)
-    weighting = Weighting(noise, filter.output, weights, noise.errors, count, filter.peak_lag)
-    return weighting.trusting(record.trusted(record.lag))
+    return Weighting(noise, filter.output, weights, noise.errors, count, filter.peak_lag)
