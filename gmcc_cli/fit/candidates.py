@@ -97,14 +97,17 @@ def output_error_start(search: Search) -> Iterator[Candidate]:
     regression = Regression(record, white.thinned(_OUTPUT_ERROR_ROWS, _INDEPENDENT_ROWS))
     starts = [common_poles(regression, order) for order in (1, 2)[: record.poles or 2]]
     solution = cheapest([regression.solve(_rational(fit).structure), *starts])
+    simple = cheapest(starts)
     for input in solution.structure.branches if record.poles is None else ():
         solution = with_new_branch(solution, white.thinned(record.length, _INDEPENDENT_ROWS), input)
     for _ in range(3):
         solution, before = with_next_orders(solution, white), solution
         if solution is before:
             break
-    filter = RationalFilter.of(solution)
-    yield Candidate(filter, Fit(filter, noise_left(filter)).weighting, 3)
+    # The freer model may have bent itself to a spike or to drift, so a step test tries both.
+    for each in dict.fromkeys([solution, simple] if record.has_few_edges else [solution]):
+        filter = RationalFilter.of(each)
+        yield Candidate(filter, Fit(filter, noise_left(filter)).weighting, 3)
 
 
 def short_firs(search: Search) -> Iterator[Candidate]:

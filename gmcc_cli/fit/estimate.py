@@ -50,7 +50,7 @@ class Estimate:
     doubts: list[str]
     is_exact: bool
     rivals: tuple[Fit, ...]
-    """The other models that the search fitted."""
+    """The null model, then the others that the search fitted."""
 
     @cached_property
     def response(self) -> Response:
@@ -129,7 +129,7 @@ class Estimate:
     def transfer_functions(self) -> list[TransferFunction | None]:
         """For each input; None where no few coefficients give nearly the same response."""
         units = self.record.d_unit / self.record.x_unit
-        found = _compact_form(self.filter, self.rivals)
+        found = _compact_form(self.filter, self.rivals[1:])
         if found is None:
             return [None] * len(units)
         return [each._replace(b=each.b * unit) for each, unit in zip(found, units, strict=True)]
@@ -171,7 +171,7 @@ def estimate(x: Array, d: Array, settings: Settings, progress: Progress = unwatc
         alignment, record, fit, explains, glitches = opening(x, d, settings)
 
     progress("Fitting", 0.6)
-    rivals = fit.rivals[1:] if (settings.taps, settings.delay) == (None, None) else ()
+    rivals = fit.rivals if (settings.taps, settings.delay) == (None, None) else ()
     is_given = (settings.taps, settings.delay) != (None, None)
     window, doubts = Window(settings.delay or 0, settings.taps or 1), []
     if explains or (fit.rivals and fit.criterion < fit.rivals[0].criterion):
@@ -192,7 +192,8 @@ def estimate(x: Array, d: Array, settings: Settings, progress: Progress = unwatc
     alpha, width = fit.kernel.alpha, fit.kernel.beta * fit.spread * record.d_unit
     kernel = settings.given_kernel(alpha) or Kernel.from_width(alpha, width)
     is_exact = settings.lam == 0 or bool(settings.alpha and settings.given_kernel(alpha))
-    filter = on_all_rows(fit, record)
+    filter = on_all_rows(fit, record, window if is_given else None)
+    window = window if is_given else filter.window
     if explains and isinstance(filter, LongFilter) and not filter.has_converged:
         doubts.append(_NOT_CONVERGED)
     if is_exact:

@@ -43,6 +43,9 @@ class Gains(NamedTuple):
 
 def gain_errors(fit: Fit, chosen: Array, variances: Array, rivals: tuple[Fit, ...]) -> Array:
     """For the `chosen` gains, whose variances are these if `fit` is right; inf where unsettled."""
+    if rivals and fit.noise.total_variance > 2 * rivals[0].noise.total_variance:
+        return np.full(len(chosen), np.inf)  # Its slowest part adds more error than it explains.
+    rivals = rivals[1:]
     mixture = list(_under_other_noise(fit)) if _has_poles_or_few_taps(fit) else []
     mixture = mixture or [Gains(chosen, variances)]
     mixture += _with_slow_branches(fit)

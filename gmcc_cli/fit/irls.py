@@ -100,8 +100,9 @@ def settle(
         if len(fits) > 1 and fits[-2].criterion - fit.criterion < 1 + _SETTLED * filter.complexity:
             break
         weighting = fit.weighting
-    # A long filter's complexity is for the last round's noise, and so flatters early rounds.
-    return fits[-1] if isinstance(filter, LongFilter) else best_of(fits)
+    # A filter's complexity is for the round before's noise, and so flatters early rounds.
+    is_as_good = fits[-1].noise.criterion < fits[0].noise.criterion + 2
+    return fits[-1] if is_as_good or isinstance(filter, LongFilter) else best_of(fits)
 
 
 def noise_left(filter: Filter, start: Noise | None = None) -> Noise:

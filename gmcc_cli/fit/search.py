@@ -24,9 +24,10 @@ SHORT_ROWS, _FAST_ROWS = 1 << 14, 6000
 """Compact models are sought on an excerpt of so many samples; fewer where nothing moves slowly."""
 _LEAST_LONG_ROWS = 1024
 _MOST_COMPACT = 1000
-"""No compact model stands in for a long FIR with this many degrees of freedom."""
+"""No compact model stands in for a long FIR with this many degrees of freedom an input."""
 _SIGNIFICANT = 10.0
-"""The fall in the criterion that unrelated signals do not reach by chance."""
+"""The fall in the criterion that unrelated signals do not reach by chance. Twice that is
+asked of a fast signal, in which a true response has evidence to spare."""
 _LITTLE = 0.05
 """The share of the detrended variance that no few coefficients reach by chance."""
 
@@ -66,7 +67,8 @@ def is_explained(fit: Fit) -> bool:
         null = record.unexplained
     else:
         null = with_drift(record.desired, record.unexplained, fit.noise)
-    return record.criterion(null) - fit.criterion > _SIGNIFICANT or _follows_closely(fit, null)
+    least = _SIGNIFICANT * (1 if record.is_slow else 2)
+    return record.criterion(null) - fit.criterion > least or _follows_closely(fit, null)
 
 
 def _follows_closely(fit: Fit, null: Noise) -> bool:
@@ -90,7 +92,7 @@ def _null_model(record: Record) -> Fit:
 
 
 def _may_be_compact(long: Fit) -> bool:
-    if long.record.has_few_edges or long.filter.freedom <= _MOST_COMPACT:
+    if long.record.has_few_edges or long.filter.freedom <= _MOST_COMPACT * long.record.x.shape[1]:
         return True
     return long.filter.window.taps > long.record.length / 2 or not is_explained(long)
 

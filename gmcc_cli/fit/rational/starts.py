@@ -14,12 +14,14 @@ def first_order(regression: Regression, scanned: Weighting, *, has_poles: bool) 
     """A few taps, or a gain, a delay and one pole, for each input in turn."""
     record = regression.record
     slow = np.exp(-1 / time_constants(2 * record.length, 3))
+    # With several inputs, one's edges can stand in for another's at some negative lag.
+    first = min(record.lag, 0) - 8 if record.x.shape[1] > 1 else None
     solution = regression.solve(Structure({}, record.initial_inputs[0]))
     for input in range(record.x.shape[1]):
         structure, left, trials = solution.structure, scanned.about(solution.output), []
         levels = [structure.initial_input] if input else record.initial_inputs[:2]
         for poles, level in [(NO_POLE, levels[0])] + [(slow, each) for each in levels if has_poles]:
-            _, lag, pole = tap = strongest_tap(record, left, input, poles, level=level)
+            _, lag, pole = tap = strongest_tap(record, left, input, poles, first, level)
             if not tap.is_significant and pole < FAST_POLE:  # It stays beside the other inputs.
                 lag = structure.branches[0].lags.delay if input else record.lag
             branch = Window(lag, 1), np.array([1, -pole]) if pole else NO_POLES
