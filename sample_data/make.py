@@ -147,6 +147,16 @@ def write_probe(rng: np.random.Generator, folder: Path) -> None:
     save(folder / "probe.csv", "time,probe", "%.1f,%.2f", time[:600], reading(gas) + spikes)
 
 
+def write_valve(rng: np.random.Generator, folder: Path) -> None:
+    """A flow that follows the square of a valve's opening, with a time constant of 5 s."""
+    time, pole = np.arange(600), np.exp(-1 / 5)
+    opening = np.repeat(rng.integers(10, 90, 20), 30)
+    steady = opening**2 / 100
+    flow = steady[0] + lfilter([0, 1 - pole], [1, -pole], steady - steady[0])
+    flow += 0.2 * rng.normal(size=600)
+    save(folder / "valve.csv", "time_s,opening,flow", "%d,%d,%.2f", time, opening, flow)
+
+
 def write_all(folder: Path) -> None:
     rng = np.random.default_rng(SEED)
     write_recordings(rng, folder)
@@ -159,6 +169,7 @@ def write_all(folder: Path) -> None:
     write_call(rng, folder)
     write_takes(rng, folder)
     write_probe(rng, folder)
+    write_valve(rng, folder)
 
 
 if __name__ == "__main__":

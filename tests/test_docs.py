@@ -53,12 +53,23 @@ def test_python_examples(code, samples):
 def test_the_readme_shows_real_output(samples, gmcc):
     """Its words exactly, and its figures as nearly as two machines' arithmetic agrees."""
     (shown,) = fences(ROOT / "README.md", "console")
-    for call, *lines in (example.splitlines() for example in shown.split("$ gmcc ")[1:]):
+    for call, text in (example.split("\n", 1) for example in shown.split("$ gmcc ")[1:]):
         printed = " ".join(gmcc(*call.split()).stderr.split())
-        expected = " ".join(" ".join(lines).removesuffix("...").split())
-        assert NUMBER.sub("#", printed).startswith(NUMBER.sub("#", expected))
-        figures, real = (list(map(float, NUMBER.findall(text))) for text in (expected, printed))
-        assert figures == pytest.approx(real[: len(figures)], rel=0.03)
+        parts = [map(re.escape, NUMBER.split(" ".join(part.split()))) for part in text.split("...")]
+        found = re.fullmatch(".*?".join(map(f"({NUMBER.pattern})".join, parts)), printed)
+        assert found, printed
+        figures = list(map(float, NUMBER.findall(text)))
+        assert figures == pytest.approx(list(map(float, found.groups())), rel=0.03)
+
+
+def test_each_claim_in_the_readme_has_its_figures_in_one_section_of_the_benchmarks():
+    figures = (ROOT / "README.md").read_text().split("## Figures")[1].split("\n## ")[0]
+    sections = re.split(r"\n#+ ", (ROOT / "docs" / "benchmarks.md").read_text())
+    claims = [claim for claim in re.split(r"\|\n|\.\s", figures) if NUMBER.search(claim)]
+    assert claims
+    for claim in claims:
+        numbers = set(NUMBER.findall(claim))
+        assert any(numbers <= set(NUMBER.findall(section)) for section in sections), claim
 
 
 @pytest.mark.parametrize("command", COMMANDS, ids=SUBCOMMANDS)
