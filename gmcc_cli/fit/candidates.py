@@ -70,7 +70,7 @@ def prediction_error_start(search: Search) -> Iterator[Candidate]:
     scanned = first_weighting(record, noise.invariant).trusting(record.has_few_edges)
     start = first_order(Regression(record, weighting), scanned, has_poles=record.poles != 0)
     filter = RationalFilter.of(start)
-    yield Candidate(filter, weighting.trusting(record.trusted(filter.lags.delay)))
+    yield Candidate(filter, weighting.trusting(record.trusted(filter.structure.lags.delay)))
 
 
 def start_on_differences(search: Search) -> Iterator[Candidate]:

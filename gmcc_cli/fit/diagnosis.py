@@ -1,8 +1,11 @@
 """Warnings about a fit: its input, its lags and its settings."""
 
+from itertools import combinations
+
 import numpy as np
 
 from gmcc_cli.core import Kernel, Settings, relative_step
+from gmcc_cli.lti import fast_size
 from gmcc_cli.signals import (
     Array,
     centre,
@@ -14,6 +17,7 @@ from gmcc_cli.signals import (
     power_of_two,
     scattered,
     spectrum,
+    waveform,
     zero_filled,
 )
 
@@ -51,6 +55,21 @@ def lead_warnings(weights: Array, delay: int) -> list[str]:
     energies = power(weights).sum(0)
     is_early = energies[: max(-delay, 0)].sum() > _EARLY_SHARE * energies.sum()
     return swap_warnings(delay + int(np.abs(weights).max(0).argmax())) if is_early else []
+
+
+def overlap_warnings(x: Array) -> list[str]:
+    """Whether two stepped inputs have nearly the same edges, but for a delay that a plant can have."""
+    size, reach = fast_size(2 * len(x)), len(x) // 8
+    changes = np.diff(x, axis=0)
+    bins = spectrum(changes / (np.linalg.norm(changes, axis=0) + 1e-300), size)
+    for one, other in combinations(range(x.shape[1]), 2):
+        likeness = np.roll(waveform(bins[:, one] * bins[:, other].conj(), size), reach)
+        if np.abs(likeness[: 2 * reach + 1]).max() > 0.69:
+            return [
+                f"Inputs {one + 1} and {other + 1} change at nearly the same times, so their "
+                "responses may be swapped or mixed. Step each on its own, far from the other's steps."
+            ]
+    return []
 
 
 def size_warnings(taps: int, d: Array) -> list[str]:

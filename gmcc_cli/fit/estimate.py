@@ -10,7 +10,7 @@ from gmcc_cli.core import Kernel, Settings, check_size
 from gmcc_cli.fit.all_rows import on_all_rows
 from gmcc_cli.fit.backcast import start_correction
 from gmcc_cli.fit.data import Record
-from gmcc_cli.fit.diagnosis import glitch_warnings, lead_warnings
+from gmcc_cli.fit.diagnosis import glitch_warnings, lead_warnings, overlap_warnings
 from gmcc_cli.fit.exact import fixed_point
 from gmcc_cli.fit.fir.filter import LongFilter
 from gmcc_cli.fit.gain import gain_errors
@@ -180,6 +180,8 @@ def estimate(x: Array, d: Array, settings: Settings, progress: Progress = unwatc
             lead_warnings(fit.filter.weights, fit.filter.window.delay) if window.delay < 0 else []
         )
         doubts += outlasting_warnings(fit, window) + glitch_warnings(glitches)
+        if record.has_few_edges and x.shape[1] > 1:
+            doubts += overlap_warnings(fit.record.inputs(Window(0, 1)))
     if alignment.is_mutual and not is_given and window.delay < 0 < window.stop:
         window = Window(0, window.stop)  # Earlier lags hold the path back to the input.
     if not window.holds(fit.filter.window):

@@ -44,6 +44,13 @@ class Structure(NamedTuple):
     def order(self) -> int:
         return sum(branch.order for branch in self.branches.values())
 
+    @property
+    def lags(self) -> Window:
+        """Those that the numerators span together."""
+        lags = [branch.lags for branch in self.branches.values()] or [Window(0, 1)]
+        first = min(each.delay for each in lags)
+        return Window(first, max(each.stop for each in lags) - first)
+
     def with_branch(self, input: int, lags: Window, denominator: Array) -> "Structure":
         return self._replace(branches=self.branches | {input: Branch(lags, denominator)})
 

@@ -40,7 +40,7 @@ class RationalFilter:
         return self.solution.structure
 
     def regression(self, weighting: Weighting) -> Regression:
-        return Regression(self.record, weighting, self.record.sound_rows(self.lags))
+        return Regression(self.record, weighting, self.record.sound_rows(self.structure.lags))
 
     def updated(self, weighting: Weighting) -> "RationalFilter":
         """The best poles for these weights, then the best start and lags."""
@@ -86,17 +86,10 @@ class RationalFilter:
             for input, (lags, denominator) in sorted(self.structure.branches.items())
         ]
 
-    @property
-    def lags(self) -> Window:
-        """Those that the numerators span together."""
-        lags = [branch.lags for branch in self.structure.branches.values()] or [Window(0, 1)]
-        first = min(each.delay for each in lags)
-        return Window(first, max(each.stop for each in lags) - first)
-
     @cached_property
     def weights(self) -> Array:
         """The impulse responses from the first lag until they have decayed, as (inputs, taps)."""
-        functions, (first, taps) = self.transfer_functions, self.lags
+        functions, (first, taps) = self.transfer_functions, self.structure.lags
         slowest = max(np.abs(each.poles).max(initial=0.1) for each in functions)
         reach = taps + self.structure.order + 2 * np.log(_TAIL) / np.log(min(slowest, 1 - 1e-9))
         most = min(len(self.record.d) * _MOST_RECORDS, MOST_TAPS / len(functions))
@@ -107,7 +100,7 @@ class RationalFilter:
 
     @property
     def window(self) -> Window:
-        return Window(self.lags.delay, self.weights.shape[1])
+        return Window(self.structure.lags.delay, self.weights.shape[1])
 
     @property
     def peak_lag(self) -> int:

@@ -11,7 +11,7 @@ from gmcc_cli.fit.diagnosis import EXPLAINS_NOTHING
 from gmcc_cli.fit.results.identification import Identification
 from gmcc_cli.fit.results.spectra import excited
 from gmcc_cli.lti import Dynamics, Equaliser, dynamics, equaliser
-from gmcc_cli.signals import LARGEST, Array, DataError, power
+from gmcc_cli.signals import LARGEST, Array, DataError, power, spans
 
 _BEGUN = 0.01
 """The share of an input's energy about its first value at which it has begun to move."""
@@ -81,12 +81,16 @@ class Output:
 
 
 def _first_move(x: Array) -> int:
-    is_known = np.abs(x) < LARGEST
-    moves = x - x[is_known.argmax()]
-    moves[~is_known] = 0
-    energy = power(moves)
-    np.cumsum(energy, out=energy)
-    return int(np.searchsorted(energy, _BEGUN * energy[-1]))
+    """The row at which an input has begun to move, found a part at a time to save memory."""
+    parts = spans(len(x))
+    first = next((known[0] for p in parts if len(known := x[p][np.abs(x[p]) < LARGEST])), 0)
+
+    def energy(rows: slice) -> Array:
+        return power(np.where(np.abs(x[rows]) < LARGEST, x[rows] - first, 0))
+
+    totals = np.cumsum([0, *(energy(rows).sum() for rows in parts)])
+    k = int(np.searchsorted(totals[1:], least := _BEGUN * totals[-1]))
+    return parts[k].start + int(np.searchsorted(np.cumsum(energy(parts[k])), least - totals[k]))
 
 
 class Model(NamedTuple):
