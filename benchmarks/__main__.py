@@ -7,16 +7,32 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import accuracy, devices, growth, harm, long_files, speed, systems
+from benchmarks import (
+    accuracy,
+    clicks,
+    devices,
+    growth,
+    harm,
+    long_files,
+    real_files,
+    simulation,
+    speed,
+    systems,
+    trust,
+)
 from benchmarks.peers import Missing
 
 SECTIONS = {
+    "real_files": real_files,
     "speed": speed,
+    "simulation": simulation,
     "growth": growth,
     "long_files": long_files,
     "accuracy": accuracy,
     "systems": systems,
     "devices": devices,
+    "clicks": clicks,
+    "trust": trust,
     "harm": harm,
 }
 

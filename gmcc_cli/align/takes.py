@@ -15,7 +15,7 @@ from gmcc_cli.lti import fast_size
 from gmcc_cli.signals import (
     Array,
     frequencies,
-    liveliest,
+    most_active,
     padded_slice,
     power,
     spectrum,
@@ -76,7 +76,7 @@ def _repeat(signal: Array, rows: slice, expected: float, reach: int) -> _Repeat 
     start, stop = max(rows.start, -shift), min(rows.stop, len(signal), len(signal) - shift)
     if stop - start < 4 * _FRAME:
         return None
-    lively = liveliest(signal[start:stop, None], signal[start + shift : stop + shift], _MOST_ROWS)
+    lively = most_active(signal[start:stop, None], signal[start + shift : stop + shift], _MOST_ROWS)
     start, stop = start + lively.start, start + lively.stop
     one, size = signal[start:stop], fast_size(stop - start + 2 * reach)
     around = conditioned(padded_slice(signal, start + shift - reach, stop + shift + reach))

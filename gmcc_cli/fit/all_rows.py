@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from gmcc_cli.fit.data import Record
-from gmcc_cli.fit.fir.filter import LongFilter
+from gmcc_cli.fit.fir.filter import LongFir
 from gmcc_cli.fit.fir.information import Information
 from gmcc_cli.fit.fir.lags import lags_worth_keeping
-from gmcc_cli.fit.irls import Filter, Fit
+from gmcc_cli.fit.irls import Filter, Fit, as_long
 from gmcc_cli.fit.rational.filter import RationalFilter
-from gmcc_cli.fit.search import as_long
 from gmcc_cli.lti import Window
 from gmcc_cli.noise import FRAME
 from gmcc_cli.signals import power, power_of_two
@@ -34,21 +33,25 @@ def on_all_rows(fit: Fit, record: Record, given: Window | None = None) -> Filter
     window = filter.window
     stop = given.stop if given else window.stop + filter.moves_lags * window.taps // 4
     filter = filter.over(Window(window.delay, max(stop - window.delay, window.taps)))
-    rest = slice(record.rows.start, own.start), slice(own.stop, record.rows.stop)
+    initial_input = slice(record.rows.start, own.start), slice(own.stop, record.rows.stop)
     size = max(fit.record.length, 4 * filter.window.taps)
-    pieces = [p for rows in rest if rows.start < rows.stop for p in record.at(rows).pieces(size)]
+    pieces = [
+        p for rows in initial_input if rows.start < rows.stop for p in record.at(rows).pieces(size)
+    ]
     for _ in range(_MOST_PASSES):
         before, (filter, information) = filter, _passed(fit, filter, [fit.record, *pieces])
         # The excerpt alone leaves the taps this far off, unless it missed some of their band.
         step = filter.weights - before.weights
-        if np.vdot(step, information.times(step)).real < 4 * filter.freedom * (len(pieces) + 1):
+        if np.vdot(step, information.times(step)).real < 4 * filter.degrees_of_freedom * (
+            len(pieces) + 1
+        ):
             break
     gains = (power(filter.weights) * information.density.mean(1)[:, None]).mean(0)
     later = lags_worth_keeping(gains[window.taps :])
     return filter.over(Window(window.delay, window.taps + later)).on(fit.record)
 
 
-def _passed(fit: Fit, filter: LongFilter, pieces: list[Record]) -> tuple[LongFilter, Information]:
+def _passed(fit: Fit, filter: LongFir, pieces: list[Record]) -> tuple[LongFir, Information]:
     """Block recursive least squares, with a solve each time that the rows have doubled."""
     total, rows = None, 0
     shift: complex = 0.0

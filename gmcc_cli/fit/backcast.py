@@ -22,7 +22,7 @@ def start_correction(fit: Fit) -> Array:
     if not (known and record.before is None and 0 < unseen < min(record.length // 8, _ROWS)):
         return np.zeros(0)
     first = (record.x[:_ROWS] - record.x_level) / record.x_unit
-    past = np.column_stack([_backcast(column, unseen) for column in first.T]) - filter.rest
+    past = np.column_stack([_backcast(column, unseen) for column in first.T]) - filter.initial_input
     correction = convolved(padded_slice(past, 0, unseen + filter.window.taps - 1), filter.weights)
     residual = record.desired[: unseen + 1] - filter.output[: unseen + 1]
     before, after = (

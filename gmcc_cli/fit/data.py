@@ -1,4 +1,4 @@
-"""The samples that a fit works on, in units that make their size no matter."""
+"""The samples that a fit works on, normalised to a size of about 1."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,8 +19,8 @@ from gmcc_cli.signals import (
     find_dropouts,
     has_few_edges,
     held_readings,
-    liveliest,
     long_runs,
+    most_active,
     moving_sum,
     padded_slice,
     power,
@@ -33,27 +33,27 @@ from gmcc_cli.signals import (
 
 MOST_TAPS = 1 << 18
 _MOST_LEAD = 4096
-"""Rows of the desired signal are of use from this long before the input's strongest echo."""
+"""The fit uses the desired signal from this many rows before the alignment's lag."""
 _RESOLUTION = 1e-6
-"""Errors this far below the desired signal are the arithmetic's, not noise."""
+"""Errors this far below the desired signal are rounding in the arithmetic, not noise."""
 _LARGEST = 1e12
 """No outlier need be larger to be seen as one, and its powers stay within floating point."""
 _STEP_TEST_PENALTY = 8.0
 """More weight for the prior that the noise is small: a few edges say little against drift."""
-_LEAST_SOUND_ROWS = 64
-_STIRRED_ROWS = 48
+_LEAST_NONZERO = 64
+_RESPONSE_ROWS = 48
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
     """Inputs (rows, inputs) without gaps, and a desired signal with NaN for its missing samples.
 
-    A fit learns from `rows` of the desired, and sees each signal less its level, over its unit.
+    A fit uses `rows` of the desired signal, and sees each signal less its level, over its unit.
     """
 
     x: Array
     x_level: Array
-    """The mean of an input that stands away from zero, as a sensor's does; otherwise 0."""
+    """The mean of an input that is far from zero, as a sensor's is; otherwise 0."""
     x_unit: Array
     filled: Array
     """The rows of x that were missing."""
@@ -63,7 +63,8 @@ class Record:
     quantum: float
     """The step to which d is rounded, in its unit here; 0 unless that is coarse."""
     has_few_edges: bool
-    """After a lone step or blow, a stretch of louder noise could not be told from the response."""
+    """Whether this is a step or impulse test. Its noise must be stationary, since a louder stretch
+    could not be told from the response."""
     lag: int
     """Where the signals line up, or 0 if that is not known."""
     rows: slice
@@ -77,51 +78,37 @@ class Record:
     @classmethod
     def of(cls, x: Array, d: Array, lag: int = 0, settings: Settings | None = None) -> "Record":
         """With the rows that the input can explain."""
-        doubtful = np.isnan(x)
-        x, filled = bridge(x, doubtful), np.flatnonzero(doubtful.any(1))
+        missing = np.isnan(x)
+        x, filled = bridge(x, missing), np.flatnonzero(missing.any(1))
         before, poles = (
             (settings.levels_before(x.shape[1]), settings.poles) if settings else (None, None)
         )
         whole = x if before is None else np.vstack([before, x])
-        x_level, is_sparse = _standing_level(x), has_few_edges(whole)
+        x_level, is_sparse = _far_means(x), has_few_edges(whole)
         squares = sum(power(whole[span] - x_level).sum(0) for span in spans(len(whole)))
         x_unit = np.sqrt(np.where(squares, squares / len(x), np.ones(x.shape[1])))
 
         muted, repeats = find_dropouts(d), held_readings(d, x)
         d = d if repeats is None else np.where(repeats, np.nan, d)
-        # After a step or an impulse, zeros may be the noiseless answer.
-        if muted.any() and not is_sparse and np.count_nonzero(np.abs(d) > 0) >= _LEAST_SOUND_ROWS:
+        # After a step or an impulse, zeros may be the noiseless response.
+        if muted.any() and not is_sparse and np.count_nonzero(np.abs(d) > 0) >= _LEAST_NONZERO:
             d = np.where(muted, np.nan, d)
-        unheard = padded_slice(long_runs(np.asarray(doubtful.any(1))), -lag, len(d) - lag)
-        if unheard.any():
-            d = np.where(unheard, np.nan, d)  # or a long gap's errors would pass for the noise
-        # A sound ends with its file and rings on, but a sensor goes on unseen.
+        in_gap = padded_slice(long_runs(np.asarray(missing.any(1))), -lag, len(d) - lag)
+        if in_gap.any():
+            d = np.where(in_gap, np.nan, d)  # or a long gap's errors would pass for the noise
+        # A zero-mean input is zero after its end. For any other, the fit stops there.
         stop = len(x) + (max(lag, 0) if x_level.any() else lag + MOST_TAPS)
         rows = slice(max(lag - _MOST_LEAD, 0), min(max(stop, 1), len(d)))
         d_level = centre(d[rows])
         varying = d[rows][scattered(rows.stop - rows.start)] - d_level
-        d_unit = max(deviation(varying), _reach(varying) if is_sparse else 0) or 1.0
+        d_unit = max(deviation(varying), _lasting_size(varying) if is_sparse else 0) or 1.0
         step = quantum(varying / d_unit)
-        return cls(
-            x,
-            x_level,
-            x_unit,
-            filled,
-            d,
-            d_level,
-            d_unit,
-            step,
-            is_sparse,
-            lag,
-            rows,
-            repeats,
-            before,
-            poles,
-        )
+        record = cls(x, x_level, x_unit, filled, d, d_level, d_unit, step, is_sparse, lag, rows)
+        return replace(record, repeats=repeats, before=before, poles=poles)
 
     @classmethod
     def as_given(cls, x: Array, d: Array, like: "Record") -> "Record":
-        """With every sample believed, in the units of another."""
+        """With no sample left out, in the units of another record."""
         record = cls.of(x, d, like.lag).in_units_of(like)
         return replace(record, d=d, rows=slice(0, len(d)), repeats=None)
 
@@ -146,7 +133,7 @@ class Record:
 
     @cached_property
     def initial_inputs(self) -> list[Array]:
-        """Where the inputs may have been before their first row: as there, at zero, or at level."""
+        """Levels before the first row, the usual one first: that row's, zero, or the mean."""
         if self.before is not None and self.rows.start <= max(self.lag, 0):
             return [(np.array(self.before) - self.x_level) / self.x_unit]
         held = (self.x[0] - self.x_level) / self.x_unit
@@ -156,18 +143,20 @@ class Record:
             return [self.zero, held] if held.any() else [self.zero]
         return [held, 0 * held] if np.allclose(held, self.zero) else [held, self.zero, 0 * held]
 
-    def trusted(self, lag: int) -> Array:
-        """Marks the rows that show the answer to a lone step or blow, and could pass for outliers.
+    def response_rows(self, lag: int) -> Array:
+        """Marks the rows of a step or impulse test that the first round must not reject.
 
-        They are those from this lag on, and any that the desired signal's own neighbours bear out.
+        They are those just after each edge, at this lag, and all but isolated outliers.
         """
         if not self.has_few_edges:
             return np.zeros(self.length, bool)
-        x = self.inputs(Window(lag, _STIRRED_ROWS), self.initial_inputs[0])
+        x = self.inputs(Window(lag, _RESPONSE_ROWS), self.initial_inputs[0])
         changes = power(np.diff(x, axis=0, prepend=0)).sum(1)
-        stirred = moving_sum(changes, 0, len(x) - self.length)[: self.length] > changes.max() / 100
-        is_outlier = self.unexplained.is_outlier
-        return np.asarray(stirred | ~is_outlier | (moving_sum(1 * is_outlier, 2, 2) == 5))
+        after_edges = (
+            moving_sum(changes, 0, len(x) - self.length)[: self.length] > changes.max() / 100
+        )
+        is_outlier = self.null_noise.is_outlier
+        return np.asarray(after_edges | ~is_outlier | (moving_sum(1 * is_outlier, 2, 2) == 5))
 
     @cached_property
     def is_slow(self) -> bool:
@@ -179,7 +168,7 @@ class Record:
         return bool(means.var() > 0.05 * known.var())
 
     @cached_property
-    def unexplained(self) -> Noise:
+    def null_noise(self) -> Noise:
         """The noise if the input explains nothing."""
         return self.noise_in(self.desired)
 
@@ -195,27 +184,27 @@ class Record:
         return with_drift(residual, noise, start) if may_drift else noise
 
     def inputs(
-        self, window: Window, rest: Array | None = None, column: int | slice = slice(None)
+        self, window: Window, initial_input: Array | None = None, column: int | slice = slice(None)
     ) -> Array:
-        """The input rows that these lags draw on, less the `rest` at which they stood before."""
+        """The input rows that these lags draw on, less their level before the first row."""
         first, stop = self.rows.start - window.stop + 1, self.rows.stop - window.delay
         start = max(first, 0)
         x = (self.x[start : max(stop, 0), column] - self.x_level[column]) / self.x_unit[column]
         x = padded_slice(x, first - start, stop - start)
-        if rest is not None:
-            x[start - first :] -= rest[column]
+        if initial_input is not None:
+            x[start - first :] -= initial_input[column]
         return x
 
-    def sound_rows(self, window: Window) -> Array | bool:
+    def usable_rows(self, window: Window) -> Array | bool:
         """Marks the rows that draw on no filled-in input, unless that would leave too few.
 
         Every row of a long filter holds some gap, and one tap in many does little harm.
         """
         if len(self.filled) == 0:
             return True
-        sound = ~shadow(self.filled - self.rows.start, *window, self.length)
+        usable = ~shadow(self.filled - self.rows.start, *window, self.length)
         known = ~np.isnan(self.desired)
-        return sound if np.count_nonzero(sound & known) > 0.5 * np.count_nonzero(known) else True
+        return usable if np.count_nonzero(usable & known) > 0.5 * np.count_nonzero(known) else True
 
     def at(self, rows: slice) -> "Record":
         return replace(self, rows=rows)
@@ -235,11 +224,11 @@ class Record:
         return [self.at(slice(*pair)) for pair in pairwise(edges.tolist())]
 
     def excerpt(self, length: int) -> "Record":
-        """At most this many of the rows, where the input is liveliest."""
+        """At most this many of the rows, where the input has most energy."""
         if self.length <= length:
             return self
         first = max(self.rows.start, self.lag)
-        rows = liveliest(self.x[first - self.lag :], self.d[first : self.rows.stop], length)
+        rows = most_active(self.x[first - self.lag :], self.d[first : self.rows.stop], length)
         stop = first + rows.stop
         return self.at(slice(stop - length if rows.start else self.rows.start, stop))
 
@@ -250,13 +239,13 @@ class Record:
         return replace(self, d=d)
 
 
-def _reach(signal: Array) -> float:
-    """Half the furthest that it stays for some rows. After a step, its deviation may be noise."""
+def _lasting_size(signal: Array) -> float:
+    """Half the largest size that lasts five rows. In a step test the median size may be noise."""
     runs = sliding_window_view(np.pad(np.abs(zero_filled(signal)), 2), 5)
     return float(runs.min(1).max()) / 2
 
 
-def _standing_level(x: Array) -> Array:
+def _far_means(x: Array) -> Array:
     sample = x[scattered(len(x))]
     mean, middle = sample.mean(0), np.array([centre(column) for column in sample.T])
     return np.where(np.minimum(abs(middle), abs(mean)) > sample.std(0) / 4, mean, 0)

@@ -58,7 +58,7 @@ def lead_warnings(weights: Array, delay: int) -> list[str]:
 
 
 def overlap_warnings(x: Array) -> list[str]:
-    """Whether two stepped inputs have nearly the same edges, but for a delay that a plant can have."""
+    """Whether two stepped inputs have nearly the same edges, but for a plausible dead time."""
     size, reach = fast_size(2 * len(x)), len(x) // 8
     changes = np.diff(x, axis=0)
     bins = spectrum(changes / (np.linalg.norm(changes, axis=0) + 1e-300), size)
@@ -67,7 +67,7 @@ def overlap_warnings(x: Array) -> list[str]:
         if np.abs(likeness[: 2 * reach + 1]).max() > 0.69:
             return [
                 f"Inputs {one + 1} and {other + 1} change at nearly the same times, so their "
-                "responses may be swapped or mixed. Step each on its own, far from the other's steps."
+                "responses may be swapped or mixed. Step each on its own, well apart."
             ]
     return []
 

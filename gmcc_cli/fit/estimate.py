@@ -12,15 +12,14 @@ from gmcc_cli.fit.backcast import start_correction
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.diagnosis import glitch_warnings, lead_warnings, overlap_warnings
 from gmcc_cli.fit.exact import fixed_point
-from gmcc_cli.fit.fir.filter import LongFilter
+from gmcc_cli.fit.fir.filter import LongFir
 from gmcc_cli.fit.gain import gain_errors
-from gmcc_cli.fit.irls import Filter, Fit, output_on
-from gmcc_cli.fit.limits import chosen_window, outlasting_warnings
-from gmcc_cli.fit.polish import profile, tuned
-from gmcc_cli.fit.preparation import opening
+from gmcc_cli.fit.irls import Filter, Fit, as_long, output_on
 from gmcc_cli.fit.rational.filter import RationalFilter
-from gmcc_cli.fit.search import as_long, confined
-from gmcc_cli.fit.stationarity import Part, better_part
+from gmcc_cli.fit.selection.limits import chosen_window, confined, outlasting_warnings
+from gmcc_cli.fit.selection.preparation import FirstFit, first_fit
+from gmcc_cli.fit.selection.stationarity import Part, better_part
+from gmcc_cli.fit.tuning import profile, tuned
 from gmcc_cli.lti import NO_POLES, Response, TransferFunction, Uncertainty, Window
 from gmcc_cli.signals import Array, Progress, counting_rounds, part_of, unwatched
 
@@ -48,6 +47,7 @@ class Estimate:
     explains: bool
     """Whether the input explains anything of the desired signal."""
     doubts: list[str]
+    """Warnings about the lags and the input."""
     is_exact: bool
     rivals: tuple[Fit, ...]
     """The null model, then the others that the search fitted."""
@@ -67,17 +67,17 @@ class Estimate:
 
     @cached_property
     def x(self) -> Array:
-        """The input as it was used: mended, on the desired signal's clock, and less `level`."""
+        """The input as it was used: repaired, on the desired signal's clock, and less `level`."""
         return self.record.x - self.level if self.level.any() else self.record.x
 
     @property
     def level(self) -> Array:
-        """Where each input stands, if that is away from zero."""
+        """The mean of each input that is far from zero; otherwise 0."""
         return self.record.x_level
 
     @property
     def scale(self) -> float:
-        """The robust spread of what is left."""
+        """The robust standard deviation of the residual."""
         return self.fit.scale
 
     @cached_property
@@ -97,7 +97,7 @@ class Estimate:
         return self.alignment.restored(output)
 
     @cached_property
-    def _uncertainty(self) -> Uncertainty:
+    def uncertainty(self) -> Uncertainty:
         """Of the response. A tap that the fit left at zero is as uncertain as its neighbour."""
         fit, record = self.fit, self.record
         filter = fit.filter if self.is_exact else self.filter
@@ -111,14 +111,11 @@ class Estimate:
         lags = np.arange(self.window.delay, self.window.stop) - filter.window.delay
         return own._replace(of_taps=own.of_taps.take(lags, 1, mode="clip"))
 
-    def uncertainty(self) -> Uncertainty:
-        return self._uncertainty
-
     @cached_property
     def gain_errors(self) -> Array:
         """The standard error of each input's steady gain; inf where the data cannot settle it."""
         units = self.record.d_unit / self.record.x_unit
-        gains, variances = self.response.weights.sum(1), self._uncertainty.of_bins[:, 0]
+        gains, variances = self.response.weights.sum(1), self.uncertainty.of_bins[:, 0]
         if self.is_exact:
             return np.sqrt(variances)
         return np.asarray(
@@ -143,7 +140,7 @@ class Estimate:
 
     @property
     def _shift(self) -> complex:
-        """What leaves coloured noise with a mean of zero."""
+        """The offset that gives coloured noise a mean of zero, which whitening hides from the fit."""
         noise = self.fit.noise
         return noise.mean if not noise.is_white and self.filter is self.fit.filter else 0.0
 
@@ -165,47 +162,63 @@ def _compact_form(filter: Filter, rivals: tuple[Fit, ...]) -> list[TransferFunct
 
 
 def estimate(x: Array, d: Array, settings: Settings, progress: Progress = unwatched) -> Estimate:
-    """With the kernel given in full, the samples are taken as they are and the fit is exact."""
-    check_size(settings.taps or 1, x.shape[1])
-    with counting_rounds("Fitting", part_of(progress, 0.0, 0.6)):
-        alignment, record, fit, explains, glitches = opening(x, d, settings)
+    """The best model of d as a response to x, plus noise.
 
+    With the kernel given in full, the samples are taken as they are and the fit is Theorem 4's.
+    """
+    check_size(settings.taps or 1, x.shape[1])
+
+    # 1. Align the signals, and select the model on an excerpt.
+    with counting_rounds("Fitting", part_of(progress, 0.0, 0.6)):
+        first = first_fit(x, d, settings)
+    alignment, record, fit, explains, _ = first
     progress("Fitting", 0.6)
-    rivals = fit.rivals if (settings.taps, settings.delay) == (None, None) else ()
+
+    # 2. Confine it to the lags that the user gave, or to those that the data allow.
     is_given = (settings.taps, settings.delay) != (None, None)
-    window, doubts = Window(settings.delay or 0, settings.taps or 1), []
-    if explains or (fit.rivals and fit.criterion < fit.rivals[0].criterion):
-        window = chosen_window(fit, settings)
-        doubts = (
-            lead_warnings(fit.filter.weights, fit.filter.window.delay) if window.delay < 0 else []
-        )
-        doubts += outlasting_warnings(fit, window) + glitch_warnings(glitches)
-        if record.has_few_edges and x.shape[1] > 1:
-            doubts += overlap_warnings(fit.record.inputs(Window(0, 1)))
+    window, notes = _lags_and_notes(first, settings)
     if alignment.is_mutual and not is_given and window.delay < 0 < window.stop:
         window = Window(0, window.stop)  # Earlier lags hold the path back to the input.
+    rivals = fit.rivals
     if not window.holds(fit.filter.window):
-        fit = confined(fit.record, window, fit)
+        fit, rivals = confined(fit.record, window, fit), ()
     elif is_given:
         fit = replace(fit, filter=replace(fit.filter, moves_lags=False))
-    fit = tuned(fit, settings)
-    window = window if is_given else fit.filter.window
 
+    # 3. Choose the kernel for the noise that is left.
+    fit = tuned(fit, settings)
     alpha, width = fit.kernel.alpha, fit.kernel.beta * fit.spread * record.d_unit
     kernel = settings.given_kernel(alpha) or Kernel.from_width(alpha, width)
-    is_exact = settings.lam == 0 or bool(settings.alpha and settings.given_kernel(alpha))
+
+    # 4. Take in the rows beyond the excerpt.
     filter = on_all_rows(fit, record, window if is_given else None)
     window = window if is_given else filter.window
-    if explains and isinstance(filter, LongFilter) and not filter.has_converged:
-        doubts.append(_NOT_CONVERGED)
-    if is_exact:
+    if explains and isinstance(filter, LongFir) and not filter.has_converged:
+        notes.append(_NOT_CONVERGED)
+    if is_exact := settings.lam == 0 or bool(settings.alpha and settings.given_kernel(alpha)):
         record = Record.as_given(*alignment.lined_up(x, d), like=record)
-        start = replace(as_long(filter).over(window), rest=record.zero).on(record)
+        start = replace(as_long(filter).over(window), initial_input=record.zero).on(record)
         filter = fixed_point(start, Kernel.from_width(alpha, kernel.beta / record.d_unit), _EXACT)
+
     found = Estimate(
-        alignment, record, fit, filter, window, kernel, explains, doubts, is_exact, rivals
+        alignment, record, fit, filter, window, kernel, explains, notes, is_exact, rivals
     )
     if alignment.slips:
         lined_up = replace(found, alignment=Alignment()).output()
         found = replace(found, alignment=alignment.placed(d, lined_up))
     return found
+
+
+def _lags_and_notes(first: FirstFit, settings: Settings) -> tuple[Window, list[str]]:
+    """The lags to report, which are one if there is no response, and warnings about them."""
+    fit = first.fit
+    if not (first.explains or (fit.rivals and fit.criterion < fit.rivals[0].criterion)):
+        return Window(settings.delay or 0, settings.taps or 1), []
+    window = chosen_window(fit, settings)
+    if not first.explains:
+        return window, []
+    notes = lead_warnings(fit.filter.weights, fit.filter.window.delay) if window.delay < 0 else []
+    notes += outlasting_warnings(fit, window) + glitch_warnings(first.glitches)
+    if fit.record.has_few_edges and fit.record.x.shape[1] > 1:
+        notes += overlap_warnings(fit.record.inputs(Window(0, 1)))
+    return window, notes

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gmcc_cli.core import Kernel
-from gmcc_cli.fit.fir.filter import LongFilter
+from gmcc_cli.fit.fir.filter import LongFir
 from gmcc_cli.fit.fir.information import Information
 from gmcc_cli.fit.fir.solver import conjugate_gradients
 from gmcc_cli.fit.kernel import mean_slope
@@ -23,11 +23,10 @@ _RIDGE = 1e-13
 """Of the Gram matrix's mean diagonal, so that a singular one can be solved."""
 
 
-def fixed_point(start: LongFilter, kernel: Kernel, tolerance: float) -> LongFilter:
+def fixed_point(start: LongFir, kernel: Kernel, tolerance: float) -> LongFir:
     """Iterates from `start` until a step is this share of the taps' statistical error.
 
-    The kernel is in the record's units. The inputs stood at the start's `rest` before their first
-    row.
+    The kernel is in the record's units. The start's `initial_input` is kept.
     """
     problem = _Problem(start, is_precise=tolerance < 1e-6)
     coefficients = np.append(start.offset, start.weights.ravel())
@@ -70,13 +69,13 @@ def _step_length(kernel: Kernel, errors: Array, change: Array, descent: float) -
 class _Problem:
     """Weighted least squares for the offset and the taps, which are laid out in one vector."""
 
-    def __init__(self, start: LongFilter, *, is_precise: bool) -> None:
+    def __init__(self, start: LongFir, *, is_precise: bool) -> None:
         record, window, self._shape = start.record, start.window, start.weights.shape
-        self.usable = ~np.isnan(record.desired) & record.sound_rows(window)
+        self.usable = ~np.isnan(record.desired) & record.usable_rows(window)
         self.count, size = int(np.count_nonzero(self.usable)), start.weights.size
         self.is_dense = size <= _DENSE_SIZE and record.length * size**2 <= _DENSE_OPERATIONS
         self.is_precise = is_precise
-        self._x = record.inputs(window, start.rest) + start.rest
+        self._x = record.inputs(window, start.initial_input) + start.initial_input
         self._cast = np.asarray if is_precise or self.is_dense else single
         self._convolution = Convolution(self._cast(self._x), window.taps)
         if not self.is_dense:

@@ -71,7 +71,7 @@ def _of_rivals(fit: Fit, rivals: tuple[Fit, ...]) -> Iterator[Gains]:
     for rival in sorted(rivals, key=lambda each: each.criterion):
         excess, is_compact = (
             rival.criterion - least,
-            rival.filter.freedom < rival.record.length / 20,
+            rival.filter.degrees_of_freedom < rival.record.length / 20,
         )
         if is_compact and rival.noise.detrended_variance < fit.noise.detrended_variance / 10:
             excess = min(
@@ -92,11 +92,11 @@ def _form(fit: Fit) -> tuple[object, ...]:
     if not isinstance(filter := fit.filter, RationalFilter):
         return (type(filter),)
     sizes = [(each.order, each.lags.taps) for each in filter.structure.branches.values()]
-    return (*sizes, filter.structure.has_state, *filter.rest)
+    return (*sizes, filter.structure.has_state, *filter.initial_input)
 
 
 def _allowing_for_tails(fit: Fit, variances: Array) -> Array:
-    """A long FIR's own variances omit the taps beyond its last, and slow inputs that move together."""
+    """A long FIR's own variances omit the taps beyond its last, and inputs that move together."""
     weights, x = fit.filter.weights, fit.record.inputs(Window(0, 1))
     means = np.add.reduceat(x - x.mean(0), np.arange(0, len(x), max(len(x) // 64, 1)))
     gram = means.conj().T @ means + 1e-12 * np.eye(len(weights))
@@ -110,7 +110,7 @@ class _Linearised:
 
     def __init__(self, fit: Fit, structure: Structure) -> None:
         record = fit.record
-        usable = record.sound_rows(structure.lags)
+        usable = record.usable_rows(structure.lags)
         self._regression = regression = Regression(record, fit.weighting, usable, is_pure=True)
         self._solution = solution = regression.solve(structure)
         self._errors = regression.target - solution.whitened @ solution.coefficients
@@ -159,10 +159,10 @@ class _Linearised:
         ):
             return None
         branches = dict.fromkeys(range(len(filter.weights)), Branch(filter.window, NO_POLES))
-        return cls(fit, Structure(branches, filter.rest))
+        return cls(fit, Structure(branches, filter.initial_input))
 
     def with_slow_responses(self) -> Iterator[Gains]:
-        """With a further smooth response of one input, too faint or too well absorbed to be chosen."""
+        """With a further smooth response of one input, too faint to be chosen."""
         regression, structure = self._regression, self._solution.structure
         left = regression.misfit(power(factored(self._jacobian, self._errors[:, None])[-1, -1]))
         for input, (lags, _) in structure.branches.items():
@@ -212,7 +212,7 @@ class _Linearised:
         return Gains(self._values + root @ triangle[:-1, -1], self._variances + more, excess)
 
     def _restricted_deviance(self, triangle: Array) -> float:
-        """-2 log likelihood of the last column, with the others' coefficients integrated out (REML)."""
+        """-2 log likelihood of the last column, with the coefficients integrated out (REML)."""
         pivots = power(triangle.diagonal())
         return float(self._regression.misfit(pivots[-1]) + np.log(pivots[:-1]).sum())
 

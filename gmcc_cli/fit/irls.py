@@ -7,17 +7,27 @@ import numpy as np
 
 from gmcc_cli.core import Kernel
 from gmcc_cli.fit.data import Record
-from gmcc_cli.fit.fir.filter import LongFilter
-from gmcc_cli.fit.fir.short import ShortFilter
+from gmcc_cli.fit.fir.filter import LongFir
+from gmcc_cli.fit.fir.short import ShortFir
 from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.fit.weighting import SEARCH_KERNEL, Weighting
 from gmcc_cli.noise import Noise
-from gmcc_cli.signals import EXCERPT_ROWS, Array, deviation, round_done
+from gmcc_cli.signals import EXCERPT_ROWS, Array, deviation, power, round_done
 
-Filter = RationalFilter | ShortFilter | LongFilter
+Filter = RationalFilter | ShortFir | LongFir
+"""A response fitted to a `record`. Each kind has the same attributes and methods:
+
+    updated(weighting)    refitted under these weights
+    on(record)            with its output for other rows
+    output, offset        at the record's rows; for inputs at their mean
+    weights, window       the impulse response as (inputs, taps), and its lags
+    uncertainty()         the posterior variances of that response
+    complexity            the Occam factor: what the marginal likelihood adds to the deviance
+    evidence              the fall in the criterion that it brings under its own weights
+"""
 
 _ROUNDS = 10
-_SETTLED = 0.02
+_CONVERGED = 0.02
 """The share of the filter's complexity by which a round must lower the criterion."""
 
 
@@ -42,7 +52,7 @@ class Fit:
 
     @cached_property
     def spread(self) -> float:
-        """The robust deviation of the residual as it is."""
+        """The robust standard deviation of the residual, not whitened."""
         return max(deviation(self.record.desired - self.filter.output), self.record.floor)
 
     @property
@@ -52,8 +62,11 @@ class Fit:
 
     @property
     def is_saturated(self) -> bool:
-        """Whether the taps take up so much of the noise that the rest says little about it."""
-        return isinstance(self.filter, LongFilter) and self.filter.freedom > self.record.length / 5
+        """Whether the taps absorb so much of the noise that the residual says little about it."""
+        return (
+            isinstance(self.filter, LongFir)
+            and self.filter.degrees_of_freedom > self.record.length / 5
+        )
 
     @property
     def is_noiseless(self) -> bool:
@@ -76,13 +89,13 @@ class Fit:
         filter = self.filter.on(record)
         return Fit(filter, noise_left(filter, self.noise), self.kernel, rivals=self.rivals)
 
-    def settled(self, rounds: int = _ROUNDS) -> "Fit":
+    def refined(self, rounds: int = _ROUNDS) -> "Fit":
         if self.is_saturated:
             return self
-        return replace(settle(self.filter, self.weighting, rounds, self.kernel), rivals=self.rivals)
+        return replace(refine(self.filter, self.weighting, rounds, self.kernel), rivals=self.rivals)
 
 
-def settle(
+def refine(
     filter: Filter, weighting: Weighting, rounds: int = _ROUNDS, kernel: Kernel = SEARCH_KERNEL
 ) -> Fit:
     """Iteratively reweighted least squares, for at most this many rounds from these weights.
@@ -97,16 +110,19 @@ def settle(
         filter = filter.updated(weighting)
         fit = Fit(filter, noise_left(filter, fits[-1].noise if fits else weighting.noise), kernel)
         fits = [*fits[-1:], fit]
-        if len(fits) > 1 and fits[-2].criterion - fit.criterion < 1 + _SETTLED * filter.complexity:
+        if (
+            len(fits) > 1
+            and fits[-2].criterion - fit.criterion < 1 + _CONVERGED * filter.complexity
+        ):
             break
         weighting = fit.weighting
     # A filter's complexity is for the round before's noise, and so flatters early rounds.
     is_as_good = fits[-1].noise.criterion < fits[0].noise.criterion + 2
-    return fits[-1] if is_as_good or isinstance(filter, LongFilter) else best_of(fits)
+    return fits[-1] if is_as_good or isinstance(filter, LongFir) else best_of(fits)
 
 
 def noise_left(filter: Filter, start: Noise | None = None) -> Noise:
-    record, may_drift = filter.record, not isinstance(filter, LongFilter)
+    record, may_drift = filter.record, not isinstance(filter, LongFir)
     return record.noise_in(record.desired - filter.output, start, may_drift=may_drift)
 
 
@@ -115,7 +131,7 @@ def best_of(fits: list[Fit]) -> Fit:
 
 
 def output_on(filter: Filter, record: Record) -> Array:
-    """At any number of rows. At the filter's own, it includes the ringing of its first state."""
+    """At any number of rows. At the filter's own, it includes the response to its initial state."""
     own, first = filter.record.rows, record.rows.start
     if own == record.rows:
         return filter.output.copy()
@@ -125,3 +141,15 @@ def output_on(filter: Filter, record: Record) -> Array:
     if first <= own.start and own.stop <= record.rows.stop:
         output[own.start - first : own.stop - first] = filter.output
     return output
+
+
+def as_long(filter: Filter) -> LongFir:
+    """The same response, as a start for the solver of long FIRs."""
+    if isinstance(filter, LongFir):
+        return filter
+    weights = filter.weights
+    start = LongFir.at(filter.record, filter.window, filter.moves_lags)
+    start = replace(
+        start, output=filter.output, initial_input=filter.initial_input, offset=filter.offset
+    )
+    return replace(start, weights=weights, variances=power(weights))

@@ -12,7 +12,7 @@ import numpy as np
 
 from gmcc_cli.core import MOST_POLES, MOST_TAPS, divided
 from gmcc_cli.fit.estimate import Estimate
-from gmcc_cli.fit.regression import Regression, excerpt, lined_up
+from gmcc_cli.fit.ridge import Regression, excerpt, lined_up
 from gmcc_cli.lti import (
     Response,
     TransferFunction,
@@ -132,7 +132,7 @@ class _Problem:
         self._d = d[rows]
         risen = response.delay + min(map(onset, response.weights)) + 3
         self._delay = max(risen - _DIRECT_TAPS, min(response.delay, 0))
-        self._taps, self._inputs, self._reach = risen - self._delay, *response.weights.shape
+        self._taps, self._inputs, self._lasting_size = risen - self._delay, *response.weights.shape
         x = x.take(np.arange(rows.start, rows.stop) - self._delay, 0, mode="clip")
         is_moving = x[: max(self._delay - rows.start, 0) + 8].std(0).sum() > x.std(0).sum() / 10
         self._rest = x[0] * (not is_moving)
@@ -143,7 +143,7 @@ class _Problem:
     def grown(self) -> _Fit | None:
         """Adds modes while they gain, and keeps the prominent ones of the set of least BIC."""
         poles, rows, stages = np.zeros(0, complex), len(self._d), []
-        while len(poles) < min(MOST_POLES, rows / 32, self._reach / 12):
+        while len(poles) < min(MOST_POLES, rows / 32, self._lasting_size / 12):
             before = self.solved(poles)
             fit = self.refined(np.append(poles, self.best_pole(before)))
             if not fit.cost < (1 - _LEAST_GAIN) * before.cost:
@@ -175,7 +175,7 @@ class _Problem:
         )
         cross = np.fft.irfft(bins.conj() * np.fft.rfft(residual, size)[:, None], size, 0)
         auto, best = np.fft.irfft(power(bins), size, 0), (0.0, 0j)
-        for decay in np.geomspace(0.3, 1 / min(self._reach, len(residual)), 8):
+        for decay in np.geomspace(0.3, 1 / min(self._lasting_size, len(residual)), 8):
             window = np.exp(-decay * lags)
             gains = power(np.fft.rfft(cross[: len(lags)] * window, size, 0))
             energies = 2 * np.fft.rfft(auto[: len(lags)] * window, size, 0).real - auto[0]

@@ -23,9 +23,9 @@ class Weighting:
     weights: Array
     errors: Array
     count: float
-    """How many rows the kernel lets in."""
+    """The effective number of rows: the sum of the kernel's weights."""
     lag: int = 0
-    """Where that filter was strongest."""
+    """That filter's peak lag."""
 
     @classmethod
     def of(
@@ -43,14 +43,14 @@ class Weighting:
             errors = errors * (pulls * count / (slope or 1))  # Errors of 0 have no slope.
         return cls(noise, output, weights / noise.variances, errors, count, lag)
 
-    def trusting(self, rows: Array | bool) -> "Weighting":
-        """With no outliers among the marked rows."""
-        is_trusted = self.noise.known & rows
-        weights = np.where(is_trusted, 1 / self.noise.variances, self.weights)
+    def including(self, rows: Array | bool) -> "Weighting":
+        """With full weight on the marked rows, even if they are outliers."""
+        is_included = self.noise.known & rows
+        weights = np.where(is_included, 1 / self.noise.variances, self.weights)
         return replace(self, weights=weights, count=float(weights @ self.noise.variances))
 
-    def lenient(self, deviations: float) -> "Weighting":
-        """Each outlier counts as an error of so many deviations, so that several alike can win."""
+    def softened(self, deviations: float) -> "Weighting":
+        """Each outlier counts as an error of so many deviations, so several alike can be fitted."""
         shares = self.noise.known / np.maximum(self.noise.sizes / deviations**2, 1)
         return replace(self, weights=shares / self.noise.variances, count=float(shares.sum()))
 

@@ -48,14 +48,14 @@ def interpolated(noise: Array, gaps: Array, whitener: Array) -> Array:
     if order == 0 or len(gaps) in (0, len(noise)):
         filled[gaps] = 0
         return filled
-    is_bank = np.zeros(len(noise), bool)
-    is_bank[np.clip([gaps - 1, gaps + 1], 0, len(noise) - 1)], is_bank[gaps] = True, False
-    banks = np.flatnonzero(is_bank)
-    filled[gaps] = np.interp(gaps, banks, noise[banks])
+    is_edge = np.zeros(len(noise), bool)
+    is_edge[np.clip([gaps - 1, gaps + 1], 0, len(noise) - 1)], is_edge[gaps] = True, False
+    edges = np.flatnonzero(is_edge)
+    filled[gaps] = np.interp(gaps, edges, noise[edges])
     # Straight lines will do for the ends, and for the inside of a long gap.
     reach = np.arange(-order, order + 1)
-    after = np.minimum(np.searchsorted(banks, gaps), len(banks) - 1)
-    depth = np.minimum(abs(banks[after] - gaps), abs(banks[after - 1] - gaps))
+    after = np.minimum(np.searchsorted(edges, gaps), len(edges) - 1)
+    depth = np.minimum(abs(edges[after] - gaps), abs(edges[after - 1] - gaps))
     gaps = gaps[(gaps >= order) & (gaps < len(noise) - order) & (depth <= order)]
     stiffness = np.pad(np.correlate(whitener, whitener, "full"), 1)
     # Neighbouring gaps are solved together, in batches that the second sweep cuts elsewhere.

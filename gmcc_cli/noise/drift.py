@@ -146,24 +146,24 @@ def _in_white_noise(residual: Array, rival: Noise, drift: Drift) -> Noise | None
 
 def _under_autoregression(noise: Noise, drift: Drift) -> Noise | None:
     """What is left of a trend in the whitened noise, as when hum or pulses take all its order."""
-    is_sound = noise.known & (noise.sizes < OUTLIER_DEVIATIONS**2)
-    if noise.order == 0 or noise.cells or not is_sound.any():
+    is_inlier = noise.known & (noise.sizes < OUTLIER_DEVIATIONS**2)
+    if noise.order == 0 or noise.cells or not is_inlier.any():
         return None
     weights, starts = (
-        is_sound / noise.variances,
-        np.arange(0, len(is_sound), -(-len(is_sound) // 16)),
+        is_inlier / noise.variances,
+        np.arange(0, len(is_inlier), -(-len(is_inlier) // 16)),
     )
     sums, totals = (np.add.reduceat(values, starts) for values in (weights * noise.errors, weights))
     if (power(sums) / (totals + 1e-300)).mean() < 2:
         return None
-    rows = Measurements(is_sound.astype(np.int8), noise.variances / noise.typical_variance)
+    rows = Measurements(is_inlier.astype(np.int8), noise.variances / noise.typical_variance)
     level = min(
         1 + LEVEL_VARIANCE * abs(noise.whitener.sum()) ** 2 / noise.typical_variance, _LARGEST_RATIO
     )
     search = DriftSearch(noise.errors, rows, level, noise.least_variance)
     if (drift := search.with_best_terms(drift, has_colour=False)).penalty(0) == 0:
         return None
-    parameters = np.array(drift.parameters(level, len(is_sound)))
+    parameters = np.array(drift.parameters(level, len(is_inlier)))
     errors, spreads = innovations(noise.errors, rows, parameters)
     share = min(search.variances[drift] / noise.typical_variance, 1)
     left = replace(

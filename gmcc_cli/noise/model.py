@@ -1,4 +1,4 @@
-"""What the input does not explain: coloured noise that comes and goes, and outliers."""
+"""The noise model: an autoregression whose variance changes with time, plus outliers."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +13,7 @@ OUTLIER_DEVIATIONS = 4.0
 """Gaussian noise goes further once in 16,000 samples."""
 BLOCK = 64
 """The rows that share one level: the fewest that measure it to about a tenth."""
-_PRICE_OF_A_LEVEL = 16.0
+_LEVEL_PENALTY = 16.0
 """The deviance that a block must save by a level of its own: four standard errors' worth."""
 LEVEL_VARIANCE = 100.0
 """The prior variance of an offset or a jump, for signals whose size is about 1."""
@@ -22,7 +22,7 @@ _VARIANCE_PENALTIES = (2.0, 10.0)
 leaves of that. Without it, a smooth response to a few steps could as well be the noise's drift. A
 cubic is all but exempt, or any two ramps or warming curves would explain each other."""
 SMALL_VARIANCE = 0.05**2
-"""Noise this small earns nothing by being smaller, or a filter would bend itself to the drift."""
+"""The prior does not favour noise smaller than this, or a filter would overfit the drift."""
 _LEAST_UNBROKEN = 0.7
 """The share of samples that must follow another, for an autoregression to be judged fairly."""
 _DIFFERENCE = np.array([1.0, -1.0])
@@ -47,7 +47,7 @@ class Noise:
     known: Array
     is_outlier: Array
     is_steady: bool = False
-    """Whether it keeps one level, so that all but a lone sample's burst counts in full."""
+    """Whether its variance is constant, so that a burst of several samples counts in full."""
 
     @classmethod
     def of(
@@ -64,9 +64,9 @@ class Noise:
             return white.steadied() if steady else white
         noise = cls.with_whitener(residual, start.whitener if start else _DIFFERENCE, least)
         for _ in range(1 if start else 2):
-            is_sound = noise.known & (noise.sizes < OUTLIER_DEVIATIONS**2)
-            is_sound[1:] &= noise.smooth[:-1] == residual[:-1]
-            whitener = fit_whitener(noise.smooth, is_sound / noise.variances, least)
+            is_inlier = noise.known & (noise.sizes < OUTLIER_DEVIATIONS**2)
+            is_inlier[1:] &= noise.smooth[:-1] == residual[:-1]
+            whitener = fit_whitener(noise.smooth, is_inlier / noise.variances, least)
             if len(whitener) + len(noise.whitener) > 2:
                 noise = cls.with_whitener(residual, whitener, least)
         return noise.steadied() if steady else noise
@@ -83,20 +83,20 @@ class Noise:
         if outliers.any():
             smooth = interpolated(whole, np.flatnonzero(outliers | missing), whitener)
         if outliers.any() and order:
-            # A sound sample between two outliers is predicted from neither side.
-            is_sound = ~missing & (power(whole - smooth) < variances)
-            smooth[is_sound], outliers = whole[is_sound], outliers & ~is_sound
+            # A good sample between two outliers is predicted from neither side.
+            is_inlier = ~missing & (power(whole - smooth) < variances)
+            smooth[is_inlier], outliers = whole[is_inlier], outliers & ~is_inlier
             errors = (whiten(smooth, whitener) + whole - smooth) * known
             variances, typical = _levels(errors, known, least_variance)
         return cls(whitener, variances, typical, least_variance, smooth, errors, known, outliers)
 
     @classmethod
     def plain(cls, residual: Array, floor: float) -> "Noise":
-        """As if it were white and steady, but for its outliers."""
+        """As white noise of constant variance, plus outliers."""
         return cls.with_whitener(residual, np.ones(1), max(floor**2, 1e-300)).steadied()
 
     def steadied(self) -> "Noise":
-        """At one level throughout."""
+        """With a constant variance."""
         variance = max(self._mean(power(self.innovations)), self.least_variance)
         variances = np.full(len(self.errors), variance)
         return replace(self, variances=variances, typical_variance=variance, is_steady=True)
@@ -128,19 +128,19 @@ class Noise:
 
     @cached_property
     def _steady_deviance(self) -> float:
-        """Twice the negative log likelihood of the residual, with the price of the knobs."""
+        """Twice the negative log likelihood of the residual, with its parameters' penalties."""
         rows, order = np.count_nonzero(self.known), len(self.whitener) - 1
         levels = np.count_nonzero(self.variances[::BLOCK] != self.typical_variance)
-        price = order * np.log(rows + 1) + levels * _PRICE_OF_A_LEVEL
+        penalty = order * np.log(rows + 1) + levels * _LEVEL_PENALTY
         if self.is_steady:
-            price += np.maximum(
+            penalty += np.maximum(
                 power(self.innovations) / self.typical_variance - OUTLIER_DEVIATIONS**2, 0
             ).sum()
-        return self._deviance(self.sizes) + self._first_rows_deviance + float(price)
+        return self._deviance(self.sizes) + self._first_rows_deviance + float(penalty)
 
     @property
     def deviance(self) -> float:
-        """Twice the negative log likelihood of the residual, with the price of the knobs."""
+        """Twice the negative log likelihood of the residual, with its parameters' penalties."""
         return self._cells[0] if self.cells else self._steady_deviance
 
     @cached_property
@@ -150,7 +150,7 @@ class Noise:
 
     @property
     def mean(self) -> complex:
-        """Whitening all but hides it from a fit."""
+        """Of the residual without its outliers."""
         mean: complex = (self.smooth @ self.known / max(np.count_nonzero(self.known), 1)).item()
         return mean
 
@@ -226,7 +226,7 @@ class Noise:
         return float(values @ self.known) / (int(np.count_nonzero(self.known)) or 1)
 
     def _squares(self, sizes: Array, known: Array) -> float:
-        """Their sum. Errors below the least noise, as within a rounding step, earn nothing more."""
+        """Their sum. Errors below the least noise, as within a rounding step, count as that."""
         at_floor = known & (self.variances <= self.least_variance)
         inside = at_floor & (sizes < OUTLIER_DEVIATIONS**2)
         return float(sizes @ (known & ~inside) + max(sizes @ inside, np.count_nonzero(inside)))
@@ -268,6 +268,6 @@ def _levels(errors: Array, known: Array, least: float) -> tuple[Array, float]:
     own = np.maximum(squares.sum(1, where=inliers) / np.maximum(counts, 1), least)
     usual = max(median(own[counts > 0]), least)
     for _ in range(2):
-        is_usual = counts * (own / usual - 1 - np.log(own / usual)) < _PRICE_OF_A_LEVEL
+        is_usual = counts * (own / usual - 1 - np.log(own / usual)) < _LEVEL_PENALTY
         usual = max(float(own @ (counts * is_usual) / max(counts @ is_usual, 1)), least)
     return np.repeat(np.where(is_usual, usual, own), BLOCK)[: len(errors)], usual

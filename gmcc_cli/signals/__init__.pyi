@@ -24,7 +24,7 @@ from .errors import (
     DivergenceError as DivergenceError,
     SettingError as SettingError,
 )
-from .excerpts import EXCERPT_ROWS as EXCERPT_ROWS, liveliest as liveliest
+from .excerpts import EXCERPT_ROWS as EXCERPT_ROWS, most_active as most_active
 from .gaps import (
     bridge as bridge,
     find_dropouts as find_dropouts,

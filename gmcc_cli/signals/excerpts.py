@@ -8,7 +8,7 @@ EXCERPT_ROWS = 1 << 19
 """The delay, the taps and the held-back fit are worked out on at most this many samples."""
 
 
-def liveliest(x: Array, d: Array, length: int = EXCERPT_ROWS) -> slice:
+def most_active(x: Array, d: Array, length: int = EXCERPT_ROWS) -> slice:
     """The stretch of this length in which the input is most active."""
     if len(d) <= length:
         return slice(0, len(d))

@@ -1,4 +1,4 @@
-"""Samples that cannot be believed: missing ones, dropouts, and spikes that may be glitches."""
+"""Samples that are not measurements: missing ones, dropouts, held readings and spikes."""
 
 import numpy as np
 
@@ -63,7 +63,7 @@ def long_runs(marks: Array) -> Array:
 
 
 def find_spikes(signal: Array) -> Array:
-    """Marks samples that tower over their surroundings, or that both neighbours contradict."""
+    """Marks samples far larger than their surroundings, or that both neighbours contradict."""
     middle = centre(signal)
     pairs = scattered(max(len(signal) - 1, 0))
     now, then = signal[pairs + 1] - middle, signal[pairs] - middle
@@ -79,11 +79,11 @@ def find_spikes(signal: Array) -> Array:
         surprise[[0, -1]] = 0
         jumps = np.abs(np.diff(values))
         is_edge = np.minimum(jumps[:-1], jumps[1:]) < np.maximum(jumps[:-1], jumps[1:]) / 4
-        spikes[span] = _towers(values[1:-1]) | (_towers(surprise) & ~is_edge)
+        spikes[span] = _stands_out(values[1:-1]) | (_stands_out(surprise) & ~is_edge)
     return spikes
 
 
-def _towers(values: Array) -> Array:
+def _stands_out(values: Array) -> Array:
     frames = -(-len(values) // _FRAME)
     sizes = np.abs(padded_slice(values, 0, frames * _FRAME)).reshape(frames, _FRAME)
     quartile = np.partition(sizes, 3 * _FRAME // 4, axis=1)[:, 3 * _FRAME // 4]
@@ -92,16 +92,16 @@ def _towers(values: Array) -> Array:
     return np.asarray(sizes > _SPIKE_OVER_QUARTILE * level[:, None]).ravel()[: len(values)]
 
 
-def bridge(x: Array, doubtful: Array) -> Array:
-    """`x` with straight lines across its doubtful samples. Both are (rows, inputs)."""
-    if not doubtful.any():
+def bridge(x: Array, marks: Array) -> Array:
+    """`x` with straight lines across its marked samples. Both are (rows, inputs)."""
+    if not marks.any():
         return x
     bridged = x.copy()
-    for column, bad in zip(bridged.T, doubtful.T, strict=True):
+    for column, bad in zip(bridged.T, marks.T, strict=True):
         gaps = np.flatnonzero(bad)
-        banks = np.sort(np.clip(np.concatenate([gaps - 1, gaps + 1]), 0, len(bad) - 1))
-        banks = banks[~bad[banks]]
-        column[gaps] = np.interp(gaps, banks, column[banks]) if len(banks) else 0
+        edges = np.sort(np.clip(np.concatenate([gaps - 1, gaps + 1]), 0, len(bad) - 1))
+        edges = edges[~bad[edges]]
+        column[gaps] = np.interp(gaps, edges, column[edges]) if len(edges) else 0
     return bridged
 
 

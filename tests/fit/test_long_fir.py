@@ -6,7 +6,7 @@ from scipy import signal
 
 from gmcc_cli.fit.all_rows import on_all_rows
 from gmcc_cli.fit.data import Record
-from gmcc_cli.fit.fir_start import fit_fir
+from gmcc_cli.fit.selection.long_start import fit_fir
 from gmcc_cli.lti import Window
 
 

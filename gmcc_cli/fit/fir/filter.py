@@ -11,7 +11,7 @@ from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.fir.hyperparameters import least_variances, mackay_variance
 from gmcc_cli.fit.fir.information import Information
 from gmcc_cli.fit.fir.lags import best_window, margins
-from gmcc_cli.fit.fir.prior import PRICE_OF_A_KNOB
+from gmcc_cli.fit.fir.prior import HYPERPARAMETER_PENALTY
 from gmcc_cli.fit.fir.solver import conjugate_gradients
 from gmcc_cli.fit.structure import delay_penalty
 from gmcc_cli.fit.weighting import Weighting
@@ -28,7 +28,7 @@ _CONVERGED = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class LongFilter:
+class LongFir:
     """The taps at one window of lags, with their prior and their output on a record."""
 
     record: Record
@@ -38,18 +38,18 @@ class LongFilter:
     variances: Array
     """The prior variances, shaped like the weights."""
     output: Array
-    rest: Array
+    initial_input: Array
     offset: complex = 0.0
     """The output for inputs at their level."""
     complexity: float = 0.0
     evidence: float = 0.0
-    freedom: float = 0.0
+    degrees_of_freedom: float = 0.0
     information: Information | None = None
     has_converged: bool = True
     """Whether the last solve came well within the taps' statistical error of its solution."""
 
     @classmethod
-    def at(cls, record: Record, window: Window, moves_lags: bool = True) -> "LongFilter":
+    def at(cls, record: Record, window: Window, moves_lags: bool = True) -> "LongFir":
         """A filter of zeros, from which to start."""
         weights = np.zeros((record.x.shape[1], window.taps), record.x.dtype)
         silence = np.zeros(record.length, weights.dtype)
@@ -59,41 +59,47 @@ class LongFilter:
     def peak_lag(self) -> int:
         return self.window.delay + int(np.abs(self.weights).sum(0).argmax())
 
-    def on(self, record: Record) -> "LongFilter":
+    def on(self, record: Record) -> "LongFir":
         output = convolved(record.inputs(self.window), self.weights) + self.offset
         tails = self._tails(record)
-        output[: len(tails)] += tails @ self.rest
+        output[: len(tails)] += tails @ self.initial_input
         return replace(self, record=record, output=output)
 
-    def updated(self, weighting: Weighting) -> "LongFilter":
+    def updated(self, weighting: Weighting) -> "LongFir":
         """Selects the lags, solves for the taps, then fits the offset and the initial input."""
         record, filter = self.record, self
         if self.moves_lags and self.weights.any():
-            wide = Information.of(record, weighting, margins(self.window, record), self.freedom)
+            wide = Information.of(
+                record, weighting, margins(self.window, record), self.degrees_of_freedom
+            )
             filter = self.over(
                 best_window(
                     replace(wide, centre=Window(self.peak_lag, 1)), self.window, self.weights
                 )
             )
         information = Information.of(
-            record, weighting.about(filter.output), filter.window, self.freedom
+            record, weighting.about(filter.output), filter.window, self.degrees_of_freedom
         )
-        filter = replace(filter.solved(information), offset=0, rest=0 * self.rest).on(record)
+        filter = replace(
+            filter.solved(information), offset=0, initial_input=0 * self.initial_input
+        ).on(record)
 
         left, tails = weighting.desired - filter.output, filter._tails(record)
         offset = (left @ weighting.weights / (weighting.weights.sum() or 1)).item()
-        rest = np.linalg.lstsq(tails, left[: len(tails)] - offset)[0]
-        filter.output[: len(tails)] += tails @ rest
-        return replace(filter, output=filter.output + offset, offset=offset, rest=rest)
+        initial_input = np.linalg.lstsq(tails, left[: len(tails)] - offset)[0]
+        filter.output[: len(tails)] += tails @ initial_input
+        return replace(
+            filter, output=filter.output + offset, offset=offset, initial_input=initial_input
+        )
 
-    def over(self, window: Window) -> "LongFilter":
+    def over(self, window: Window) -> "LongFir":
         """Cut off, or padded with zeros, to other lags."""
         if window == self.window:
             return self
         weights, variances = (self.window.carry(v, window) for v in (self.weights, self.variances))
         return replace(self, window=window, weights=weights, variances=variances).on(self.record)
 
-    def solved(self, information: Information) -> "LongFilter":
+    def solved(self, information: Information) -> "LongFir":
         """The most probable taps, and MacKay's update of their prior. The output is left stale."""
         gradient, strength = information.gradient, information.density.mean(1, keepdims=True)
         groups = _Groups(np.abs(self.weights + gradient / strength).sum(0))
@@ -102,17 +108,17 @@ class LongFilter:
         variances = np.maximum(groups.mean(self.variances), least)
         ratios = variances[:, :, None] * density
         shares, occam = (ratios / (1 + ratios)).mean(2), np.log1p(ratios).mean(2)
-        freedom, prior = float((shares @ groups.sizes).sum()), groups.spread(variances)
+        degrees_of_freedom, prior = float((shares @ groups.sizes).sum()), groups.spread(variances)
 
         step, excess = conjugate_gradients(
             lambda taps: information.times(taps) + taps / prior,
             information.preconditioner(prior),
             gradient - self.weights / prior,
-            _ENOUGH * freedom,
+            _ENOUGH * degrees_of_freedom,
         )
         weights = self.weights + step
         charge = (occam @ groups.sizes).sum() + delay_penalty(self.window.delay)
-        charge += PRICE_OF_A_KNOB * variances.size
+        charge += HYPERPARAMETER_PENALTY * variances.size
         shrinkage = (power(weights) / prior).sum()
         explained = np.vdot(weights, information.times(weights)).real + shrinkage
         return replace(
@@ -121,8 +127,8 @@ class LongFilter:
             variances=groups.spread(mackay_variance(groups.mean(power(weights)), shares)),
             complexity=float(charge + shrinkage),
             evidence=float(explained - charge),
-            freedom=freedom,
-            has_converged=excess < _CONVERGED * (freedom + 1),
+            degrees_of_freedom=degrees_of_freedom,
+            has_converged=excess < _CONVERGED * (degrees_of_freedom + 1),
             information=information.summary(),
         )
 

@@ -59,11 +59,11 @@ class Information:
 
     @classmethod
     def of(
-        cls, record: Record, weighting: Weighting, window: Window, freedom: float
+        cls, record: Record, weighting: Weighting, window: Window, degrees_of_freedom: float
     ) -> "Information":
-        """`freedom` is that of the fit whose residual gave the weighting."""
+        """`degrees_of_freedom` is that of the fit whose residual gave the weighting."""
         noise, errors, cells = weighting.noise, weighting.errors, weighting.noise.cells
-        taken = freedom / max(weighting.count, 1)
+        taken = degrees_of_freedom / max(weighting.count, 1)
         spare = max(1 - taken, _LEAST_SPARE)
         x = single(weighting.whiten(record.inputs(window)))
         weights, factor = weighting.weights, spare / weighting.variance
@@ -74,7 +74,7 @@ class Information:
             colour = power(spectrum(noise.whitener.astype(errors.dtype), FRAME)) + 1e-12
             least = (taken * OVERCONFIDENCE / noise.total_variance / colour).astype(np.float32)
             cells = replace(cells, precisions=cells.precisions + least)
-        weights = single(weights * record.sound_rows(window))
+        weights = single(weights * record.usable_rows(window))
         stretch = _Stretch(Convolution(x, window.taps), weights, cells, factor)
 
         frame = FRAME if cells else int(np.clip(power_of_two(len(record.d) / 32), 16, FRAME))

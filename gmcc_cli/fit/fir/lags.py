@@ -89,7 +89,9 @@ def _level(gains: Array) -> float:
     return float(gains.clip(max=10 * median(gains)).sum() / max(len(gains), 1))
 
 
-def _worth_keeping(profits: Array, margin: float) -> int:
+def _worth_keeping(net_gains: Array, margin: float) -> int:
     """The fewest lags, from the front, that come within the margin of the best profit."""
-    forgone = np.append(np.cumsum(profits[::-1])[::-1], 0)  # from the far end, where sums are small
+    forgone = np.append(
+        np.cumsum(net_gains[::-1])[::-1], 0
+    )  # from the far end, where sums are small
     return int(np.argmax(forgone <= forgone.min() + margin))

@@ -1,4 +1,4 @@
-"""The prior on a short filter's taps, and the marginal likelihood that sets its knobs.
+"""The prior on a short filter's taps, and the marginal likelihood that tunes it.
 
 Within its lags a tap's variance decays exponentially, and neighbours are correlated: the DC kernel
 of Chen, Ohlsson and Ljung, Automatica 48 (2012). Its inverse is tridiagonal.
@@ -16,41 +16,42 @@ from gmcc_cli.lti import Window
 from gmcc_cli.signals import Array, power
 
 FIRST, STOP, DECAY, SMOOTHNESS, SIZES = range(5)
-"""The places in a list of knobs: the lags; the log of the lags over which the variance falls to
-1/e; atanh of the neighbours' correlation; and for each input, the log of its power over the
-noise's.
+"""The hyperparameters: the lags; the log of the lags over which the variance falls to 1/e; atanh
+of the neighbours' correlation; and for each input, the log of its power over the noise's.
 """
-Knobs = tuple[float, ...]
+Hyperparameters = tuple[float, ...]
 
-PRICE_OF_A_KNOB = 2.0
-"""Akaike's: a knob that is fitted to the data seems to gain this much by chance."""
-_PRICE_OF_A_TAP = 0.02
+HYPERPARAMETER_PENALTY = 2.0
+"""Akaike's: a hyperparameter that is fitted to the data seems to gain this much by chance."""
+_TAP_PENALTY = 0.02
 """Just enough to end the taps where the prior has let them die away."""
-UNSHRUNK = 15.0
-"""A size at which the prior holds back no tap."""
+_UNSHRUNK = 15.0
+"""A size at which the prior shrinks no tap."""
 _NEGLIGIBLE = 0.005
 _LOADING = 1e-13
 """The share of a sum of squares that rounding may have spoiled."""
 
 
-def first_knobs(window: Window, inputs: int, smoothness: float = 0.5, size: float = 0) -> Knobs:
+def first_hyperparameters(
+    window: Window, inputs: int, smoothness: float = 0.5, size: float = 0
+) -> Hyperparameters:
     return (window.delay, window.stop, math.log(window.taps), smoothness, *[size] * inputs)
 
 
-def window_of(knobs: Knobs) -> Window:
-    return Window(int(knobs[FIRST]), int(knobs[STOP] - knobs[FIRST]))
+def window_of(hyperparameters: Hyperparameters) -> Window:
+    return Window(int(hyperparameters[FIRST]), int(hyperparameters[STOP] - hyperparameters[FIRST]))
 
 
-_price_of_delay = cache(lambda delay: float(delay_penalty(delay)))
+_delay_penalty = cache(lambda delay: float(delay_penalty(delay)))
 
 
 class Posterior(NamedTuple):
     coefficients: Array
-    """Of the columns that are always there, then of the taps that the knobs choose."""
+    """Of the columns that are always there, then of the taps within the chosen lags."""
     factor: Array
     """The Cholesky factor of their precision."""
     complexity: float
-    """What the marginal likelihood charges beyond the residual's own deviance."""
+    """What the marginal likelihood adds to the residual's own deviance."""
 
 
 class Evidence:
@@ -62,10 +63,16 @@ class Evidence:
     """
 
     def __init__(
-        self, gram: Array, variances: Array, span: Window, count: float, least: float, knobs: Knobs
+        self,
+        gram: Array,
+        variances: Array,
+        span: Window,
+        count: float,
+        least: float,
+        hyperparameters: Hyperparameters,
     ) -> None:
         self._span, self._count, self._others = span, max(count, 1.0), len(variances)
-        self._least_squares, self._tried = least * self._count, dict[Knobs, float]()
+        self._least_squares, self._tried = least * self._count, dict[Hyperparameters, float]()
         taps = gram[self._others : -1, self._others : -1].real / self._count
         self._inputs = inputs = len(taps) // span.taps
         self._covariances = np.einsum("iki->ki", taps[:inputs].reshape(inputs, -1, inputs)).copy()
@@ -75,15 +82,19 @@ class Evidence:
 
         # Those priors are relative to the noise, which may be far less than the weights suppose.
         self._precisions = 1e-6 / variances
-        loose = knobs[:SIZES] + tuple(max(size, UNSHRUNK) for size in knobs[SIZES:])
+        loose = hyperparameters[:SIZES] + tuple(
+            max(size, _UNSHRUNK) for size in hyperparameters[SIZES:]
+        )
         squares = power(self._factored(loose)[2][-1, -1])
         self._precisions = max(squares / self._count, least) / variances
 
-    def deviance(self, knobs: Knobs) -> float:
-        """Twice the negative log of the marginal likelihood, with the price of the knobs."""
-        if knobs not in self._tried:
-            self._tried[knobs] = self._factored(knobs)[0] if self._allows(knobs) else math.inf
-        return self._tried[knobs]
+    def deviance(self, hyperparameters: Hyperparameters) -> float:
+        """Twice the negative log of the marginal likelihood, with the penalties."""
+        if hyperparameters not in self._tried:
+            self._tried[hyperparameters] = (
+                self._factored(hyperparameters)[0] if self._allows(hyperparameters) else math.inf
+            )
+        return self._tried[hyperparameters]
 
     def deviance_without_taps(self) -> float:
         """With the first column alone."""
@@ -91,8 +102,8 @@ class Evidence:
         matrix[0, 0] += self._precisions[0]
         return self._deviance(matrix, math.log(self._precisions[0]))[0]
 
-    def posterior(self, knobs: Knobs) -> Posterior:
-        deviance, places, factor = self._factored(knobs)
+    def posterior(self, hyperparameters: Hyperparameters) -> Posterior:
+        deviance, places, factor = self._factored(hyperparameters)
         coefficients = np.linalg.solve(factor[:-1, :-1].T, factor[-1, :-1]).conj()
         both = np.append(coefficients, -1)
         squares = max(float(power(factor[-1, -1])), self._least_squares)
@@ -105,42 +116,51 @@ class Evidence:
             coefficients, factor[:-1, :-1] * (self._count / squares) ** 0.5, complexity
         )
 
-    def best(self, knobs: Knobs, *, moves_lags: bool, is_near: bool) -> Knobs:
-        """The knobs of least deviance, by a search that begins with these."""
-        stride = moves_lags * max(window_of(knobs).taps // 4, 2)
+    def best(
+        self, hyperparameters: Hyperparameters, *, moves_lags: bool, is_near: bool
+    ) -> Hyperparameters:
+        """The hyperparameters of least deviance, by a search that begins with these."""
+        stride = moves_lags * max(window_of(hyperparameters).taps // 4, 2)
         finest = [moves_lags, moves_lags, 0.25, 0.2, *[0.5] * self._inputs]
         steps = finest if is_near else [stride, stride, 1, 0.8, *[2] * self._inputs]
-        knobs = _pattern_search(self.deviance, knobs, steps, finest)
+        hyperparameters = _pattern_search(self.deviance, hyperparameters, steps, finest)
         if not moves_lags:
-            return knobs
+            return hyperparameters
         # A prior that suits too few taps may all but forbid the next one.
-        rough = first_knobs(window_of(knobs), self._inputs, 0)[:SIZES] + knobs[SIZES:]
-        longer = min(map(self._lengthened, (knobs, rough)), key=self.deviance)
-        if self.deviance(longer) < self.deviance(knobs):
+        rough = (
+            first_hyperparameters(window_of(hyperparameters), self._inputs, 0)[:SIZES]
+            + hyperparameters[SIZES:]
+        )
+        longer = min(map(self._lengthened, (hyperparameters, rough)), key=self.deviance)
+        if self.deviance(longer) < self.deviance(hyperparameters):
             return _pattern_search(self.deviance, longer, finest, finest)
-        return knobs
+        return hyperparameters
 
-    def _lengthened(self, knobs: Knobs) -> Knobs:
-        """With any further taps that pay, for a search by strides stops at the first weak one."""
-        deviance, _, factor = self._factored(_moved(knobs, STOP, self._span.stop - knobs[STOP]))
+    def _lengthened(self, hyperparameters: Hyperparameters) -> Hyperparameters:
+        """With any further taps that lower the cost: the search stops at the first weak one."""
+        deviance, _, factor = self._factored(
+            _moved(hyperparameters, STOP, self._span.stop - hyperparameters[STOP])
+        )
         if deviance == math.inf:
-            return knobs
-        further = power(factor[-1, self._others + window_of(knobs).taps * self._inputs : -1])
+            return hyperparameters
+        further = power(
+            factor[-1, self._others + window_of(hyperparameters).taps * self._inputs : -1]
+        )
         gains = further * self._count / max(factor[-1, -1].real ** 2, self._least_squares)
-        profits = np.cumsum((gains - 2 * PRICE_OF_A_KNOB).reshape(-1, self._inputs).sum(1))
-        return _moved(knobs, STOP, int(np.append(0, profits).argmax()))
+        net_gains = np.cumsum((gains - 2 * HYPERPARAMETER_PENALTY).reshape(-1, self._inputs).sum(1))
+        return _moved(hyperparameters, STOP, int(np.append(0, net_gains).argmax()))
 
-    def _allows(self, knobs: Knobs) -> bool:
+    def _allows(self, hyperparameters: Hyperparameters) -> bool:
         return (
-            self._span.delay <= knobs[FIRST] < knobs[STOP] <= self._span.stop
-            and -2 <= knobs[DECAY] <= 12
-            and -1 <= knobs[SMOOTHNESS] <= 5
-            and max(map(abs, knobs[SIZES:])) <= 40
+            self._span.delay <= hyperparameters[FIRST] < hyperparameters[STOP] <= self._span.stop
+            and -2 <= hyperparameters[DECAY] <= 12
+            and -1 <= hyperparameters[SMOOTHNESS] <= 5
+            and max(map(abs, hyperparameters[SIZES:])) <= 40
         )
 
-    def _factored(self, knobs: Knobs) -> tuple[float, Array, Array]:
+    def _factored(self, hyperparameters: Hyperparameters) -> tuple[float, Array, Array]:
         """The deviance, the places of the columns in use, and their Cholesky factor."""
-        (first, taps), inputs, others = window_of(knobs), self._inputs, self._others
+        (first, taps), inputs, others = window_of(hyperparameters), self._inputs, self._others
         start, size = (first - self._span.delay) * inputs, others + taps * inputs + 1
         places = np.arange(size)
         places[others:] += start
@@ -148,33 +168,33 @@ class Evidence:
         matrix = self._gram.take(places, 0).take(places, 1)
 
         # Each tap over its deviation is `likeness` times the one before, plus something new.
-        likeness = math.tanh(knobs[SMOOTHNESS])
+        likeness = math.tanh(hyperparameters[SMOOTHNESS])
         novelty = 1 - likeness**2
-        precisions = (1 / novelty) / self._variances(knobs, likeness)
+        precisions = (1 / novelty) / self._variances(hyperparameters, likeness)
         entries, stride = matrix.ravel(), size + 1
         diagonal = entries[::stride]
         diagonal[:others] += self._precisions
         diagonal[others:-1] += precisions * (1 + likeness**2)
         diagonal[others : others + inputs] -= likeness**2 * precisions[:inputs]
         diagonal[-1 - inputs : -1] -= likeness**2 * precisions[-inputs:]
-        coupling = likeness * math.exp(-_rate(knobs, taps) / 2) * precisions[inputs:]
+        coupling = likeness * math.exp(-_rate(hyperparameters, taps) / 2) * precisions[inputs:]
         entries[others * stride + inputs * size :: stride][: len(coupling)] -= coupling
         log_precision = np.log(precisions).sum() + inputs * math.log(novelty)
 
         deviance, factor = self._deviance(matrix, log_precision + np.log(self._precisions).sum())
-        price = PRICE_OF_A_KNOB * (inputs + min(taps - 1, 2)) + _PRICE_OF_A_TAP * taps
-        return deviance + price + _price_of_delay(first), places, factor
+        penalty = HYPERPARAMETER_PENALTY * (inputs + min(taps - 1, 2)) + _TAP_PENALTY * taps
+        return deviance + penalty + _delay_penalty(first), places, factor
 
-    def _variances(self, knobs: Knobs, likeness: float) -> Array:
-        """The taps', scaled so that no other knob changes the power of the output."""
-        taps = window_of(knobs).taps
+    def _variances(self, hyperparameters: Hyperparameters, likeness: float) -> Array:
+        """The taps', scaled so that only their size changes the power of the output."""
+        taps = window_of(hyperparameters).taps
         lags = np.arange(taps)
-        roots = np.exp(lags * (-_rate(knobs, taps) / 2))
+        roots = np.exp(lags * (-_rate(hyperparameters, taps) / 2))
         shares = roots * roots
         pairs = shares.cumsum()[::-1] * roots * likeness**lags
         own = pairs[0] * self._covariances[0]
         powers = np.maximum(2 * (pairs @ self._covariances[:taps]) - own, 1e-3 * own)
-        return np.asarray(shares[:, None] * (np.exp(knobs[SIZES:]) / powers)).ravel()
+        return np.asarray(shares[:, None] * (np.exp(hyperparameters[SIZES:]) / powers)).ravel()
 
     def _deviance(self, matrix: Array, log_precision: float) -> tuple[float, Array]:
         """With the target as its last column, one Cholesky factor gives both terms."""
@@ -192,15 +212,18 @@ class Evidence:
         return float(self._count * (math.log(expected) + squares / expected))
 
 
-def _rate(knobs: Knobs, taps: int) -> float:
+def _rate(hyperparameters: Hyperparameters, taps: int) -> float:
     """At which the log of the variance falls, short of leaving floating point."""
-    return min(math.exp(-knobs[DECAY]), 60 / taps)
+    return min(math.exp(-hyperparameters[DECAY]), 60 / taps)
 
 
 def _pattern_search(
-    cost: Callable[[Knobs], float], point: Knobs, steps: list[float], finest: list[float]
-) -> Knobs:
-    """Strides along each knob in turn while that pays, then does it again with shorter steps."""
+    cost: Callable[[Hyperparameters], float],
+    point: Hyperparameters,
+    steps: list[float],
+    finest: list[float],
+) -> Hyperparameters:
+    """Hooke and Jeeves's search: along each axis while the cost falls, then with shorter steps."""
     for _ in range(12):
         before = cost(point)
         for place in reversed(range(len(point))):
@@ -215,5 +238,5 @@ def _pattern_search(
     return point
 
 
-def _moved(point: Knobs, place: int, stride: float) -> Knobs:
+def _moved(point: Hyperparameters, place: int, stride: float) -> Hyperparameters:
     return (*point[:place], point[place] + stride, *point[place + 1 :])

@@ -153,12 +153,14 @@ class RunningFit:
     ) -> Array:
         """The preconditioner takes each tap as either free or held by its prior."""
         strength = np.einsum("fii->i", information).real[:, None] / len(information)
-        freedom, inverse = strength / (strength + prior), np.linalg.inv(information)
+        degrees_of_freedom, inverse = strength / (strength + prior), np.linalg.inv(information)
         times = times or partial(self._times, information)
 
         def precondition(taps: Array) -> Array:
-            held = (1 - freedom) * taps / (strength + prior)
-            return np.asarray(freedom * self._times(inverse, freedom * taps) + held)
+            held = (1 - degrees_of_freedom) * taps / (strength + prior)
+            return np.asarray(
+                degrees_of_freedom * self._times(inverse, degrees_of_freedom * taps) + held
+            )
 
         return conjugate_gradients(
             lambda taps: times(taps) + prior * taps,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gmcc_cli.fit.data import Record
-from gmcc_cli.fit.fir.prior import Evidence, Knobs, first_knobs, window_of
+from gmcc_cli.fit.fir.prior import Evidence, Hyperparameters, first_hyperparameters, window_of
 from gmcc_cli.fit.structure import delay_penalty
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import Uncertainty, Window, convolved, gram_matrix
@@ -28,15 +28,15 @@ def most_taps(record: Record) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class ShortFilter:
-    """A `Filter` whose lags and prior are set by the hyperparameters `knobs`."""
+class ShortFir:
+    """A `Filter` whose lags and prior are set by its hyperparameters."""
 
     record: Record
-    knobs: Knobs
+    hyperparameters: Hyperparameters
     moves_lags: bool
     weights: Array
     output: Array
-    rest: Array
+    initial_input: Array
     at_rest: complex = 0.0
     """The output for inputs at their initial level."""
     complexity: float = 0.0
@@ -45,39 +45,44 @@ class ShortFilter:
     """The Cholesky factor of the posterior precision of the offset and the taps."""
 
     @classmethod
-    def at(cls, record: Record, window: Window, moves_lags: bool = True) -> "ShortFilter":
+    def at(cls, record: Record, window: Window, moves_lags: bool = True) -> "ShortFir":
         """A filter of zeros, from which to start."""
         inputs, silence = record.x.shape[1], np.zeros_like(record.desired)
-        weights, knobs = np.zeros((inputs, window.taps), silence.dtype), first_knobs(window, inputs)
-        return cls(record, knobs, moves_lags, weights, silence, record.initial_inputs[0])
+        weights, hyperparameters = (
+            np.zeros((inputs, window.taps), silence.dtype),
+            first_hyperparameters(window, inputs),
+        )
+        return cls(record, hyperparameters, moves_lags, weights, silence, record.initial_inputs[0])
 
     @property
     def window(self) -> Window:
-        return window_of(self.knobs)
+        return window_of(self.hyperparameters)
 
-    def updated(self, weighting: Weighting) -> "ShortFilter":
+    def updated(self, weighting: Weighting) -> "ShortFir":
         """The hyperparameters and the initial input of greatest evidence, and the taps for them."""
         record, span = self.record, self._span()
         levels = record.initial_inputs
         evidences = [self._evidence(weighting, span, level) for level in levels]
         is_near = self.factor is not None and self.window.taps > 1
-        knobs, tried = self.knobs, list[Evidence]()
+        hyperparameters, tried = self.hyperparameters, list[Evidence]()
         # Hyperparameters that were found for the wrong initial input have adapted to it.
-        while (evidence := min(evidences, key=lambda each: each.deviance(knobs))) not in tried:
+        while (
+            evidence := min(evidences, key=lambda each: each.deviance(hyperparameters))
+        ) not in tried:
             tried.append(evidence)
-            own = evidence.best(self.knobs, moves_lags=self.moves_lags, is_near=is_near)
-            knobs = min(knobs, own, key=evidence.deviance)
-        posterior, first = evidence.posterior(knobs), window_of(knobs).delay
+            own = evidence.best(self.hyperparameters, moves_lags=self.moves_lags, is_near=is_near)
+            hyperparameters = min(hyperparameters, own, key=evidence.deviance)
+        posterior, first = evidence.posterior(hyperparameters), window_of(hyperparameters).delay
         return replace(
             self,
-            knobs=knobs,
+            hyperparameters=hyperparameters,
             weights=posterior.coefficients[1:].reshape(-1, len(self.weights)).T,
-            rest=levels[evidences.index(evidence)],
+            initial_input=levels[evidences.index(evidence)],
             at_rest=posterior.coefficients[0].item(),
             complexity=posterior.complexity
             + _FIR_PENALTY
             + float(delay_penalty(first, record.length) - delay_penalty(first)),
-            evidence=evidence.deviance_without_taps() - evidence.deviance(knobs),
+            evidence=evidence.deviance_without_taps() - evidence.deviance(hyperparameters),
             factor=posterior.factor,
         ).on(record)
 
@@ -86,16 +91,16 @@ class ShortFilter:
         return self.window.delay + int(np.abs(self.weights).sum(0).argmax())
 
     @property
-    def freedom(self) -> float:
+    def degrees_of_freedom(self) -> float:
         return self.weights.size
 
-    def on(self, record: Record) -> "ShortFilter":
-        x = record.inputs(self.window, self.rest)
+    def on(self, record: Record) -> "ShortFir":
+        x = record.inputs(self.window, self.initial_input)
         return replace(self, record=record, output=convolved(x, self.weights) + self.at_rest)
 
     @property
     def offset(self) -> complex:
-        offset: complex = (self.at_rest - self.weights.sum(1) @ self.rest).item()
+        offset: complex = (self.at_rest - self.weights.sum(1) @ self.initial_input).item()
         return offset
 
     def uncertainty(self) -> Uncertainty:
@@ -116,9 +121,9 @@ class ShortFilter:
 
     def _evidence(self, weighting: Weighting, span: Window, level: Array) -> Evidence:
         record, whiten = self.record, weighting.whiten
-        usable, ones = record.sound_rows(span), np.ones((record.length, 1))
+        usable, ones = record.usable_rows(span), np.ones((record.length, 1))
         x, weights = whiten(record.inputs(span, level)), weighting.weights * usable
         gram = gram_matrix(whiten(ones), x, weighting.target, weights)
         prior = np.array([_OFFSET_VARIANCE * (1 + power(level).sum())])
         count = weighting.count * float(np.mean(usable))
-        return Evidence(gram, prior, span, count, weighting.least_variance, self.knobs)
+        return Evidence(gram, prior, span, count, weighting.least_variance, self.hyperparameters)

@@ -15,7 +15,7 @@ from gmcc_cli.core import Settings, divided
 from gmcc_cli.fit.estimate import Estimate, estimate
 from gmcc_cli.fit.nonlinear.basis import SPARE_LAGS, Basis, filtered
 from gmcc_cli.fit.nonlinear.model import Nonlinear
-from gmcc_cli.fit.regression import Regression, excerpt, lined_up
+from gmcc_cli.fit.ridge import Regression, excerpt, lined_up
 from gmcc_cli.lti import Window, convolved, free_responses_of, shifted
 from gmcc_cli.signals import Array, find_dropouts, padded_slice, zero_filled
 

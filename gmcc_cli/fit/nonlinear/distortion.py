@@ -6,7 +6,7 @@ import numpy as np
 
 from gmcc_cli.fit.estimate import Estimate
 from gmcc_cli.fit.nonlinear.basis import SPARE_LAGS, Basis, filtered
-from gmcc_cli.fit.regression import Regression, excerpt, lined_up
+from gmcc_cli.fit.ridge import Regression, excerpt, lined_up
 from gmcc_cli.lti import Window
 from gmcc_cli.signals import Array, decibels
 

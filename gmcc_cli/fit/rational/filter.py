@@ -40,7 +40,7 @@ class RationalFilter:
         return self.solution.structure
 
     def regression(self, weighting: Weighting) -> Regression:
-        return Regression(self.record, weighting, self.record.sound_rows(self.structure.lags))
+        return Regression(self.record, weighting, self.record.usable_rows(self.structure.lags))
 
     def updated(self, weighting: Weighting) -> "RationalFilter":
         """The best poles for these weights, then the best start and lags."""
@@ -58,11 +58,11 @@ class RationalFilter:
         return self.solution.complexity
 
     @property
-    def freedom(self) -> float:
+    def degrees_of_freedom(self) -> float:
         return self.solution.taps + self.structure.order
 
     @property
-    def rest(self) -> Array:
+    def initial_input(self) -> Array:
         return self.structure.initial_input
 
     @cached_property
@@ -73,7 +73,9 @@ class RationalFilter:
         """
         solution, regression, structure = self.solution, self.solution.regression, self.structure
         free = [solution.whitened[:, :1]]
-        if structure.has_state or not np.array_equal(self.rest, self.record.initial_inputs[0]):
+        if structure.has_state or not np.array_equal(
+            self.initial_input, self.record.initial_inputs[0]
+        ):
             blocks = (regression.free_responses(structure, input) for input in structure.branches)
             free.append(regression.whitened(*blocks))
         return float(regression.misfit(power(regression.triangle(*free)[-1, -1])) - solution.cost)
@@ -111,12 +113,14 @@ class RationalFilter:
     @property
     def offset(self) -> complex:
         """The output for inputs at their level."""
-        offset: complex = (self.solution.coefficients[0] - self.weights.sum(1) @ self.rest).item()
+        offset: complex = (
+            self.solution.coefficients[0] - self.weights.sum(1) @ self.initial_input
+        ).item()
         return offset
 
     def on(self, record: Record) -> "RationalFilter":
         """With its output for other rows, which lacks the response to a fitted initial state."""
-        output = convolved(record.inputs(self.window, self.rest), self.weights)
+        output = convolved(record.inputs(self.window, self.initial_input), self.weights)
         return replace(self, record=record, output=output + self.solution.coefficients[0])
 
     def uncertainty(self) -> Uncertainty:

@@ -17,15 +17,15 @@ from gmcc_cli.fit.diagnosis import (
 )
 from gmcc_cli.fit.estimate import Estimate, estimate
 from gmcc_cli.fit.exact import LEAST_SQUARES
-from gmcc_cli.fit.fir.filter import LongFilter
+from gmcc_cli.fit.fir.filter import LongFir
 from gmcc_cli.fit.modal import fit_modes
 from gmcc_cli.fit.nonlinear.alternation import fit_powers
 from gmcc_cli.fit.nonlinear.distortion import find_distortion
-from gmcc_cli.fit.polish import profile
 from gmcc_cli.fit.results.identification import Identification
 from gmcc_cli.fit.results.passes import adapt, plan_bare
 from gmcc_cli.fit.results.scoring import explained_share, replay
 from gmcc_cli.fit.results.validation import Score, compare, validated, validation_rows
+from gmcc_cli.fit.tuning import profile
 from gmcc_cli.lti import Response, modes_of
 from gmcc_cli.signals import (
     EXCERPT_ROWS,
@@ -158,7 +158,7 @@ def _in_batch(
     compared = validated(fit, found.window, kernel)
     errors = profile(fit)
     predicted = decibels(errors.variance(LEAST_SQUARES), errors.variance(fit.kernel))
-    uncertainty, output = found.uncertainty(), found.output()
+    uncertainty, output = found.uncertainty, found.output()
     return Identification(
         response=found.response,
         algorithm="batch",
@@ -230,9 +230,7 @@ def _by_adapting(x: Array, d: Array, settings: Settings, progress: Progress) -> 
     lined_up = Alignment(drift_ppm=plan.drift_ppm).lined_up(x[:rows], d[:rows])
     record = Record.of(*lined_up).at(slice(0, rows))
     output = (output - record.d_level) / record.d_unit
-    compared = compare(
-        LongFilter.at(record, plan.window), plan.window, hidden, output, filter.kernel
-    )
+    compared = compare(LongFir.at(record, plan.window), plan.window, hidden, output, filter.kernel)
     residual = response.apply(x, len(d))
     return Identification(
         response=response,

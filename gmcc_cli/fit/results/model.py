@@ -90,7 +90,7 @@ def _first_move(x: Array) -> int:
 
     totals = np.cumsum([0, *(energy(rows).sum() for rows in parts)])
     k = int(np.searchsorted(totals[1:], least := _BEGUN * totals[-1]))
-    return parts[k].start + int(np.searchsorted(np.cumsum(energy(parts[k])), least - totals[k]))
+    return int(parts[k].start + np.searchsorted(np.cumsum(energy(parts[k])), least - totals[k]))
 
 
 class Model(NamedTuple):

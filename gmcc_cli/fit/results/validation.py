@@ -7,9 +7,8 @@ import numpy as np
 
 from gmcc_cli.core import Kernel
 from gmcc_cli.fit.exact import LEAST_SQUARES, fixed_point
-from gmcc_cli.fit.irls import Filter, Fit, noise_left
+from gmcc_cli.fit.irls import Filter, Fit, as_long, noise_left
 from gmcc_cli.fit.rational.filter import RationalFilter
-from gmcc_cli.fit.search import as_long
 from gmcc_cli.lti import Window
 from gmcc_cli.signals import Array, decibels, power
 
@@ -77,7 +76,7 @@ def validation_rows(rows: int, taps: int) -> Array:
 def _output_without(fit: Fit, hidden: Array) -> Array:
     """The output of the same structure, fitted without the hidden rows."""
     filter = replace(fit.filter, record=fit.record.without(hidden), moves_lags=False)
-    blind = Fit(filter, noise_left(filter, fit.noise), fit.kernel).settled(1)
+    blind = Fit(filter, noise_left(filter, fit.noise), fit.kernel).refined(1)
     return blind.filter.output + blind.noise.mean
 
 
@@ -89,7 +88,7 @@ def compare(
     The kernel, in the desired signal's own units, says which of the output's errors are outliers.
     """
     record = start.record
-    usable = ~np.isnan(record.desired) & record.sound_rows(window)
+    usable = ~np.isnan(record.desired) & record.usable_rows(window)
     judged = hidden & usable
     if not judged.any() or not (usable & ~hidden).any():
         return Comparison(Score(np.nan, np.nan), Score(np.nan, np.nan), None, 0.0)
@@ -111,7 +110,7 @@ def compare(
 
     # Beyond the noise, a fit's error is about its degrees of freedom over the rows that it used.
     ours, plains = (power(d - y)[inliers & hidden].sum() for y in (output, plain.output))
-    excess = ours * min(start.freedom / np.count_nonzero(usable & ~hidden), 1)
+    excess = ours * min(start.degrees_of_freedom / np.count_nonzero(usable & ~hidden), 1)
     gain = decibels(excess + max(plains - ours, 0), excess)
     return Comparison(own, theirs, plain.weights * (record.d_unit / record.x_unit[:, None]), gain)
 

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from gmcc_cli.fit.data import Record
-from gmcc_cli.fit.fir.filter import LongFilter
+from gmcc_cli.fit.fir.filter import LongFir
 from gmcc_cli.fit.irls import Fit, noise_left
-from gmcc_cli.fit.starts import lead_in, plain_weighting
+from gmcc_cli.fit.selection.starts import lead_in, white_weighting
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import Window
 from gmcc_cli.noise import FRAME, Noise
@@ -43,9 +43,9 @@ def fit_fir(record: Record) -> Fit:
     Otherwise the error that a slam in one take leaves in the others would pass for their noise.
     """
     taps = max(record.length // 32, 256)
-    filter = LongFilter.at(record, Window(lead_in(record.lag, min(taps // 8, 256)), taps))
-    trusted = _impulse_response_rows(record)
-    weighting = plain_weighting(record).trusting(trusted)
+    filter = LongFir.at(record, Window(lead_in(record.lag, min(taps // 8, 256)), taps))
+    response_rows = _impulse_response_rows(record)
+    weighting = white_weighting(record).including(response_rows)
     level = np.inf
     for done in range(_MOST_ROUNDS):
         filter = filter.updated(weighting)
@@ -59,8 +59,8 @@ def fit_fir(record: Record) -> Fit:
         typical = median(noise.variances[rows], power(filter.output[rows] - filter.offset))
         if level > last_level / _LEAST_FALL and floor < typical:
             break
-        weighting = _soft_weighting(filter, noise, floor).trusting(trusted)
-    return Fit(filter, noise_left(filter)).settled()
+        weighting = _soft_weighting(filter, noise, floor).including(response_rows)
+    return Fit(filter, noise_left(filter)).refined()
 
 
 def _impulse_response_rows(record: Record) -> Array | bool:
@@ -68,7 +68,7 @@ def _impulse_response_rows(record: Record) -> Array | bool:
     if not record.has_few_edges:
         return False
     sizes = Noise.with_whitener(record.desired, np.ones(1), record.floor**2).sizes
-    return record.trusted(record.lag) | (sizes < (2 * _SOFT_LIMIT) ** 2)
+    return record.response_rows(record.lag) | (sizes < (2 * _SOFT_LIMIT) ** 2)
 
 
 def _whitener(residual: Array, weighting: Weighting) -> Array:
@@ -79,7 +79,7 @@ def _whitener(residual: Array, weighting: Weighting) -> Array:
     return np.array([1, -pole]) if abs(pole) > _WANDERING else np.ones(1)
 
 
-def _soft_weighting(filter: LongFilter, noise: Noise, floor: float) -> Weighting:
+def _soft_weighting(filter: LongFir, noise: Noise, floor: float) -> Weighting:
     """The level is averaged over a frame, since the solver's preconditioner sees no finer one."""
     record = filter.record
     reach = min(FRAME, record.length // 32)

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gmcc_cli.fit.data import Record
-from gmcc_cli.fit.fir.filter import LongFilter
-from gmcc_cli.fit.fir_start import fit_fir
+from gmcc_cli.fit.fir.filter import LongFir
 from gmcc_cli.fit.irls import Fit, best_of
-from gmcc_cli.fit.search import is_explained, is_worth_searching
+from gmcc_cli.fit.rational.scan import strongest_tap
+from gmcc_cli.fit.selection.long_start import fit_fir
+from gmcc_cli.fit.selection.select import is_explained
+from gmcc_cli.fit.selection.starts import first_weighting
 from gmcc_cli.signals import Array, centre, deviation
 
 _LEAST_ROWS, _START_ROWS, _MOST_ROWS = 500, 1000, 1 << 16
@@ -45,11 +47,13 @@ def better_part(fit: Fit, record: Record) -> Part | None:
         before = _spread(part.desired - fit.filter.on(part).output)
         if before < _spread(part.desired) / 3:
             continue
-        if not is_worth_searching(part, (shared := fit.on(part)).noise, _STRONGEST_TAP):
+        weighting = first_weighting(part, (shared := fit.on(part)).noise.invariant)
+        tap = max(strongest_tap(part, weighting, input) for input in range(part.x.shape[1]))
+        if not tap.is_significant or tap.gain < _STRONGEST_TAP * part.length:
             continue
         own = fit_fir(part)
-        if not isinstance(fit.filter, LongFilter):
-            own = best_of([own, shared.settled(_ROUNDS)])
+        if not isinstance(fit.filter, LongFir):
+            own = best_of([own, shared.refined(_ROUNDS)])
         after = _spread(part.desired - own.filter.output)
         is_far_better = (
             after < 0.7 * before and before**2 - after**2 > _spread(own.filter.output) ** 2 / 4

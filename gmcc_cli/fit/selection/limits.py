@@ -1,9 +1,13 @@
 """Fits a response into the taps and the delay that the user gave."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gmcc_cli.core import Settings
-from gmcc_cli.fit.irls import Fit
+from gmcc_cli.fit.data import Record
+from gmcc_cli.fit.fir.short import ShortFir, most_taps
+from gmcc_cli.fit.irls import Fit, as_long, refine
 from gmcc_cli.lti import Window, convolved
 from gmcc_cli.signals import moving_sum, power
 
@@ -21,6 +25,15 @@ def chosen_window(free: Fit, settings: Settings) -> Window:
     least, undelayed = _lost(free, best), _lost(free, Window(0, taps))
     is_as_good = undelayed < min(1.05 * least + 0.05, least + _lost(free, Window(0, 0)) / 10)
     return Window(0, taps) if is_as_good else best
+
+
+def confined(record: Record, window: Window, start: Fit) -> Fit:
+    """Taps alone, at just these lags."""
+    if window.taps <= most_taps(record):
+        return refine(ShortFir.at(record, window, moves_lags=False), start.invariant_weighting)
+    return refine(
+        replace(as_long(start.filter).over(window), moves_lags=False), start.invariant_weighting
+    )
 
 
 def outlasting_warnings(free: Fit, window: Window) -> list[str]:

@@ -8,7 +8,7 @@ from gmcc_cli.align import Alignment, align
 from gmcc_cli.core import Settings
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.irls import Fit, output_on
-from gmcc_cli.fit.search import is_explained, search
+from gmcc_cli.fit.selection.select import is_explained, select
 from gmcc_cli.fit.weighting import SEARCH_KERNEL
 from gmcc_cli.signals import EXCERPT_ROWS, Array, bridge, centre, find_spikes, power, spans
 
@@ -22,7 +22,7 @@ _MINOR = 0.05
 _GLITCH_PENALTY = 2.0
 
 
-class Opening(NamedTuple):
+class FirstFit(NamedTuple):
     """`fit` is to an excerpt of `record`, whose input has its `glitches` interpolated."""
 
     alignment: Alignment
@@ -32,7 +32,7 @@ class Opening(NamedTuple):
     glitches: Array | None = None
 
 
-def opening(x: Array, d: Array, settings: Settings) -> Opening:
+def first_fit(x: Array, d: Array, settings: Settings) -> FirstFit:
     """The fit is repeated while its residual shows a finer drift or carrier offset."""
     alignment = align(x, d, settings.delay, settings.drift_ppm)
     found = _repaired_if_better(x, d, alignment, settings)
@@ -40,19 +40,19 @@ def opening(x: Array, d: Array, settings: Settings) -> Opening:
         if not (finer := _finer(found)):
             break
         record = _record(x, d, finer, found.glitches, settings, like=found.record)
-        fit = found.fit.on(_excerpt(record, settings)).settled()
+        fit = found.fit.on(_excerpt(record, settings)).refined()
         if fit.scale >= found.fit.scale:
             break
         found = found._replace(alignment=finer, record=record, fit=fit)
     return found
 
 
-def _repaired_if_better(x: Array, d: Array, alignment: Alignment, settings: Settings) -> Opening:
+def _repaired_if_better(x: Array, d: Array, alignment: Alignment, settings: Settings) -> FirstFit:
     """Spikes in the input stay unless the desired signal is clearly better explained without."""
 
-    def searched(record: Record, glitches: Array | None = None) -> Opening:
-        fit = search(_excerpt(record, settings))
-        return Opening(alignment, record, fit, is_explained(fit), glitches)
+    def searched(record: Record, glitches: Array | None = None) -> FirstFit:
+        fit = select(_excerpt(record, settings))
+        return FirstFit(alignment, record, fit, is_explained(fit), glitches)
 
     (spikes, share), record = _spikes(x), _record(x, d, alignment, None, settings)
     if share < _HARMLESS:
@@ -63,14 +63,14 @@ def _repaired_if_better(x: Array, d: Array, alignment: Alignment, settings: Sett
         found, without = searched(record), without.in_units_of(record)
         fit = found.fit.on(without.at(found.fit.record.rows))
         if found.explains and fit.criterion + penalty < found.fit.criterion:
-            return Opening(alignment, without, fit.settled(), True, spikes)
+            return FirstFit(alignment, without, fit.refined(), True, spikes)
         return found
     if not (repaired := searched(without, spikes)).explains:
         return searched(record)
-    fit = search(record.at(repaired.fit.record.rows))
+    fit = select(record.at(repaired.fit.record.rows))
     if repaired.fit.criterion + penalty < fit.criterion:
         return repaired
-    return Opening(alignment, record, fit, is_explained(fit))
+    return FirstFit(alignment, record, fit, is_explained(fit))
 
 
 def _excerpt(record: Record, settings: Settings) -> Record:
@@ -106,7 +106,7 @@ def _record(
     return record.in_units_of(like) if like else record
 
 
-def _finer(found: Opening) -> Alignment | None:
+def _finer(found: FirstFit) -> Alignment | None:
     """On a long recording, evenly spaced pieces show the rates as well as all rows would."""
     record, alignment, filter = found.record, found.alignment, found.fit.filter
     stride = 1 if alignment.slips or alignment.carrier else max(len(record.d) // _RATE_ROWS, 1)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gmcc_cli.fit.data import Record
-from gmcc_cli.fit.fir.short import ShortFilter, most_taps
+from gmcc_cli.fit.fir.short import ShortFir, most_taps
 from gmcc_cli.fit.irls import Filter, Fit, best_of, noise_left
 from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.fit.rational.optimise import with_best_start
@@ -19,7 +19,7 @@ from gmcc_cli.fit.rational.regression import Regression, cheapest
 from gmcc_cli.fit.rational.scan import strongest_tap
 from gmcc_cli.fit.rational.starts import common_poles, first_order, with_new_branch
 from gmcc_cli.fit.rational.stepwise import MOST_ORDER, with_next_orders
-from gmcc_cli.fit.starts import first_weighting, lead_in, plain_weighting
+from gmcc_cli.fit.selection.starts import first_weighting, lead_in, white_weighting
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import Window, modes_in
 from gmcc_cli.noise import OUTLIER_DEVIATIONS, Noise
@@ -67,10 +67,10 @@ def prediction_error_start(search: Search) -> Iterator[Candidate]:
     """First-order branches, with all of the desired signal first taken for noise."""
     record, noise = search.record, search.null.noise
     weighting = first_weighting(record, noise)
-    scanned = first_weighting(record, noise.invariant).trusting(record.has_few_edges)
+    scanned = first_weighting(record, noise.invariant).including(record.has_few_edges)
     start = first_order(Regression(record, weighting), scanned, has_poles=record.poles != 0)
     filter = RationalFilter.of(start)
-    yield Candidate(filter, weighting.trusting(record.trusted(filter.structure.lags.delay)))
+    yield Candidate(filter, weighting.including(record.response_rows(filter.structure.lags.delay)))
 
 
 def start_on_differences(search: Search) -> Iterator[Candidate]:
@@ -92,8 +92,8 @@ def output_error_start(search: Search) -> Iterator[Candidate]:
     may_hide_input = record.x.shape[1] > 1 and not fit.noise.is_white
     if record.poles == 0 or not (may_hide_system or may_hide_input):
         return
-    is_outlier = fit.noise.is_outlier & ~record.trusted(max(record.lag, 0))
-    white = plain_weighting(record).trusting(True).without(is_outlier)
+    is_outlier = fit.noise.is_outlier & ~record.response_rows(max(record.lag, 0))
+    white = white_weighting(record).including(True).without(is_outlier)
     regression = Regression(record, white.thinned(_OUTPUT_ERROR_ROWS, _INDEPENDENT_ROWS))
     starts = [common_poles(regression, order) for order in (1, 2)[: record.poles or 2]]
     solution = cheapest([regression.solve(_rational(fit).structure), *starts])
@@ -118,16 +118,16 @@ def short_firs(search: Search) -> Iterator[Candidate]:
     starts, sums = dict[int, Weighting](), np.cumsum(np.abs(best.filter.weights).sum(0))
     if is_poor := best.noise.total_variance > null.total_variance / 10:
         weighting = first_weighting(record, null.invariant)
-        tap = strongest_tap(record, weighting.trusting(record.has_few_edges), 0)
+        tap = strongest_tap(record, weighting.including(record.has_few_edges), 0)
         lags = 0, record.lag, tap.lag if tap.is_significant else 0
-        starts = {lag: weighting.trusting(record.trusted(lag)) for lag in lags}
+        starts = {lag: weighting.including(record.response_rows(lag)) for lag in lags}
     if np.searchsorted(sums, 0.9 * sums[-1]) < most_taps(record):
-        starts[best.filter.peak_lag] = best.invariant_weighting.lenient(_GROSS_DEVIATIONS)
+        starts[best.filter.peak_lag] = best.invariant_weighting.softened(_GROSS_DEVIATIONS)
     taps = min(_FIRST_TAPS, most_taps(record))
     for first, weighting in {lead_in(lag, taps // 4): each for lag, each in starts.items()}.items():
-        yield Candidate(ShortFilter.at(record, Window(first, taps)), weighting, 1)
+        yield Candidate(ShortFir.at(record, Window(first, taps)), weighting, 1)
     if starts:
-        fir = best_of(search.of_kind(ShortFilter))
+        fir = best_of(search.of_kind(ShortFir))
         is_unfinished = is_poor and not fir.noise.is_white and fir.filter.evidence > _CLOSE
         if fir.criterion < best.criterion + _CLOSE or is_unfinished:
             yield Candidate(fir.filter, fir.weighting, 10)
@@ -166,7 +166,7 @@ def _refinements(fit: Fit, search: Search) -> Iterator[Candidate]:
     fit = best_of(steps) if search.record.poles is None else steps[-1]
     # A tap that shows in few rows is lost once those are taken for outliers, so they count again.
     longer = replace(_rational(fit), spare_taps=_SPARE_TAPS)
-    yield Candidate(longer, fit.weighting.lenient(_GROSS_DEVIATIONS))
+    yield Candidate(longer, fit.weighting.softened(_GROSS_DEVIATIONS))
 
     fit = best_of([fit, search.fits[-1]])
     final = _rational(fit).structure._replace(has_final_poles=True)
@@ -180,7 +180,7 @@ def _stepwise(fit: Fit, search: Search) -> Iterator[Candidate]:
     record = search.record
     slack = _SLACK * (record.has_few_edges and not fit.noise.is_white)
     for _ in range(2 * max(MOST_ORDER, record.poles or 0)):
-        weighting = fit.weighting.lenient(OUTLIER_DEVIATIONS)
+        weighting = fit.weighting.softened(OUTLIER_DEVIATIONS)
         start = _rational(fit).regression(weighting).solve(_rational(fit).structure)
         if (solution := with_next_orders(start, fit.invariant_weighting, slack)) is start:
             return

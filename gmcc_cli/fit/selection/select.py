@@ -4,23 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from gmcc_cli.fit.candidates import STAGES, Search
 from gmcc_cli.fit.data import Record
-from gmcc_cli.fit.fir.filter import LongFilter
-from gmcc_cli.fit.fir.short import ShortFilter, most_taps
-from gmcc_cli.fit.fir_start import fit_fir
-from gmcc_cli.fit.irls import Filter, Fit, best_of, settle
+from gmcc_cli.fit.fir.filter import LongFir
+from gmcc_cli.fit.fir.short import ShortFir, most_taps
+from gmcc_cli.fit.irls import Fit, as_long, best_of, refine
 from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.fit.rational.regression import Regression
-from gmcc_cli.fit.rational.scan import strongest_tap
-from gmcc_cli.fit.starts import first_weighting
+from gmcc_cli.fit.selection.candidates import STAGES, Search
+from gmcc_cli.fit.selection.long_start import fit_fir
 from gmcc_cli.fit.structure import Structure
 from gmcc_cli.fit.weighting import Weighting
-from gmcc_cli.lti import Window
 from gmcc_cli.noise import Noise, with_drift
-from gmcc_cli.signals import power
 
-SHORT_ROWS, _FAST_ROWS = 1 << 14, 6000
+_SLOW_ROWS, _FAST_ROWS = 1 << 14, 6000
 """Compact models are sought on an excerpt of so many samples; fewer where nothing moves slowly."""
 _LEAST_LONG_ROWS = 1024
 _MOST_COMPACT = 1000
@@ -32,18 +28,18 @@ _LITTLE = 0.05
 """The share of the detrended variance that no few coefficients reach by chance."""
 
 
-def search(record: Record, *, is_long: bool = False) -> Fit:
-    """The fit of least criterion, with its rivals. `is_long` allows only the long FIR."""
+def select(record: Record) -> Fit:
+    """The fit of least criterion, with its rivals."""
     long = fit_fir(record) if record.length >= _LEAST_LONG_ROWS and not record.poles else None
-    if long and (is_long or not _may_be_compact(long)):
+    if long and not _may_be_compact(long):
         return long
 
     measured = max(float(np.mean(~np.isnan(record.desired))), 1 / 16)
-    excerpt = record.excerpt(round((SHORT_ROWS if record.is_slow else _FAST_ROWS) / measured))
+    excerpt = record.excerpt(round((_SLOW_ROWS if record.is_slow else _FAST_ROWS) / measured))
     search = Search(_null_model(excerpt), long if excerpt is record else None)
     for stage in STAGES:
         for candidate in stage(search):
-            search.fits.append(settle(*candidate))
+            search.fits.append(refine(*candidate))
 
     fits = [fit for fit in search.fits if _has_given_order(fit)] or search.fits
     best = _on_whole(best_of(fits), record, long)
@@ -64,9 +60,9 @@ def is_explained(fit: Fit) -> bool:
     if fit.rivals and fit.rivals[0].record.rows == record.rows:
         null = fit.rivals[0].noise
     elif fit.noise is fit.noise.invariant:
-        null = record.unexplained
+        null = record.null_noise
     else:
-        null = with_drift(record.desired, record.unexplained, fit.noise)
+        null = with_drift(record.desired, record.null_noise, fit.noise)
     least = _SIGNIFICANT * (1 if record.is_slow else 2)
     return record.criterion(null) - fit.criterion > least or _follows_closely(fit, null)
 
@@ -74,16 +70,16 @@ def is_explained(fit: Fit) -> bool:
 def _follows_closely(fit: Fit, null: Noise) -> bool:
     """Whether the filter leaves so little of the desired signal that no noise model matters."""
     filter, rows = fit.filter, fit.record.length
-    if isinstance(filter, LongFilter) and filter.evidence > 100 * rows:  # as after a sweep
+    if isinstance(filter, LongFir) and filter.evidence > 100 * rows:  # as after a sweep
         return True
     has_state = isinstance(filter, RationalFilter) and filter.structure.has_state
-    is_compact = filter.freedom < rows / 20 and not has_state
+    is_compact = filter.degrees_of_freedom < rows / 20 and not has_state
     return is_compact and fit.noise.detrended_variance < _LITTLE * null.detrended_variance
 
 
 def _null_model(record: Record) -> Fit:
     """An offset and noise alone."""
-    noises = [record.unexplained]
+    noises = [record.null_noise]
     while len(noises) < 2 or (len(noises) < 5 and noises[-1].criterion < noises[-2].criterion - 2):
         noises.append(record.noise_in(record.desired, noises[-1]))
     noise = with_drift(record.desired, min(noises, key=lambda each: each.criterion))
@@ -92,7 +88,10 @@ def _null_model(record: Record) -> Fit:
 
 
 def _may_be_compact(long: Fit) -> bool:
-    if long.record.has_few_edges or long.filter.freedom <= _MOST_COMPACT * long.record.x.shape[1]:
+    if (
+        long.record.has_few_edges
+        or long.filter.degrees_of_freedom <= _MOST_COMPACT * long.record.x.shape[1]
+    ):
         return True
     return long.filter.window.taps > long.record.length / 2 or not is_explained(long)
 
@@ -108,37 +107,13 @@ def _on_whole(fit: Fit, record: Record, long: Fit | None) -> Fit:
         rows = fit.record.length
         # The long FIR has seen the excerpt too, which flatters it there.
         margin = (
-            _SIGNIFICANT + rows * (0.01 + 3 * long.filter.freedom / record.length) if long else 0
+            _SIGNIFICANT + rows * (0.01 + 3 * long.filter.degrees_of_freedom / record.length)
+            if long
+            else 0
         )
         if long and fit.noise.criterion > long.on(fit.record).noise.criterion + margin:
             return long
-        if isinstance(fit.filter, ShortFilter) and fit.filter.window.taps > most_taps(record):
+        if isinstance(fit.filter, ShortFir) and fit.filter.window.taps > most_taps(record):
             fit = replace(fit, filter=as_long(fit.filter))
-        fit = fit.on(record).settled(2)
+        fit = fit.on(record).refined(2)
     return best_of([long, fit]) if long else fit
-
-
-def is_worth_searching(record: Record, noise: Noise, share: float = 0.0) -> bool:
-    """Whether one tap, at any lag, would explain this share of the noise, and more than chance."""
-    weighting = first_weighting(record, noise.invariant)
-    gain = max(strongest_tap(record, weighting, input).gain for input in range(record.x.shape[1]))
-    return gain > 2 * _SIGNIFICANT + share * record.length
-
-
-def confined(record: Record, window: Window, start: Fit) -> Fit:
-    """Taps alone, at just these lags."""
-    kind = ShortFilter if window.taps <= most_taps(record) else LongFilter
-    weighting = start.invariant_weighting
-    filter: Filter = kind.at(record, window, moves_lags=False)
-    if kind is LongFilter:
-        filter = replace(as_long(start.filter).over(window), moves_lags=False)
-    return settle(filter, weighting)
-
-
-def as_long(filter: Filter) -> LongFilter:
-    if isinstance(filter, LongFilter):
-        return filter
-    weights = filter.weights
-    start = LongFilter.at(filter.record, filter.window, filter.moves_lags)
-    start = replace(start, output=filter.output, rest=filter.rest, offset=filter.offset)
-    return replace(start, weights=weights, variances=power(weights))

@@ -8,15 +8,15 @@ from gmcc_cli.noise import Noise
 
 
 def first_weighting(record: Record, noise: Noise) -> Weighting:
-    """Before there is a filter, the loud stretches of the desired signal may be its response."""
+    """Equal weights but for outliers, since the loud stretches may be the response."""
     weighting = Weighting.of(noise.steadied(), np.zeros_like(record.desired), lag=record.lag)
-    return weighting.trusting(~noise.is_outlier)
+    return weighting.including(~noise.is_outlier)
 
 
-def plain_weighting(record: Record) -> Weighting:
+def white_weighting(record: Record) -> Weighting:
     return first_weighting(record, Noise.plain(record.desired, record.floor))
 
 
 def lead_in(peak: int, most: int) -> int:
-    """A first lag somewhat before the peak, but not before the cause unless the peak is too."""
+    """A first lag somewhat before the peak, but not negative unless the peak is too."""
     return max(peak - most, 0) if peak >= 0 else peak - most

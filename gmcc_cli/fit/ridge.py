@@ -8,7 +8,7 @@ import numpy as np
 from gmcc_cli.fit.estimate import Estimate
 from gmcc_cli.fit.fir.hyperparameters import mackay_variance
 from gmcc_cli.noise import CHANCE, OUTLIER_DEVIATIONS, Noise, noise_left
-from gmcc_cli.signals import Array, centre, liveliest, power
+from gmcc_cli.signals import Array, centre, most_active, power
 
 _LEAST_RIDGE, _MOST_RIDGE = 1e-12, 1e12
 _RIDGE_UPDATES = 12
@@ -75,7 +75,7 @@ def excerpt(linear: Estimate, lag: int, length: int) -> slice:
     if len(record.d) <= length:
         return slice(0, len(record.d))
     first = max(min(max(lag, fitted.start), fitted.stop - length), 0)
-    rows = liveliest(record.x[max(first - lag, 0) :], record.d[first : fitted.stop], length)
+    rows = most_active(record.x[max(first - lag, 0) :], record.d[first : fitted.stop], length)
     return slice(first + rows.start, first + rows.stop)
 
 
@@ -86,8 +86,10 @@ def _ridge(gram: Array, moments: Array, groups: Array) -> Array:
     penalties = np.where(groups > 0, 1e-3, _LEAST_RIDGE)
     for _ in range(_RIDGE_UPDATES if groups.any() else 0):
         covariance = np.linalg.inv(gram + np.diag(penalties))
-        freedom = np.bincount(groups, 1 - penalties * covariance.diagonal().real)
-        variances = mackay_variance(np.bincount(groups, power(covariance @ moments)), freedom)
+        degrees_of_freedom = np.bincount(groups, 1 - penalties * covariance.diagonal().real)
+        variances = mackay_variance(
+            np.bincount(groups, power(covariance @ moments)), degrees_of_freedom
+        )
         penalties = np.clip(
             (groups > 0) / (variances[groups] + 1 / _MOST_RIDGE), _LEAST_RIDGE, None
         )

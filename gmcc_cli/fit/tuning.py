@@ -12,7 +12,7 @@ from gmcc_cli.signals import scattered
 _MOST_KERNEL_ROUNDS = 6
 _WORTH_A_ROUND = 0.98
 """The share of the taps' variance that another kernel must come down to, by equation 58."""
-_LEEWAY = 4.0
+_TOLERANCE = 4.0
 """What another kernel may add to the criterion for each coefficient. More is a worse model, as when
 a narrow kernel locks on to the many equal samples of a coarse sensor."""
 
@@ -33,7 +33,7 @@ def tuned(fit: Fit, settings: Settings) -> Fit:
     is_given, width = (alpha, beta) != (None, None), None if beta is None else beta / scale
     if not fit.noise.known.any() or ((fit.is_noiseless or fit.is_saturated) and not is_given):
         return fit
-    last, worst = np.inf, fit.criterion + _LEEWAY * (fit.filter.freedom + 1)
+    last, worst = np.inf, fit.criterion + _TOLERANCE * (fit.filter.degrees_of_freedom + 1)
     for done in range(_MOST_KERNEL_ROUNDS):
         errors = profile(fit)
         kernel = errors.best_kernel(alpha, width, scale)
@@ -43,7 +43,7 @@ def tuned(fit: Fit, settings: Settings) -> Fit:
         is_worth_a_round = variance < _WORTH_A_ROUND * before and not fit.noise.cells
         if not is_worth_a_round and (done or not is_given):
             return fit if done else replace(fit, kernel=kernel)
-        trial = replace(fit, kernel=kernel).settled(1)
+        trial = replace(fit, kernel=kernel).refined(1)
         if trial.criterion > worst and not is_given:
             break
         fit, last = trial, variance

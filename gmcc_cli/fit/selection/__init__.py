@@ -1,0 +1,1 @@
+"""Which model to use: the candidates, the selector, and what the user fixes."""
