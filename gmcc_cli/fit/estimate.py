@@ -46,7 +46,7 @@ class Estimate:
     """In the desired signal's units."""
     explains: bool
     """Whether the input explains anything of the desired signal."""
-    doubts: list[str]
+    notes: list[str]
     """Warnings about the lags and the input."""
     is_exact: bool
     rivals: tuple[Fit, ...]
@@ -134,9 +134,9 @@ class Estimate:
     def warnings(self, *, is_static: bool = True) -> list[str]:
         """What the user should know about the lags and the input."""
         if not is_static:
-            return list(self.doubts)
+            return list(self.notes)
         part = None if self.alignment.slips else self.better_part
-        return ([part.warning()] if part else []) + self.doubts
+        return ([part.warning()] if part else []) + self.notes
 
     @property
     def _shift(self) -> complex:

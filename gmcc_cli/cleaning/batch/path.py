@@ -43,7 +43,7 @@ def best_path(
     """The likeliest path, starting from the static filter `found`. `d` is NaN where muted."""
     if found.explains:
         response, output = found.response, clipped_like(d, found.output())
-        static = Path(output, response.offset, response, warnings=tuple(found.doubts))
+        static = Path(output, response.offset, response, warnings=tuple(found.notes))
     elif found.better_part:  # as when the path changes sign, and averages to zero
         part = found.better_part.rows
         static, response = _constant(d), estimate(found.x[part], d[part], settings).response

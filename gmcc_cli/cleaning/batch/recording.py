@@ -73,7 +73,7 @@ def clean(
     elif settings.is_adaptive:
         plan, evidence = plan_bare(x, d, settings)
         output, filter = adapt(x, d, settings, plan, progress)
-        response, warnings = plan.response(filter.weights), evidence.doubts
+        response, warnings = plan.response(filter.weights), evidence.notes
         result = _removed(d, output, settings.resolved_name, response, warnings)
     else:
         settings = replace(settings, passes=None)
@@ -132,6 +132,6 @@ def _best(x: Array, d: Array, found: Estimate, settings: Settings, progress: Pro
     output = np.where(muted, 0, path.output)
     is_static = not (path.is_tracked or path.changes)
     algorithm = "batch" if is_static else tracking_algorithm(settings, path.response.weights.size)
-    warnings = replace(found, doubts=list(path.warnings)).warnings(is_static=is_static)
+    warnings = replace(found, notes=list(path.warnings)).warnings(is_static=is_static)
     done = _removed(d, output, algorithm, path.response, warnings)
     return replace(done, changes=path.changes, slips=found.alignment.slips)

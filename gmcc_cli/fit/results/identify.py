@@ -242,9 +242,9 @@ def _by_adapting(x: Array, d: Array, settings: Settings, progress: Progress) -> 
         fit=compared.own,
         least_squares_fit=compared.plain,
         least_squares_weights=compared.plain_weights,
-        warnings=(evidence.doubts if evidence.earned else [_MEANINGLESS])
+        warnings=(evidence.notes if evidence.explains else [_MEANINGLESS])
         + size_warnings(response.weights.size, d),
-        explains=evidence.earned,
+        explains=evidence.explains,
         transfer_functions=[None] * x.shape[1],
         _desired=d,
     )

@@ -42,8 +42,8 @@ def search_settings(settings: Settings) -> Settings:
 class Evidence(NamedTuple):
     """Whether the input explains anything, and what the user should know about the lags."""
 
-    earned: bool
-    doubts: list[str]
+    explains: bool
+    notes: list[str]
 
 
 def plan_bare(x: Array, d: Array, settings: Settings) -> tuple[Plan, Evidence]:
@@ -52,5 +52,5 @@ def plan_bare(x: Array, d: Array, settings: Settings) -> tuple[Plan, Evidence]:
     found = estimate(x, d, search_settings(settings))
     chosen = found.response.taps if found.explains else FALLBACK_TAPS
     plan = bare_plan(settings, settings.taps or chosen, x.shape[1], x.dtype)
-    doubts = found.warnings(is_static=False)
-    return plan, Evidence(found.explains, doubts)
+    notes = found.warnings(is_static=False)
+    return plan, Evidence(found.explains, notes)
