@@ -140,7 +140,7 @@ class Estimate:
 
     @property
     def _shift(self) -> complex:
-        """The offset that gives coloured noise a mean of zero, which whitening hides from the fit."""
+        """The offset that gives coloured noise a zero mean. Whitening hides it from the fit."""
         noise = self.fit.noise
         return noise.mean if not noise.is_white and self.filter is self.fit.filter else 0.0
 
