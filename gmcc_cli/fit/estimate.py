@@ -157,7 +157,9 @@ def _compact_form(filter: Filter, rivals: tuple[Fit, ...]) -> list[TransferFunct
             gains = [each.weights.sum(1) for each in (filter, other)]
             is_alike = np.var(outputs[0] - outputs[1]) < 0.01 * np.var(outputs[0])
             if is_alike and np.abs(gains[0] - gains[1]).max() < 0.1 * np.abs(filter.weights).sum():
-                return other.transfer_functions
+                forms = other.transfer_functions
+                size = max(len(each.a) + len(each.b) for each in forms)
+                return forms if 2 * size <= filter.window.taps else None
     return None
 
 

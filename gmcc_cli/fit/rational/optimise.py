@@ -40,7 +40,7 @@ def with_best_poles(
 
 
 def _tolerance(solution: Solution) -> float:
-    return CONVERGED * solution.structure.order
+    return CONVERGED * solution.structure.order + 1e-4 * solution.regression.count
 
 
 def _objective(solution: Solution) -> float:
@@ -56,37 +56,33 @@ def _remaining_gain(solution: Solution, moves_lags: bool) -> float:
     """The fall in -2 log likelihood that a Gauss-Newton step predicts."""
     if solution.structure.order == 0:
         return 0.0
-    moves = moves_lags and _step(solution, _DAMPINGS[0], True)[1].any()
+    moves = moves_lags and _shifts(solution, *_damped(solution, _DAMPINGS[0])).any()
     first = -1 if moves else len(solution.coefficients) + solution.structure.order
     left = power(solution.linearised[first:, -1]).sum()
     return solution.misfit - float(solution.regression.misfit(left))
 
 
-def _step(solution: Solution, damping: float, moves_lags: bool) -> tuple[Array, Array]:
-    """The change in the denominators, and in each delay as a whole number of rows.
+def _damped(solution: Solution, damping: float) -> tuple[Array, Array]:
+    """The least-squares problem for a step in the poles and delays.
 
-    The damping is on the change in the output, so it does not depend on how A is written. A
-    numerator of several taps can shift its own weight, so its delay is left to `with_best_lags`.
+    The damping is on the change in the output, so it does not depend on how A is written.
     """
-    linear, triangle, structure = (
-        len(solution.coefficients),
-        solution.linearised,
-        solution.structure,
-    )
+    linear, triangle = len(solution.coefficients), solution.linearised
     matrix = np.concatenate([triangle[linear:-1, linear:-1], damping**0.5 * triangle[:, linear:-1]])
-    target = np.concatenate([triangle[linear:-1, -1], np.zeros(len(triangle))])
-    is_free = [
-        moves_lags and each.lags.taps <= min(each.order, 2) for each in structure.branches.values()
-    ]
+    return matrix, np.concatenate([triangle[linear:-1, -1], np.zeros(len(triangle))])
+
+
+def _shifts(solution: Solution, matrix: Array, target: Array) -> Array:
+    """The step in each delay, in whole rows. A long numerator shifts its own weight instead."""
+    order, branches = solution.structure.order, solution.structure.branches.values()
+    is_free = [each.lags.taps <= min(each.order, 2) for each in branches]
     shifts, most = np.zeros(len(is_free)), solution.regression.record.length // 8
     if any(is_free):
-        joint = _least_squares(matrix[:, [True] * structure.order + is_free], target)
-        shifts[is_free] = np.trunc(np.clip(joint[structure.order :].real, -most, most))
-        delays = np.array([each.lags.delay for each in structure.branches.values()])
-        shifts = np.where(delays >= 0, np.maximum(shifts, -delays), shifts)
-    return _least_squares(
-        matrix[:, : structure.order], target - matrix[:, structure.order :] @ shifts
-    ), shifts
+        joint = _least_squares(matrix[:, [True] * order + is_free], target)[order:].real
+        least = [-most if each.lags.delay < 0 else -min(each.lags.delay, most) for each in branches]
+        shifts[is_free] = np.trunc(joint)
+        shifts = np.minimum(np.maximum(shifts, least), most)
+    return shifts
 
 
 def _least_squares(matrix: Array, target: Array) -> Array:
@@ -95,7 +91,10 @@ def _least_squares(matrix: Array, target: Array) -> Array:
 
 
 def _stepped(solution: Solution, damping: float, moves_lags: bool) -> Structure:
-    structure, (step, shifts) = solution.structure, _step(solution, damping, moves_lags)
+    structure, (matrix, target) = solution.structure, _damped(solution, damping)
+    by_pole, by_delay = matrix[:, : structure.order], matrix[:, structure.order :]
+    shifts = _shifts(solution, matrix, target) if moves_lags else np.zeros(by_delay.shape[1])
+    step = _least_squares(by_pole, target - by_delay @ shifts)
     for (input, (lags, denominator)), shift in zip(structure.branches.items(), shifts, strict=True):
         own, step = step[: len(denominator) - 1], step[len(denominator) - 1 :]
         denominator = stabilised(np.concatenate([[1], denominator[1:] + own]))

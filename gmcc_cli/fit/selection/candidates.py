@@ -59,6 +59,24 @@ class Search:
     def record(self) -> Record:
         return self.null.record
 
+    @property
+    def is_finished(self) -> bool:
+        """Whether a few taps leave white noise, in which no further tap or pole shows."""
+        if not self.fits or self.record.poles is not None or self.record.is_slow:
+            return False
+        fit = self.fits[-1]
+        if not (self.long and fit.noise.is_white and fit.criterion < self.long.criterion):
+            return False
+        if fit.filter.window.taps > _SPARE_TAPS or (
+            fit.is_noiseless and fit.noise.is_outlier.any()
+        ):
+            return False
+        poles = np.array([0, 0.9, 0.997])
+        inputs = range(self.record.x.shape[1])
+        return all(
+            strongest_tap(self.record, fit.weighting, each, poles).gain < 8 for each in inputs
+        )
+
     def of_kind(self, kind: type) -> list[Fit]:
         return [fit for fit in self.fits if isinstance(fit.filter, kind)]
 
@@ -89,7 +107,9 @@ def output_error_start(search: Search) -> Iterator[Candidate]:
     """Poles fitted under white noise, since drift can absorb a slow response."""
     record, fit = search.record, best_of(search.fits)
     may_hide_system = record.is_slow and not search.null.noise.is_white
-    may_hide_input = record.x.shape[1] > 1 and not fit.noise.is_white
+    may_hide_input = (
+        record.x.shape[1] > 1 and fit.noise.total_variance > 8 * fit.noise.typical_variance
+    )
     if record.poles == 0 or not (may_hide_system or may_hide_input):
         return
     is_outlier = fit.noise.is_outlier & ~record.response_rows(max(record.lag, 0))
@@ -200,5 +220,5 @@ def _has_few_modes(filter: Filter) -> bool:
     first = max(filter.peak_lag - filter.window.delay - _MODAL_TAPS // 2, 0)
     lags = np.s_[:, first : first + _MODAL_TAPS]
     weights, error = filter.weights[lags], filter.uncertainty().of_taps[lags].sum() ** 0.5
-    most = np.clip(weights.shape[1] / 3, 4, 2 * MOST_ORDER) * len(weights)
+    most = np.clip(weights.shape[1] / 3, 2, 2 * MOST_ORDER)
     return bool(modes_in(weights, error) <= most)

@@ -65,12 +65,24 @@ def _repaired_if_better(x: Array, d: Array, alignment: Alignment, settings: Sett
         if found.explains and fit.criterion + penalty < found.fit.criterion:
             return FirstFit(alignment, without, fit.refined(), True, spikes)
         return found
+    if (found := searched(record)).explains and _explains_spikes(
+        found.fit, without.in_units_of(record)
+    ):
+        return found
     if not (repaired := searched(without, spikes)).explains:
-        return searched(record)
-    fit = select(record.at(repaired.fit.record.rows))
-    if repaired.fit.criterion + penalty < fit.criterion:
-        return repaired
-    return FirstFit(alignment, record, fit, is_explained(fit))
+        return found
+    fit = found.fit
+    if fit.record.rows != repaired.fit.record.rows:
+        fit = fit.on(record.at(repaired.fit.record.rows))
+    return repaired if repaired.fit.criterion + penalty < fit.criterion else found
+
+
+def _explains_spikes(fit: Fit, without: Record) -> bool:
+    """Whether the response to the input's spikes is in the desired signal, and is much of it."""
+    record, output = fit.record, fit.filter.output
+    part = output - fit.filter.on(without.at(record.rows)).output
+    left = np.nansum(power(part) * power(record.desired - output))
+    return bool(part.var() > _MINOR * output.var() and left < np.sum(power(part) ** 2) / 4)
 
 
 def _excerpt(record: Record, settings: Settings) -> Record:
