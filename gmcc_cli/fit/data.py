@@ -121,6 +121,11 @@ class Record:
     def length(self) -> int:
         return int(self.rows.stop - self.rows.start)
 
+    @cached_property
+    def measured(self) -> int:
+        """How many of its rows are not missing."""
+        return int(np.count_nonzero(~np.isnan(self.desired)))
+
     @property
     def floor(self) -> float:
         """The least noise that d can be said to have."""

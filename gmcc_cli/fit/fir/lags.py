@@ -27,9 +27,9 @@ The harmonics of a distorted sweep line up there, and are no part of the respons
 
 def margins(window: Window, record: Record) -> Window:
     """These lags, and those around them that the next fit may take in."""
-    most = min(MOST_TAPS // record.x.shape[1], record.length)
+    most = min(MOST_TAPS // record.x.shape[1], record.length, 2 * record.measured)
     before = max(window.taps // 4, min(2 * _PRE_RINGING, record.length // 8))
-    after = max(min(3 * window.taps + record.length // 16, most - window.taps), 0)
+    after = max(min(3 * window.taps + record.measured // 16, most - window.taps), 0)
     return Window(window.delay - before, before + window.taps + after)
 
 

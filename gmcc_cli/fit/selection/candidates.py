@@ -160,8 +160,8 @@ def other_orders(search: Search) -> Iterator[Candidate]:
     is_promising = record.is_slow or record.poles or best.criterion < search.null.criterion
     if (
         record.has_few_edges
-        or rational.noise.sizes.max() > _GROSS_DEVIATIONS**2
-        or (is_promising and (best is rational or _has_few_modes(best.filter)))
+        or (rational.spread < 1e-2 and rational.noise.sizes.max() > _GROSS_DEVIATIONS**2)
+        or (is_promising and (best is rational or has_few_modes(best.filter)))
     ):
         yield from _refinements(rational, search)
     closest = min(rationals, key=lambda fit: fit.noise.detrended_variance)
@@ -215,7 +215,7 @@ def _rational(fit: Fit) -> RationalFilter:
     return fit.filter
 
 
-def _has_few_modes(filter: Filter) -> bool:
+def has_few_modes(filter: Filter) -> bool:
     """Whether a few poles could stand in for these taps."""
     first = max(filter.peak_lag - filter.window.delay - _MODAL_TAPS // 2, 0)
     lags = np.s_[:, first : first + _MODAL_TAPS]

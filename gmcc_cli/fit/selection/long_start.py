@@ -42,7 +42,7 @@ def fit_fir(record: Record) -> Fit:
 
     Otherwise the error that a slam in one take leaves in the others would pass for their noise.
     """
-    taps = max(record.length // 32, 256)
+    taps = max(record.measured // 32, 256)
     filter = LongFir.at(record, Window(lead_in(record.lag, min(taps // 8, 256)), taps))
     response_rows = _impulse_response_rows(record)
     weighting = white_weighting(record).including(response_rows)

@@ -10,7 +10,7 @@ from gmcc_cli.fit.fir.short import ShortFir, most_taps
 from gmcc_cli.fit.irls import Fit, as_long, best_of, refine
 from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.fit.rational.regression import Regression
-from gmcc_cli.fit.selection.candidates import STAGES, Search
+from gmcc_cli.fit.selection.candidates import STAGES, Search, has_few_modes
 from gmcc_cli.fit.selection.long_start import fit_fir
 from gmcc_cli.fit.structure import Structure
 from gmcc_cli.fit.weighting import Weighting
@@ -19,8 +19,8 @@ from gmcc_cli.noise import Noise, with_drift
 _SLOW_ROWS, _FAST_ROWS = 1 << 14, 6000
 """Compact models are sought on an excerpt of so many samples; fewer where nothing moves slowly."""
 _LEAST_LONG_ROWS = 1024
-_MOST_COMPACT = 1000
-"""No compact model stands in for a long FIR with this many degrees of freedom an input."""
+_MOST_SHORT, _MOST_COMPACT = 200, 1000
+"""The degrees of freedom, for each input, of a long FIR that a short one or poles may replace."""
 _SIGNIFICANT = 10.0
 """The fall in the criterion that unrelated signals do not reach by chance. Twice that is
 asked of a fast signal, in which a true response has evidence to spare."""
@@ -30,11 +30,11 @@ _LITTLE = 0.05
 
 def select(record: Record) -> Fit:
     """The fit of least criterion, with its rivals."""
-    long = fit_fir(record) if record.length >= _LEAST_LONG_ROWS and not record.poles else None
+    long = fit_fir(record) if record.measured >= _LEAST_LONG_ROWS and not record.poles else None
     if long and not _may_be_compact(long):
         return long
 
-    measured = max(float(np.mean(~np.isnan(record.desired))), 1 / 16)
+    measured = max(record.measured / record.length, 1 / 16)
     excerpt = record.excerpt(round((_SLOW_ROWS if record.is_slow else _FAST_ROWS) / measured))
     search = Search(_null_model(excerpt), long if excerpt is record else None)
     for stage in STAGES:
@@ -90,12 +90,15 @@ def _null_model(record: Record) -> Fit:
 
 
 def _may_be_compact(long: Fit) -> bool:
-    if (
-        long.record.has_few_edges
-        or long.filter.degrees_of_freedom <= _MOST_COMPACT * long.record.x.shape[1]
-    ):
+    """False for a room, whose response no few taps or poles could match."""
+    record, filter = long.record, long.filter
+    if record.has_few_edges or filter.window.taps > record.length / 2 or not is_explained(long):
         return True
-    return long.filter.window.taps > long.record.length / 2 or not is_explained(long)
+    count = filter.degrees_of_freedom / record.x.shape[1]
+    if count <= _MOST_SHORT or count > _MOST_COMPACT:
+        return count <= _MOST_SHORT
+    # With next to no noise, a periodic input leaves most taps undetermined.
+    return record.is_slow or long.spread < 1e-2 or has_few_modes(filter)
 
 
 def _has_given_order(fit: Fit) -> bool:
