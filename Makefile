@@ -8,6 +8,7 @@ demo: $(READY)
 	$(BIN)/gmcc identify sample_data/in.wav sample_data/ref.wav
 
 test: $(READY)
+	$(BIN)/python -m compileall -q gmcc_cli
 	$(BIN)/pytest -q -n auto
 
 lint: $(READY)
@@ -27,7 +28,8 @@ sanitize: $(READY)
 		module.c -o _loops.abi3.so
 	cd build/sanitize && LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc $(CURDIR)/$(BIN)/python -m pytest -q -s \
-		tests/core/test_loops.py tests/core/test_adaptive.py
+		tests/core/test_loops.py tests/core/test_adaptive.py tests/core/test_recursions.py \
+		tests/cleaning/test_subband.py
 
 clean:
 	rm -rf .venv build dist *.egg-info gmcc_cli/core/native/*.so
