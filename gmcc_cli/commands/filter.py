@@ -11,6 +11,10 @@ from gmcc_cli.commands.options import FILE, NOT_NEGATIVE, POSITIVE, input_option
 from gmcc_cli.commands.signal_options import READING, settings_from, signal_options
 
 EMITS = ("error", "output", "input", "desired")
+_SUMMARY = """The summary gives the fall in DESIRED's total power. The wanted signal stays, so that
+can be small after a perfect cancellation; the summary then adds where the power fell most. A static
+filter is fixed for the whole recording, and a tracking filter changes along it. Lags are samples.
+"""
 
 
 def _parse_emit(_: click.Context, __: click.Parameter, text: str | None) -> list[str] | None:
@@ -20,7 +24,9 @@ def _parse_emit(_: click.Context, __: click.Parameter, text: str | None) -> list
     return kinds
 
 
-@click.command("filter", short_help="Cancel echo, noise, hum or clicks, or undo a system.")
+@click.command(
+    "filter", short_help="Cancel echo, noise, hum or clicks, or undo a system.", epilog=_SUMMARY
+)
 @click.argument("input_path", metavar="[INPUT", type=FILE, required=False)
 @click.argument("desired_path", metavar="[DESIRED]]", type=FILE, required=False)
 @click.option("-o", "--output", type=FILE, help="Where to write; the extension sets the format.")
@@ -64,7 +70,7 @@ def _parse_emit(_: click.Context, __: click.Parameter, text: str | None) -> list
     type=FILE,
     help="Plot the signal and its spectrum, before and after: .png, .svg or .pdf.",
 )
-@click.option("--model", type=FILE, help="Apply the fixed filter that identify saved.")
+@click.option("--model", type=FILE, help="Apply a model from identify -o model.json.")
 @click.option(
     "--invert",
     is_flag=True,

@@ -1,5 +1,6 @@
 """Runs `gmcc filter`'s signals through, whole or in one pass, and writes what was asked for."""
 
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from typing import IO, TYPE_CHECKING
 
@@ -8,7 +9,7 @@ import numpy as np
 from gmcc_cli.cleaning import NO_INPUT, Bank, Finisher, Finishing, Outcome, Tally, range_warnings
 from gmcc_cli.core import Settings, slow_warnings
 from gmcc_cli.fit import swap_warnings
-from gmcc_cli.io import Pair, check_sink, open_sink, output_file
+from gmcc_cli.io import Pair, Rows, check_sink, open_sink, output_file
 from gmcc_cli.report import terminal
 from gmcc_cli.signals import Array, DataError, Progress, SettingError, columns, padded_slice, spans
 
@@ -85,12 +86,9 @@ class Run:
     def in_windows(self, windows: "Windows", progress: Progress) -> list[Outcome]:
         pair, settings = self._pair, self._settings
         self._start_finishing(is_whole=windows.has_whole_input)
-        for x, d, time, _ in pair.blocks():
-            for arrays in windows.process(x, d, [x, d] if time is None else [x, d, time]):
+        for x, d, time in self._reporting(pair.blocks(), progress):
+            for arrays in windows.process(x, d, [x, d, *time]):
                 self._write(arrays)
-            progress("Filtering", pair.share_read)
-            terminal.warn(self._warnings)  # A stream may never end.
-            self._warnings.clear()
         for arrays in windows.finish(pair.surplus_input):
             self._write(arrays)
         named = zip(self._names, windows.channels, self._tallies, strict=True)
@@ -102,11 +100,8 @@ class Run:
         is_whole = settings.passes > 1 if settings.passes else not pair.is_stream
         blocks = [pair.read_all()] if is_whole and not pair.is_audio else pair.blocks()
         self._start_finishing(is_whole=is_whole)
-        for x, d, time, _ in blocks:
-            self._write([*np.zeros_like(d).T, x, d, *([] if time is None else [time])])
-            progress("Filtering", pair.share_read)
-            terminal.warn(self._warnings)
-            self._warnings.clear()
+        for x, d, time in self._reporting(blocks, progress):
+            self._write([*np.zeros_like(d).T, x, d, *time])
         named = zip(self._names, self._tallies, strict=True)
         return self._finished([Outcome(n, settings, NO_INPUT, None, t, []) for n, t in named])
 
@@ -114,13 +109,10 @@ class Run:
         self, bank: Bank, state_file: IO[bytes] | None, progress: Progress
     ) -> list[Outcome]:
         pair = self._pair
-        for x, d, time, _ in pair.blocks():
+        for x, d, time in self._reporting(pair.blocks(), progress):
             if not pair.desired_names:
                 d = np.zeros((len(x), len(self._groups)), x.dtype)
-            self._write(bank.process(x, d, [x, d] if time is None else [x, d, time]))
-            progress("Filtering", pair.share_read)
-            terminal.warn(self._warnings)  # A stream may never end.
-            self._warnings.clear()
+            self._write(bank.process(x, d, [x, d, *time]))
         if state_file is not None:
             from gmcc_cli.saved import write_state
 
@@ -140,6 +132,16 @@ class Run:
             warnings += range_warnings(stream)
             outcomes.append(Outcome(name, settings, stream.algorithm, response, tally, warnings))
         return self._finished(outcomes)
+
+    def _reporting(
+        self, blocks: Iterable[Rows], progress: Progress
+    ) -> Iterator[tuple[Array, Array, list[Array]]]:
+        """Yields each block's x, d and time column, if any, then shows progress and warnings."""
+        for x, d, time, _ in blocks:
+            yield x, d, [] if time is None else [time]
+            progress("Filtering", self._pair.share_read)
+            terminal.warn(self._warnings)  # A stream may never end.
+            self._warnings.clear()
 
     def _start_finishing(self, *, is_whole: bool) -> None:
         """Called again once a table has been read whole, which settles its rate."""

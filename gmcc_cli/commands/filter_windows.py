@@ -51,7 +51,7 @@ def with_look_ahead(
     if rows < least:
         needed = f"{least / pair.rate:g} s" if pair.rate else f"{least} rows"
         if look_ahead:
-            warnings.append(f"--look-ahead is ignored: it needs at least {needed} to study.")
+            warnings.append(f"--look-ahead is ignored: it must be at least {needed}.")
         return None
 
     from gmcc_cli.cleaning import Windows

@@ -15,8 +15,25 @@ if TYPE_CHECKING:
     from gmcc_cli.io import Pair
     from gmcc_cli.saved import SavedModel
 
+_REPORT = """\b
+The report (docs/commands.md has every row):
+  Steady gain  The settled change in DESIRED for each unit of INPUT.
+  Dead time    The wait before a slow response; the first tap is one sample
+               later. A fast response has a Delay instead.
+  Transfer function
+               b and a as scipy.signal.lfilter takes them, after the lag.
+  Fit          100% is perfect and 0% no better than the mean. Validation
+               samples are left out of a refit, which then predicts them.
+  Outliers     The share of samples whose error is far beyond the noise.
+  Taps         The length of the impulse response (FIR). Lags are samples.
+  Kernel       How errors were weighted: see --alpha, --lambda and --beta.
+  Correntropy  The kernel's mean over the errors; it falls as they grow.
+"""
 
-@click.command("identify", short_help="Find the filter that turns one signal into another.")
+
+@click.command(
+    "identify", short_help="Find the filter that turns one signal into another.", epilog=_REPORT
+)
 @click.argument("input_path", metavar="INPUT", type=FILE)
 @click.argument("desired_path", metavar="[DESIRED]", type=FILE, required=False)
 @click.option(

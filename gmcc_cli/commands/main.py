@@ -88,7 +88,7 @@ def _show_version(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
     is_eager=True,
     expose_value=False,
     callback=_show_version,
-    help="Show the version and the kernel in use.",
+    help="Show the version, and whether the compiled loops are in use.",
 )
 def gmcc() -> None:
     """System identification and noise cancellation that are robust to clicks and spikes.

@@ -94,11 +94,6 @@ def _numbers(_: click.Context, __: click.Parameter, text: str | None) -> list[co
         raise click.BadParameter(f"{text!r} is not a number, or numbers with commas.") from None
 
 
-def refuse_lambda_with_beta(lam: float | None, beta: float | None) -> None:
-    if lam is not None and beta is not None:
-        raise click.UsageError("--lambda and --beta set the same thing; give only one.")
-
-
 quiet_option = click.option(
     "-q", "--quiet", is_flag=True, help="No progress or summary; warnings still show."
 )

@@ -35,7 +35,7 @@ def signal_options(command: Command) -> Command:
             metavar="COLUMNS",
             multiple=True,
             callback=_joined,
-            help="The desired signal (the system's measured output), chosen in the same way.",
+            help="The desired signal (the recording to explain or clean), chosen likewise.",
         ),
         click.option("--iq", is_flag=True, help="Adjacent columns or channels are I and Q."),
         click.option(
@@ -71,7 +71,8 @@ def signal_options(command: Command) -> Command:
             type=click.Choice(list(ALGORITHMS), case_sensitive=False),
             default="auto",
             metavar="NAME",
-            help=f"One of {', '.join(ALGORITHMS)}. The default is auto.",
+            help=f"One of {', '.join(ALGORITHMS)}. auto, the default, chooses; batch fits one "
+            "static filter; the others are adaptive, and gmcc is the paper's update.",
         ),
         kernel_options,
         click.option("--eta", type=POSITIVE, help="Step size. Alone, it implies --algorithm gmcc."),

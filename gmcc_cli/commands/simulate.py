@@ -49,6 +49,9 @@ def command(
     chart and a table; a pipe gets CSV with the columns panel, series, x and y. docs/experiments.md
     lists the file's keys: the system, input, noise, algorithms and a parameter to sweep.
 
+    Weight error power is the sum of the taps' squared errors, so lower is better. alpha and lambda
+    are the kernel's shape and parameter, and eta is the step size.
+
     \b
     Examples:
       gmcc simulate --fig 4

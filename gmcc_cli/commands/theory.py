@@ -1,16 +1,10 @@
-"""`gmcc theory`: predicts how equation 31 will behave, and recommends its parameters."""
+"""`gmcc theory`: predicts how the GMCC update will behave, and recommends its parameters."""
 
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from gmcc_cli.commands.options import (
-    FILE,
-    Number,
-    kernel_options,
-    quiet_option,
-    refuse_lambda_with_beta,
-)
+from gmcc_cli.commands.options import FILE, Number, kernel_options, quiet_option
 
 if TYPE_CHECKING:
     from gmcc_cli.theory import Distribution
@@ -48,7 +42,7 @@ SCALE = Number(1e-100, 1e100)
     "--initial-error",
     type=SCALE,
     default=1.0,
-    help="Sum of the squared errors of the taps at the start; 1 unless given.",
+    help="Weight error power (the sum of the taps' squared errors) at the start; 1 unless given.",
 )
 @click.option(
     "--emse-floor",
@@ -88,7 +82,8 @@ def command(
       gmcc theory --outlier-prob 0.05 --outlier-var 100 --optimize
       gmcc theory --noise-file residual.wav --input-var 0.01 --optimize
     """
-    refuse_lambda_with_beta(lam, beta)
+    if lam is not None and beta is not None:
+        raise click.UsageError("--lambda and --beta set the same thing; give only one.")
 
     from gmcc_cli.core import Kernel
     from gmcc_cli.io import check_outputs, output_file, write_json

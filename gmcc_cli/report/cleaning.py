@@ -7,7 +7,7 @@ from gmcc_cli.report.wording import counted, duration
 from gmcc_cli.signals import frequency_text
 
 _SLIGHT_DB, _PLAIN_DB = 1.0, 10.0
-"""Above the second, the fall in total power says enough by itself."""
+"""A smaller difference than the first is not mentioned; a fall above the second needs no more."""
 _MOSTLY_SPIKES = 1 / 3
 _NO_VARIANCE_DB = 300
 """A signal whose power rose by this much had none."""
@@ -80,8 +80,9 @@ def _method(outcome: Outcome) -> str:
     if outcome.settings.is_adaptive:
         return f"--algorithm {outcome.algorithm}"
     if outcome.changes:
-        rows = " and ".join(f"{row + 1:,}" for row in outcome.changes)
-        return f"a tracking filter that changes at sample{'s' * (len(outcome.changes) > 1)} {rows}"
+        *earlier, last = (f"{row + 1:,}" for row in outcome.changes)
+        rows = f"samples {', '.join(earlier)} and {last}" if earlier else f"sample {last}"
+        return f"a tracking filter that changes at {rows}"
     return {"batch": "a static filter", "model": "the model"}.get(
         outcome.algorithm, "a tracking filter"
     )

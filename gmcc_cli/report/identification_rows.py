@@ -140,19 +140,30 @@ def inverse_rows(output: Output, rate: float | None) -> list[Row]:
 
 
 def quality_rows(found: Identification) -> list[Row]:
-    own, plain, is_scored = found.fit, found.least_squares_fit, found.algorithm == "model"
-    fit, outliers = "on this recording" if is_scored else "on validation samples", ""
+    return _fit_rows(found) + _residual_rows(found)
+
+
+def _fit_rows(found: Identification) -> list[Row]:
+    own, plain, has_powers = found.fit, found.least_squares_fit, found.powers_gain_db is not None
+    # A given model is not refitted, and nor are modes that replaced the taps.
+    is_validated = has_powers or found.least_squares_weights is not None
+    fit, outliers = "on validation samples" if is_validated else "on this recording", ""
+    fit += ", refitting only the linear part" * has_powers
     if not found.outlier_share:
         own, plain = (score._replace(inlier_percent=score.percent) for score in (own, plain))
     if _percent(own.inlier_percent) != _percent(own.percent):
         fit += ", excluding outliers"
         outliers = f"including them, the fit is {_percent(own.percent)}"
-        outliers += f"; least squares {_percent(plain.percent)}" * (not is_scored)
-    fit += f"; least squares {_percent(plain.inlier_percent)}" * (not is_scored)
-    rows = [
+        outliers += f"; least squares {_percent(plain.percent)}" * is_validated
+    fit += f"; least squares {_percent(plain.inlier_percent)}" * is_validated
+    return [
         ("Fit", _percent(own.inlier_percent), fit),
         ("Outliers", f"{100 * found.outlier_share:.3g}%", outliers),
     ]
+
+
+def _residual_rows(found: Identification) -> list[Row]:
+    rows = []
     if (powers := found.response.powers) and found.powers_gain_db is not None:
         gain = f"the residual is {found.powers_gain_db:z.1f} dB below the linear fit's"
         rows.append(("Powers", f"up to {powers.degree}", gain))
@@ -162,7 +173,7 @@ def quality_rows(found: Identification) -> list[Row]:
     elif share := found.residual_explained:
         remark = f"with the input, which explains {share:.0%} of it: the model is missing something"
         rows.append(("Residual", "correlated", remark))
-    elif is_scored:
+    elif found.algorithm == "model":
         rows.append(("Residual", "uncorrelated", "with the input"))
     elif found.explains and found.algorithm == "batch" and _is_trend(found):
         rows.append(("Residual", "a trend", "which the input does not explain; it lowers the fit"))

@@ -91,7 +91,7 @@ def print_prediction(
     for title, meanings in _SECTIONS.items():
         table = Table.grid(padding=(0, 0, 0, 1), pad_edge=True)
         table.add_column(width=23, style="dim", overflow="fold")
-        table.add_column(min_width=11, style="bold", no_wrap=True)
+        table.add_column(min_width=12, style="bold", no_wrap=True)
         table.add_column()
         for key, meaning in meanings.items():
             value = getattr(prediction, key)

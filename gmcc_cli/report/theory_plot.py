@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _DASHES = ("-", "--", ":")
 _FORMULAS: dict[str, Callable[[Setting], float]] = {
-    "Gaussian a priori error (equation 40)": steady_excess,
+    "valid for larger steps too (equation 40)": steady_excess,
     "the paper's prediction (equation 56)": Setting.emse,
     "small-step approximation (equation 58)": Setting.emse_small_step,
 }
