@@ -109,7 +109,7 @@ def band_warnings(x: Array, taps: int) -> list[str]:
     peak = frequencies(len(narrowest), size)[np.argmax(narrowest)]
     # The window smears anything slower over the first two bins.
     place = f"near its frequency, {peak:.2g} of the sample rate"
-    place = place if abs(peak) * size > 2 else "for changes as slow as its own"
+    place = place if abs(peak) * size > 2 else "at low frequencies"
     return [
         f"The input is narrowband, so the taps are only known {place}. "
         "For the whole response, measure with noise or a sweep."

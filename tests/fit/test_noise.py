@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from gmcc_cli.noise.drift import with_drift
 from gmcc_cli.noise.model import Noise
 
 
@@ -36,3 +37,19 @@ def test_the_deviance_of_white_noise_is_the_gaussian_one(rng):
     values[::7] = np.nan
     rows, variance = np.count_nonzero(~np.isnan(values)), np.nanmean(values**2)
     assert Noise.of(values).deviance == pytest.approx(rows * (np.log(variance) + 1), abs=3)
+
+
+@pytest.mark.parametrize("missing", [0, 0.8])
+def test_a_random_walk_in_white_noise_is_measured_through_gaps_and_spikes(rng, missing):
+    values = 0.02 * np.cumsum(rng.normal(size=8000)) + 0.1 * rng.normal(size=8000)
+    hit, gaps = rng.random(8000) < 0.02, rng.random(8000) < missing
+    residual = np.where(gaps, np.nan, values + 3 * hit)
+    noise = with_drift(residual, Noise.of(residual))
+    assert noise.typical_variance == pytest.approx(0.01, rel=0.15)
+    assert noise.drift.walk == pytest.approx(0.04, rel=0.5)
+    assert noise.is_outlier[hit & ~gaps].all()
+
+
+def test_white_noise_gets_no_drift(rng):
+    for values in rng.normal(size=(5, 1000)):
+        assert with_drift(values, Noise.of(values)).is_white

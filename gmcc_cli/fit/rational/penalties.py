@@ -54,15 +54,13 @@ def start_penalty(
     total = _UNUSUAL_INPUT * (not is_usual)
     total += (_STATE + _STATE_A_ROW * min(count, 1000)) * structure.has_state
     radii = (np.abs(roots(each.denominator)).max(initial=0) for each in structure.branches.values())
-    if max(radii, default=0) ** (record.length / _TRANSIENT) < 0.01:
+    if (radius := max(radii, default=0)) ** (record.length / _TRANSIENT) < 0.01:
         return total
     # Slow poles that only the first rows excite can draw any trend. So they must be found from the
     # input's later changes, and only then get a start of their own.
     if structure.has_state or not is_usual:
-        has_zeros = any(len(b) > 1 for b in numerators)
-        is_plain = not has_zeros and not (
-            structure.has_state and (structure.order > 1 or not record.has_few_edges)
-        )
+        is_plain = all(len(b) == 1 for b in numerators) and radius**record.length < 0.3
+        is_plain &= not structure.has_state or (structure.order == 1 and record.has_few_edges)
         leans = not (structure.has_final_poles or is_plain)
     else:
         leans = not record.has_few_edges and _is_mostly_transient(structure, record, numerators)

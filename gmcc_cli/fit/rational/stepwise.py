@@ -78,9 +78,8 @@ def _with_fewer_poles(solution: Solution, input: int) -> list[Solution]:
     for pole in poles[poles.imag >= 0] if is_real else poles:
         gone = [pole, pole.conjugate()] if is_real and pole.imag else [pole]
         quotient = divided(denominator, np.poly(gone))[: -len(gone)]
-        trials.append(
-            solution.with_branch(input, Window(delay, max(taps - len(gone), 1)), quotient)
-        )
+        for count in {taps, max(taps - len(gone), 1)}:
+            trials.append(solution.with_branch(input, Window(delay, count), quotient))
     if poles.size and np.abs(poles).max() < FAST_POLE:
         plain = solution.with_branch(input, Window(delay, taps + 2), NO_POLES)
         trials.append(with_best_lags(plain, input))

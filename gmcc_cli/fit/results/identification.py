@@ -111,7 +111,9 @@ class Identification:
         # Where the signal is loud its errors may be too, and a long silence must not hide that.
         errors, output = self.residual[rows], self._desired[rows] - self.residual[rows]
         loud = MEDIAN_TO_DEVIATION * median(np.abs(errors), np.abs(output - centre(output)))
-        return float(max(OUTLIER_DEVIATIONS * max(deviation(errors), loud), 2 * step))
+        return float(
+            max(OUTLIER_DEVIATIONS * max(deviation(errors), loud), 2 * step, 1e-3 * output.std())
+        )
 
     def _mean(self, measure: Callable[[Array], Array]) -> float:
         parts = (self.residual[span] for span in spans(len(self.residual)))

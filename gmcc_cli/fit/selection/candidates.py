@@ -220,5 +220,5 @@ def has_few_modes(filter: Filter) -> bool:
     first = max(filter.peak_lag - filter.window.delay - _MODAL_TAPS // 2, 0)
     lags = np.s_[:, first : first + _MODAL_TAPS]
     weights, error = filter.weights[lags], filter.uncertainty().of_taps[lags].sum() ** 0.5
-    most = np.clip(weights.shape[1] / 3, 2, 2 * MOST_ORDER)
+    most = np.clip(weights.shape[1] / 5, 4, 2 * MOST_ORDER)
     return bool(modes_in(weights, error) <= most)

@@ -31,6 +31,9 @@ _LITTLE = 0.05
 def select(record: Record) -> Fit:
     """The fit of least criterion, with its rivals."""
     long = fit_fir(record) if record.measured >= _LEAST_LONG_ROWS and not record.poles else None
+    if long and record.is_slow and not record.has_few_edges:
+        # Its Occam factor is approximate, and too small for a smooth input.
+        long = replace(long, filter=replace(long.filter, complexity=1.5 * long.filter.complexity))
     if long and not _may_be_compact(long):
         return long
 
@@ -120,5 +123,7 @@ def _on_whole(fit: Fit, record: Record, long: Fit | None) -> Fit:
             return long
         if isinstance(fit.filter, ShortFir) and fit.filter.window.taps > most_taps(record):
             fit = replace(fit, filter=as_long(fit.filter))
+        elif isinstance(fit.filter, RationalFilter):
+            fit = replace(fit, filter=replace(fit.filter, moves_lags=False))
         fit = fit.on(record).refined(2)
     return best_of([long, fit]) if long else fit

@@ -27,8 +27,7 @@ class Part(NamedTuple):
     def warning(self) -> str:
         return (
             f"Samples {self.rows.start + 1:,} to {self.rows.stop:,} fit far better with a filter "
-            "of their own, so the system changes along the recording, and no one fixed "
-            "filter fits it all. Cut the recording where it changes."
+            "of their own, so the system changes along the recording. Split it where it changes."
         )
 
 
