@@ -73,7 +73,10 @@ def _of_rivals(fit: Fit, rivals: tuple[Fit, ...]) -> Iterator[Gains]:
             rival.criterion - least,
             rival.filter.degrees_of_freedom < rival.record.length / 20,
         )
-        if is_compact and rival.noise.detrended_variance < fit.noise.detrended_variance / 10:
+        if (
+            is_compact
+            and max(rival.noise.detrended_variance, 1e-3) < fit.noise.detrended_variance / 10
+        ):
             excess = min(
                 excess, _CLOSER_RIVAL
             )  # It explains most of what the chosen fit calls noise.

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from gmcc_cli.core import divided
 from gmcc_cli.signals import Array, padded_slice
@@ -48,6 +49,21 @@ class TransferFunction(NamedTuple):
     def slope(self) -> float:
         """Of the step response, for each sample, if the pole nearest 1 is an integrator."""
         return float((self.b.sum() / np.prod(sorted(1 - self.poles, key=abs)[1:])).real)
+
+    @property
+    def prominent_poles(self) -> Array:
+        """Those that make up much of the gain at their own frequency, which no zero cancels."""
+        poles = self.poles[self.poles != 0]
+        turns, slope = poles / np.abs(poles), self.a[1:] * np.arange(1, len(self.a))
+        residues = (
+            polyval(1 / poles, self.b) * poles / (polyval(1 / poles, slope) + 1e-300)
+            if len(poles)
+            else poles
+        )
+        own = np.abs(residues * polyval(1 / turns, self.a))
+        return np.asarray(
+            poles[own >= np.abs(polyval(1 / turns, self.b)) * (1 - np.abs(poles)) / 2]
+        )
 
     def impulse_response(self, taps: int) -> Array:
         """So many taps, from the lag `delay` on."""

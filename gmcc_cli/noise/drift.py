@@ -126,8 +126,8 @@ def _in_white_noise(residual: Array, rival: Noise, drift: Drift) -> Noise | None
 
     parameters = np.array(drift.parameters(level, len(values)))
     events = events if drift.has_jumps else np.minimum(events, OBSERVE)
-    outliers, smooth = _outliers(values, known, events, parameters, search.variances[drift])
-    events = np.where(known & ~outliers, np.maximum(events, OBSERVE), SKIP).astype(np.int8)
+    events, smooth = _final_events(values, known, events, parameters, search.variances[drift])
+    outliers = known & (events == SKIP)
     errors, spreads = innovations(values, Measurements(events, steady), parameters)
     variance = max(float(power(errors[events != SKIP]).mean()), least)
     white = Noise(
@@ -192,10 +192,10 @@ def _first_events(values: Array, known: Array, least_variance: float) -> tuple[A
     return events, variance
 
 
-def _outliers(
+def _final_events(
     values: Array, known: Array, events: Array, parameters: Array, variance: float
 ) -> tuple[Array, Array]:
-    """Marks the samples that neither side predicts, and replaces them and the missing ones."""
+    """Skips the samples that neither side predicts, and gives the values with those replaced."""
     reversed_events = np.minimum(events, OBSERVE)[::-1].copy()
     before_jumps = np.flatnonzero(events != SKIP)[:-1][events[events != SKIP][1:] == JUMP]
     reversed_events[len(events) - 1 - before_jumps] = JUMP
@@ -212,4 +212,10 @@ def _outliers(
     limit = OUTLIER_DEVIATIONS**2 * variance
     outliers = known & (power(surprise) > limit * (1 + 1 / total))
     outliers &= (power(errors) * spreads).min(0) > limit / 2
-    return outliers, np.where(outliers | ~known, values - surprise, values)
+    if JUMP in events:  # Beside a jump, it is not known which side a skipped sample is on.
+        is_doubtful = (events == SKIP) & (
+            (power(errors) * spreads).max(0) > 4 * limit * spreads.min(0)
+        )
+        outliers |= known & is_doubtful
+    events = np.where(known & ~outliers, np.maximum(events, OBSERVE), SKIP).astype(np.int8)
+    return events, np.where(outliers | ~known, values - surprise, values)

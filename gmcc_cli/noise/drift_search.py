@@ -53,7 +53,7 @@ class DriftSearch:
     def with_best_terms(self, drift: Drift, *, has_colour: bool = True) -> Drift:
         """Tries each absent term at time scales from a row to the record, and adds the best."""
         rows = len(self._rows.events)
-        scales = np.geomspace(1, rows, max(round(math.log(rows, 5)), 2)).tolist()
+        scales = np.geomspace(1, rows, max(round(math.log(rows, 4)), 2)).tolist()
         for _ in range(3):
             trials = [drift, drift._replace(has_jumps=not drift.has_jumps and self._jumps > 0)]
             if not drift.walk:
@@ -80,6 +80,9 @@ class DriftSearch:
                 drift.scaled(f, *names) for names in sorted(moves) for f in (factor, 1 / factor)
             ]
             trials += [drift.scaled(0, name) for name in terms]
+            if drift.colour:  # A slow AR(1) term is all but a random walk.
+                walk = drift._replace(walk=drift.walk + 2 * drift.colour / drift.memory, colour=0)
+                trials += [walk, walk._replace(trend=0)]
             best = self._best([drift, *(t for t in trials if max(t[:3]) < 1e3 and t.memory > 0.2)])
             if self.deviances[best] > self.deviances[drift] - 0.3:
                 return best

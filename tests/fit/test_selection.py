@@ -6,6 +6,7 @@ from scipy.signal import lfilter
 
 from benchmarks import trust
 from gmcc_cli import Settings, identify
+from gmcc_cli.lti.transfer_function import TransferFunction
 
 
 def lag(x, time_constant, dead_time=0):
@@ -147,3 +148,10 @@ def test_the_heaters_forecast_holds_with_a_row_more_or_less(shared):
 def test_a_tide_in_a_well_is_no_resonance(shared):
     log = np.genfromtxt(shared / "sensors/well_baldry.csv", delimiter=",", skip_header=1)
     assert identify(log[:3000, 1], log[:3000, 2]).response.taps < 200
+
+
+def test_a_pole_pair_that_zeros_all_but_cancel_is_no_mode():
+    pair = 0.98 * np.exp(np.array([0.3j, -0.3j]))
+    a = np.poly([0.9, *pair])
+    assert len(TransferFunction(np.ones(1), a).prominent_poles) == 3
+    assert TransferFunction(np.poly(0.998 * pair), a).prominent_poles == pytest.approx([0.9])

@@ -190,7 +190,9 @@ def _with_modes(
         return replace(found, transfer_functions=[None] * x.shape[1])
     is_free = (settings.poles, settings.taps) == (None, None)
     if not (modal := is_free and fit_modes(linear, d)):
-        poles = np.unique(np.concatenate([[], *(f.poles for f in found.transfer_functions if f)]))
+        poles = np.unique(
+            np.concatenate([[], *(f.prominent_poles for f in found.transfer_functions if f)])
+        )
         poles = poles if np.iscomplexobj(d) else poles[poles.imag > 0]
         return replace(found, modes=modes_of(poles))
     found = replace(found, modes=modes_of(modal.poles), transfer_functions=modal.transfer_functions)

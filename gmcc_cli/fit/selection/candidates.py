@@ -154,7 +154,7 @@ def short_firs(search: Search) -> Iterator[Candidate]:
 
 
 def other_orders(search: Search) -> Iterator[Candidate]:
-    """Other numbers of poles, from the likeliest rational fit and from the closest one."""
+    """Other numbers of poles, from the likeliest rational fit, the simplest and the closest."""
     record, rationals = search.record, search.of_kind(RationalFilter)
     rational, best = best_of(rationals), best_of([*search.fits, *filter(None, [search.long])])
     is_promising = record.is_slow or record.poles or best.criterion < search.null.criterion
@@ -164,6 +164,8 @@ def other_orders(search: Search) -> Iterator[Candidate]:
         or (is_promising and (best is rational or has_few_modes(best.filter)))
     ):
         yield from _refinements(rational, search)
+    if record.has_few_edges and 0 < rationals[0].criterion - rational.criterion < 2 * _CLOSE:
+        yield from _refinements(rationals[0], search)
     closest = min(rationals, key=lambda fit: fit.noise.detrended_variance)
     if closest.noise.detrended_variance < best_of(search.fits).noise.detrended_variance / 4:
         yield from _refinements(closest, search)
