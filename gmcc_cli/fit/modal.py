@@ -85,7 +85,9 @@ def fit_modes(linear: Estimate, d: Array) -> Modal | None:
     # After a blow, long taps fit the noise too. Modes that leave only white noise beat them.
     is_white = noise.total_variance < _WHITE * np.median(noise.variances)
     is_better = excess < 0 or (is_white and look is not linear.response and not all(forms))
-    if is_better or excess < sum(sizes):
+    # A mode that outlasts the record may be a tone in the noise, and would spoil any forecast.
+    is_better &= not all(forms) or np.abs(fit.poles).max() ** len(fit.output) < 0.3
+    if is_better or 0 <= excess < sum(sizes):
         modal = Modal(fit.poles, [problem.transfer_function(fit, i) for i in range(len(forms))])
         if is_better and any(map(_is_resonant, look.weights)) and not linear.alignment.slips:
             return modal._replace(better=problem.response(fit, linear.response))

@@ -20,6 +20,7 @@ def modes_of(poles: Array) -> list[Mode]:
     """Lowest first. With s = log(pole), the frequency is |s| / 2 pi and the damping -Re s / |s|."""
     roots = np.log(poles[poles.imag != 0])
     roots = roots[np.abs(roots.imag) > -roots.real]  # With more damping the gain has no peak.
+    roots = roots[(np.abs(roots) < 0.8 * np.pi) | (roots.real > -0.3)]  # These only shape the taps.
     return sorted(Mode(float(abs(s) / (2 * np.pi)), float(-s.real / abs(s))) for s in roots)
 
 

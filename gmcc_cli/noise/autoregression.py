@@ -22,7 +22,7 @@ def whiten(signal: Array, whitener: Array) -> Array:
         white = signal * whitener[0]
         for lag, factor in enumerate(whitener[1:], 1):
             white[lag:] += factor * signal[:-lag]
-        return white
+        return np.asarray(white)
     # The C loop takes one long signal: each column after a history of zeros.
     columns, lead = signal.reshape(len(signal), -1).T, len(whitener) + SPARE_HISTORY
     padded = np.zeros(

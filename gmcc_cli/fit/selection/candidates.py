@@ -77,6 +77,11 @@ class Search:
             strongest_tap(self.record, fit.weighting, each, poles).gain < 8 for each in inputs
         )
 
+    @property
+    def is_small(self) -> bool:
+        """Whether every candidate costs too little to be worth ruling out."""
+        return self.record.length * self.record.x.shape[1] <= 1200
+
     def of_kind(self, kind: type) -> list[Fit]:
         return [fit for fit in self.fits if isinstance(fit.filter, kind)]
 
@@ -104,13 +109,13 @@ def start_on_differences(search: Search) -> Iterator[Candidate]:
 
 
 def output_error_start(search: Search) -> Iterator[Candidate]:
-    """Poles fitted under white noise, since drift can absorb a slow response."""
+    """Poles fitted under white noise, since coloured noise can absorb a lag or a resonance."""
     record, fit = search.record, best_of(search.fits)
-    may_hide_system = record.is_slow and not search.null.noise.is_white
-    may_hide_input = (
-        record.x.shape[1] > 1 and fit.noise.total_variance > 8 * fit.noise.typical_variance
-    )
-    if record.poles == 0 or not (may_hide_system or may_hide_input):
+    left = fit.noise.total_variance
+    is_beaten = search.long and search.long.noise.total_variance < left / 4
+    is_coloured = left > 8 * fit.noise.typical_variance
+    may_hide = is_coloured and (search.is_small or is_beaten or record.x.shape[1] > 1)
+    if record.poles == 0 or not (may_hide or (record.is_slow and not search.null.noise.is_white)):
         return
     is_outlier = fit.noise.is_outlier & ~record.response_rows(max(record.lag, 0))
     white = white_weighting(record).including(True).without(is_outlier)
@@ -161,7 +166,7 @@ def other_orders(search: Search) -> Iterator[Candidate]:
     if (
         record.has_few_edges
         or (rational.spread < 1e-2 and rational.noise.sizes.max() > _GROSS_DEVIATIONS**2)
-        or (is_promising and (best is rational or has_few_modes(best.filter)))
+        or (is_promising and (best is rational or search.is_small or has_few_modes(best.filter)))
     ):
         yield from _refinements(rational, search)
     if record.has_few_edges and 0 < rationals[0].criterion - rational.criterion < 2 * _CLOSE:

@@ -31,7 +31,7 @@ _LITTLE = 0.05
 def select(record: Record) -> Fit:
     """The fit of least criterion, with its rivals."""
     long = fit_fir(record) if record.measured >= _LEAST_LONG_ROWS and not record.poles else None
-    if long and record.is_slow and not record.has_few_edges:
+    if long and isinstance(long.filter, LongFir) and record.is_slow and not record.has_few_edges:
         # Its Occam factor is approximate, and too small for a smooth input.
         long = replace(long, filter=replace(long.filter, complexity=1.5 * long.filter.complexity))
     if long and not _may_be_compact(long):
@@ -99,7 +99,7 @@ def _may_be_compact(long: Fit) -> bool:
         return True
     count = filter.degrees_of_freedom / record.x.shape[1]
     if count <= _MOST_SHORT or count > _MOST_COMPACT:
-        return count <= _MOST_SHORT
+        return bool(count <= _MOST_SHORT)
     # With next to no noise, a periodic input leaves most taps undetermined.
     return record.is_slow or long.spread < 1e-2 or has_few_modes(filter)
 
