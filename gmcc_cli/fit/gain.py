@@ -24,6 +24,8 @@ _TEMPERATURE = 2.0
 """The criterion is itself approximate, so a difference in it counts for this many times less."""
 _UNSEEN_RESPONSE, _UNSEEN_DRIFT, _CLOSER_RIVAL = 12.0, 6.0, 4.0
 """What is added to the criterion of each alternative that the selector did not choose."""
+_UNSEEN_SHARE = 0.15
+"""The prior deviation of an unseen response's gain, as a share of the gain that was found."""
 _NEGLIGIBLE = 40.0
 """A rival that trails by so much in the criterion has no weight."""
 _UNSETTLED = 0.4
@@ -69,17 +71,12 @@ def gain_errors(fit: Fit, chosen: Array, variances: Array, rivals: tuple[Fit, ..
 def _of_rivals(fit: Fit, rivals: tuple[Fit, ...]) -> Iterator[Gains]:
     least, seen = min((rival.criterion for rival in rivals), default=0), {_form(fit)}
     for rival in sorted(rivals, key=lambda each: each.criterion):
-        excess, is_compact = (
-            rival.criterion - least,
-            rival.filter.degrees_of_freedom < rival.record.length / 20,
-        )
-        if (
-            is_compact
-            and max(rival.noise.detrended_variance, 1e-3) < fit.noise.detrended_variance / 10
-        ):
-            excess = min(
-                excess, _CLOSER_RIVAL
-            )  # It explains most of what the chosen fit calls noise.
+        excess = rival.criterion - least
+        is_compact = rival.filter.degrees_of_freedom < rival.record.length / 20
+        # A closer rival explains most of what the chosen fit calls noise.
+        is_closer = max(rival.noise.detrended_variance, 1e-3) < fit.noise.detrended_variance / 10
+        if is_compact and is_closer and excess < 2 * _NEGLIGIBLE:
+            excess = min(excess, _CLOSER_RIVAL)
         if excess < _NEGLIGIBLE and _form(rival) not in seen:
             seen.add(_form(rival))
             if isinstance(rival.filter, RationalFilter):
@@ -165,23 +162,28 @@ class _Linearised:
         return cls(fit, Structure(branches, filter.initial_input))
 
     def with_slow_responses(self) -> Iterator[Gains]:
-        """With a further smooth response of one input, too faint to be chosen."""
-        regression, structure = self._regression, self._solution.structure
-        left = regression.misfit(power(factored(self._jacobian, self._errors[:, None])[-1, -1]))
+        """With a further smooth response of one input, too faint to be chosen.
+
+        Its gain's prior is a share of that input's own; for one that seems idle, of the signal.
+        """
+        regression, structure, errors = self._regression, self._solution.structure, self._errors
+        left = regression.misfit(power(factored(self._jacobian, errors[:, None])[-1, -1]))
         for input, (lags, _) in structure.branches.items():
+            size = abs(self._values[input])
+            prior = 1.0 if size < np.abs(self._values).max() / 10 else _UNSEEN_SHARE * size + 1e-9
             for time in np.geomspace(2, max(regression.record.length / 16, 2), 3):
                 window, poles = Window(lags.delay, 2), lags_in_series(time, time)
-                columns = regression.lagged(
+                lagged = regression.lagged(
                     structure.with_branch(input, window, poles), input, window
                 )
-                triangle = factored(
-                    self._jacobian, regression.whitened(columns), self._errors[:, None]
-                )
-                slopes = np.zeros((len(self._values), 2))
-                slopes[input] = 1 / poles.sum()
+                triangle = factored(self._jacobian, regression.whitened(lagged), errors[:, None])
                 excess = regression.misfit(power(triangle[-1, -1])) - left + _UNSEEN_RESPONSE
+                slopes = np.pad(self._slopes, ((0, 0), (0, 2)))
+                slopes[input, -2:] = 1 / poles.sum()
+                row = np.zeros(len(triangle))
+                row[-3:-1] = self._solution.variance**0.5 / prior / poles.sum()
                 yield self._solved(
-                    triangle, np.hstack([self._slopes, slopes]), max(float(excess), 0)
+                    factored(np.vstack([triangle, row])), slopes, max(float(excess), 0)
                 )
 
     def with_drift(self) -> Iterator[Gains]:

@@ -76,6 +76,15 @@ def test_a_decay_that_only_a_free_state_can_draw_is_not_the_inputs(rng):
         assert not identify(x, np.exp(-np.arange(600) / 90) + 0.003 * rng.normal(size=600)).explains
 
 
+@pytest.mark.parametrize("time_constant", [150, 400])
+def test_a_plant_that_starts_far_from_rest_gets_a_state(rng, time_constant):
+    x = np.repeat([0, 3, 1, 1, 5, 0, 2, 4.0], 230)
+    decay = 4 * np.exp(-np.arange(len(x)) / time_constant)
+    found = identify(x, lag(x, time_constant) + decay + 0.01 * rng.normal(size=len(x)))
+    assert found.fit.percent > 95
+    assert gains(found) == pytest.approx(1, rel=0.01)
+
+
 def test_a_noisy_input_is_related_to_the_steps_that_it_follows(rng):
     steps = np.repeat(rng.normal(size=10), 150)
     x, d = np.array([lag(steps - steps[0], 25), steps]) + 0.004 * rng.normal(size=(2, 1500))

@@ -15,7 +15,7 @@ _OPERATIONS = 3e8
 """The most that one Gram matrix is to cost."""
 _MOST_COEFFICIENTS = 384
 _LEAST_SPAN = 32
-_FIR_PENALTY = 8.0
+_FIR_PENALTY = 3.0
 """So that a few poles win where they fit about as well."""
 _OFFSET_VARIANCE = 100.0
 """The offset's prior, for signals whose size is about 1."""

@@ -147,14 +147,14 @@ def short_firs(search: Search) -> Iterator[Candidate]:
         lags = 0, record.lag, tap.lag if tap.is_significant else 0
         starts = {lag: weighting.including(record.response_rows(lag)) for lag in lags}
     if np.searchsorted(sums, 0.9 * sums[-1]) < most_taps(record):
-        starts[best.filter.peak_lag] = best.invariant_weighting.softened(_GROSS_DEVIATIONS)
+        starts[best.filter.peak_lag] = best.invariant_weighting.softened(2)
     taps = min(_FIRST_TAPS, most_taps(record))
     for first, weighting in {lead_in(lag, taps // 4): each for lag, each in starts.items()}.items():
         yield Candidate(ShortFir.at(record, Window(first, taps)), weighting, 1)
     if starts:
         fir = best_of(search.of_kind(ShortFir))
         is_unfinished = is_poor and not fir.noise.is_white and fir.filter.evidence > _CLOSE
-        if fir.criterion < best.criterion + _CLOSE or is_unfinished:
+        if fir.criterion < best.criterion + 2 * _CLOSE or is_unfinished:
             yield Candidate(fir.filter, fir.weighting, 10)
 
 
@@ -201,6 +201,13 @@ def _refinements(fit: Fit, search: Search) -> Iterator[Candidate]:
     if (solution := with_best_start(start)) is not start:
         yield Candidate(RationalFilter.of(solution), fit.weighting)
         yield from _stepwise(search.fits[-1], search)
+    elif final.order and search.record.before is None and not fit.noise.is_white:
+        # Drift can absorb the decay from an initial state, so that is tried under its own noise.
+        at_rest = search.record.initial_inputs[0]
+        free = start.regression.solve(final._replace(initial_input=at_rest, has_state=True))
+        filter = RationalFilter.of(free)
+        if Fit(filter, fit.noise).spread < fit.spread / 5:
+            yield Candidate(filter, Fit(filter, noise_left(filter)).weighting)
 
 
 def _stepwise(fit: Fit, search: Search) -> Iterator[Candidate]:

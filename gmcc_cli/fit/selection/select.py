@@ -53,7 +53,9 @@ def select(record: Record) -> Fit:
     close = [fit for fit in fits if _follows_closely(fit, search.null.noise)]
     if close and not is_explained(best):
         closest = min(close, key=lambda fit: fit.noise.detrended_variance)
-        return replace(_on_whole(closest, record, None), rivals=(search.null,))
+        record = replace(record, is_output_error=True)
+        closest = _on_whole(closest, record, None).on(record).refined(2)
+        return replace(closest, rivals=(search.null,))
     return best
 
 
