@@ -70,8 +70,8 @@ class Record:
     rows: slice
     repeats: Array | None = None
     """Marks the rows of d that only held the reading before, and are missing here."""
-    is_output_error: bool = False
-    """Whether the noise is taken to be white, whatever the residual shows."""
+    white_noise: float = 0.0
+    """If not 0, the noise is taken to be white, with at least this standard deviation."""
     before: tuple[complex, ...] | None = None
     """The inputs' levels before their first row, if the user gave them."""
     poles: int | None = None
@@ -187,8 +187,8 @@ class Record:
         self, residual: Array, start: Noise | None = None, *, may_drift: bool = False
     ) -> Noise:
         """The likeliest noise model. That of a similar residual makes a quick `start`."""
-        if self.is_output_error:
-            return Noise.plain(residual, self.floor)
+        if self.white_noise:
+            return Noise.plain(residual, self.white_noise)
         noise = Noise.of(residual, self.floor, start and start.invariant, steady=self.has_few_edges)
         return with_drift(residual, noise, start) if may_drift else noise
 

@@ -52,10 +52,7 @@ def select(record: Record) -> Fit:
     # Whitening favours the null model where the input is noisy and the desired signal has steps.
     close = [fit for fit in fits if _follows_closely(fit, search.null.noise)]
     if close and not is_explained(best):
-        closest = min(close, key=lambda fit: fit.noise.detrended_variance)
-        record = replace(record, is_output_error=True)
-        closest = _on_whole(closest, record, None).on(record).refined(2)
-        return replace(closest, rivals=(search.null,))
+        return _output_error_fit(close, search.null, record)
     return best
 
 
@@ -64,6 +61,8 @@ def is_explained(fit: Fit) -> bool:
     record = fit.record
     if fit.filter.evidence < _SIGNIFICANT / 2:
         return False
+    if record.white_noise:  # It was chosen because it follows the desired signal closely.
+        return True
     if fit.rivals and fit.rivals[0].record.rows == record.rows:
         null = fit.rivals[0].noise
     elif fit.noise is fit.noise.invariant:
@@ -82,6 +81,17 @@ def _follows_closely(fit: Fit, null: Noise) -> bool:
     has_state = isinstance(filter, RationalFilter) and filter.structure.has_state
     is_compact = filter.degrees_of_freedom < rows / 20 and not has_state
     return is_compact and fit.noise.detrended_variance < _LITTLE * null.detrended_variance
+
+
+def _output_error_fit(fits: list[Fit], null: Fit, record: Record) -> Fit:
+    """The fit of least squared error, refitted under white noise wide enough to hold its errors."""
+
+    def rms(fit: Fit) -> float:
+        return float(np.nanstd((fit.record.desired - fit.filter.output)[~null.noise.is_outlier]))
+
+    closest = min(fits, key=rms)
+    record = replace(record, white_noise=max(3 * rms(closest), record.floor))
+    return replace(_on_whole(closest, record, None).on(record).refined(2), rivals=(null,))
 
 
 def _null_model(record: Record) -> Fit:
