@@ -14,7 +14,8 @@ from scipy.signal import fftconvolve, lfilter
 from gmcc_cli import StreamFilter, clean
 from tests.scenes import RATE, db
 
-SCENES = 300
+SEEDS = range(3000, 3300)
+"""Tests and development use seeds below 1,000 only."""
 HARM_DB = -1.0
 
 
@@ -153,7 +154,7 @@ def _cells(gains):
 
 
 def scenes(folder):
-    ways, drawn = (from_files, in_one_pass), map(scene, range(SCENES))
+    ways, drawn = (from_files, in_one_pass), map(scene, SEEDS)
     gains = np.array([[gain_db(one, way(one)) for way in ways] for one in drawn])
     groups = {kind: gains[k :: len(KINDS)] for k, kind in enumerate(KINDS)} | {"all": gains}
     for kind, group in groups.items():
@@ -170,7 +171,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("--one-pass", action="store_true")
     parser.add_argument("--kind", choices=KINDS)
-    parser.add_argument("seeds", nargs="*", type=int, default=[0, SCENES])
+    parser.add_argument("seeds", nargs="*", type=int, default=[SEEDS.start, SEEDS.stop])
     asked, gains = parser.parse_args(), []
     first, stop, *_ = *asked.seeds, asked.seeds[0] + 1
     for seed in range(first, stop):
