@@ -80,7 +80,7 @@ class Search:
     @property
     def is_small(self) -> bool:
         """Whether every candidate costs too little to be worth ruling out."""
-        return self.record.length * self.record.x.shape[1] <= 1200
+        return bool(self.record.length * self.record.x.shape[1] <= 1200)
 
     def of_kind(self, kind: type) -> list[Fit]:
         return [fit for fit in self.fits if isinstance(fit.filter, kind)]
