@@ -13,8 +13,8 @@ from scipy import signal
 
 from gmcc_cli import identify
 
-SEEDS = range(10_000, 10_500)
-"""Development used seeds below 1,000 only."""
+SEEDS = range(20_000, 20_500)
+"""Development used other seeds."""
 
 
 class Draw(NamedTuple):

@@ -13,22 +13,30 @@ _ROWS = 4096
 
 
 def start_correction(fit: Fit) -> Array:
-    """What to add to the first rows if the input went on as it began, as hum does; or nothing.
+    """What to add to the first rows, if another past of the input fits them far better.
 
-    The fit itself supposes that the input stood still until its first row.
+    The input may have gone on as it began, as hum does. Or it stood at another level, and the fit
+    took the few rows that show this for outliers.
     """
     record, filter = fit.record, fit.filter
     unseen, known = filter.window.stop - 1, record.rows.start == 0 and not record.has_few_edges
     if not (known and record.before is None and 0 < unseen < min(record.length // 8, _ROWS)):
         return np.zeros(0)
     first = (record.x[:_ROWS] - record.x_level) / record.x_unit
-    past = np.column_stack([_backcast(column, unseen) for column in first.T]) - filter.initial_input
-    correction = convolved(padded_slice(past, 0, unseen + filter.window.taps - 1), filter.weights)
+    pasts = [np.column_stack([_backcast(column, unseen) for column in first.T])]
+    pasts += [np.tile(level, (unseen, 1)) for level in record.initial_inputs]
+    rows = unseen + filter.window.taps - 1
+    corrections = [
+        convolved(padded_slice(past - filter.initial_input, 0, rows), filter.weights)
+        for past in pasts
+    ]
     residual = record.desired[: unseen + 1] - filter.output[: unseen + 1]
-    before, after = (
-        np.nansum(np.abs(np.diff(residual - c))) for c in (0, np.append(correction, 0))
-    )
-    return correction if after < before / 2 else np.zeros(0)
+
+    def roughness(correction: Array) -> float:
+        return float(np.nansum(np.abs(np.diff(residual - np.append(correction, 0)))))
+
+    best = min(corrections, key=roughness)
+    return best if roughness(best) < roughness(0 * best) / 2 else np.zeros(0)
 
 
 def _backcast(signal: Array, rows: int) -> Array:

@@ -30,8 +30,8 @@ _NEGLIGIBLE = 40.0
 """A rival that trails by so much in the criterion has no weight."""
 _UNSETTLED = 0.4
 """A(1) with this relative standard error may as well be 0, as for an integrator."""
-_MOST_TAPS = 64
-"""An FIR with no more coefficients is treated as a rational model without poles."""
+_MOST_TAPS, _MOST_ROWS = 64, 1 << 15
+"""An FIR with no more coefficients and rows is treated as a rational model without poles."""
 _BLOCKS, _LEVELS = 16, 32
 
 
@@ -101,7 +101,8 @@ def _allowing_for_tails(fit: Fit, variances: Array) -> Array:
     means = np.add.reduceat(x - x.mean(0), np.arange(0, len(x), max(len(x) // 64, 1)))
     gram = means.conj().T @ means + 1e-12 * np.eye(len(weights))
     inflation = (np.linalg.pinv(gram).diagonal() * gram.diagonal()).real
-    tails = weights[:, -weights.shape[1] // 4 :].sum(1)
+    fades = power(weights[:, -1]) < 100 * fit.filter.uncertainty().of_taps[:, -1]
+    tails = weights[:, -weights.shape[1] // 4 :].sum(1) * fades
     return np.asarray(np.maximum(inflation, 1) * variances + power(tails))
 
 
@@ -151,12 +152,10 @@ class _Linearised:
 
     @classmethod
     def of(cls, fit: Fit) -> "_Linearised | None":
-        if isinstance(filter := fit.filter, RationalFilter):
+        filter, rows = fit.filter, fit.record.length
+        if isinstance(filter, RationalFilter) and (filter.structure.order or rows <= _MOST_ROWS):
             return cls(fit, filter.structure)
-        if (
-            filter.weights.size > min(_MOST_TAPS, fit.record.length / 8)
-            or fit.record.length > 1 << 15
-        ):
+        if filter.weights.size > min(_MOST_TAPS, rows / 8) or rows > _MOST_ROWS:
             return None
         branches = dict.fromkeys(range(len(filter.weights)), Branch(filter.window, NO_POLES))
         return cls(fit, Structure(branches, filter.initial_input))

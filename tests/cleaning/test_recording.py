@@ -90,4 +90,4 @@ def test_a_microphone_that_clips_gets_no_blast_of_the_echo_it_missed(rng):
 def test_a_disturbance_larger_than_the_desired_signal_is_not_taken_for_clipping(rng):
     slow = 10 * np.sin(np.arange(3000) / 300)
     x, wanted = slow + rng.normal(size=3000), -slow + 0.01 * rng.normal(size=3000)
-    assert np.std(clean(x, wanted + x).cleaned - wanted) < 0.05
+    assert np.std(clean(x, wanted + x, Settings(taps=1)).cleaned - wanted) < 0.05

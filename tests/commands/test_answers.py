@@ -160,7 +160,9 @@ def test_tiny_records_are_reported_and_drawn(gmcc, x, d, rows, view, options):
     assert max(len(line) for line in result.stderr.splitlines() if "Warning" not in line) <= 80
 
 
-@pytest.mark.parametrize(("period", "words"), [(10, "0.1 of the sample rate"), (900, "as slow as")])
+@pytest.mark.parametrize(
+    ("period", "words"), [(10, "0.1 of the sample rate"), (900, "at low frequencies")]
+)
 def test_a_narrow_input_is_described_in_a_sentence_that_makes_sense(identify, noise, period, words):
     x = np.sin(2 * np.pi * np.arange(len(noise)) / period)
     assert words in identify(x, through(x) + noise, "--taps", 4).warnings

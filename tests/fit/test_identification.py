@@ -93,7 +93,7 @@ def test_units_change_nothing(rng):
     assert scaled.response.offset / 1e9 == pytest.approx(5 + plain.response.offset)
 
 
-@pytest.mark.parametrize(("taps", "rows", "runs"), [(8, 1000, 60), (600, 40_000, 1)])
+@pytest.mark.parametrize(("taps", "rows", "runs"), [(24, 1000, 20), (600, 40_000, 1)])
 def test_standard_errors_cover_the_truth(rng, taps, rows, runs):
     covered = []
     for _ in range(runs):

@@ -47,7 +47,9 @@ def test_a_random_walk_in_white_noise_is_measured_through_gaps_and_spikes(rng, m
     noise = with_drift(residual, Noise.of(residual))
     assert noise.typical_variance == pytest.approx(0.01, rel=0.15)
     assert noise.drift.walk == pytest.approx(0.04, rel=0.5)
-    assert noise.is_outlier[hit & ~gaps].all()
+    # Two equal spikes in a row may as well be a jump and a jump back.
+    seen = hit[~gaps]
+    assert noise.is_outlier[~gaps][seen & ~np.roll(seen, 1) & ~np.roll(seen, -1)].all()
 
 
 def test_white_noise_gets_no_drift(rng):

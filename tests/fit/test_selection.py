@@ -113,10 +113,11 @@ def test_an_integrator_has_no_settled_gain(rng):
     assert identify(x, np.cumsum(x) + rng.normal(size=420)).steady_gain_errors[0] == np.inf
 
 
-def test_the_error_of_a_plain_gain_is_near_least_squares(rng):
-    x = rng.normal(size=2000)
-    error = identify(x, 2 * x + 0.1 * rng.normal(size=2000)).steady_gain_errors[0]
-    assert 1 <= error / (0.095 / 2000**0.5) < 6
+@pytest.mark.parametrize("rows", [2000, 40_000])
+def test_the_error_of_a_plain_gain_is_near_least_squares(rng, rows):
+    x = rng.normal(size=rows)
+    error = identify(x, 2 * x + 0.1 * rng.normal(size=rows)).steady_gain_errors[0]
+    assert 1 <= error / (0.095 / rows**0.5) < 6
 
 
 def test_rounding_errs_once_a_level(rng):

@@ -6,6 +6,7 @@ noise's precision k samples after each moment, averaged with the input's power a
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -176,7 +177,7 @@ class Information:
         # A band that the input all but lacks is left near zero, rather than filled with rounding.
         precisions = _LEVEL_RATIO ** used[:, None] / tops + _FAINT_BAND * self.density.mean(1)
         matrices = self.cross_density + (np.eye(inputs) * precisions[:, None])[:, None]
-        roots = matrices**-0.5 if inputs == 1 else np.linalg.cholesky(np.linalg.inv(matrices))
+        roots = matrices**-0.5 if inputs == 1 else _inverse_roots(matrices)
         roots = roots.transpose(0, 2, 3, 1)  # (levels, inputs, inputs, bins)
         diagonal = np.einsum("liif->lif", roots).real
         roots = roots * (_causal_root(diagonal**2, self.size) / diagonal)[:, None]
@@ -265,3 +266,13 @@ def _interpolated(bins: Array, size: int, new_size: int, lead: int = 0) -> Array
     taps = np.zeros((*bins.shape[:-1], new_size), own.dtype)
     taps[..., :stop], taps[..., new_size - lead :] = own[..., :stop], own[..., stop:]
     return spectrum(single(taps), new_size, axis)
+
+
+def _inverse_roots(matrices: Array) -> Array:
+    """R with R R^H the inverse of each Hermitian matrix, even one that rounding made singular."""
+    with suppress(np.linalg.LinAlgError):
+        return np.linalg.cholesky(np.linalg.inv(matrices))
+    sizes = np.sqrt(np.abs(matrices.diagonal(axis1=-2, axis2=-1)))[..., None]
+    values, vectors = np.linalg.eigh(matrices / (sizes * sizes.swapaxes(-1, -2)))
+    scaled = vectors / np.sqrt(np.maximum(values, 1e-12))[..., None, :]
+    return np.asarray(scaled @ vectors.conj().swapaxes(-1, -2) / sizes)

@@ -12,6 +12,8 @@ CONVERGED = 0.1
 _MOST_STEPS = 12
 _DAMPINGS = (1e-10, 1e-5, 1e-3, 0.1, 10)
 _FIR_TAPS = 8
+_IDLE = 12.0
+"""The energy, in noise variances, that the best of many lags explains by chance."""
 _LAG_MARGIN = 6
 """The lags on either side of a numerator that one move may take in."""
 
@@ -125,7 +127,21 @@ def with_best_lags(solution: Solution, input: int, spare_taps: int = 0) -> Solut
         if trial.cost >= solution.cost:
             break
         solution = trial
-    return solution
+    return _parked_if_idle(solution, input)
+
+
+def _parked_if_idle(solution: Solution, input: int) -> Solution:
+    """An input that adds nothing takes another's first lag, so as not to widen the response."""
+    branches = solution.structure.branches
+    lags, denominator = branches[input]
+    delays = [each.lags.delay for other, each in branches.items() if other != input]
+    if not delays or lags.delay in delays or lags.taps + len(denominator) > 2:
+        return solution
+    part = solution.whitened[:, solution.is_tap(input)] @ solution.numerator(input)
+    if power(part).sum() > _IDLE * solution.variance:
+        return solution
+    parked = solution.structure.with_branch(input, Window(delays[0], 1), denominator)
+    return solution.regression.solve(parked)
 
 
 def _likeliest_lags(solution: Solution, input: int, most_taps: int) -> Window:

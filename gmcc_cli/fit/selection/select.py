@@ -18,7 +18,7 @@ from gmcc_cli.noise import Noise, with_drift
 
 _SLOW_ROWS, _FAST_ROWS = 1 << 14, 6000
 """Compact models are sought on an excerpt of so many samples; fewer where nothing moves slowly."""
-_LEAST_LONG_ROWS = 1024
+_LEAST_LONG_ROWS, _MANY_ROWS = 1024, 1 << 17
 _MOST_SHORT, _MOST_COMPACT = 200, 1000
 """The degrees of freedom, for each input, of a long FIR that a short one or poles may replace."""
 _SIGNIFICANT = 10.0
@@ -136,6 +136,11 @@ def _on_whole(fit: Fit, record: Record, long: Fit | None) -> Fit:
         if isinstance(fit.filter, ShortFir) and fit.filter.window.taps > most_taps(record):
             fit = replace(fit, filter=as_long(fit.filter))
         elif isinstance(fit.filter, RationalFilter):
-            fit = replace(fit, filter=replace(fit.filter, moves_lags=False))
+            fixed = replace(fit.filter, moves_lags=False)
+            # Taps alone need far less memory in the FFT solver, which cannot allow for drift.
+            is_fir = not fixed.structure.order and fit.noise is fit.noise.invariant
+            fit = replace(
+                fit, filter=as_long(fixed) if is_fir and record.length > _MANY_ROWS else fixed
+            )
         fit = fit.on(record).refined(2)
     return best_of([long, fit]) if long else fit
