@@ -51,6 +51,13 @@ def _explained() -> Iterator[None]:
         if isinstance(error.__cause__, BrokenPipeError):
             _discard_stdout()
         raise click.ClickException(str(error)) from error
+    except ValueError as error:
+        if type(error).__name__ != "LinAlgError":  # by name, so that --help loads no NumPy
+            raise
+        raise click.ClickException(
+            f"The fit failed numerically ({error}). Leave out inputs that repeat others, "
+            "or give --taps and --delay."
+        ) from error
     except MemoryError as error:
         raise click.ClickException(
             "Out of memory. Use fewer taps or a shorter file, or filter with --passes 1."

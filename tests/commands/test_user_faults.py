@@ -212,3 +212,12 @@ def test_memory_does_not_grow_as_samples_times_taps(gmcc, rng, call, most_bytes_
 
 def test_help_says_which_output_is_the_cleaned_signal(gmcc):
     assert "error (the cleaned signal" in " ".join(gmcc("filter", "--help").stdout.split())
+
+
+def test_a_numerical_failure_is_an_error_message(gmcc, x, d, monkeypatch):
+    def singular(*_, **__):
+        raise np.linalg.LinAlgError("Singular matrix")
+
+    path = save_table(x=x, d=d)
+    monkeypatch.setattr(np.linalg, "cholesky", singular)
+    assert "failed numerically (Singular matrix)" in gmcc("identify", path, status=1).stderr

@@ -6,6 +6,7 @@ from scipy.signal import lfilter
 
 from benchmarks import trust
 from gmcc_cli import Settings, identify
+from gmcc_cli.fit.fir.information import _inverse_roots
 from gmcc_cli.lti.transfer_function import TransferFunction
 
 
@@ -165,3 +166,11 @@ def test_a_pole_pair_that_zeros_all_but_cancel_is_no_mode():
     a = np.poly([0.9, *pair])
     assert len(TransferFunction(np.ones(1), a).prominent_poles) == 3
     assert TransferFunction(np.poly(0.998 * pair), a).prominent_poles == pytest.approx([0.9])
+
+
+def test_the_preconditioner_survives_inputs_that_rounding_makes_dependent():
+    column = np.array([[1.0], [3e4j], [0.2]])
+    matrix = column @ column.conj().T
+    root = _inverse_roots(matrix[None])[0]
+    np.testing.assert_allclose(matrix @ root @ root.conj().T @ matrix, matrix, rtol=1e-2)
+    assert (root.diagonal().real > 0).all()
