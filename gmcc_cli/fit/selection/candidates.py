@@ -20,15 +20,19 @@ from gmcc_cli.fit.rational.scan import strongest_tap
 from gmcc_cli.fit.rational.starts import common_poles, first_order, with_new_branch
 from gmcc_cli.fit.rational.stepwise import MOST_ORDER, with_next_orders
 from gmcc_cli.fit.selection.starts import first_weighting, lead_in, white_weighting
+from gmcc_cli.fit.structure import Branch, Structure
 from gmcc_cli.fit.weighting import Weighting
-from gmcc_cli.lti import Window, modes_in
+from gmcc_cli.lti import NO_POLES, Window, modes_in
 from gmcc_cli.noise import OUTLIER_DEVIATIONS, Noise
+from gmcc_cli.signals import power
 
 _GROSS_DEVIATIONS = 20.0
 """An error that is further out than chance, or a fit's own uncertainty, could put it."""
 _OUTPUT_ERROR_ROWS, _INDEPENDENT_ROWS = 512, 50
 """A start under white noise uses so many rows, whose slow errors are worth so many samples."""
 _FIRST_TAPS, _SPARE_TAPS = 48, 16
+_FEW_TAPS, _ABRUPT = 8, 30.0
+"""A last tap of so many standard errors is not the end of a decay."""
 _MODAL_TAPS = 256
 """So many taps around the strongest show whether a few poles could stand in for them all."""
 _CLOSE = 30.0
@@ -84,6 +88,19 @@ class Search:
 
     def of_kind(self, kind: type) -> list[Fit]:
         return [fit for fit in self.fits if isinstance(fit.filter, kind)]
+
+
+def few_taps(search: Search) -> Iterator[Candidate]:
+    """The long FIR's own taps, if they are few and end too abruptly to be a pole's decay."""
+    record, long = search.record, search.long
+    if not long or record.is_slow or long.filter.window.taps > _FEW_TAPS or not long.noise.is_white:
+        return
+    filter = long.filter
+    if (power(filter.weights[:, -1]) > _ABRUPT**2 * filter.uncertainty().of_taps[:, -1]).all():
+        branches = dict.fromkeys(range(len(filter.weights)), Branch(filter.window, NO_POLES))
+        structure = Structure(branches, record.initial_inputs[0])
+        start = RationalFilter.of(Regression(record, long.weighting).solve(structure))
+        yield Candidate(start, long.weighting, 1)
 
 
 def prediction_error_start(search: Search) -> Iterator[Candidate]:
@@ -177,6 +194,7 @@ def other_orders(search: Search) -> Iterator[Candidate]:
 
 
 STAGES: tuple[Callable[[Search], Iterator[Candidate]], ...] = (
+    few_taps,
     prediction_error_start,
     start_on_differences,
     output_error_start,

@@ -43,7 +43,7 @@ def select(record: Record) -> Fit:
     for stage in STAGES:
         for candidate in stage(search):
             search.fits.append(refine(*candidate))
-        if stage is STAGES[0] and search.is_finished:
+        if stage in STAGES[:2] and search.is_finished:
             break
 
     fits = [fit for fit in search.fits if _has_given_order(fit)] or search.fits
