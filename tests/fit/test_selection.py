@@ -1,4 +1,4 @@
-"""What the selector chooses. Each prior and each start has a test here that fails without it."""
+"""What the selector chooses."""
 
 import numpy as np
 import pytest
@@ -75,6 +75,13 @@ def test_two_curves_that_both_rise_are_unrelated(rng):
 def test_a_decay_that_only_a_free_state_can_draw_is_not_the_inputs(rng):
     for x in 40 + rng.normal(size=(3, 600)):
         assert not identify(x, np.exp(-np.arange(600) / 90) + 0.003 * rng.normal(size=600)).explains
+
+
+def test_a_free_state_does_not_relate_steps_to_a_wave():
+    rng, time = np.random.default_rng(2), np.arange(300) / 300
+    x = np.repeat(rng.normal(size=3), 100)
+    d = np.sin(time * rng.uniform(3, 9) + rng.uniform(0, 6)) + 0.01 * rng.normal(size=300)
+    assert not identify(x, d).explains
 
 
 @pytest.mark.parametrize("time_constant", [150, 400])
