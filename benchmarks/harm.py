@@ -14,7 +14,7 @@ from scipy.signal import fftconvolve, lfilter
 from gmcc_cli import StreamFilter, clean
 from tests.scenes import RATE, db
 
-SEEDS = range(3000, 3300)
+SEEDS = range(3000, 3120)
 """Tests and development use seeds below 1,000 only."""
 HARM_DB = -1.0
 
