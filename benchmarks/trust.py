@@ -13,7 +13,7 @@ from scipy import signal
 
 from gmcc_cli import identify
 
-SEEDS = range(20_000, 20_500)
+SEEDS = range(30_000, 30_500)
 """Development used other seeds."""
 
 

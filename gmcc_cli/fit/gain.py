@@ -16,7 +16,7 @@ from gmcc_cli.fit.irls import Fit
 from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.fit.rational.regression import Regression, factored
 from gmcc_cli.fit.structure import Branch, Structure, lags_in_series
-from gmcc_cli.lti import NO_POLES, Window
+from gmcc_cli.lti import NO_POLES, Window, convolved
 from gmcc_cli.noise import Drift, innovations
 from gmcc_cli.signals import Array, power
 
@@ -63,9 +63,20 @@ def gain_errors(fit: Fit, chosen: Array, variances: Array, rivals: tuple[Fit, ..
         _covering_error(*pair, weights / weights.sum())
         for pair in zip(distances, deviations, strict=True)
     ]
-    return np.where(
-        np.isfinite(spreads[0]), np.sqrt(np.square(errors) + (own.rounding() if own else 0)), np.inf
-    )
+    is_settled = np.isfinite(spreads[0]) & ~_may_be_absorbed(fit)
+    return np.where(is_settled, np.sqrt(np.square(errors) + (own.rounding() if own else 0)), np.inf)
+
+
+def _may_be_absorbed(fit: Fit) -> Array:
+    """Marks the inputs that seem idle, in noise coloured enough to hide their response."""
+    filter, noise = fit.filter, fit.noise
+    if len(filter.weights) == 1 or noise.total_variance < 2 * noise.typical_variance:
+        return np.zeros(len(filter.weights), bool)
+    parts = [
+        convolved(fit.record.inputs(filter.window, column=slice(k, k + 1)), weights[None]).var()
+        for k, weights in enumerate(filter.weights)
+    ]
+    return np.array(parts) < noise.total_variance / 100
 
 
 def _of_rivals(fit: Fit, rivals: tuple[Fit, ...]) -> Iterator[Gains]:

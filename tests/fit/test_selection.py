@@ -142,6 +142,12 @@ def test_the_intervals_of_random_plants_hold_the_gain():
     assert np.median(scores) > 0.2
 
 
+def test_an_idle_input_has_a_settled_gain_only_in_white_noise(rng):
+    x, noise = rng.normal(size=(1000, 2)), rng.normal(size=1000)
+    assert identify(x, x[:, 0] + 0.1 * noise).steady_gain_errors[1] < 0.05
+    assert identify(x, x[:, 0] + lag(noise, 30)).steady_gain_errors[1] == np.inf
+
+
 def test_inputs_that_step_together_get_a_warning(rng):
     x = 1.0 * (np.arange(600)[:, None] > [100, 110])
     d = lag(x[:, 0], 30) - lag(x[:, 1], 50) / 2 + 0.01 * rng.normal(size=600)
