@@ -40,7 +40,7 @@ def start_correction(fit: Fit) -> Array:
 
 
 def _backcast(signal: Array, rows: int) -> Array:
-    """So many rows before its first, by autoregression."""
+    """The `rows` samples before the first, predicted backwards by an autoregression."""
     backward = signal[::-1]
     whitener = stabilised(fit_whitener(backward, np.ones(len(backward)), 1e-12))
     innovations = np.pad(whiten(backward[-len(whitener) :], whitener), (0, rows))

@@ -211,7 +211,7 @@ class _Linearised:
             yield self._solved(triangle, self._slopes, float(excess) + _UNSEEN_DRIFT)
 
     def rounding(self) -> Array | float:
-        """Its variance. It errs alike in all rows at one level, unless noise dithers it."""
+        """The gains' variance from quantisation error, which is alike in all rows at one level."""
         regression, step = self._regression, self._regression.record.quantum
         if not step:
             return 0.0

@@ -18,14 +18,14 @@ a narrow kernel locks on to the many equal samples of a coarse sensor."""
 
 
 def profile(fit: Fit) -> ErrorProfile:
-    """Of the whitened errors, in deviations of the noise."""
+    """The distribution of the whitened errors, in standard deviations of the noise."""
     rows = np.flatnonzero(fit.noise.known)
     rows = rows[scattered(len(rows))]
     return ErrorProfile(fit.noise.errors[rows] / np.sqrt(fit.noise.variances[rows]))
 
 
 def tuned(fit: Fit, settings: Settings) -> Fit:
-    """With the kernel of least variance, as far as the settings leave it open."""
+    """The fit, redone with the kernel that minimises its variance, unless the settings fix that."""
     alpha, beta, scale = settings.alpha, settings.beta, fit.scale
     if settings.lam is not None:  # A lambda means nothing without its alpha.
         alpha = alpha or (2.0 if settings.lam else None)

@@ -19,6 +19,7 @@ from gmcc_cli.noise import Noise, with_drift
 _SLOW_ROWS, _FAST_ROWS = 1 << 14, 6000
 """Compact models are sought on an excerpt of so many samples; fewer where nothing moves slowly."""
 _LEAST_LONG_ROWS, _MANY_ROWS = 1024, 1 << 17
+"""The fewest rows for a long FIR candidate; beyond the second, any FIR goes to the FFT solver."""
 _MOST_SHORT, _MOST_COMPACT = 200, 1000
 """The degrees of freedom, for each input, of a long FIR that a short one or poles may replace."""
 _SIGNIFICANT = 10.0
