@@ -28,7 +28,7 @@ sanitize: $(READY)
 		module.c -o _loops.abi3.so
 	cd build/sanitize && LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc $(CURDIR)/$(BIN)/python -m pytest -q -s \
-		tests/core/test_loops.py tests/core/test_adaptive.py tests/core/test_recursions.py \
+		tests/core/test_loops.py tests/core/test_adaptive.py tests/core/test_columns.py \
 		tests/cleaning/test_subband.py
 
 clean:

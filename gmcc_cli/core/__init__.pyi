@@ -29,17 +29,21 @@ from .native.backend import (
     loops as loops,
     slow_warnings as slow_warnings,
 )
-from .native.many_runs import update_runs as update_runs
-from .native.records import SPARE_HISTORY as SPARE_HISTORY
-from .native.recursions import (
+from .native.columns import (
+    divided as divided,
+    filtered as filtered,
+    triangular_factor as triangular_factor,
+)
+from .native.kalman import (
     JUMP as JUMP,
     OBSERVE as OBSERVE,
     SKIP as SKIP,
+    KalmanFilter as KalmanFilter,
     Measurements as Measurements,
-    divided as divided,
-    kalman_innovations as kalman_innovations,
     kalman_scores as kalman_scores,
 )
+from .native.many_runs import update_runs as update_runs
+from .native.records import SPARE_HISTORY as SPARE_HISTORY
 from .settings import (
     MOST_ALPHA as MOST_ALPHA,
     MOST_DELAY as MOST_DELAY,

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.core import Measurements
+from gmcc_cli.core import KalmanFilter, Measurements, triangular_factor
 from gmcc_cli.fit.irls import Fit
 from gmcc_cli.fit.rational.filter import RationalFilter
-from gmcc_cli.fit.rational.regression import Regression, factored
+from gmcc_cli.fit.rational.regression import Regression
 from gmcc_cli.fit.structure import Branch, Structure, lags_in_series
 from gmcc_cli.lti import NO_POLES, Window, convolved
-from gmcc_cli.noise import Drift, innovations
+from gmcc_cli.noise import Drift
 from gmcc_cli.signals import Array, power
 
 _TEMPERATURE = 2.0
@@ -146,7 +146,7 @@ class _Linearised:
             self._slopes[input, taps] = by_divisor[input, poles] = 1 / divisors[input]
         self._slopes -= self._values[:, None] * by_divisor
 
-        inverse = np.linalg.inv(factored(self._jacobian))
+        inverse = np.linalg.inv(triangular_factor(self._jacobian))
         self._influence = (self._jacobian @ inverse).conj() @ (self._slopes @ inverse).T
         self._supposed = solution.variance * power(self._influence).sum(0)
         # The sandwich estimate over long blocks, where that exceeds variance g (J^H J)^-1 g^H.
@@ -177,7 +177,7 @@ class _Linearised:
         Its gain's prior is a share of that input's own; for one that seems idle, of the signal.
         """
         regression, structure, errors = self._regression, self._solution.structure, self._errors
-        left = regression.misfit(power(factored(self._jacobian, errors[:, None])[-1, -1]))
+        left = regression.misfit(power(triangular_factor(self._jacobian, errors[:, None])[-1, -1]))
         for input, (lags, _) in structure.branches.items():
             size = abs(self._values[input])
             prior = 1.0 if size < np.abs(self._values).max() / 10 else _UNSEEN_SHARE * size + 1e-9
@@ -186,28 +186,28 @@ class _Linearised:
                 lagged = regression.lagged(
                     structure.with_branch(input, window, poles), input, window
                 )
-                triangle = factored(self._jacobian, regression.whitened(lagged), errors[:, None])
+                triangle = triangular_factor(
+                    self._jacobian, regression.whitened(lagged), errors[:, None]
+                )
                 excess = regression.misfit(power(triangle[-1, -1])) - left + _UNSEEN_RESPONSE
                 slopes = np.pad(self._slopes, ((0, 0), (0, 2)))
                 slopes[input, -2:] = 1 / poles.sum()
                 row = np.zeros(len(triangle))
                 row[-3:-1] = self._solution.variance**0.5 / prior / poles.sum()
                 yield self._solved(
-                    factored(np.vstack([triangle, row])), slopes, max(float(excess), 0)
+                    triangular_factor(np.vstack([triangle, row])), slopes, max(float(excess), 0)
                 )
 
     def with_drift(self) -> Iterator[Gains]:
         """With a further random walk or trend in the noise, too faint to be chosen."""
         rows, columns = len(self._errors), np.column_stack([self._jacobian, self._errors])
         events = (self._regression.weighting.weights[self._regression.rows] > 0).astype(np.int8)
-        own = self._restricted_deviance(factored(columns))
+        own = self._restricted_deviance(triangular_factor(columns))
         for drift in Drift(walk=60 / rows**2), Drift(trend=1e3 / rows**4):
             parameters = np.array(drift.parameters(100 / rows, rows))
-            whitened, spreads = innovations(
-                columns, Measurements(events, np.ones(rows)), parameters
-            )
-            triangle = factored(whitened * events[:, None])
-            excess = self._restricted_deviance(triangle) + np.log(spreads) @ events - own
+            kalman = KalmanFilter(Measurements(events, np.ones(rows)), parameters)
+            triangle = triangular_factor(kalman.whiten(columns) * events[:, None])
+            excess = self._restricted_deviance(triangle) + np.log(kalman.variances) @ events - own
             yield self._solved(triangle, self._slopes, float(excess) + _UNSEEN_DRIFT)
 
     def rounding(self) -> Array | float:

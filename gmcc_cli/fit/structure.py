@@ -1,7 +1,7 @@
 """What a rational model consists of, apart from the coefficients that are linear in it."""
 
 import math
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +42,7 @@ class Structure(NamedTuple):
 
     @property
     def order(self) -> int:
-        return sum(branch.order for branch in self.branches.values())
+        return sum([len(branch.denominator) - 1 for branch in self.branches.values()])
 
     @property
     def lags(self) -> Window:
@@ -60,8 +60,13 @@ def lags_in_series(*time_constants: float) -> Array:
     return reduce(np.convolve, [[1, -math.exp(-1 / time)] for time in time_constants], np.ones(1))
 
 
-def delay_penalty(delay: int | Array, rows: float = np.inf) -> Array:
-    """-2 log prior of a delay in a record of so many rows. It falls as the power 1.5."""
-    size = np.abs(delay)
-    penalty = 2 + 3 * np.log1p(size / 4) + _LATE_PENALTY * np.minimum(size / rows, 0.5)
-    return np.asarray(penalty + _NONCAUSAL_PENALTY * np.less(delay, 0))
+def delay_penalties(delays: Array, rows: float = np.inf) -> Array:
+    """-2 log prior of each delay in a record of so many rows. It falls as the power 1.5."""
+    sizes = np.abs(delays)
+    penalties = 2 + 3 * np.log1p(sizes / 4) + _LATE_PENALTY * np.minimum(sizes / rows, 0.5)
+    return np.asarray(penalties + _NONCAUSAL_PENALTY * (delays < 0))
+
+
+@lru_cache(1024)
+def delay_penalty(delay: int, rows: float = np.inf) -> float:
+    return float(delay_penalties(np.array(delay), rows))

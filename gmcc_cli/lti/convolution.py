@@ -6,6 +6,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from gmcc_cli.core import filtered
 from gmcc_cli.signals import Array, padded_slice, power_of_two, spans, spectrum, waveform
 
 _MOST_DIRECT_TAPS = 64
@@ -50,9 +51,7 @@ def convolved(x: Array, weights: Array) -> Array:
     weights = weights.astype(np.result_type(x, weights), copy=False)
     x = x.astype(weights.dtype, copy=False)
     if taps <= _MOST_DIRECT_TAPS:
-        return np.asarray(
-            sum(np.convolve(*pair, "valid") for pair in zip(x.T, weights, strict=True))
-        )
+        return np.asarray(sum(map(filtered, x.T, weights)))[taps - 1 :]
     output = np.empty(len(x) - taps + 1, x.dtype)
     for span in spans(len(output), max(1 << 19, 12 * taps)):
         output[span] = Convolution(x[span.start : span.stop + taps - 1], taps).times(weights)

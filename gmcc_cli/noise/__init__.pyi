@@ -10,7 +10,7 @@ from .comparison import (
     is_significant as is_significant,
     noise_left as noise_left,
 )
-from .drift import innovations as innovations, with_drift as with_drift
+from .drift import with_drift as with_drift
 from .drift_search import Drift as Drift
 from .model import (
     OUTLIER_DEVIATIONS as OUTLIER_DEVIATIONS,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gmcc_cli.core import IS_COMPILED, SPARE_HISTORY, loops
+from gmcc_cli.core import filtered
 from gmcc_cli.signals import Array, power, scattered
 
 MOST_ORDER = 16
@@ -16,22 +16,7 @@ _GAPS_AT_ONCE = 32
 
 def whiten(signal: Array, whitener: Array) -> Array:
     """The signal, or each of its columns, through the filter from a zero history."""
-    if len(whitener) == 1 or signal.size == 0:
-        return signal
-    if len(whitener) <= 3 or not IS_COMPILED:
-        white = signal * whitener[0]
-        for lag, factor in enumerate(whitener[1:], 1):
-            white[lag:] += factor * signal[:-lag]
-        return np.asarray(white)
-    # The C loop takes one long signal: each column after a history of zeros.
-    columns, lead = signal.reshape(len(signal), -1).T, len(whitener) + SPARE_HISTORY
-    padded = np.zeros(
-        (len(columns) + 1, lead + len(signal)), np.result_type(signal, whitener, float)
-    )
-    padded[1:, lead:] = columns
-    flat, taps = padded.ravel()[len(signal) :, None], whitener[::-1, None].astype(padded.dtype)
-    white = loops.convolve(flat, taps, len(flat) - lead).reshape(len(columns), -1)
-    return np.asarray(white[:, lead:].T.reshape(signal.shape))
+    return signal if len(whitener) == 1 else filtered(signal, whitener)
 
 
 def fit_whitener(noise: Array, weights: Array, least_variance: float) -> Array:

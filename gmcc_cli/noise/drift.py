@@ -1,7 +1,7 @@
 """Noise that drifts: white noise on a random walk, a smooth trend, an AR(1) term and jumps.
 
 An autoregression can only approximate these, and understates how far they wander over a whole
-record. `kalman_innovations` gives the model and its exact likelihood, with any rows missing.
+record. `KalmanFilter` gives the model and its exact likelihood, with any rows missing.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gmcc_cli.core import JUMP, OBSERVE, SKIP, Measurements, kalman_innovations
+from gmcc_cli.core import JUMP, OBSERVE, SKIP, KalmanFilter, Measurements
 from gmcc_cli.noise.autoregression import whiten
 from gmcc_cli.noise.drift_search import Drift, DriftSearch
 from gmcc_cli.noise.model import LEVEL_VARIANCE, OUTLIER_DEVIATIONS, Noise
@@ -28,33 +28,17 @@ class DriftNoise(Noise):
     """A `Noise` whose `whitener` is followed by a Kalman filter, which varies with time."""
 
     drift: Drift
-    measurements: Measurements
-    parameters: Array
-    log_determinant: float
+    kalman: KalmanFilter
     autoregression: Noise
     """The best time-invariant model of the same residual."""
 
     @classmethod
     def on(
-        cls,
-        noise: Noise,
-        autoregression: Noise,
-        drift: Drift,
-        rows: Measurements,
-        parameters: Array,
-        spreads: Array,
+        cls, noise: Noise, autoregression: Noise, drift: Drift, kalman: KalmanFilter
     ) -> "DriftNoise":
-        """`noise` holds the Kalman filter's innovations, and `spreads` their variances."""
+        """From a `noise` whose errors are the Kalman filter's innovations."""
         shared = {field.name: getattr(noise, field.name) for field in fields(Noise)}
-        log_determinant = float(np.log(spreads) @ noise.known)
-        return cls(
-            **shared,
-            drift=drift,
-            measurements=rows,
-            parameters=parameters,
-            log_determinant=log_determinant,
-            autoregression=autoregression,
-        )
+        return cls(**shared, drift=drift, kalman=kalman, autoregression=autoregression)
 
     @property
     def is_white(self) -> bool:
@@ -66,8 +50,8 @@ class DriftNoise(Noise):
 
     @cached_property
     def deviance(self) -> float:
-        penalty = self.drift.penalty(int(np.count_nonzero(self.measurements.events == JUMP)))
-        return self._steady_deviance + self.log_determinant + penalty
+        penalty = self.drift.penalty(int(np.count_nonzero(self.kalman.events == JUMP)))
+        return self._steady_deviance + float(np.log(self.kalman.variances) @ self.known) + penalty
 
     @property
     def offset_penalty(self) -> float:
@@ -83,7 +67,7 @@ class DriftNoise(Noise):
         return np.asarray(self.errors * ~self.is_outlier)
 
     def whiten(self, signal: Array) -> Array:
-        return innovations(whiten(signal, self.whitener), self.measurements, self.parameters)[0]
+        return self.kalman.whiten(whiten(signal, self.whitener))
 
 
 def with_drift(residual: Array, autoregression: Noise, start: Noise | None = None) -> Noise:
@@ -103,15 +87,6 @@ def with_drift(residual: Array, autoregression: Noise, start: Noise | None = Non
     return min(filter(None, noises), key=lambda noise: noise.criterion)
 
 
-def innovations(signal: Array, rows: Measurements, parameters: Array) -> tuple[Array, Array]:
-    """`kalman_innovations` of a real or complex signal, or of each of its columns."""
-    if signal.size == 0:
-        return signal, signal
-    columns = np.ascontiguousarray(signal).reshape(len(signal), -1)
-    whitened, variances = kalman_innovations(columns.view(float), rows, parameters)
-    return whitened.view(signal.dtype).reshape(signal.shape), variances
-
-
 def _in_white_noise(residual: Array, rival: Noise, drift: Drift) -> Noise | None:
     known, values, least = ~np.isnan(residual), zero_filled(residual), rival.least_variance
     events, roughness = _first_events(values, known, least)
@@ -128,7 +103,8 @@ def _in_white_noise(residual: Array, rival: Noise, drift: Drift) -> Noise | None
     events = events if drift.has_jumps else np.minimum(events, OBSERVE)
     events, smooth = _final_events(values, known, events, parameters, search.variances[drift])
     outliers = known & (events == SKIP)
-    errors, spreads = innovations(values, Measurements(events, steady), parameters)
+    kalman = KalmanFilter(Measurements(events, steady), parameters)
+    errors = kalman.whiten(values)
     variance = max(float(power(errors[events != SKIP]).mean()), least)
     white = Noise(
         np.ones(1),
@@ -141,7 +117,7 @@ def _in_white_noise(residual: Array, rival: Noise, drift: Drift) -> Noise | None
         outliers,
         True,
     )
-    return DriftNoise.on(white, rival, drift, Measurements(events, steady), parameters, spreads)
+    return DriftNoise.on(white, rival, drift, kalman)
 
 
 def _under_autoregression(noise: Noise, drift: Drift) -> Noise | None:
@@ -163,16 +139,15 @@ def _under_autoregression(noise: Noise, drift: Drift) -> Noise | None:
     search = DriftSearch(noise.errors, rows, level, noise.least_variance)
     if (drift := search.with_best_terms(drift, has_colour=False)).penalty(0) == 0:
         return None
-    parameters = np.array(drift.parameters(level, len(is_inlier)))
-    errors, spreads = innovations(noise.errors, rows, parameters)
+    kalman = KalmanFilter(rows, np.array(drift.parameters(level, len(is_inlier))))
     share = min(search.variances[drift] / noise.typical_variance, 1)
     left = replace(
         noise,
-        errors=errors * noise.known,
+        errors=kalman.whiten(noise.errors) * noise.known,
         variances=noise.variances * share,
         typical_variance=noise.typical_variance * share,
     )
-    return DriftNoise.on(left, noise, drift, rows, parameters, spreads)
+    return DriftNoise.on(left, noise, drift, kalman)
 
 
 def _first_events(values: Array, known: Array, least_variance: float) -> tuple[Array, float]:
@@ -200,12 +175,10 @@ def _final_events(
     before_jumps = np.flatnonzero(events != SKIP)[:-1][events[events != SKIP][1:] == JUMP]
     reversed_events[len(events) - 1 - before_jumps] = JUMP
     steady = np.ones(len(events))
-    forward = innovations(values, Measurements(events, steady), parameters)
-    backward = [
-        each[::-1]
-        for each in innovations(values[::-1], Measurements(reversed_events, steady), parameters)
-    ]
-    errors, spreads = np.array([forward[0], backward[0]]), np.array([forward[1], backward[1]])
+    forward = KalmanFilter(Measurements(events, steady), parameters)
+    backward = KalmanFilter(Measurements(reversed_events, steady), parameters)
+    errors = np.array([forward.whiten(values), backward.whiten(values[::-1])[::-1]])
+    spreads = np.array([forward.variances, backward.variances[::-1]])
     precisions = 1 / np.maximum(spreads - 1, 1e-9)
     total = precisions.sum(0)
     surprise = (errors * np.sqrt(spreads) * precisions).sum(0) / total

@@ -274,6 +274,7 @@ TARGET static void NAME(recursive)(Run *run)
     }
 }
 
+#include "columns.h"
 #include "fft.h"
 #include "subband.h"
 

@@ -5,7 +5,7 @@
 
 #include "step.h"
 #include "subband_state.h"
-#include "recursions.h"
+#include "columns_state.h"
 #include "trace.h"
 #include "many_runs.h"
 
@@ -37,11 +37,12 @@ enum { X, X_IMAG, Y, W, D, SETTINGS, STATE, TRUTH, DEVIATION, TRACED_TRUTH, TRAC
 enum { COVARIANCE = TRUTH, INPUT_POWER = DEVIATION }; /* in the recursive loop */
 enum { MOST_LANES = 8 };
 
-#define PATH(name) {#name, {convolve_##name, gradient_##name, recursive_##name}, track_##name}
+#define PATH(name) {#name, {convolve_##name, gradient_##name, recursive_##name}, track_##name, &COLUMN_LOOPS_##name}
 static const struct {
     const char *name;
     void (*loops[LOOPS])(Run *);
     void (*track)(Subband *);
+    const ColumnLoops *columns;
 } PATHS[] = {
     PATH(portable),
 #ifdef HAS_WIDE_PATHS
@@ -58,6 +59,8 @@ static int usable_paths(void)
 #endif
     return 1;
 }
+
+#include "columns_module.h"
 
 /* Lay the buffers out as a Run. Returns 0 if the loop would step outside any of them. */
 static int lay_out(Run *run, int loop, Py_ssize_t stride, const Py_buffer *views)
@@ -184,7 +187,7 @@ static PyMethodDef METHODS[] = {
     {"paths", paths, METH_NOARGS, "The vector paths that this processor can run, widest last."},
     {"update_runs", update_runs, METH_VARARGS, "One update of many filters; see many_runs.py."},
     {"track", track, METH_VARARGS, "Run the frequency-domain Kalman filter; see compiled.py."},
-    RECURSION_METHODS,
+    COLUMN_METHODS,
     {NULL, NULL, 0, NULL},
 };
 static PyModuleDef MODULE = {PyModuleDef_HEAD_INIT, .m_name = "_loops", .m_methods = METHODS};

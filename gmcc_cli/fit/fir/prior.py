@@ -6,7 +6,6 @@ of Chen, Ohlsson and Ljung, Automatica 48 (2012). Its inverse is tridiagonal.
 
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -40,9 +39,6 @@ def first_hyperparameters(
 
 def window_of(hyperparameters: Hyperparameters) -> Window:
     return Window(int(hyperparameters[FIRST]), int(hyperparameters[STOP] - hyperparameters[FIRST]))
-
-
-_delay_penalty = cache(lambda delay: float(delay_penalty(delay)))
 
 
 class Posterior(NamedTuple):
@@ -183,7 +179,7 @@ class Evidence:
 
         deviance, factor = self._deviance(matrix, log_precision + np.log(self._precisions).sum())
         penalty = HYPERPARAMETER_PENALTY * (inputs + min(taps - 1, 2)) + _TAP_PENALTY * taps
-        return deviance + penalty + _delay_penalty(first), places, factor
+        return deviance + penalty + delay_penalty(first), places, factor
 
     def _variances(self, hyperparameters: Hyperparameters, likeness: float) -> Array:
         """The taps', scaled so that only their size changes the power of the output."""

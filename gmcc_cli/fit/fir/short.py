@@ -81,7 +81,8 @@ class ShortFir:
             at_rest=posterior.coefficients[0].item(),
             complexity=posterior.complexity
             + _FIR_PENALTY
-            + float(delay_penalty(first, record.length) - delay_penalty(first)),
+            + delay_penalty(first, record.length)
+            - delay_penalty(first),
             evidence=evidence.deviance_without_taps() - evidence.deviance(hyperparameters),
             factor=posterior.factor,
         ).on(record)

@@ -72,7 +72,7 @@ class RationalFilter:
         An unusual start is no such change: it only decays, as any initial state does.
         """
         solution, regression, structure = self.solution, self.solution.regression, self.structure
-        free = [solution.whitened[:, :1]]
+        free = [regression.offset_column]
         if structure.has_state or not np.array_equal(
             self.initial_input, self.record.initial_inputs[0]
         ):

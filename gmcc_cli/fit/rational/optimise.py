@@ -3,7 +3,7 @@
 import numpy as np
 
 from gmcc_cli.fit.rational.regression import Solution, cheapest
-from gmcc_cli.fit.structure import Structure, delay_penalty
+from gmcc_cli.fit.structure import Structure, delay_penalties
 from gmcc_cli.lti import Window, stabilised
 from gmcc_cli.signals import Array, power
 
@@ -137,7 +137,7 @@ def _parked_if_idle(solution: Solution, input: int) -> Solution:
     delays = [each.lags.delay for other, each in branches.items() if other != input]
     if not delays or lags.delay in delays or lags.taps + len(denominator) > 2:
         return solution
-    part = solution.whitened[:, solution.is_tap(input)] @ solution.numerator(input)
+    part = solution.whitened[:, solution.taps_of(input)] @ solution.numerator(input)
     if power(part).sum() > _IDLE * solution.variance:
         return solution
     parked = solution.structure.with_branch(input, Window(delays[0], 1), denominator)
@@ -148,10 +148,9 @@ def _likeliest_lags(solution: Solution, input: int, most_taps: int) -> Window:
     """Of all runs of lags near the present ones, with the model linearised in its poles."""
     regression, lags = solution.regression, solution.structure.branches[input].lags
     span = Window(lags.delay - _LAG_MARGIN, lags.taps + 2 * _LAG_MARGIN)
-    others = (
-        solution.whitened[:, ~solution.is_tap(input)],
-        solution.slopes[:, : solution.structure.order],
-    )
+    own, whitened = solution.taps_of(input), solution.whitened
+    by_pole = solution.slopes[:, : solution.structure.order]
+    others = whitened[:, : own.start], whitened[:, own.stop :], by_pole
     wide = regression.whitened(regression.lagged(solution.structure, input, span))
     triangle = regression.triangle(*others, wide)[-span.taps - 1 :, -span.taps - 1 :]
 
@@ -160,7 +159,7 @@ def _likeliest_lags(solution: Solution, input: int, most_taps: int) -> Window:
     columns = np.column_stack([np.minimum(places, span.taps - 1), np.full(span.taps, -1)])
     explained = power(np.asarray(np.linalg.qr(triangle[:, columns].swapaxes(0, 1), "r"))[:, :, -1])
     squares = np.cumsum(explained[:, ::-1], 1)[:, -2::-1]
-    costs: Array = regression.misfit(squares) + delay_penalty(span.delay + places[:, :1])
+    costs: Array = regression.misfit(squares) + delay_penalties(span.delay + places[:, :1])
     costs += solution.coefficient_penalty(input) * np.arange(places.shape[1])
     costs[places >= span.taps] = np.inf
     costs[_LAG_MARGIN, lags.taps - 1] -= 1

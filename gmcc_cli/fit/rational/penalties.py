@@ -9,11 +9,10 @@ import math
 
 import numpy as np
 
-from gmcc_cli.core import divided
+from gmcc_cli.core import divided, filtered
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.structure import Structure, delay_penalty
 from gmcc_cli.lti import Window, roots
-from gmcc_cli.noise import whiten
 from gmcc_cli.signals import Array, padded_slice
 
 _POLE = 4.0
@@ -34,7 +33,7 @@ def shape_penalty(structure: Structure, rows: int, count: float) -> float:
     """For where the delays and the poles lie, in `rows` of which `count` have weight."""
     total, ringing, lasting, lone = 0.0, 0.0, 0.0, 0.0
     for lags, denominator in structure.branches.values():
-        total += float(delay_penalty(lags.delay, rows)) + _POLE * max(len(denominator) - 3, 0)
+        total += delay_penalty(lags.delay, rows) + _POLE * max(len(denominator) - 3, 0)
         for pole in roots(denominator).tolist():
             time_constant = 1 / max(1 - abs(pole), 0.05 / rows)
             share = min(time_constant / rows, 1)
@@ -75,5 +74,5 @@ def _is_mostly_transient(structure: Structure, record: Record, numerators: list[
     for (input, (lags, denominator)), b in zip(structure.branches.items(), numerators, strict=True):
         x = record.inputs(Window(min(lags.delay, 0), 1), structure.initial_input, input)
         both = np.column_stack([x, x.mean() + (x - x.mean()) * fade])
-        outputs += divided(whiten(both, b) if len(b) > 1 else b * both, denominator)
+        outputs += divided(filtered(both, b), denominator)
     return bool(outputs[record.length // _TRANSIENT :, 1].var() > outputs[:, 0].var() / 4)

@@ -1,12 +1,15 @@
 """A rational model under fixed weights: linear in the numerators, and nonlinear in the poles."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise, starmap
+from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.core import divided
+from gmcc_cli.core import divided, triangular_factor
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.rational.penalties import shape_penalty, start_penalty
 from gmcc_cli.fit.structure import Structure
@@ -18,17 +21,6 @@ from gmcc_cli.signals import Array, scattered
 _SIMULATION_ROWS = 14
 """Whitening leaves the slowest part of a response loosely determined, and any fault in the model
 then decides it. So the errors also count as they are, with the weight of this many rows."""
-_RIDGE = 1e-11
-"""Of each column's norm. It keeps the triangular factor invertible where columns coincide."""
-
-
-def factored(*blocks: Array) -> Array:
-    """R of the QR factorisation of these blocks of columns, side by side."""
-    rows, size = len(blocks[0]), sum(block.shape[1] for block in blocks)
-    matrix = np.zeros((size, rows + size), np.result_type(*blocks))
-    np.concatenate(blocks, axis=1, out=matrix.T[:rows])
-    np.fill_diagonal(matrix[:, rows:], _RIDGE * np.sqrt(np.vecdot(matrix, matrix)) + 1e-100)
-    return np.asarray(np.linalg.qr(matrix.T, "r"))
 
 
 def _lagged(signal: Array, count: int) -> Array:
@@ -46,6 +38,13 @@ def _delayed(signal: Array, first: int, count: int) -> Array:
     return _lagged(
         np.concatenate([np.zeros(first + count - 1), signal])[: len(signal) + count - 1], count
     )
+
+
+class Columns(NamedTuple):
+    """Regressors as (rows, columns): as they are, and as they enter the sum of squares."""
+
+    plain: Array
+    whitened: Array
 
 
 class Regression:
@@ -69,7 +68,7 @@ class Regression:
             if usable is not True
             else max(weighting.count, 1.0)
         )
-        self._roots = np.sqrt(weights[self.rows])[:, None]
+        self._roots = np.sqrt(weights[self.rows])
         self._plain_rows = (
             used[:0] if is_pure or noise.is_white else used[scattered(len(used), 256)]
         )
@@ -79,31 +78,33 @@ class Regression:
             / (noise.total_variance + SMALL_VARIANCE)
         ) ** 0.5
         plain = weighting.desired[self._plain_rows] * self._plain_root
-        self.target = np.concatenate([weighting.target[self.rows] * self._roots[:, 0], plain])
+        self.target = np.concatenate([weighting.target[self.rows] * self._roots, plain])
         self._least_squares = weighting.least_variance * self.count + 1e-300
-        self._ones = np.ones((record.length, 1), self.target.dtype)
+        self.offset_column = self.whitened(np.ones((record.length, 1)))
+        self._latest = dict[int, tuple[object, Columns]]()
 
     def whitened(self, *blocks: Array) -> Array:
         """These columns, side by side, as they enter the sum of squares."""
-        if self.weighting.noise.is_white:
-            return np.asarray(
-                np.concatenate([block[self.rows] for block in blocks], 1) * self._roots
-            )
-        columns = np.concatenate(blocks, 1)
-        white = self.weighting.whiten(columns)[self.rows] * self._roots
-        return np.concatenate([white, columns[self._plain_rows] * self._plain_root])
+        count, split = sum([block.shape[1] for block in blocks]), len(self._roots)
+        plain = np.empty((count, self.record.length), self.target.dtype)
+        np.concatenate(blocks, 1, plain.T)
+        whitened = np.empty((count, len(self.target)), plain.dtype)
+        white = self.weighting.whiten(plain.T).T
+        np.multiply(white[:, self.rows], self._roots, whitened[:, :split])
+        np.multiply(plain.take(self._plain_rows, 1), self._plain_root, whitened[:, split:])
+        return whitened.T
 
     def triangle(self, *blocks: Array) -> Array:
         """R of the QR factorisation of these whitened columns, followed by the target."""
-        return factored(*blocks, self.target[:, None])
+        return triangular_factor(*blocks, self.target[:, None])
 
     def misfit(self, squares: Array | float) -> Array:
         """-2 log likelihood of errors with this sum of squares, at the likeliest variance."""
         expected = np.maximum(squares, self._least_squares)
         return np.asarray(self.count * (np.log(expected) + squares / expected))
 
-    def variance(self, squares: Array) -> float:
-        return max(float(squares), self._least_squares) / self.count
+    def variance(self, squares: float) -> float:
+        return max(squares, self._least_squares) / self.count
 
     def lagged(self, structure: Structure, input: int, lags: Window) -> Array:
         """(rows, lags): one input through 1 / A, at each of these lags."""
@@ -117,25 +118,30 @@ class Regression:
 
     def solve(self, structure: Structure) -> "Solution":
         """The offset, the numerators and the initial state that suit the given poles."""
-        branches = structure.branches
-        blocks = [
-            (input, self.lagged(structure, input, branches[input].lags)) for input in branches
-        ]
-        if structure.has_state:
-            blocks += [(input, self.free_responses(structure, input)) for input in branches]
-        whitened = self.whitened(self._ones, *(block for _, block in blocks))
-        return Solution(self, structure, blocks, whitened, self.triangle(whitened))
+        columns = {input: self._columns(structure, input) for input in structure.branches}
+        triangle = self.triangle(self.offset_column, *[each.whitened for each in columns.values()])
+        return Solution(self, structure, columns, triangle)
+
+    def _columns(self, structure: Structure, input: int) -> Columns:
+        """One branch's regressors. The latest are kept, since a search moves one at a time."""
+        lags, denominator = structure.branches[input]
+        key = lags, denominator.tobytes(), structure.initial_input[input], structure.has_state
+        if input not in self._latest or self._latest[input][0] != key:
+            plain = self.lagged(structure, input, lags)
+            if structure.has_state:
+                plain = np.vstack([plain.T, self.free_responses(structure, input).T]).T
+            self._latest[input] = key, Columns(plain, self.whitened(plain))
+        return self._latest[input][1]
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The linear coefficients are the offset, the numerators' taps, then the initial state."""
+    """A structure's best linear coefficients: the offset, then each branch's taps and state."""
 
     regression: Regression
     structure: Structure
-    blocks: list[tuple[int, Array]]
-    """The columns after the offset's, each block with the input whose branch it belongs to."""
-    whitened: Array
+    columns: dict[int, Columns]
+    """By the number of the input."""
     triangle: Array
 
     @cached_property
@@ -143,18 +149,24 @@ class Solution:
         return np.linalg.solve(self.triangle[:-1, :-1], self.triangle[:-1, -1])
 
     @cached_property
-    def _owners(self) -> Array:
-        return np.array(
-            [-1] + [input for input, block in self.blocks for _ in range(block.shape[1])]
-        )
+    def whitened(self) -> Array:
+        """A column for each coefficient."""
+        blocks = [each.whitened.T for each in self.columns.values()]
+        return np.concatenate([self.regression.offset_column.T, *blocks]).T
+
+    @cached_property
+    def _places(self) -> dict[int, slice]:
+        """Where each branch's coefficients lie."""
+        edges = accumulate([each.plain.shape[1] for each in self.columns.values()], initial=1)
+        return dict(zip(self.columns, starmap(slice, pairwise(edges)), strict=True))
 
     @property
     def taps(self) -> int:
         return sum(branch.lags.taps for branch in self.structure.branches.values())
 
     @cached_property
-    def squares(self) -> Array:
-        return np.asarray(abs(self.triangle[-1, -1]) ** 2)
+    def squares(self) -> float:
+        return float(abs(self.triangle[-1, -1])) ** 2
 
     @property
     def variance(self) -> float:
@@ -171,27 +183,27 @@ class Solution:
 
     @cached_property
     def _branch_outputs(self) -> dict[int, Array]:
-        outputs, start = dict[int, Array](), 1
-        for input, block in self.blocks:
-            own, start = self.coefficients[start : start + block.shape[1]], start + block.shape[1]
-            outputs[input] = outputs.get(input, 0) + np.einsum("nk,k->n", block, own)
-        return outputs
+        return {
+            input: np.einsum("nk,k->n", self.columns[input].plain, self.coefficients[places])
+            for input, places in self._places.items()
+        }
 
     @property
     def output(self) -> Array:
         offset = np.full(self.regression.record.length, self.coefficients[0])
         return sum(self._branch_outputs.values(), offset)
 
-    def is_tap(self, input: int) -> Array:
-        """Marks the coefficients of one input's numerator."""
-        return np.asarray((self._owners == input) & (np.arange(len(self._owners)) <= self.taps))
+    def taps_of(self, input: int) -> slice:
+        """Where one input's numerator lies among the coefficients."""
+        first = self._places[input].start
+        return slice(first, first + self.structure.branches[input].lags.taps)
 
-    def places(self, input: int) -> tuple[Array, Array]:
+    def places(self, input: int) -> tuple[slice, Array]:
         """Where one input's B, and its A after the leading 1, lie among the Jacobian's columns."""
         branches = self.structure.branches
         owners = np.repeat(list(branches), [branch.order for branch in branches.values()])
         poles = len(self.coefficients) + np.flatnonzero(owners == input)
-        return np.flatnonzero(self.is_tap(input)), poles
+        return self.taps_of(input), poles
 
     def coefficient_penalty(self, input: int) -> float:
         """BIC's log(rows) for each coefficient of a branch, or more where it is known more finely.
@@ -199,13 +211,11 @@ class Solution:
         Under Zellner's g-prior the Occam factor is the log of the energy that the branch explains,
         in units of the noise's variance.
         """
-        own, whole = (
-            self.triangle[1:, :-1] @ (self.coefficients * (self._owners == input)),
-            self.triangle[1:-1, -1],
-        )
+        places, whole = self._places[input], self.triangle[1:-1, -1]
+        own = self.triangle[1:, places] @ self.coefficients[places]
         # Two branches can cancel each other, but together explain no more than there is.
         energy = min(np.vdot(own, own).real, np.vdot(whole, whole).real)
-        return float(np.log(self.regression.count + energy / self.variance))
+        return math.log(self.regression.count + energy / self.variance)
 
     @cached_property
     def complexity(self) -> float:
@@ -227,7 +237,7 @@ class Solution:
         return self.regression.solve(self.structure.with_branch(input, lags, denominator))
 
     def numerator(self, input: int) -> Array:
-        return np.asarray(self.coefficients[self.is_tap(input)])
+        return self.coefficients[self.taps_of(input)]
 
     @cached_property
     def slopes(self) -> Array:
@@ -236,15 +246,9 @@ class Solution:
         for input, branch in self.structure.branches.items():
             output = self._branch_outputs[input]
             by_pole.append(_delayed(divided(-output, branch.denominator), 1, branch.order))
-            by_delay.append(
-                _lagged(np.concatenate([[0], output, output[-1:]]), 3) @ [[-0.5], [0], [0.5]]
-            )
+            edged = np.concatenate([[0], output, output[-1:]])
+            by_delay.append((edged[:-2, None] - edged[2:, None]) / 2)
         return self.regression.whitened(*by_pole, *by_delay)
-
-    @property
-    def jacobian(self) -> Array:
-        """Whitened, of the linear coefficients and the poles."""
-        return np.hstack([self.whitened, self.slopes[:, : self.structure.order]])
 
     @cached_property
     def linearised(self) -> Array:

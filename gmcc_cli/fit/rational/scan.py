@@ -6,7 +6,7 @@ import numpy as np
 
 from gmcc_cli.core import divided
 from gmcc_cli.fit.data import Record
-from gmcc_cli.fit.structure import delay_penalty
+from gmcc_cli.fit.structure import delay_penalties
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import Window, fast_size
 from gmcc_cli.signals import Array, padded_slice, power, spectrum, waveform
@@ -44,7 +44,7 @@ def strongest_tap(
     size, total = fast_size(2 * rows + 2), weights.sum() or 1
     errors = weighting.errors - weights @ weighting.errors / total
     weighted, flat = (spectrum(v.astype(dtype), size).conj() for v in (weights * errors, weights))
-    penalties = delay_penalty(np.arange(window.delay, window.stop), rows)
+    penalties = delay_penalties(np.arange(window.delay, window.stop), rows)
     squares, least = weights @ power(errors), weighting.count * weighting.least_variance + 1e-300
     level = record.initial_inputs[0] if level is None else level
     x, best = weighting.whiten(record.inputs(window, level, input)), Tap(-np.inf, window.delay, 0.0)
