@@ -131,12 +131,13 @@ class Estimate:
             return [None] * len(units)
         return [each._replace(b=each.b * unit) for each, unit in zip(found, units, strict=True)]
 
-    def warnings(self, *, is_static: bool = True) -> list[str]:
-        """What the user should know about the lags and the input."""
-        if not is_static:
-            return list(self.notes)
+    def warnings(self) -> list[str]:
+        """What the user should know about the system, the lags and the input."""
+        return self.change_warnings() + self.notes
+
+    def change_warnings(self) -> list[str]:
         part = None if self.alignment.slips else self.better_part
-        return ([part.warning()] if part else []) + self.notes
+        return [part.warning()] if part else []
 
     @property
     def _shift(self) -> complex:

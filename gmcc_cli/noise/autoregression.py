@@ -3,7 +3,7 @@
 import numpy as np
 
 from gmcc_cli.core import filtered
-from gmcc_cli.signals import Array, power, scattered
+from gmcc_cli.signals import Array, power, scattered, sliding
 
 MOST_ORDER = 16
 """Enough for a trend beside a few harmonics of hum."""
@@ -26,9 +26,10 @@ def fit_whitener(noise: Array, weights: Array, least_variance: float) -> Array:
     rows = rows[weights[rows] > 0]
     if most == 0 or len(rows) < 4 * most:
         return np.ones(1)
-    lags = np.roll(np.arange(most + 1), -1)  # the sample itself comes last
-    past = noise[rows[:, None] - lags] * np.sqrt(weights[rows] / weights[rows].sum())[:, None]
-    gram = past.conj().T @ past
+    past = sliding(noise, most + 1)[rows - most]
+    past *= np.sqrt(weights[rows] / weights[rows].sum())[:, None]
+    order_by_lag = np.append(np.arange(most)[::-1], most)  # the sample itself comes last
+    gram = (past.conj().T @ past)[order_by_lag][:, order_by_lag]
     loading = max(least_variance / 1000, _DEPTH * gram.diagonal().real.max(), 1e-300)
     factor = np.linalg.cholesky(gram + loading * np.eye(most + 1))
     squares = np.cumsum(power(factor[-1, ::-1]))[::-1]

@@ -254,18 +254,22 @@ def _outliers(noise: Array, forward: Array, whitener: Array, variances: Array) -
 def _levels(errors: Array, known: Array, least: float) -> tuple[Array, float]:
     """The variance at each row, and the usual one, which a block keeps unless its own is better."""
     blocks = -(-len(errors) // BLOCK)
-    squares = np.full((blocks, BLOCK), np.inf)
-    np.copyto(squares.ravel()[: len(errors)], power(errors), where=known)
+    squares = np.empty((blocks, BLOCK))
+    missing = np.append(np.flatnonzero(~known), np.arange(len(errors), squares.size))
+    squares.ravel()[: len(errors)] = power(errors)
+    squares.ravel()[missing] = np.inf
     squares.sort()
-    counts = np.count_nonzero(squares < np.inf, axis=1)
+    counts = BLOCK - np.bincount(missing // BLOCK, minlength=blocks)
     robust = MEDIAN_TO_DEVIATION**2 * squares[np.arange(blocks), counts // 2]
     robust[counts < BLOCK // 8] = usual = median(robust[counts > 0])
     # Outliers can be the most of one block by chance, but seldom of its neighbours too.
-    edged = np.pad(robust, 1, constant_values=usual)
+    edged = np.concatenate([[usual], robust, [usual]])
     robust = np.minimum(robust, np.maximum(edged[:-2], edged[2:]) * 4)
-    inliers = squares <= OUTLIER_DEVIATIONS**2 * np.maximum(robust, least)[:, None]
-    counts = np.count_nonzero(inliers, axis=1)
-    own = np.maximum(squares.sum(1, where=inliers) / np.maximum(counts, 1), least)
+    limits = OUTLIER_DEVIATIONS**2 * np.maximum(robust, least)
+    is_outlier = squares > limits[:, None]
+    squares[is_outlier] = 0
+    counts = BLOCK - is_outlier.view(np.uint8).sum(1, np.uint8).astype(int)
+    own = np.maximum(squares @ np.ones(BLOCK) / np.maximum(counts, 1), least)
     usual = max(median(own[counts > 0]), least)
     for _ in range(2):
         is_usual = counts * (own / usual - 1 - np.log(own / usual)) < _LEVEL_PENALTY

@@ -57,6 +57,7 @@ from .stft import (
     OVERLAP as OVERLAP,
     framed as framed,
     inverse_stft as inverse_stft,
+    sliding as sliding,
     stft as stft,
     taper as taper,
     welch as welch,

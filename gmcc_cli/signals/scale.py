@@ -1,5 +1,7 @@
 """The centre and size of a signal, as they would be without its outliers."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from gmcc_cli.signals.arrays import Array, power
@@ -12,11 +14,16 @@ SAMPLE_SIZE = 1 << 15
 
 def scattered(length: int, most: int = SAMPLE_SIZE) -> Array:
     """At most `most` rising indices below `length`, jittered so as not to lock on to a tone."""
-    if length <= most:
-        return np.arange(length)
-    steps, stride = np.arange(most), length / most
+    return np.arange(length) if length <= most else _jittered(length, most)
+
+
+@lru_cache(16)
+def _jittered(length: int, count: int) -> Array:
+    steps, stride = np.arange(count), length / count
     jitter = np.modf(steps**2 * (5**0.5 - 1) / 2)[0]
-    return np.asarray(steps * stride + jitter * (stride - 1), np.intp)
+    indices = np.asarray(steps * stride + jitter * (stride - 1), np.intp)
+    indices.flags.writeable = False
+    return indices
 
 
 def median(values: Array, weights: Array | None = None) -> float:

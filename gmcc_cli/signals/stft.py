@@ -6,7 +6,6 @@ Frames run off both ends of the signal, so that every sample lies in `overlap` o
 from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from gmcc_cli.signals.arrays import (
     Array,
@@ -22,11 +21,19 @@ from gmcc_cli.signals.arrays import (
 OVERLAP = 4
 
 
+def sliding(signal: Array, size: int, hop: int = 1) -> Array:
+    """A view of the signal as (windows, size). `sliding_window_view` takes ten times as long."""
+    signal, count = np.ascontiguousarray(signal), (len(signal) - size) // hop + 1
+    return np.ndarray(
+        (count, size), signal.dtype, signal, 0, (hop * signal.itemsize, signal.itemsize)
+    )
+
+
 def framed(signal: Array, size: int, overlap: int = OVERLAP) -> Array:
     """(frames, size), from the first frame that holds a sample to the last."""
     hop = size // overlap
     count = -(-len(signal) // hop) + overlap - 1
-    return sliding_window_view(padded_slice(signal, hop - size, count * hop), size)[::hop]
+    return sliding(padded_slice(signal, hop - size, count * hop), size, hop)
 
 
 @cache

@@ -132,6 +132,6 @@ def _best(x: Array, d: Array, found: Estimate, settings: Settings, progress: Pro
     output = np.where(muted, 0, path.output)
     is_static = not (path.is_tracked or path.changes)
     algorithm = "batch" if is_static else tracking_algorithm(settings, path.response.weights.size)
-    warnings = replace(found, notes=list(path.warnings)).warnings(is_static=is_static)
+    warnings = (found.change_warnings() if is_static else []) + list(path.warnings)
     done = _removed(d, output, algorithm, path.response, warnings)
     return replace(done, changes=path.changes, slips=found.alignment.slips)

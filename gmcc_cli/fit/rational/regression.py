@@ -16,7 +16,7 @@ from gmcc_cli.fit.structure import Structure
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import Window
 from gmcc_cli.noise import SMALL_VARIANCE
-from gmcc_cli.signals import Array, scattered
+from gmcc_cli.signals import Array, scattered, sliding
 
 _SIMULATION_ROWS = 14
 """Whitening leaves the slowest part of a response loosely determined, and any fault in the model
@@ -25,10 +25,7 @@ then decides it. So the errors also count as they are, with the weight of this m
 
 def _lagged(signal: Array, count: int) -> Array:
     """A view of `count` columns, each one row later than the last."""
-    step, shape = signal.itemsize, (len(signal) - count + 1, count)
-    return np.ndarray(
-        shape, signal.dtype, np.ascontiguousarray(signal), (count - 1) * step, (step, -step)
-    )
+    return sliding(signal, count)[:, ::-1]
 
 
 def _delayed(signal: Array, first: int, count: int) -> Array:

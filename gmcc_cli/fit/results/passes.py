@@ -52,5 +52,5 @@ def plan_bare(x: Array, d: Array, settings: Settings) -> tuple[Plan, Evidence]:
     found = estimate(x, d, search_settings(settings))
     chosen = found.response.taps if found.explains else FALLBACK_TAPS
     plan = bare_plan(settings, settings.taps or chosen, x.shape[1], x.dtype)
-    notes = found.warnings(is_static=False)
+    notes = list(found.notes)
     return plan, Evidence(found.explains, notes)
