@@ -13,12 +13,14 @@ def length(folder):
         "identify --taps 1024",
     ):
         cells = []
-        for minutes in (1, 10):
+        for minutes in (1, 10, 60):
             x, d = wav_pair(folder, 60 * minutes, 16000, 1000)
             start = time.perf_counter()
             peak = peak_megabytes(f"{GMCC} {flags} {x} {d} -o {folder / 'out.wav'}")
-            cells.append(f"{time.perf_counter() - start:.2g} s, {peak:.0f} MB")
+            cells.append(f"{time.perf_counter() - start:.1f} s, {peak:.0f} MB")
         yield f"`{flags}`", *cells
+    for path in x, d, folder / "out.wav":  # An hour takes 230 MB a file.
+        path.unlink()
 
 
-TABLES = [(("Command", "1 minute at 16 kHz", "10 minutes"), [length])]
+TABLES = [(("Command", "1 minute at 16 kHz", "10 minutes", "1 hour"), [length])]

@@ -10,7 +10,17 @@ from gmcc_cli.align.frames import LEAST_ROWS
 from gmcc_cli.align.rates import residual_rates
 from gmcc_cli.align.slips import Slip, jumps_text, placed
 from gmcc_cli.lti import interpolate, resample, rotation, source_time
-from gmcc_cli.signals import Array, DataError, bridge, centre, padded_slice, power, zero_filled
+from gmcc_cli.signals import (
+    Array,
+    DataError,
+    bridge,
+    by_spans,
+    centre,
+    padded_slice,
+    power,
+    round_done,
+    zero_filled,
+)
 
 _LEAST_ROWS = 16
 
@@ -146,10 +156,17 @@ class Alignment:
         filled, rows = bridge(x, missing), int(len(x) * stretch)
         # A DC offset would ring at the ends.
         level = np.array([centre(column) for column in filled.T])
-        result = resample(filled - level, self.drift_ppm, 0, rows) + level
-        gaps, columns = np.nonzero(missing)
-        result[np.minimum(np.rint(gaps * stretch).astype(int), rows - 1), columns] = np.nan
-        return np.asarray(result)
+        centred = filled - level
+        gaps = [np.flatnonzero(column) * stretch for column in missing.T]
+        gaps = [np.minimum(np.rint(each).astype(int), rows - 1) for each in gaps]
+
+        def resampled(span: slice) -> Array:
+            result: Array = resample(centred, self.drift_ppm, span.start, span.stop) + level
+            for column, own in zip(result.T, gaps, strict=True):
+                column[own[(own >= span.start) & (own < span.stop)] - span.start] = np.nan
+            return result
+
+        return by_spans(x, resampled, rows)
 
     def _repeated(self, x: Array) -> Array:
         if not self.takes:
@@ -204,6 +221,7 @@ def align(
     if shorter < _LEAST_ROWS:
         return unfound
     finder = Finder(x, d, delay, unfound.drift_ppm * 1e-6 if is_given else None)
+    round_done()
     if np.iscomplexobj(d):
         finder.find_carrier()
     has_frames = shorter >= LEAST_ROWS
@@ -211,6 +229,7 @@ def align(
     if has_frames:
         finder.find_drift_between_takes()
     finder.keep_to_delay()
+    round_done()
     if has_frames:
         finder.find_takes()
     if frames_agree and not finder.takes:

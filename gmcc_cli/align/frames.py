@@ -22,6 +22,8 @@ SIGNIFICANT = 5.0
 
 _SIZES = (256, 2048)
 _FRAMES, _MOST_HOP = 256, 1 << 15
+_MOST_FRAMES = 2048
+"""This overrides the longest hop, and so bounds the memory."""
 _MOST_STRETCH = 0.5
 """In samples. A frame that drift stretches by less is only shifted, which is far cheaper."""
 
@@ -32,7 +34,7 @@ class Frames:
     def __init__(self, x: Array, d: Array, lag: int, carrier: float = 0.0) -> None:
         shorter = min(len(x), len(d))
         self.size = int(np.clip(power_of_two(shorter / 48), *_SIZES))
-        self.hop = int(np.clip(shorter // _FRAMES, self.size, _MOST_HOP))
+        self.hop = max(min(shorter // _FRAMES, _MOST_HOP), self.size, shorter // _MOST_FRAMES)
         self._lag, self._x = lag, x
         self._tracks: dict[tuple[int, float], Array] = {}
         first, stop = np.clip([lag - len(x), lag + 2 * len(x)], 0, len(d) - self.size)

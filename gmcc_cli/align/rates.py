@@ -74,8 +74,9 @@ def _pairs(cross: Array, cuts: Sequence[int]) -> Array:
     for start, stop in pairwise([0, *cuts, len(cross)]):
         gaps = min(len(pairs), stop - start - 1)
         size = power_of_two(stop - start + gaps)
-        energies = power(spectrum(cross[start:stop], size)).sum(1)
-        pairs[:gaps] += np.fft.ifft(energies, axis=0)[1 : gaps + 1]
+        for bins in spans(cross.shape[2], 256):
+            energies = power(spectrum(cross[start:stop, :, bins], size)).sum(1)
+            pairs[:gaps, bins] += np.fft.ifft(energies, axis=0)[1 : gaps + 1]
     return pairs
 
 

@@ -1,6 +1,7 @@
 """The coarse lag between two whole signals, by generalised cross-correlation."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from gmcc_cli.lti import fast_size
 from gmcc_cli.signals import (
     Array,
+    by_spans,
     moving_sum,
     padded_slice,
     power,
@@ -19,6 +21,8 @@ from gmcc_cli.signals import (
 
 _COARSE_ROWS, _MOST_FACTOR = 1 << 19, 16
 """Signals are decimated toward this many rows in all, but by no more than this factor."""
+_WINDOW_ROWS = 5 << 17
+"""Longer decimated signals are correlated a window at a time, which bounds the memory."""
 _NARROWER, _LEAST_BAND_ROWS = 8, 64
 """The lowest eighth and 64th of the band are searched too: they suit slow systems and drift."""
 _EQUAL = 0.97
@@ -46,11 +50,12 @@ class Search:
         wanted = min(-(-(len(x) + len(d)) // _COARSE_ROWS), _MOST_FACTOR)
         self.factor = max(min(wanted, shorter // _PROBE_ROWS), 1)
         signals = [_decimated(signal, self.factor) for signal in (d, *x.T)]
-        self._bands = [_Band(signals, self.factor)]
+        self._decimated = {self.factor: signals}
         for factor in (self.factor * _NARROWER, self.factor * _NARROWER**2):
             if shorter // factor >= _LEAST_BAND_ROWS:
                 signals = [_decimated(signal, _NARROWER) for signal in signals]
-                self._bands.append(_Band(signals, factor))
+                self._decimated[factor] = signals
+        self._bands = [next(_windows(each, factor)) for factor, each in self._decimated.items()]
 
     def best(
         self,
@@ -65,7 +70,8 @@ class Search:
         `counted` marks which of some rows of `d` count, and `within` and `avoid` bound the lags.
         """
         best = None
-        for band in self._bands:
+        later = (_windows(each, factor, 1) for factor, each in self._decimated.items())
+        for band in chain(self._bands, *later):
             for lags, explained, heights in band.correlations(drift, counted):
                 if within is not None:
                     heights *= (lags > within.start - band.factor) & (lags < within.stop)
@@ -126,10 +132,10 @@ class _Transformed:
 
 
 class _Band:
-    """The desired signal and then each input, decimated by `factor`."""
+    """The desired signal and then each input, decimated by `factor`, from row `start` of each."""
 
-    def __init__(self, signals: list[Array], factor: int) -> None:
-        self.factor = factor
+    def __init__(self, signals: list[Array], factor: int, start: int) -> None:
+        self.factor, self._start = factor, start
         self.d, *self.x = map(conditioned, signals)
         self._inputs: dict[float, list[_Transformed]] = {}
 
@@ -144,7 +150,8 @@ class _Band:
         size = fast_size(int(len(self.x[0]) / (1 - drift)) + len(self.d) + 64)
         if drift not in self._inputs:
             self._inputs = {drift: [_Transformed(_stretched(x, drift), size) for x in self.x]}
-        marks = True if counted is None else counted(self.factor * np.arange(len(self.d)))
+        rows = self._start + self.factor * np.arange(len(self.d))
+        marks = True if counted is None else counted(rows)
         d = _Transformed(self.d * marks, size)
         block, blocks = d.block, size // d.block
         present = spectrum(_sums(np.ones(len(self.d), np.float32) * marks, block), blocks)
@@ -161,11 +168,21 @@ class _Band:
             energies = energies.reshape(blocks, block)
             heights = (energies / together[:, None]).ravel()
             lags = self.factor * np.arange(-first, size - first)
+            lags -= round(self._start * drift / (1 - drift))
             yield (
                 lags,
                 (energies / overlap[:, None]).ravel(),
                 heights / max(heights.mean(), 1 / block),
             )
+
+
+def _windows(signals: list[Array], factor: int, first: int = 0) -> Iterator[_Band]:
+    """Equal parts of the rows that all the signals have. The last also takes any that remain."""
+    shared = min(map(len, signals))
+    count = max(-(-shared // _WINDOW_ROWS), 1)
+    for k in range(first, count):
+        start, stop = k * shared // count, (k + 1) * shared // count if k + 1 < count else None
+        yield _Band([np.asarray(each[start:stop]) for each in signals], factor, start * factor)
 
 
 def _nearest_of_best(lags: Array, explained: Array, step: int) -> int:
@@ -179,7 +196,11 @@ def _nearest_of_best(lags: Array, explained: Array, step: int) -> int:
 
 def _decimated(signal: Array, factor: int) -> Array:
     """Sums of `factor` rows, which keep something of every band."""
-    return _sums(signal[: len(signal) // factor * factor], factor)
+
+    def sums(span: slice) -> Array:
+        return _sums(signal[span.start * factor : span.stop * factor], factor)
+
+    return by_spans(signal, sums, len(signal) // factor)
 
 
 def conditioned(signal: Array) -> Array:

@@ -128,7 +128,7 @@ def _fit(
     from gmcc_cli.core import slow_warnings
     from gmcc_cli.fit import Model, Output, identify
     from gmcc_cli.report import terminal, unsettled_warnings
-    from gmcc_cli.signals import DataError, Progress, columns, side_by_side
+    from gmcc_cli.signals import DataError, Progress, columns, part_of, side_by_side
 
     def fitted(k: int, progress: Progress) -> tuple[Output, list[str]]:
         name, group = pair.desired_names[k], groups[k]
@@ -157,7 +157,7 @@ def _fit(
     groups = saved.groups(pair, warnings) if saved else pair.groups
     warnings += slow_warnings()
     with terminal.progress(quiet=quiet) as progress:
-        rows = pair.read_all()
-        results = side_by_side(fitted, len(groups), "Fitting", progress)
+        rows = pair.read_all(part_of(progress, 0.0, 0.1), may_use_disk=True)
+        results = side_by_side(fitted, len(groups), "Fitting", part_of(progress, 0.1, 1.0))
     warnings += [message for _, messages in results for message in messages]
     return Model(pair.rate, [output for output, _ in results])

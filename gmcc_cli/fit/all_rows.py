@@ -1,6 +1,8 @@
 """Extends a fit from its excerpt to every row of a long recording."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from gmcc_cli.fit.irls import Filter, Fit, as_long
 from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.lti import Window
 from gmcc_cli.noise import FRAME
-from gmcc_cli.signals import power, power_of_two
+from gmcc_cli.signals import Progress, part_of, power, power_of_two, storage_like, unwatched
 
 _MOST_PASSES = 4
 _STEADY = 1.5
@@ -20,7 +22,9 @@ _ROWS_A_TAP = 128
 """So many rows a tap are kept in memory for exact products. They give a step to about 10%."""
 
 
-def on_all_rows(fit: Fit, record: Record, given: Window | None = None) -> Filter:
+def on_all_rows(
+    fit: Fit, record: Record, given: Window | None = None, progress: Progress = unwatched
+) -> Filter:
     """The taps fitted to every row, a piece at a time. A rational model needs no more rows.
 
     More rows show later lags than the excerpt did: up to the end of those `given`, or a few more.
@@ -33,29 +37,33 @@ def on_all_rows(fit: Fit, record: Record, given: Window | None = None) -> Filter
     window = filter.window
     stop = given.stop if given else window.stop + filter.moves_lags * window.taps // 4
     filter = filter.over(Window(window.delay, max(stop - window.delay, window.taps)))
-    initial_input = slice(record.rows.start, own.start), slice(own.stop, record.rows.stop)
+    around = slice(record.rows.start, own.start), slice(own.stop, record.rows.stop)
     size = max(fit.record.length, 4 * filter.window.taps)
-    pieces = [
-        p for rows in initial_input if rows.start < rows.stop for p in record.at(rows).pieces(size)
-    ]
+    pieces = [fit.record]
+    pieces += [p for rows in around if rows.start < rows.stop for p in record.at(rows).pieces(size)]
     for _ in range(_MOST_PASSES):
-        before, (filter, information) = filter, _passed(fit, filter, [fit.record, *pieces])
+        # One pass is usually enough, so each takes most of what is left of the bar.
+        this_pass, progress = part_of(progress, 0.0, 0.9), part_of(progress, 0.9, 1.0)
+        with storage_like(record.d) as store:
+            before, (filter, information) = filter, _one_pass(fit, filter, pieces, store, this_pass)
+            step = filter.weights - before.weights
+            distance = np.vdot(step, information.times(step)).real
         # The excerpt alone leaves the taps this far off, unless it missed some of their band.
-        step = filter.weights - before.weights
-        if np.vdot(step, information.times(step)).real < 4 * filter.degrees_of_freedom * (
-            len(pieces) + 1
-        ):
+        if distance < 4 * filter.degrees_of_freedom * len(pieces):
             break
     gains = (power(filter.weights) * information.density.mean(1)[:, None]).mean(0)
     later = lags_worth_keeping(gains[window.taps :])
     return filter.over(Window(window.delay, window.taps + later)).on(fit.record)
 
 
-def _passed(fit: Fit, filter: LongFir, pieces: list[Record]) -> tuple[LongFir, Information]:
+def _one_pass(
+    fit: Fit, filter: LongFir, pieces: list[Record], store: Callable[[Any], Any], progress: Progress
+) -> tuple[LongFir, Information]:
     """Block recursive least squares, with a solve each time that the rows have doubled."""
     total, rows = None, 0
     shift: complex = 0.0
     for count, piece in enumerate(pieces, 1):
+        progress("Fitting", count / len(pieces))
         piece = replace(piece)  # so that what it caches is freed
         if total is None or np.count_nonzero(~np.isnan(piece.desired)) > FRAME:
             part = replace(fit, filter=filter).on(piece)
@@ -66,6 +74,8 @@ def _passed(fit: Fit, filter: LongFir, pieces: list[Record]) -> tuple[LongFir, I
             is_steady = not part.noise.cells and levels.mean() * (1 / levels).mean() < _STEADY
             if total is not None:
                 own = total.joined(own, may_drop=is_steady and len(total.stretches) >= needed)
+                if len(own.stretches) > max(len(total.stretches), needed):
+                    own.stretches[-1] = store(own.stretches[-1])
             total = own
             shift, rows = shift + part.noise.mean * piece.length, rows + piece.length
         if count == len(pieces) or (count > 1 and count == power_of_two(count)):

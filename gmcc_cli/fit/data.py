@@ -13,6 +13,7 @@ from gmcc_cli.noise import Noise, with_drift
 from gmcc_cli.signals import (
     Array,
     bridge,
+    by_spans,
     centre,
     clipped,
     deviation,
@@ -95,9 +96,10 @@ class Record:
         # After a step or an impulse, zeros may be the noiseless response.
         if muted.any() and not is_sparse and np.count_nonzero(np.abs(d) > 0) >= _LEAST_NONZERO:
             d = np.where(muted, np.nan, d)
-        in_gap = padded_slice(long_runs(np.asarray(missing.any(1))), -lag, len(d) - lag)
-        if in_gap.any():
-            d = np.where(in_gap, np.nan, d)  # or a long gap's errors would pass for the noise
+        in_gap = long_runs(np.any(missing, 1)) if len(filled) else filled
+        if in_gap.any():  # A long gap's errors would pass for the noise.
+            late = by_spans(d, lambda span: padded_slice(in_gap, span.start - lag, span.stop - lag))
+            d = np.where(late, np.nan, d)
         # A zero-mean input is zero after its end. For any other, the fit stops there.
         stop = len(x) + (max(lag, 0) if x_level.any() else lag + MOST_TAPS)
         rows = slice(max(lag - _MOST_LEAD, 0), min(max(stop, 1), len(d)))

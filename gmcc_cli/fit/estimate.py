@@ -21,7 +21,7 @@ from gmcc_cli.fit.selection.preparation import FirstFit, first_fit
 from gmcc_cli.fit.selection.stationarity import Part, better_part
 from gmcc_cli.fit.tuning import profile, tuned
 from gmcc_cli.lti import NO_POLES, Response, TransferFunction, Uncertainty, Window
-from gmcc_cli.signals import Array, Progress, counting_rounds, part_of, unwatched
+from gmcc_cli.signals import EXCERPT_ROWS, Array, Progress, counting_rounds, part_of, unwatched
 
 _COMPACT_TAPS = 8
 _NOT_CONVERGED = (
@@ -84,10 +84,10 @@ class Estimate:
     def better_part(self) -> Part | None:
         return None if self.is_exact else better_part(self.fit, self.record)
 
-    def output(self) -> Array:
+    def output(self, progress: Progress = unwatched) -> Array:
         """The fitted signal at each row of the desired, from the state that it began in."""
         record = self.record
-        output = output_on(self.filter, record.whole())
+        output = output_on(self.filter, record.whole(), progress)
         if not self.is_exact and len(start := start_correction(self.fit)):
             output[: len(start)] += start
         output *= record.d_unit
@@ -172,10 +172,11 @@ def estimate(x: Array, d: Array, settings: Settings, progress: Progress = unwatc
     check_size(settings.taps or 1, x.shape[1])
 
     # 1. Align the signals, and select the model on an excerpt.
-    with counting_rounds("Fitting", part_of(progress, 0.0, 0.6)):
+    share = 0.3 + 0.3 * min(2 * EXCERPT_ROWS / len(d), 1)  # Long signals spend more on step 4.
+    with counting_rounds("Fitting", part_of(progress, 0.0, share)):
         first = first_fit(x, d, settings)
     alignment, record, fit, explains, _ = first
-    progress("Fitting", 0.6)
+    progress("Fitting", share)
 
     # 2. Confine it to the lags that the user gave, or to those that the data allow.
     is_given = (settings.taps, settings.delay) != (None, None)
@@ -194,7 +195,7 @@ def estimate(x: Array, d: Array, settings: Settings, progress: Progress = unwatc
     kernel = settings.given_kernel(alpha) or Kernel.from_width(alpha, width)
 
     # 4. Take in the rows beyond the excerpt.
-    filter = on_all_rows(fit, record, window if is_given else None)
+    filter = on_all_rows(fit, record, window if is_given else None, part_of(progress, share, 0.7))
     window = window if is_given else filter.window
     if explains and isinstance(filter, LongFir) and not filter.has_converged:
         notes.append(_NOT_CONVERGED)

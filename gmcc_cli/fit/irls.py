@@ -3,8 +3,6 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from gmcc_cli.core import Kernel
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.fir.filter import LongFir
@@ -12,7 +10,16 @@ from gmcc_cli.fit.fir.short import ShortFir
 from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.fit.weighting import SEARCH_KERNEL, Weighting
 from gmcc_cli.noise import Noise
-from gmcc_cli.signals import EXCERPT_ROWS, Array, deviation, power, round_done
+from gmcc_cli.signals import (
+    EXCERPT_ROWS,
+    Array,
+    Progress,
+    deviation,
+    pile_like,
+    power,
+    round_done,
+    unwatched,
+)
 
 Filter = RationalFilter | ShortFir | LongFir
 """A response fitted to a `record`. Each kind has the same attributes and methods:
@@ -130,14 +137,16 @@ def best_of(fits: list[Fit]) -> Fit:
     return min(fits, key=lambda fit: fit.criterion)
 
 
-def output_on(filter: Filter, record: Record) -> Array:
+def output_on(filter: Filter, record: Record, progress: Progress = unwatched) -> Array:
     """At any number of rows. At the filter's own, it includes the response to its initial state."""
     own, first = filter.record.rows, record.rows.start
     if own == record.rows:
         return filter.output.copy()
-    output = np.empty(record.length, filter.output.dtype)
+    pile = pile_like(record.d, filter.output[:0], record.length)
     for piece in record.pieces(max(EXCERPT_ROWS, 8 * filter.window.taps)):
-        output[piece.rows.start - first : piece.rows.stop - first] = filter.on(piece).output
+        progress("Validating", pile.rows / record.length)
+        pile.add(filter.on(piece).output)
+    output = pile.array()
     if first <= own.start and own.stop <= record.rows.stop:
         output[own.start - first : own.stop - first] = filter.output
     return output

@@ -1,6 +1,6 @@
-"""Consecutive rows of one file, and ways to gather them."""
+"""Consecutive rows of one file, or of a pair of signals."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -57,21 +57,3 @@ def joined(blocks: Sequence[Block]) -> Block:
     return Block(
         np.concatenate(values), *(None if p[0] is None else np.concatenate(p) for p in rest)
     )
-
-
-class Pile:
-    """Rows gathered in one growing buffer; joining blocks would need twice the memory."""
-
-    def __init__(self, empty: Array, blocks: Iterable[Array] = ()) -> None:
-        self._empty = empty
-        self._data = bytearray()
-        self.rows = 0
-        for block in blocks:
-            self.add(block)
-
-    def add(self, block: Array) -> None:
-        self._data += np.ascontiguousarray(block).ravel().view(np.uint8).data
-        self.rows += len(block)
-
-    def array(self) -> Array:
-        return np.frombuffer(self._data, self._empty.dtype).reshape(self.rows, self._empty.shape[1])

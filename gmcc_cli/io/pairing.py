@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
-from gmcc_cli.io.blocks import Block, Pile, Rows
+from gmcc_cli.io.blocks import Block, Rows
 from gmcc_cli.io.formats import open_sources
 from gmcc_cli.io.selection import (
     Expected,
@@ -20,7 +20,16 @@ from gmcc_cli.io.selection import (
 from gmcc_cli.io.signal_reader import Signals, read_signal
 from gmcc_cli.io.source import Form, Source
 from gmcc_cli.io.two_files import TwoFiles
-from gmcc_cli.signals import Array, DataError, SettingError, rate_text
+from gmcc_cli.signals import (
+    MOST_IN_MEMORY,
+    Array,
+    DataError,
+    Pile,
+    Progress,
+    SettingError,
+    rate_text,
+    unwatched,
+)
 
 __all__ = ["Pair", "Rows", "open_pair", "read_signal"]
 
@@ -159,12 +168,14 @@ class Pair:
         """One row for each of the desired's, and each that it lacks, as soon as it has arrived."""
         return self._blocks(whole=False)
 
-    def read_all(self) -> Rows:
+    def read_all(self, progress: Progress = unwatched, *, may_use_disk: bool = False) -> Rows:
         """All of the input and all of the desired, whichever is longer."""
-        x = Pile(self._empty)
-        d = Pile(np.zeros((0, len(self.desired_names)), self._empty.dtype))
+        most = MOST_IN_MEMORY if may_use_disk else math.inf
+        x = Pile(self._empty, most)
+        d = Pile(np.zeros((0, len(self.desired_names)), self._empty.dtype), most)
         times, overlap = [], 0
         for rows in self._blocks(whole=True):
+            progress("Reading", self.share_read)
             x.add(rows.x[: rows.overlap])
             d.add(rows.d)
             overlap += rows.overlap

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gmcc_cli.io.blocks import Block, Pile
+from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.formats import open_sources
 from gmcc_cli.io.selection import Signal, choose
 from gmcc_cli.io.source import Source
-from gmcc_cli.signals import Array, DataError, SettingError
+from gmcc_cli.signals import Array, DataError, Pile, SettingError
 
 if TYPE_CHECKING:
     from gmcc_cli.io.placing import Placer

@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gmcc_cli.io.blocks import Block, Pile, Rows, is_in_file, joined
+from gmcc_cli.io.blocks import Block, Rows, is_in_file, joined
 from gmcc_cli.io.signal_reader import Signals
 from gmcc_cli.io.source import checked_ratio
 from gmcc_cli.signals import (
     EDGE_ROWS,
+    MOST_IN_MEMORY,
     Array,
+    Pile,
     at_rest,
     rate_text,
     resampled,
@@ -176,7 +178,8 @@ class TwoFiles:
                 length += count
                 overlap += real
 
-        surplus = Pile(self._empty, [x])
+        surplus = Pile(self._empty, MOST_IN_MEMORY)
+        surplus.add(x)
         while surplus.rows <= most_surplus and len(x := next(supply, self._empty)):
             surplus.add(x)
         self.surplus = surplus.array()[: int(min(most_surplus, surplus.rows))]

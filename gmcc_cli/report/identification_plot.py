@@ -27,6 +27,7 @@ from gmcc_cli.signals import (
     Array,
     lag_text,
     moving_sum,
+    pieces,
     power,
     power_of_two,
     rounded,
@@ -164,6 +165,8 @@ def _draw_fit(axes: "Axes", output: Output, rate: float | None) -> None:
     axes.set(ylabel=printable(output.desired) + part, xmargin=0)
     axes.ticklabel_format(useOffset=False)
     is_whole = rows[-1] - rows[0] > 0.99 * len(predicted) - 2
+    if not is_whole:  # A short stretch of a long recording has long labels.
+        axes.locator_params("x", nbins=5)
     axes.set_title("Fit" if is_whole else "Fit, strongest stretch", loc="left")
     legend_above(axes)
 
@@ -171,15 +174,20 @@ def _draw_fit(axes: "Axes", output: Output, rate: float | None) -> None:
 def _legible(signal: Array) -> Array:
     """All the rows of a slow signal; of a fast one, the strongest stretch that can be followed."""
     known = ~np.isnan(signal)
-    centred = np.where(known, signal - (signal[known].mean() if known.any() else 0), 0)
-    turns = np.flatnonzero(np.diff(centred > 0))
-    if len(turns) <= 2 * _MOST_TURNS:
+    mean = np.where(known, signal, 0).sum() / (np.count_nonzero(known) or 1)
+    centred = np.where(known, signal - mean, 0)
+    is_above = centred > 0
+    if np.count_nonzero(is_above[1:] != is_above[:-1]) <= 2 * _MOST_TURNS:
         return scattered(len(signal), _MOST_POINTS)
-    reach = len(signal) * _MOST_TURNS // len(turns) // 2
+    part = max(pieces(len(signal)), key=lambda rows: power(centred[rows]).sum())
+    centred, turns = centred[part], np.flatnonzero(np.diff(is_above[part]))
+    if len(turns) <= _MOST_TURNS // 2:
+        return np.asarray(part.start + scattered(len(centred), _MOST_POINTS))
+    reach = len(centred) * _MOST_TURNS // len(turns) // 2
     middle = np.searchsorted(turns, np.argmax(moving_sum(centred**2, reach, reach)))
     first = np.clip(middle - _MOST_TURNS // 4, 0, len(turns) - 1 - _MOST_TURNS // 2)
     start, stop = turns[first], turns[first + _MOST_TURNS // 2]
-    return np.asarray(start + scattered(stop - start, _MOST_POINTS))
+    return np.asarray(part.start + start + scattered(stop - start, _MOST_POINTS))
 
 
 def _draw_residual(axes: "Axes", found: Identification, rate: float | None) -> None:

@@ -183,7 +183,7 @@ def _residual_rows(found: Identification) -> list[Row]:
 def _is_trend(found: Identification) -> bool:
     residual: Array = found.residual
     size = deviation(residual - centre(residual)) if found.fit.inlier_percent < _POOR_FIT else 0
-    return bool(size) and deviation(np.diff(residual)) < _TREND_STEP * size
+    return bool(size) and deviation(residual[1:] - residual[:-1]) < _TREND_STEP * size
 
 
 def setting_rows(found: Identification, given: Settings, rate: float | None) -> list[Row]:

@@ -62,6 +62,14 @@ from .stft import (
     taper as taper,
     welch as welch,
 )
+from .storage import (
+    MOST_IN_MEMORY as MOST_IN_MEMORY,
+    Pile as Pile,
+    by_spans as by_spans,
+    pieces as pieces,
+    pile_like as pile_like,
+    storage_like as storage_like,
+)
 from .tape import FileTape as FileTape, Tape as Tape
 from .uneven import (
     OUTAGE as OUTAGE,

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from gmcc_cli.signals.arrays import Array, spans
 from gmcc_cli.signals.errors import DataError
+from gmcc_cli.signals.storage import DiskArray
 
 LARGEST = 1e140
 """Sums of squares must stay within floating point. A larger sample counts as missing."""
@@ -29,7 +30,8 @@ def as_signals(x: ArrayLike, d: ArrayLike) -> tuple[Array, Array]:
             f"x has the shape {inputs.shape}, but time must run down its rows: use x.T."
         )
     dtype = np.result_type(inputs, desired)
-    return np.ascontiguousarray(inputs, dtype), np.ascontiguousarray(desired, dtype)
+    inputs, desired = (v if v.flags.c_contiguous else v.copy() for v in (inputs, desired))
+    return inputs.astype(dtype, copy=False), desired.astype(dtype, copy=False)
 
 
 def why_unlearnable(x: Array, d: Array) -> str | None:
@@ -42,7 +44,7 @@ def why_unlearnable(x: Array, d: Array) -> str | None:
 
 
 def _numbers(values: ArrayLike, name: str) -> Array:
-    array = np.asarray(values)
+    array = values if isinstance(values, DiskArray) else np.asarray(values)
     if array.dtype.kind not in "biufc":
         raise DataError(f"{name} must hold numbers, not {array.dtype}.")
     array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gmcc_cli.signals.arrays import Array, moving_sum
+from gmcc_cli.signals.arrays import Array, moving_sum, spans
 
 EXCERPT_ROWS = 1 << 19
 """The delay, the taps and the held-back fit are worked out on at most this many samples."""
@@ -20,7 +20,7 @@ def most_active(x: Array, d: Array, length: int = EXCERPT_ROWS) -> slice:
     # An input that stands still, however far from zero, shows nothing.
     changes = (np.diff(x[max(n * step - 1, 0) : (n + 1) * step], axis=0) for n in range(steps))
     activity = np.sqrt([np.vdot(change, change).real for change in changes])
-    activity *= np.mean(np.abs(d[: steps * step].reshape(steps, step)) > 0, axis=1)
+    activity *= [np.count_nonzero(np.abs(d[span]) > 0) / step for span in spans(steps * step, step)]
     # The answer to a lone step comes after it.
     totals = moving_sum(activity, 0, parts - 1) + moving_sum(activity, 0, parts // 8) / parts
     start = min(max(int(np.argmax(totals)) - 1, 0) * step, len(d) - length)

@@ -4,6 +4,7 @@ import numpy as np
 
 from gmcc_cli.signals.arrays import Array, padded_slice, power, spans
 from gmcc_cli.signals.scale import centre, clipped, deviation, median, scattered
+from gmcc_cli.signals.storage import by_spans
 
 _FRAME = 64
 _SPIKE_OVER_QUARTILE = 4.5
@@ -37,9 +38,9 @@ def held_readings(d: Array, x: Array) -> Array | None:
     Such a signal seldom changes in two rows running. Unlike a rounded one it changes by many of its
     least steps, and unlike a noiseless answer to a stepped input it changes at times of its own.
     """
-    is_repeat = np.append(False, d[1:] == d[:-1])
-    if is_repeat.mean() < 0.3:
+    if np.count_nonzero(d[1:] == d[:-1]) < 0.3 * len(d):
         return None
+    is_repeat = np.append(False, d[1:] == d[:-1])
     renewed = np.flatnonzero(~is_repeat[:-1] & ~np.isnan(d[:-1]))
     if len(renewed) < _FEW_EDGES or np.mean(is_repeat[renewed + 1]) < 0.6:
         return None
@@ -55,11 +56,16 @@ def held_readings(d: Array, x: Array) -> Array | None:
 
 def long_runs(marks: Array) -> Array:
     """Only the marks that lie in runs of a frame or more."""
-    starts, stops = np.flatnonzero(np.diff(marks, prepend=False, append=False)).reshape(-1, 2).T
-    kept, is_long = np.zeros(len(marks), bool), stops - starts >= _FRAME
-    for start, stop in zip(starts[is_long], stops[is_long], strict=True):
-        kept[start:stop] = True
-    return kept
+
+    def kept(span: slice) -> Array:
+        near = padded_slice(marks, span.start - _FRAME, span.stop + _FRAME)
+        runs = np.flatnonzero(np.diff(near, prepend=False, append=False)).reshape(-1, 2)
+        is_long = np.zeros(len(near), bool)
+        for start, stop in runs[runs[:, 1] - runs[:, 0] >= _FRAME]:
+            is_long[start:stop] = True
+        return is_long[_FRAME:-_FRAME]
+
+    return by_spans(marks, kept)
 
 
 def find_spikes(signal: Array) -> Array:
@@ -72,15 +78,15 @@ def find_spikes(signal: Array) -> Array:
     likeness = np.vdot(then, now) / (np.vdot(then, then).real or 1)
     share = likeness / (1 + abs(likeness) ** 2)
 
-    spikes = np.zeros(len(signal), bool)
-    for span in spans(len(signal)):
+    def spikes(span: slice) -> Array:
         values = np.pad(signal[span] - middle, 1, mode="edge")
         surprise = values[1:-1] - share * values[:-2] - np.conj(share) * values[2:]
         surprise[[0, -1]] = 0
         jumps = np.abs(np.diff(values))
         is_edge = np.minimum(jumps[:-1], jumps[1:]) < np.maximum(jumps[:-1], jumps[1:]) / 4
-        spikes[span] = _stands_out(values[1:-1]) | (_stands_out(surprise) & ~is_edge)
-    return spikes
+        return np.asarray(_stands_out(values[1:-1]) | (_stands_out(surprise) & ~is_edge))
+
+    return by_spans(signal, spikes) if len(signal) else np.zeros(0, bool)
 
 
 def _stands_out(values: Array) -> Array:
@@ -101,7 +107,10 @@ def bridge(x: Array, marks: Array) -> Array:
         gaps = np.flatnonzero(bad)
         edges = np.sort(np.clip(np.concatenate([gaps - 1, gaps + 1]), 0, len(bad) - 1))
         edges = edges[~bad[edges]]
-        column[gaps] = np.interp(gaps, edges, column[edges]) if len(edges) else 0
+        values = np.interp(gaps, edges, column[edges]) if len(edges) else np.zeros(len(gaps))
+        for span in spans(len(column)):
+            own = slice(*np.searchsorted(gaps, [span.start, span.stop]))
+            column[span][gaps[own] - span.start] = values[own]
     return bridged
 
 

@@ -68,7 +68,7 @@ class Identification:
     @property
     def output(self) -> Array:
         """The model's signal, from the state that it began in; NaN where the desired is missing."""
-        return np.asarray(self._desired - self.residual)
+        return np.asanyarray(self._desired - self.residual)
 
     @property
     def reverberation_times(self) -> list[float | None]:

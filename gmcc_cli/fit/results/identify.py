@@ -35,6 +35,7 @@ from gmcc_cli.signals import (
     SettingError,
     as_signals,
     decibels,
+    part_of,
     power,
     scattered,
     unwatched,
@@ -154,11 +155,11 @@ def _in_batch(
 ) -> Identification:
     fit, kernel = found.fit, found.kernel
 
-    progress("Validating", 0.8)
+    progress("Validating", 0.7)
     compared = validated(fit, found.window, kernel)
     errors = profile(fit)
     predicted = decibels(errors.variance(LEAST_SQUARES), errors.variance(fit.kernel))
-    uncertainty, output = found.uncertainty, found.output()
+    uncertainty, output = found.uncertainty, found.output(part_of(progress, 0.75, 0.95))
     return Identification(
         response=found.response,
         algorithm="batch",

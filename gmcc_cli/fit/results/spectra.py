@@ -10,6 +10,7 @@ from gmcc_cli.signals import (
     Array,
     centre,
     frequencies,
+    pieces,
     power,
     power_of_two,
     spectrum,
@@ -57,14 +58,18 @@ def coherence(response: Response, x: Array, residual: Array) -> Array:
     It is 0 where the input is not `excited`, since only spectral leakage would be measured there.
     """
     places, values = transfer(response)
-    size, noise = _frame(len(residual), len(places)), Noise.of(residual)
-    is_inlier = noise.known & (noise.sizes < OUTLIER_DEVIATIONS**2)
-    # Both spectra are measured through the noise's whitener, which cancels in their ratio.
-    errors = _welch(noise.errors * is_inlier, size, places) / (is_inlier.mean() or 1)
-    order = min(len(noise.whitener) - 1, len(x) - 2)
-    reaching = x[_reaching(response, x, len(residual))]
-    inputs = [_energies(noise.whiten(column)[order:], size, places) for column in reaching.T]
-    signal = power(values) * inputs
+    reaching, parts = x[_reaching(response, x, len(residual))], pieces(len(residual))
+    size = _frame(parts[0].stop, len(places))
+    errors, signal = np.zeros(len(places)), np.zeros(values.shape)
+    for part in parts:
+        noise = Noise.of(residual[part])
+        is_inlier = noise.known & (noise.sizes < OUTLIER_DEVIATIONS**2)
+        # Both spectra are measured through the noise's whitener, which cancels in their ratio.
+        errors += _welch(noise.errors * is_inlier, size, places) / (is_inlier.mean() or 1)
+        own = reaching[part.start : None if part is parts[-1] else part.stop]
+        if (order := min(len(noise.whitener) - 1, len(own) - 2)) >= 0:
+            inputs = [_energies(noise.whiten(column)[order:], size, places) for column in own.T]
+            signal += power(values) * inputs
     is_measured = (signal > 0) & excited(response, x, len(residual), places)
     return np.asarray(np.divide(signal, signal + errors, np.zeros(signal.shape), where=is_measured))
 
@@ -75,9 +80,9 @@ def excited(response: Response, x: Array, desired_rows: int, places: Array) -> A
     A step is strong only in its changes, and a sweep's bass only in its values, so either will do.
     """
     x = x[_reaching(response, x, desired_rows)]
-    size = _frame(len(x), len(x))
-
-    values = np.array([_energies(column, size, places) for column in x.T])
+    parts = pieces(len(x))
+    size = _frame(parts[0].stop, len(x))
+    values = np.array([sum(_energies(each[p], size, places) for p in parts) for each in x.T])
     changes = values * _difference_gain(places)
     is_strong = [each > _LEAST_POWER * each.max(1, keepdims=True) for each in (values, changes)]
     return np.asarray(is_strong[0] | is_strong[1])

@@ -10,7 +10,17 @@ from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.irls import Fit, output_on
 from gmcc_cli.fit.selection.select import is_explained, select
 from gmcc_cli.fit.weighting import SEARCH_KERNEL
-from gmcc_cli.signals import EXCERPT_ROWS, Array, bridge, centre, find_spikes, power, spans
+from gmcc_cli.signals import (
+    EXCERPT_ROWS,
+    Array,
+    bridge,
+    by_spans,
+    centre,
+    find_spikes,
+    power,
+    round_done,
+    spans,
+)
 
 _MOST_REFINEMENTS = 6
 _RATE_ROWS = 1 << 20
@@ -35,6 +45,7 @@ class FirstFit(NamedTuple):
 def first_fit(x: Array, d: Array, settings: Settings) -> FirstFit:
     """The fit is repeated while its residual shows a finer drift or carrier offset."""
     alignment = align(x, d, settings.delay, settings.drift_ppm)
+    round_done()
     found = _repaired_if_better(x, d, alignment, settings)
     for _ in range(_MOST_REFINEMENTS if found.explains else 0):
         if not (finer := _finer(found)):
@@ -94,14 +105,17 @@ def _excerpt(record: Record, settings: Settings) -> Record:
 
 def _spikes(x: Array) -> tuple[Array, float]:
     """A mask of the inputs' spikes, and the largest share of an input's power that they hold."""
-    marks, share = np.empty(x.shape, bool), 0.0
-    for column, spikes in zip(bridge(x, np.isnan(x)).T, marks.T, strict=True):
-        spikes[:], middle = find_spikes(column), centre(column)
+    marks, share = [], 0.0
+    for column in bridge(x, np.isnan(x)).T:
+        spikes, middle = find_spikes(column), centre(column)
         if spikes[:2].all():  # the level before an early step
             spikes[: np.argmin(spikes)] = False
-        total = sum(power(column[span] - middle).sum() for span in spans(len(column)))
-        share = max(share, power(column[spikes] - middle).sum() / (total or 1))
-    return marks, share
+        squares = ((power(column[span] - middle), spikes[span]) for span in spans(len(column)))
+        total, own = np.sum([(each.sum(), each[marked].sum()) for each, marked in squares], 0)
+        share = max(share, own / (total or 1))
+        marks.append(spikes)
+        round_done()
+    return by_spans(x, lambda span: np.column_stack([each[span] for each in marks])), share
 
 
 def _record(
