@@ -11,8 +11,6 @@ _LAG_PENALTY = 1.3
 """In units of what chance explains. Akaike would ask 2, but the prior keeps a weak tap small."""
 _MARGIN = 24.0
 """What further lags must explain together, beyond their penalty, so that chance adds none."""
-_UNFITTED_MARGIN = 1.2
-"""What chance explains just after the last lag, over what it explains further on."""
 _WEAK_BAND = 0.03
 """Frequencies this far below the input's mean are given less weight."""
 _EMPTY_BAND = 1e-7
@@ -66,10 +64,13 @@ def best_window(wide: Information, current: Window, weights: Array) -> Window:
     shares = (wide.density / (wide.density + _WEAK_BAND * wide.density.mean(1)[:, None])).sum(0)
     chance = max(shares.mean(), _level(gains(_WEAK_BAND, is_causal=False)[:empty]))
     over_earlier = gains(_WEAK_BAND, is_causal=True) / chance
-    # Weights that were fitted to the residual damp its gradient, which alone shows unfitted lags.
-    unfitted = over_earlier[current.stop - wide.window.delay :]
+    # Weights that were fitted to the residual damp its gradient, as the distant lags show. An
+    # unfitted lag's gain is all gradient, and a fitted one's is partly so.
+    fitted, unfitted = np.split(over_earlier, [current.stop - wide.window.delay])
     if len(unfitted) >= current.taps:
-        unfitted /= np.clip(_UNFITTED_MARGIN * _level(unfitted[current.taps // 2 :]), 0.1, 1)
+        damping = np.clip(_LAG_PENALTY * _level(unfitted[current.taps // 2 :]), 0.1, 1)
+        fitted /= damping**0.5
+        unfitted /= damping
     over_later = gains(_EMPTY_BAND, is_causal=False)
     over_later /= max(len(weights), _level(over_later[:empty]))
     margin = _MARGIN * np.mean(shares**2) / shares.mean() ** 2  # lags are alike in a narrow band
