@@ -1,5 +1,7 @@
 """The denominator A of a response B / A, as the coefficients [1, a1, ...] of `lfilter`."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -11,7 +13,7 @@ NO_POLES = np.ones(1)
 def stabilised(denominator: Array) -> Array:
     """With each pole outside the unit circle moved onto it."""
     poles = roots(denominator)
-    if np.abs(poles).max(initial=0) <= 1:
+    if max(map(abs, poles.tolist()), default=0) <= 1:
         return denominator
     mended = np.poly(poles / np.maximum(np.abs(poles), 1))
     return np.asarray(mended.real if np.isrealobj(denominator) else mended)
@@ -35,9 +37,19 @@ def modes_in(weights: Array, error: float) -> int:
 
 
 def roots(denominator: Array) -> Array:
-    """`np.roots`, without its overhead for the one or two poles of most fits."""
-    if len(denominator) != 3:
-        return -denominator[1:] if len(denominator) < 3 else np.roots(denominator)
-    half = complex(-denominator[1] / 2)
-    spread = (half * half - denominator[2]) ** 0.5
-    return np.array([half + spread, half - spread])
+    """`np.roots`, remembered, since a search asks for the same ones again and again."""
+    return _roots(*denominator[1:].tolist())
+
+
+@lru_cache(256)
+def _roots(*coefficients: complex) -> Array:
+    if len(coefficients) < 2:
+        return -np.array(coefficients)
+    if len(coefficients) == 2:
+        half = complex(-coefficients[0] / 2)
+        spread = (half * half - coefficients[1]) ** 0.5
+        return np.array([half + spread, half - spread])
+    row = np.array(coefficients)
+    companion = np.eye(len(row), k=-1, dtype=row.dtype)
+    companion[0] = -row
+    return np.linalg.eigvals(companion)

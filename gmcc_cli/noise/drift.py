@@ -8,7 +8,6 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from gmcc_cli.core import JUMP, OBSERVE, SKIP, KalmanFilter, Measurements
 from gmcc_cli.noise.autoregression import whiten
@@ -78,6 +77,8 @@ def with_drift(residual: Array, autoregression: Noise, start: Noise | None = Non
     if np.count_nonzero(autoregression.known) < _LEAST_ROWS:
         return autoregression
     first = start.drift if isinstance(start, DriftNoise) else Drift()
+    if autoregression.order == 0 and not _wanders(autoregression):
+        return autoregression
     is_under = start is not None and start.order > 0
     noises = [
         autoregression,
@@ -85,6 +86,14 @@ def with_drift(residual: Array, autoregression: Noise, start: Noise | None = Non
         _under_autoregression(autoregression, first if is_under else Drift()),
     ]
     return min(filter(None, noises), key=lambda noise: noise.criterion)
+
+
+def _wanders(noise: Noise) -> bool:
+    """Whether the whitened noise's means over 16 parts vary twice as much as by chance."""
+    weights = (noise.known & (noise.sizes < OUTLIER_DEVIATIONS**2)) / noise.variances
+    starts = np.arange(0, len(weights), -(-len(weights) // 16))
+    sums, totals = (np.add.reduceat(values, starts) for values in (weights * noise.errors, weights))
+    return bool((power(sums) / (totals + 1e-300)).mean() >= 2)
 
 
 def _in_white_noise(residual: Array, rival: Noise, drift: Drift) -> Noise | None:
@@ -123,14 +132,7 @@ def _in_white_noise(residual: Array, rival: Noise, drift: Drift) -> Noise | None
 def _under_autoregression(noise: Noise, drift: Drift) -> Noise | None:
     """What is left of a trend in the whitened noise, as when hum or pulses take all its order."""
     is_inlier = noise.known & (noise.sizes < OUTLIER_DEVIATIONS**2)
-    if noise.order == 0 or noise.cells or not is_inlier.any():
-        return None
-    weights, starts = (
-        is_inlier / noise.variances,
-        np.arange(0, len(is_inlier), -(-len(is_inlier) // 16)),
-    )
-    sums, totals = (np.add.reduceat(values, starts) for values in (weights * noise.errors, weights))
-    if (power(sums) / (totals + 1e-300)).mean() < 2:
+    if noise.order == 0 or noise.cells or not _wanders(noise):
         return None
     rows = Measurements(is_inlier.astype(np.int8), noise.variances / noise.typical_variance)
     level = min(
@@ -156,8 +158,7 @@ def _first_events(values: Array, known: Array, least_variance: float) -> tuple[A
     seen = values[rows]
     changes = np.diff(seen, prepend=seen[0])
     variance = max(deviation(changes) ** 2 / 2, least_variance)
-    windows = sliding_window_view(np.pad(seen, 2, "reflect"), 5)
-    medians = np.sort(windows)[:, 2]  # Complex values sort by their real part.
+    medians = _medians_of_five(seen)
     is_spike = power(seen - medians) > OUTLIER_DEVIATIONS**2 * variance
     events = np.zeros(len(values), np.int8)
     events[rows[~is_spike]] = OBSERVE
@@ -165,6 +166,16 @@ def _first_events(values: Array, known: Array, least_variance: float) -> tuple[A
     steps = np.minimum(power(np.diff(seen)), 4 * power(np.diff(medians)))
     events[rows[1:][steps > 2 * OUTLIER_DEVIATIONS**2 * variance]] = JUMP
     return events, variance
+
+
+def _medians_of_five(values: Array) -> Array:
+    """The running median, by a sorting network. Complex values are ordered by their real part."""
+    edged = np.concatenate([values[2:0:-1], values, values[-2:-4:-1]])
+    lows, highs = np.minimum(edged[:-1], edged[1:]), np.maximum(edged[:-1], edged[1:])
+    one, other = np.maximum(lows[:-3], lows[3:]), np.minimum(highs[:-3], highs[3:])
+    return np.asarray(
+        np.maximum(np.minimum(one, other), np.minimum(np.maximum(one, other), values))
+    )
 
 
 def _final_events(

@@ -1,10 +1,12 @@
 """The noise model: an autoregression whose variance changes with time, plus outliers."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from gmcc_cli.core import triangular_factor
 from gmcc_cli.noise.autoregression import fit_whitener, interpolated, whiten
 from gmcc_cli.noise.spectrogram import LEAST_ROWS, Cells
 from gmcc_cli.signals import MEDIAN_TO_DEVIATION, Array, median, power, scattered, zero_filled
@@ -167,8 +169,11 @@ class Noise:
         rows = rows[scattered(len(rows), 512)]
         if self.is_white or len(rows) <= 16:
             return self.total_variance
-        shapes = np.vander((rows - rows[0]) / (rows[-1] - rows[0]) - 0.5, 4)
-        left = np.linalg.lstsq(shapes, self.smooth[rows])[1].sum() / (len(rows) - 4)
+        time = (rows - rows[0]) / (rows[-1] - rows[0]) - 0.5
+        columns = np.array(
+            [np.ones(len(rows)), time, time * time, time * time * time, self.smooth[rows]]
+        )
+        left = power(triangular_factor(columns.T)[-1, -1]) / (len(rows) - 4)
         return max(float(left), self.least_variance)
 
     @cached_property
@@ -178,8 +183,8 @@ class Noise:
 
     def size_penalty(self, total: float, detrended: float = 0.0) -> float:
         """So many times the log of each variance, for signals whose size is about 1."""
-        variances = np.array([self.total_variance, self.detrended_variance]) + SMALL_VARIANCE
-        return float(np.log(variances) @ [total, detrended])
+        sizes = self.total_variance + SMALL_VARIANCE, self.detrended_variance + SMALL_VARIANCE
+        return total * math.log(sizes[0]) + detrended * math.log(sizes[1])
 
     @property
     def cells(self) -> Cells | None:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from gmcc_cli.core import triangular_factor
 from gmcc_cli.fit.rational.regression import Solution, cheapest
-from gmcc_cli.fit.structure import Structure, delay_penalties
+from gmcc_cli.fit.structure import Branch, Structure, delay_penalties
 from gmcc_cli.lti import Window, stabilised
 from gmcc_cli.signals import Array, power
 
@@ -27,7 +28,7 @@ def with_best_poles(
     """
     first, regression = 0, solution.regression
     for _ in range(most_steps if solution.structure.order else 0):
-        if _remaining_gain(solution, moves_lags) < _tolerance(solution):
+        if _has_converged(solution, moves_lags):
             break
         for index in range(first, len(_DAMPINGS)):
             trial = regression.solve(_stepped(solution, _DAMPINGS[index], moves_lags))
@@ -49,61 +50,68 @@ def _objective(solution: Solution) -> float:
     return solution.misfit + solution.shape_penalty
 
 
+def _has_converged(solution: Solution, moves_lags: bool) -> bool:
+    tolerance = _tolerance(solution)
+    if _predicted_gain(solution, False) >= tolerance:
+        return False
+    return not (moves_lags and _predicted_gain(solution, True) >= tolerance and _shifts(solution))
+
+
 def predicted_cost(solution: Solution) -> float:
     """The cost after a Gauss-Newton step from here."""
-    return solution.cost - _remaining_gain(solution, True)
-
-
-def _remaining_gain(solution: Solution, moves_lags: bool) -> float:
-    """The fall in -2 log likelihood that a Gauss-Newton step predicts."""
     if solution.structure.order == 0:
-        return 0.0
-    moves = moves_lags and _shifts(solution, *_damped(solution, _DAMPINGS[0])).any()
-    first = -1 if moves else len(solution.coefficients) + solution.structure.order
-    left = power(solution.linearised[first:, -1]).sum()
-    return solution.misfit - float(solution.regression.misfit(left))
+        return solution.cost
+    return solution.cost - _predicted_gain(solution, _shifts(solution))
 
 
-def _damped(solution: Solution, damping: float) -> tuple[Array, Array]:
-    """The least-squares problem for a step in the poles and delays.
+def _shifts(solution: Solution) -> bool:
+    """Whether a Gauss-Newton step would move some delay by a whole row."""
+    return any(_step(solution, _DAMPINGS[0], True)[1])
 
-    The damping is on the change in the output, so it does not depend on how A is written.
+
+def _predicted_gain(solution: Solution, with_delays: bool) -> float:
+    """The fall in -2 log likelihood that a Gauss-Newton step predicts."""
+    first = -1 if with_delays else len(solution.coefficients) + solution.structure.order
+    left = solution.linearised[first:, -1]
+    return solution.misfit - solution.regression.misfit(np.vdot(left, left).real)
+
+
+def _step(solution: Solution, damping: float, moves_lags: bool) -> tuple[Array, list[int]]:
+    """The change in the denominators' coefficients, and in each branch's delay in whole rows.
+
+    The damping is on the change in the output, so it does not depend on how A is written. A long
+    numerator keeps its delay, and shifts its own weight instead.
     """
-    linear, triangle = len(solution.coefficients), solution.linearised
-    matrix = np.concatenate([triangle[linear:-1, linear:-1], damping**0.5 * triangle[:, linear:-1]])
-    return matrix, np.concatenate([triangle[linear:-1, -1], np.zeros(len(triangle))])
-
-
-def _shifts(solution: Solution, matrix: Array, target: Array) -> Array:
-    """The step in each delay, in whole rows. A long numerator shifts its own weight instead."""
-    order, branches = solution.structure.order, solution.structure.branches.values()
-    is_free = [each.lags.taps <= min(each.order, 2) for each in branches]
-    shifts, most = np.zeros(len(is_free)), solution.regression.record.length // 8
-    if any(is_free):
-        joint = _least_squares(matrix[:, [True] * order + is_free], target)[order:].real
-        least = [-most if each.lags.delay < 0 else -min(each.lags.delay, most) for each in branches]
-        shifts[is_free] = np.trunc(joint)
-        shifts = np.minimum(np.maximum(shifts, least), most)
-    return shifts
-
-
-def _least_squares(matrix: Array, target: Array) -> Array:
-    scales = np.sqrt(power(matrix).sum(0)) + 1e-100
-    return np.asarray(np.linalg.lstsq(matrix / scales, target, 1e-14)[0] / scales)
+    linear, order = len(solution.coefficients), solution.structure.order
+    branches = list(solution.structure.branches.values())
+    free = [
+        k for k, each in enumerate(branches) if moves_lags and each.lags.taps <= min(each.order, 2)
+    ]
+    used = solution.linearised[
+        :, [*range(linear, linear + order), *[linear + order + k for k in free], -1]
+    ]
+    damped = np.concatenate([used[linear:-1], damping**0.5 * used])
+    damped[-len(used) :, -1] = 0
+    triangle = triangular_factor(damped)
+    shifts, most = [0] * len(branches), solution.regression.record.length // 8
+    if free:
+        wanted = np.linalg.solve(triangle[order:-1, order:-1], triangle[order:-1, -1]).real
+        for k, shift in zip(free, wanted.tolist(), strict=True):
+            delay = branches[k].lags.delay
+            shifts[k] = int(min(most, max(-most if delay < 0 else -min(delay, most), shift)))
+    target = triangle[:order, order:] @ [*[-shifts[k] for k in free], 1]
+    return np.linalg.solve(triangle[:order, :order], target), shifts
 
 
 def _stepped(solution: Solution, damping: float, moves_lags: bool) -> Structure:
-    structure, (matrix, target) = solution.structure, _damped(solution, damping)
-    by_pole, by_delay = matrix[:, : structure.order], matrix[:, structure.order :]
-    shifts = _shifts(solution, matrix, target) if moves_lags else np.zeros(by_delay.shape[1])
-    step = _least_squares(by_pole, target - by_delay @ shifts)
+    structure, (step, shifts) = solution.structure, _step(solution, damping, moves_lags)
+    branches = {}
     for (input, (lags, denominator)), shift in zip(structure.branches.items(), shifts, strict=True):
-        own, step = step[: len(denominator) - 1], step[len(denominator) - 1 :]
-        denominator = stabilised(np.concatenate([[1], denominator[1:] + own]))
-        structure = structure.with_branch(
-            input, Window(lags.delay + int(shift), lags.taps), denominator
-        )
-    return structure
+        moved = denominator.astype(step.dtype)
+        moved[1:] += step[: len(denominator) - 1]
+        step = step[len(denominator) - 1 :]
+        branches[input] = Branch(Window(lags.delay + shift, lags.taps), stabilised(moved))
+    return structure._replace(branches=branches)
 
 
 def with_best_lags(solution: Solution, input: int, spare_taps: int = 0) -> Solution:
@@ -159,7 +167,7 @@ def _likeliest_lags(solution: Solution, input: int, most_taps: int) -> Window:
     columns = np.column_stack([np.minimum(places, span.taps - 1), np.full(span.taps, -1)])
     explained = power(np.asarray(np.linalg.qr(triangle[:, columns].swapaxes(0, 1), "r"))[:, :, -1])
     squares = np.cumsum(explained[:, ::-1], 1)[:, -2::-1]
-    costs: Array = regression.misfit(squares) + delay_penalties(span.delay + places[:, :1])
+    costs: Array = regression.misfits(squares) + delay_penalties(span.delay + places[:, :1])
     costs += solution.coefficient_penalty(input) * np.arange(places.shape[1])
     costs[places >= span.taps] = np.inf
     costs[_LAG_MARGIN, lags.taps - 1] -= 1

@@ -49,11 +49,13 @@ def start_penalty(
     structure: Structure, record: Record, count: float, numerators: list[Array]
 ) -> float:
     """For the state before the first row, and for leaning on it."""
-    is_usual = np.array_equal(structure.initial_input, record.initial_inputs[0])
+    is_usual = structure.initial_input.tolist() == record.initial_inputs[0].tolist()
     total = _UNUSUAL_INPUT * (not is_usual)
     total += (_STATE + _STATE_A_ROW * min(count, 1000)) * structure.has_state
-    radii = (np.abs(roots(each.denominator)).max(initial=0) for each in structure.branches.values())
-    if (radius := max(radii, default=0)) ** (record.length / _TRANSIENT) < 0.01:
+    poles = [
+        pole for each in structure.branches.values() for pole in roots(each.denominator).tolist()
+    ]
+    if (radius := max(map(abs, poles), default=0)) ** (record.length / _TRANSIENT) < 0.01:
         return total
     # Slow poles that only the first rows excite can draw any trend. So they must be found from the
     # input's later changes, and only then get a start of their own.

@@ -23,6 +23,14 @@ _SIMULATION_ROWS = 14
 then decides it. So the errors also count as they are, with the weight of this many rows."""
 
 
+def _joined(*blocks: Array) -> Array:
+    """Blocks of columns side by side, with each column contiguous."""
+    if len(blocks) == 1:
+        return np.asfortranarray(blocks[0])
+    shape = len(blocks[0]), sum([block.shape[1] for block in blocks])
+    return np.concatenate(blocks, 1, np.empty(shape, np.result_type(*blocks), "F"))
+
+
 def _lagged(signal: Array, count: int) -> Array:
     """A view of `count` columns, each one row later than the last."""
     return sliding(signal, count)[:, ::-1]
@@ -82,21 +90,25 @@ class Regression:
 
     def whitened(self, *blocks: Array) -> Array:
         """These columns, side by side, as they enter the sum of squares."""
-        count, split = sum([block.shape[1] for block in blocks]), len(self._roots)
-        plain = np.empty((count, self.record.length), self.target.dtype)
-        np.concatenate(blocks, 1, plain.T)
-        whitened = np.empty((count, len(self.target)), plain.dtype)
-        white = self.weighting.whiten(plain.T).T
-        np.multiply(white[:, self.rows], self._roots, whitened[:, :split])
-        np.multiply(plain.take(self._plain_rows, 1), self._plain_root, whitened[:, split:])
-        return whitened.T
+        plain, split = _joined(*blocks), len(self._roots)
+        whitened = np.empty((len(self.target), plain.shape[1]), self.target.dtype, "F")
+        np.multiply(
+            self.weighting.whiten(plain).T[:, self.rows], self._roots, whitened.T[:, :split]
+        )
+        if len(self._plain_rows):
+            whitened.T[:, split:] = plain.T.take(self._plain_rows, 1) * self._plain_root
+        return whitened
 
     def triangle(self, *blocks: Array) -> Array:
         """R of the QR factorisation of these whitened columns, followed by the target."""
         return triangular_factor(*blocks, self.target[:, None])
 
-    def misfit(self, squares: Array | float) -> Array:
+    def misfit(self, squares: float) -> float:
         """-2 log likelihood of errors with this sum of squares, at the likeliest variance."""
+        expected = max(squares, self._least_squares)
+        return float(self.count * (math.log(expected) + squares / expected))
+
+    def misfits(self, squares: Array) -> Array:
         expected = np.maximum(squares, self._least_squares)
         return np.asarray(self.count * (np.log(expected) + squares / expected))
 
@@ -124,9 +136,8 @@ class Regression:
         lags, denominator = structure.branches[input]
         key = lags, denominator.tobytes(), structure.initial_input[input], structure.has_state
         if input not in self._latest or self._latest[input][0] != key:
-            plain = self.lagged(structure, input, lags)
-            if structure.has_state:
-                plain = np.vstack([plain.T, self.free_responses(structure, input).T]).T
+            states = [self.free_responses(structure, input)] if structure.has_state else []
+            plain = _joined(self.lagged(structure, input, lags), *states)
             self._latest[input] = key, Columns(plain, self.whitened(plain))
         return self._latest[input][1]
 
@@ -148,8 +159,7 @@ class Solution:
     @cached_property
     def whitened(self) -> Array:
         """A column for each coefficient."""
-        blocks = [each.whitened.T for each in self.columns.values()]
-        return np.concatenate([self.regression.offset_column.T, *blocks]).T
+        return _joined(self.regression.offset_column, *[c.whitened for c in self.columns.values()])
 
     @cached_property
     def _places(self) -> dict[int, slice]:
@@ -171,7 +181,7 @@ class Solution:
 
     @cached_property
     def misfit(self) -> float:
-        return float(self.regression.misfit(self.squares))
+        return self.regression.misfit(self.squares)
 
     @property
     def cost(self) -> float:
@@ -181,7 +191,7 @@ class Solution:
     @cached_property
     def _branch_outputs(self) -> dict[int, Array]:
         return {
-            input: np.einsum("nk,k->n", self.columns[input].plain, self.coefficients[places])
+            input: self.columns[input].plain @ self.coefficients[places]
             for input, places in self._places.items()
         }
 
