@@ -4,10 +4,9 @@
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from gmcc_cli.core import filtered
-from gmcc_cli.signals import Array, padded_slice, power_of_two, spans, spectrum, waveform
+from gmcc_cli.signals import Array, padded_slice, power_of_two, sliding, spans, spectrum, waveform
 
 _MOST_DIRECT_TAPS = 64
 
@@ -20,8 +19,7 @@ class Convolution:
         self._size = fast_size(min(max(4 * taps, 1024), len(x) + 3))
         self._hop = self._size - taps + 1
         length = -(-self._rows // self._hop) * self._hop + taps - 1
-        samples = np.ascontiguousarray(padded_slice(x, 0, length).T)
-        frames = sliding_window_view(samples, self._size, axis=1)[:, :: self._hop]
+        frames = sliding(padded_slice(x, 0, length).T, self._size, self._hop)
         self._spectra = spectrum(frames, self._size, 2)
 
     def times(self, weights: Array) -> Array:
@@ -64,9 +62,10 @@ def gram_matrix(before: Array, x: Array, after: Array, weights: Array) -> Array:
     size = before.shape[1] + taps * inputs + 1
     gram = np.zeros((size, size), np.result_type(before, x, after))
     for span in spans(len(weights), max((1 << 17) // size, 256)):
-        newest_first = x[span.start : span.stop + taps - 1][::-1].ravel()
-        lagged = sliding_window_view(newest_first, taps * inputs)[::inputs][::-1]
-        block = np.hstack([before[span], lagged, after[span, None]])
-        block *= np.sqrt(weights[span])[:, None]
-        gram += block.conj().T @ block
+        block = np.empty((size, span.stop - span.start), gram.dtype)
+        block[: before.shape[1]], block[-1] = before[span].T, after[span]
+        for k, column in enumerate(x[span.start : span.stop + taps - 1].T):
+            block[before.shape[1] + k : -1 : inputs] = sliding(column, block.shape[1])[::-1]
+        block *= np.sqrt(weights[span])
+        gram += block.conj() @ block.T
     return gram

@@ -12,6 +12,7 @@ from gmcc_cli.signals.arrays import (
     padded_slice,
     power,
     single,
+    sliding,
     spans,
     spectrum,
     waveform,
@@ -19,14 +20,6 @@ from gmcc_cli.signals.arrays import (
 )
 
 OVERLAP = 4
-
-
-def sliding(signal: Array, size: int, hop: int = 1) -> Array:
-    """A view of the signal as (windows, size). `sliding_window_view` takes ten times as long."""
-    signal, count = np.ascontiguousarray(signal), (len(signal) - size) // hop + 1
-    return np.ndarray(
-        (count, size), signal.dtype, signal, 0, (hop * signal.itemsize, signal.itemsize)
-    )
 
 
 def framed(signal: Array, size: int, overlap: int = OVERLAP) -> Array:

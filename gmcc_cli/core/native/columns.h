@@ -18,28 +18,43 @@ TARGET static void NAME(fir)(double *y, const double *x, Py_ssize_t rows, const 
         }
 }
 
+#define DEPTH (CHUNK / LANES)
+TARGET INLINE double NAME(chunk_dot)(const Vector a[DEPTH], const double *b)
+{
+    Vector sums[4] = {0};
+    EACH(k, DEPTH / 4) EACH(i, 4) sums[i] += a[4 * k + i] * AT(b + (4 * k + i) * LANES);
+    return NAME(across)(NAME(fold)(sums));
+}
+
 /* Householder reflections fold CHUNK rows at a time into r, which starts as the ridge. */
 TARGET static void NAME(triangularise)(double *r, const double *const *columns, Py_ssize_t rows,
                                        Py_ssize_t size, double ridge, double *chunk)
 {
+    double *shares = chunk + size * CHUNK;
     EACH(j, size) r[j * size + j] = ridge * sqrt(NAME(dot)(columns[j], columns[j], rows)) + 1e-100;
     for (Py_ssize_t first = 0; first < rows; first += CHUNK) {
         Py_ssize_t count = rows - first < CHUNK ? rows - first : CHUNK;
         if (count < CHUNK) memset(chunk, 0, size * CHUNK * sizeof *chunk);
         EACH(j, size) memcpy(chunk + j * CHUNK, columns[j] + first, count * sizeof *chunk);
         EACH(j, size) {
-            double *row = r + j * size, *own = chunk + j * CHUNK;
-            double norm = sqrt(row[j] * row[j] + NAME(dot)(own, own, CHUNK));
+            Vector own[DEPTH]; /* in registers */
+            EACH(i, DEPTH) own[i] = AT(chunk + j * CHUNK + i * LANES);
+            double *row = r + j * size;
+            double norm = sqrt(row[j] * row[j] + NAME(chunk_dot)(own, chunk + j * CHUNK));
             double head = row[j] + norm, scale = 1 / (norm * head);
             row[j] = norm;
+            /* All products come first, so that no update waits for its own. */
+            for (Py_ssize_t c = j + 1; c < size; c++)
+                shares[c] = scale * (head * row[c] + NAME(chunk_dot)(own, chunk + c * CHUNK));
             for (Py_ssize_t c = j + 1; c < size; c++) {
-                double share = scale * (head * row[c] + NAME(dot)(own, chunk + c * CHUNK, CHUNK));
+                const double share = shares[c];
                 row[c] = share * head - row[c];
-                NAME(add)(chunk + c * CHUNK, -share, own, 1, CHUNK);
+                EACH(i, DEPTH) AT(chunk + c * CHUNK + i * LANES) -= share * own[i];
             }
         }
     }
 }
+#undef DEPTH
 
 /* A drift model in each lane: its parameters, the states' covariance, and the latest gains. */
 typedef struct {

@@ -101,7 +101,7 @@ static PyObject *triangularise(PyObject *Py_UNUSED(module), PyObject *arguments)
     Py_buffer *views = PyMem_Calloc(PyList_Size(blocks) + 1, sizeof *views);
     const double **columns = PyMem_Calloc(DOUBLES(r) + 1, sizeof *columns);
     int fit = loops && rows > 0 && size > 0 && DOUBLES(r) / size == size;
-    double *memory = PyMem_Malloc((fit * size * CHUNK + MOST_LANES) * sizeof *memory);
+    double *memory = PyMem_Malloc((fit * size * (CHUNK + 1) + MOST_LANES) * sizeof *memory);
     if (!(views && columns && memory)) fit = !!PyErr_NoMemory();
     for (; fit && count < PyList_Size(blocks); count++) {
         if (!(fit = PyObject_GetBuffer(PyList_GetItem(blocks, count), views + count, PyBUF_SIMPLE) == 0)) break;

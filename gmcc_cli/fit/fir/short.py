@@ -1,5 +1,6 @@
 """An FIR model with few enough taps for its marginal likelihood to be computed exactly."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -62,7 +63,7 @@ class ShortFir:
         """The hyperparameters and the initial input of greatest evidence, and the taps for them."""
         record, span = self.record, self._span()
         levels = record.initial_inputs
-        evidences = [self._evidence(weighting, span, level) for level in levels]
+        evidences = list(self._evidences(weighting, span))
         is_near = self.factor is not None and self.window.taps > 1
         hyperparameters, tried = self.hyperparameters, list[Evidence]()
         # Hyperparameters that were found for the wrong initial input have adapted to it.
@@ -120,11 +121,25 @@ class ShortFir:
         after = max(taps, _LEAST_SPAN - taps, 4)
         return Window(first - before, before + taps + min(after, spare - before))
 
-    def _evidence(self, weighting: Weighting, span: Window, level: Array) -> Evidence:
-        record, whiten = self.record, weighting.whiten
-        usable, ones = record.usable_rows(span), np.ones((record.length, 1))
-        x, weights = whiten(record.inputs(span, level)), weighting.weights * usable
-        gram = gram_matrix(whiten(ones), x, weighting.target, weights)
-        prior = np.array([_OFFSET_VARIANCE * (1 + power(level).sum())])
+    def _evidences(self, weighting: Weighting, span: Window) -> Iterator[Evidence]:
+        """One for each of the record's initial inputs.
+
+        Past the first rows, another initial input only adds a multiple of the offset's column to
+        each tap's. So the Gram matrix of those rows is computed once.
+        """
+        record, whiten, levels = self.record, weighting.whiten, self.record.initial_inputs
+        usable, ones = record.usable_rows(span), whiten(np.ones((record.length, 1)))
+        weights, target = weighting.weights * usable, weighting.target
         count = weighting.count * float(np.mean(usable))
-        return Evidence(gram, prior, span, count, weighting.least_variance, self.hyperparameters)
+        first = min(max(span.stop - record.rows.start, 0) + weighting.noise.order, record.length)
+        inputs = [whiten(record.inputs(span, level)) for level in levels]
+        later = gram_matrix(ones[first:], inputs[0][first:], target[first:], weights[first:])
+        for level, x in zip(levels, inputs, strict=True):
+            shifts = np.concatenate([[0], np.tile(levels[0] - level, span.taps), [0]])
+            gram = later + np.outer(later[:, 0], shifts)
+            gram += np.outer(shifts.conj(), gram[0])
+            gram += gram_matrix(
+                ones[:first], x[: first + span.taps - 1], target[:first], weights[:first]
+            )
+            prior = np.array([_OFFSET_VARIANCE * (1 + power(level).sum())])
+            yield Evidence(gram, prior, span, count, weighting.least_variance, self.hyperparameters)

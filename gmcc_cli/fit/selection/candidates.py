@@ -33,6 +33,8 @@ _OUTPUT_ERROR_ROWS, _INDEPENDENT_ROWS = 512, 50
 _FIRST_TAPS, _SPARE_TAPS = 48, 16
 _FEW_TAPS, _ABRUPT = 8, 30.0
 """A last tap of so many standard errors is not the end of a decay."""
+_FAINT_TAP = 8.0
+"""A fall in the deviance that is worth a closer look, though not yet significant."""
 _MODAL_TAPS = 256
 """So many taps around the strongest show whether a few poles could stand in for them all."""
 _CLOSE = 30.0
@@ -75,11 +77,7 @@ class Search:
             fit.is_noiseless and fit.noise.is_outlier.any()
         ):
             return False
-        poles = np.array([0, 0.9, 0.997])
-        inputs = range(self.record.x.shape[1])
-        return all(
-            strongest_tap(self.record, fit.weighting, each, poles).gain < 8 for each in inputs
-        )
+        return not leaves_a_tap(fit)
 
     @property
     def is_small(self) -> bool:
@@ -245,6 +243,13 @@ def _stepwise(fit: Fit, search: Search) -> Iterator[Candidate]:
 def _rational(fit: Fit) -> RationalFilter:
     assert isinstance(fit.filter, RationalFilter)
     return fit.filter
+
+
+def leaves_a_tap(fit: Fit) -> bool:
+    """Whether some input, at some lag and through a fast or a slow pole, matches the residual."""
+    weighting, poles = fit.invariant_weighting, np.array([0, 0.9, 0.997])
+    taps = (strongest_tap(fit.record, weighting, k, poles) for k in range(fit.record.x.shape[1]))
+    return any(tap.gain >= _FAINT_TAP for tap in taps)
 
 
 def has_few_modes(filter: Filter) -> bool:

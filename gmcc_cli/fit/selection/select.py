@@ -10,7 +10,7 @@ from gmcc_cli.fit.fir.short import ShortFir, most_taps
 from gmcc_cli.fit.irls import Fit, as_long, best_of, refine
 from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.fit.rational.regression import Regression
-from gmcc_cli.fit.selection.candidates import STAGES, Search, has_few_modes
+from gmcc_cli.fit.selection.candidates import STAGES, Search, has_few_modes, leaves_a_tap
 from gmcc_cli.fit.selection.long_start import fit_fir
 from gmcc_cli.fit.structure import Structure
 from gmcc_cli.fit.weighting import Weighting
@@ -22,6 +22,7 @@ _LEAST_LONG_ROWS, _MANY_ROWS = 1024, 1 << 17
 """The fewest rows for a long FIR candidate; beyond the second, any FIR goes to the FFT solver."""
 _MOST_SHORT, _MOST_COMPACT = 200, 1000
 """The degrees of freedom, for each input, of a long FIR that a short one or poles may replace."""
+_MANY_TAPS = 64
 _SIGNIFICANT = 10.0
 """The fall in the criterion that unrelated signals do not reach by chance. Twice that is
 asked of a fast signal, in which a true response has evidence to spare."""
@@ -31,10 +32,9 @@ _LITTLE = 0.05
 
 def select(record: Record) -> Fit:
     """The fit of least criterion, with its rivals."""
-    long = fit_fir(record) if record.measured >= _LEAST_LONG_ROWS and not record.poles else None
-    if long and isinstance(long.filter, LongFir) and record.is_slow and not record.has_few_edges:
-        # Its Occam factor is approximate, and too small for a smooth input.
-        long = replace(long, filter=replace(long.filter, complexity=1.5 * long.filter.complexity))
+    may_be_long = record.measured >= _LEAST_LONG_ROWS and not record.poles
+    is_smooth = record.is_slow and not record.has_few_edges
+    long = fit_fir(record) if may_be_long and not is_smooth else None
     if long and not _may_be_compact(long):
         return long
 
@@ -49,6 +49,11 @@ def select(record: Record) -> Fit:
 
     fits = [fit for fit in search.fits if _has_given_order(fit)] or search.fits
     best = _on_whole(best_of(fits), record, long)
+    if may_be_long and is_smooth and (excerpt is not record or _may_be_longer(best)):
+        long = fit_fir(record)
+        # Its Occam factor is approximate, and too small for a smooth input.
+        long = replace(long, filter=replace(long.filter, complexity=1.5 * long.filter.complexity))
+        best = best_of([long, best])
     best = replace(best, rivals=(search.null, *search.fits, *filter(None, [search.long])))
     # Whitening favours the null model where the input is noisy and the desired signal has steps.
     close = [fit for fit in fits if _follows_closely(fit, search.null.noise)]
@@ -114,7 +119,12 @@ def _may_be_compact(long: Fit) -> bool:
     if count <= _MOST_SHORT or count > _MOST_COMPACT:
         return bool(count <= _MOST_SHORT)
     # With next to no noise, a periodic input leaves most taps undetermined.
-    return record.is_slow or long.spread < 1e-2 or has_few_modes(filter)
+    return long.spread < 1e-2 or has_few_modes(filter)
+
+
+def _may_be_longer(fit: Fit) -> bool:
+    """Whether a compact fit has many taps already, or its residual shows a further one."""
+    return fit.filter.degrees_of_freedom > _MANY_TAPS or leaves_a_tap(fit)
 
 
 def _has_given_order(fit: Fit) -> bool:
