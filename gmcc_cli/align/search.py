@@ -12,6 +12,7 @@ from gmcc_cli.signals import (
     by_spans,
     moving_sum,
     padded_slice,
+    pieces,
     power,
     power_of_two,
     single,
@@ -178,11 +179,10 @@ class _Band:
 
 def _windows(signals: list[Array], factor: int, first: int = 0) -> Iterator[_Band]:
     """Equal parts of the rows that all the signals have. The last also takes any that remain."""
-    shared = min(map(len, signals))
-    count = max(-(-shared // _WINDOW_ROWS), 1)
-    for k in range(first, count):
-        start, stop = k * shared // count, (k + 1) * shared // count if k + 1 < count else None
-        yield _Band([np.asarray(each[start:stop]) for each in signals], factor, start * factor)
+    parts = pieces(min(map(len, signals)), _WINDOW_ROWS)
+    parts[-1] = slice(parts[-1].start, None)
+    for rows in parts[first:]:
+        yield _Band([np.asarray(each[rows]) for each in signals], factor, rows.start * factor)
 
 
 def _nearest_of_best(lags: Array, explained: Array, step: int) -> int:

@@ -159,8 +159,7 @@ class Call:
                 f"{path} has {len(model.desired)} output(s), but {pair.name} has {len(names)} "
                 f"signal(s): {', '.join(names)}. Choose with -d."
             )
-        if not pair.is_complex and any(np.iscomplexobj(each.weights) for each in model.responses):
-            raise DataError(f"{path} is complex, and the data is not. Is --iq missing?")
+        model.check_complex(pair)
         pair.check_fits(path, 0, len(names), model.rate)
         return Setup(pair, inverted=model)
 

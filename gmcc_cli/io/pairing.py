@@ -17,7 +17,7 @@ from gmcc_cli.io.selection import (
     named_before,
     signal_name,
 )
-from gmcc_cli.io.signal_reader import Signals, read_signal
+from gmcc_cli.io.signal_reader import Signals
 from gmcc_cli.io.source import Form, Source
 from gmcc_cli.io.two_files import TwoFiles
 from gmcc_cli.signals import (
@@ -30,8 +30,6 @@ from gmcc_cli.signals import (
     rate_text,
     unwatched,
 )
-
-__all__ = ["Pair", "Rows", "open_pair", "read_signal"]
 
 _MOST_BYTES_PRELOADED = 1 << 24
 """A smaller table is read whole for a saved filter, so that uneven rows get the filter's step."""

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gmcc_cli.signals import OUTAGE, Array, usual_intervals
+from gmcc_cli.signals import OUTAGE, Array, median, usual_intervals
 
 HOUR, DAY = 3600, 86400
 NEIGHBOURS = 8
@@ -21,11 +21,6 @@ _SUMMER_TIME_ZONES = (
     *("Australia/Sydney", "Pacific/Auckland"),
 )
 """Between them, they change their clocks at the local times that most countries do."""
-
-
-def median(values: Array) -> float:
-    """A median, without the modules that `numpy.median` imports."""
-    return float(np.sort(values)[len(values) // 2])
 
 
 def drift_from_line(steps: Array) -> float:

@@ -33,10 +33,14 @@ class SavedModel(NamedTuple):
     def input_names(self) -> list[str]:
         return self.inputs[0] if self.shares_inputs else [n for ns in self.inputs for n in ns]
 
-    def groups(self, pair: Pair, warnings: list[str]) -> list[tuple[int, ...]]:
-        """For each output, which of the pair's inputs it takes. Refuses a pair that cannot fit."""
+    def check_complex(self, pair: Pair) -> None:
+        """Refuses real signals for a complex model."""
         if not pair.is_complex and any(np.iscomplexobj(r.weights) for r in self.responses):
             raise DataError(f"{self.path} is complex, and the data is not. Is --iq missing?")
+
+    def groups(self, pair: Pair, warnings: list[str]) -> list[tuple[int, ...]]:
+        """For each output, which of the pair's inputs it takes. Refuses a pair that cannot fit."""
+        self.check_complex(pair)
         if pair.is_complex and any(r.powers and np.isrealobj(r.weights) for r in self.responses):
             raise DataError(f"{self.path} has powers of a real input, and the data is complex.")
         names = self.input_names

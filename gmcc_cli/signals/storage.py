@@ -167,9 +167,9 @@ def by_spans(source: Array, rows_at: Callable[[slice], Array], length: int | Non
     return pile.array()
 
 
-def pieces(length: int) -> list[slice]:
-    """Equal slices that cover `length` rows, each short enough to be worked on in memory."""
-    count = max(-(-length // PIECE_ROWS), 1)
+def pieces(length: int, most: int | None = None) -> list[slice]:
+    """Equal slices that cover `length` rows, each of at `most` rows: by default `PIECE_ROWS`."""
+    count = max(-(-length // (most or PIECE_ROWS)), 1)
     return [slice(k * length // count, (k + 1) * length // count) for k in range(count)]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gmcc_cli.io.pairing import open_pair, read_signal
+from gmcc_cli.io import open_pair, read_signal
 from gmcc_cli.io.tables.reader import LOOK_AHEAD_LINES
 from gmcc_cli.io.two_files import MAX_SURPLUS
 from gmcc_cli.signals.errors import DataError, SettingError

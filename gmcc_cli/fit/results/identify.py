@@ -159,7 +159,10 @@ def _in_batch(
     compared = validated(fit, found.window, kernel)
     errors = profile(fit)
     predicted = decibels(errors.variance(LEAST_SQUARES), errors.variance(fit.kernel))
-    uncertainty, output = found.uncertainty, found.output(part_of(progress, 0.75, 0.95))
+    uncertainty, output = found.uncertainty, found.output(part_of(progress, 0.72, 0.85))
+    progress("Validating", 0.92)
+    residual = np.subtract(d, output, out=output)
+    progress("Validating", 0.97)
     return Identification(
         response=found.response,
         algorithm="batch",
@@ -167,7 +170,7 @@ def _in_batch(
         standard_errors=np.sqrt(uncertainty.of_taps),
         steady_gain_errors=found.gain_errors,
         kernel_gain_db=min(predicted, compared.gain_db) if found.explains else None,
-        residual=np.subtract(d, output, out=output),
+        residual=residual,
         fit=compared.own,
         least_squares_fit=compared.plain,
         least_squares_weights=compared.plain_weights,

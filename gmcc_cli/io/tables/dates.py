@@ -9,8 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from gmcc_cli.io.tables.cells import shapes
-from gmcc_cli.io.timeline import DAY, HOUR, median
-from gmcc_cli.signals import Array
+from gmcc_cli.io.timeline import DAY, HOUR
+from gmcc_cli.signals import Array, median
 
 _CLOCK = (
     r"(?i)t?(?P<sign>(?<![\w:])-)?(\d+):(\d+)(?::(\d+))?(?:[.,:](\d+))? ?(?P<half>[ap]m)? ?"

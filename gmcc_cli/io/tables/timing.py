@@ -8,8 +8,8 @@ import numpy as np
 
 from gmcc_cli.io.source import Role
 from gmcc_cli.io.tables.dates import Clock
-from gmcc_cli.io.timeline import DAY, HOUR, Timeline, drift_from_line, median
-from gmcc_cli.signals import Array
+from gmcc_cli.io.timeline import DAY, HOUR, Timeline, drift_from_line
+from gmcc_cli.signals import Array, median
 
 LOOK_AHEAD_LINES = 256
 """How many rows a table's layout and time step are judged by."""
