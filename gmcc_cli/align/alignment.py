@@ -26,7 +26,7 @@ _LEAST_ROWS = 16
 
 
 class _Piece(NamedTuple):
-    """Rows `start` to `stop` of the desired signal, `shift` late and turned by `phase`."""
+    """Rows `start` to `stop` of the desired signal, delayed by `shift`, rotated by `phase`."""
 
     start: int
     stop: int
@@ -50,7 +50,7 @@ class Alignment:
     level: complex = 0.0
     """The receiver's DC offset, which the carrier does not rotate. `refined` finds it."""
     is_mutual: bool = False
-    """Whether the input hears the desired signal too, as two talkers' microphones do."""
+    """Whether the desired signal also leaks into the input, as between two talkers' microphones."""
     takes: tuple[float, ...] = ()
     """How many samples after the first each further take of the input begins in the desired."""
 
@@ -107,21 +107,21 @@ class Alignment:
         )
 
     def placed(self, d: Array, output: Array) -> "Alignment":
-        """With each slip at its exact row, given a fit's output for the lined-up signals."""
+        """The alignment with each slip at its exact row, given a fit's lined-up output."""
         if not self.slips:
             return self
         d = self._derotated(d)
         slips, pieces, rest, least = [], self._pieces(), centre(output), 0
         for slip, before, after in zip(self.slips, pieces, pieces[1:], strict=False):
-            start = max(slip.row - slip.doubt, least)
-            stop = max(min(slip.row + slip.gap + slip.doubt, after.stop), start)
+            start = max(slip.row - slip.margin, least)
+            stop = max(min(slip.row + slip.gap + slip.margin, after.stop), start)
             old, new = (d[start:stop] - _read(output, p, start, stop) for p in (before, after))
             slips.append(placed(slip, start, old, d[start:stop] - rest, new))
             least = slips[-1].row + slips[-1].gap
         return replace(self, slips=tuple(slips))
 
     def warnings(self) -> list[str]:
-        """What the alignment found that a saved filter does not describe."""
+        """Warnings about takes and slips, which a saved filter does not describe."""
         if self.takes:
             return [
                 f"The desired signal holds {len(self.takes) + 1} takes of the input. All were "
@@ -185,13 +185,15 @@ class Alignment:
         d = self._derotated(d)
         if not self.slips:
             return d
-        sure, pieces = d.copy(), self._pieces()
+        certain, pieces = d.copy(), self._pieces()
         for slip in self.slips:
-            sure[max(slip.row - slip.doubt, 0) : slip.row + slip.doubt] = np.nan
+            certain[max(slip.row - slip.margin, 0) : slip.row + slip.margin] = np.nan
         undone = np.full(max(piece.stop - piece.shift for piece in pieces), np.nan, d.dtype)
         for start, stop, shift, phase in pieces:
             start = min(max(start, shift), stop)
-            values = sure[start:stop] * np.exp(-2j * np.pi * phase) if phase else sure[start:stop]
+            values = (
+                certain[start:stop] * np.exp(-2j * np.pi * phase) if phase else certain[start:stop]
+            )
             target = undone[start - shift : stop - shift]
             np.copyto(target, values, where=np.isnan(target))
         return undone

@@ -17,7 +17,7 @@ from gmcc_cli.signals import (
 
 _ROWS = 1 << 15
 _LEAST_GAIN = 1.1
-"""A chirp looks the same delayed as shifted in frequency, so no offset wins a near tie."""
+"""The factor by which an offset must beat none: to a chirp, a delay looks like an offset."""
 
 
 def find_carrier(x: Array, d: Array, lag: int | None) -> tuple[float, int] | None:
@@ -52,7 +52,7 @@ def find_carrier(x: Array, d: Array, lag: int | None) -> tuple[float, int] | Non
 
 
 def _strongest_rows(x: Array, d: Array, lag: int, reach: int) -> slice:
-    """Rows of `d`, with input on hand at lags within `reach` of this one."""
+    """The rows of `d` with the strongest input, which covers all lags within `reach` of `lag`."""
     first, stop = max(lag + reach, 0), min(len(d), len(x) + lag - reach)
     starts = range(first, max(stop - _ROWS, first) + 1, _ROWS)
 
@@ -65,7 +65,7 @@ def _strongest_rows(x: Array, d: Array, lag: int, reach: int) -> slice:
 
 
 def _declicked(values: Array) -> Array:
-    """Clipped, and without the DC offset that a radio's local oscillator leaks in."""
+    """The values clipped, and without the DC offset that a radio's local oscillator leaks in."""
     values = zero_filled(values)
     values = clipped(values, 3 * deviation(values))
     values = values - values.mean()

@@ -23,11 +23,11 @@ _FEW_SAMPLES = 8
 """Drift that adds up to less than this may be one small slip instead."""
 _AS_SHARP = 0.9
 _REVERSED = 10.0
-"""Two microphones that hear each other at least 5 dB down differ so much in gain by turns."""
+"""The ratio of the gains in the two directions, for crosstalk that is at least 5 dB down."""
 
 
 class Finder:
-    """Each step improves `lag`, `drift` (in samples a sample), `carrier` or `slips`."""
+    """The state of the search. Each step improves `lag`, `drift`, `carrier` or `slips`."""
 
     def __init__(self, x: Array, d: Array, delay: int | None, drift: float | None) -> None:
         self._x, self._d, self._delay, self._may_drift = x, d, delay, drift is None
@@ -36,7 +36,7 @@ class Finder:
         self.slips: tuple[Slip, ...] = ()
         self.takes: tuple[float, ...] = ()
         self.leaks: list[slice] = []
-        """The rows of the desired signal that the input is seen to hear."""
+        """The rows at which the desired signal leaks into the input."""
         self._hint, self._height = delay or 0, 0.0
         self._last_frames: Frames | None = None
         self._search_lag()
@@ -64,7 +64,7 @@ class Finder:
         return False
 
     def find_drift_between_takes(self) -> None:
-        """For a repeated sweep, whose frames share no frequencies from which to measure it."""
+        """Measures the drift of a repeated sweep, whose frames share no frequencies."""
         if self.drift or not self._may_drift:
             return
         if drift := drift_between_takes(self._x, self._d, self._search):
@@ -98,7 +98,7 @@ class Finder:
                 self.lag = None
 
     def find_slips(self) -> None:
-        """Also measures the rates again, between the slips and on the whole record."""
+        """Finds the jumps in the delay, then refines the drift and the carrier between them."""
         if self.lag is None:
             return
         segments, match = follow(self._frames(self.lag), self._search, self.lag, self.drift)
@@ -158,7 +158,7 @@ class Finder:
             yield from self._search.probe() if self._may_drift else ()
 
     def _without_leaks(self, segments: list[Segment], frames: Frames) -> list[Segment]:
-        """A slip keeps the gain. A desired signal that leads, far louder, is heard by the input."""
+        """The segments less those of crosstalk: a negative lag with a far higher gain."""
 
         def rows(segment: Segment) -> slice:
             return slice(frames.starts[segment.first], frames.starts[segment.last] + frames.size)
@@ -166,8 +166,8 @@ class Finder:
         def gain(segment: Segment) -> float:
             own, lag = rows(segment), segment.lag
             both = self._d[own], self._x[max(own.start - lag, 0) : max(own.stop - lag, 0)]
-            heard, played = (np.nansum(power(np.diff(signal, axis=0))) for signal in both)
-            return float(heard / (played or 1))
+            out_energy, in_energy = (np.nansum(power(np.diff(signal, axis=0))) for signal in both)
+            return float(out_energy / (in_energy or 1))
 
         most = _REVERSED * max((gain(each) for each in segments if each.lag >= 0), default=np.inf)
         leaks = [each for each in segments if each.lag < 0 and gain(each) > most]
@@ -179,7 +179,7 @@ class Finder:
         return [run[0]._replace(last=run[-1].last) for run in runs]
 
     def _refine_rates(self, frames: Frames, segments: list[Segment]) -> int:
-        """Returns by how much the lag must fall, for the middle rows to keep their delay."""
+        """Refines the rates. Returns the fall in lag that keeps the middle rows' delay."""
         cuts = [segment.first for segment in segments[1:]]
         which = np.searchsorted(cuts, np.arange(len(frames.starts)), "right")
         lags = np.array([segment.lag for segment in segments])[which]

@@ -18,14 +18,14 @@ from gmcc_cli.signals import (
 LEAST_ROWS = 4096
 """Shorter records hold too few frames to show the delay moving."""
 SIGNIFICANT = 5.0
-"""In standard deviations, as `agreement` gives them."""
+"""The least significant `agreement`, in standard deviations."""
 
 _SIZES = (256, 2048)
 _FRAMES, _MOST_HOP = 256, 1 << 15
 _MOST_FRAMES = 2048
-"""This overrides the longest hop, and so bounds the memory."""
+"""The most frames that are taken. It overrides the longest hop, to bound the memory."""
 _MOST_STRETCH = 0.5
-"""In samples. A frame that drift stretches by less is only shifted, which is far cheaper."""
+"""A frame that drift stretches by fewer samples than this is only shifted, which is cheaper."""
 
 
 class Frames:
@@ -65,7 +65,7 @@ class Frames:
 
     def advanced(self, cross: Array, samples: Array) -> Array:
         """Each frame's response, moved earlier by its number of samples."""
-        return np.asarray(cross * turned(samples[:, None, None] * self.frequencies))
+        return np.asarray(cross * phasor(samples[:, None, None] * self.frequencies))
 
     def nearby(self, response: Array, reach: int) -> Array:
         """A response's spectra (inputs, bins), with only its lags within `reach` of zero."""
@@ -79,7 +79,7 @@ class Frames:
         return np.asarray(marks[np.clip(nearest, 0, len(marks) - 1)])
 
     def peak(self, cross: Array) -> int:
-        """How far the frames' strongest common lag is from where they were read; 0 if in doubt."""
+        """How far the frames' strongest common lag is from where they were read; 0 if unclear."""
         energies = power(waveform(cross.sum(0), self.size, 1))
         if not energies.max() > (SIGNIFICANT + 1) ** 2 * energies.mean():
             return 0
@@ -99,7 +99,7 @@ class Frames:
             rows = signals[max(origin, 0) : max(origin + frame.shape[1], 0)]
             frame[:, max(-origin, 0) :][:, : len(rows)] = rows.T
         if carrier:
-            frames *= turned(-carrier * (origins[:, None, None] + np.arange(frames.shape[2])))
+            frames *= phasor(-carrier * (origins[:, None, None] + np.arange(frames.shape[2])))
         frames = np.stack([differences(frames[:, k], 1) for k in range(frames.shape[1])], 1)
         for _ in range(2):  # A click raises the level by which it is judged.
             sizes = np.abs(frames)
@@ -113,11 +113,11 @@ class Frames:
             frames = read.reshape(len(starts), self.size, -1).transpose(0, 2, 1)
         bins = spectrum(frames * self._taper, self.size, 2)
         if drift and not is_stretched:
-            bins *= turned((times - origins)[:, None, None] * self.frequencies)
+            bins *= phasor((times - origins)[:, None, None] * self.frequencies)
         return bins
 
 
-def turned(cycles: Array) -> Array:
+def phasor(cycles: Array) -> Array:
     """exp(2j pi cycles), in single precision."""
     angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
     result = np.empty(angles.shape, np.complex64)

@@ -11,11 +11,11 @@ from gmcc_cli.signals import Array, zero_filled
 
 _MOST_POINTS = 1 << 19
 _LEAST_FACTOR = 16
-"""Sums of so many rows still hold most of a sound's energy."""
+"""The least decimation. Sums of this many rows still hold most of a sound's energy."""
 
 
 class Route(NamedTuple):
-    """Roughly how late the desired signal is, all along it."""
+    """The approximate delay of the desired signal along the whole recording."""
 
     lag: int = 0
     drift_ppm: float = 0.0
@@ -24,10 +24,10 @@ class Route(NamedTuple):
     def lags(self, start: int, stop: int) -> tuple[int, int]:
         """The least and the most by which the desired's rows `start` to `stop` follow the input."""
         lags, lag, first = [], self.lag, start
-        for row, size, doubt, *_ in (*self.slips, Slip(stop, 0)):
-            if first <= (last := min(row + doubt, stop)):
+        for row, size, margin, *_ in (*self.slips, Slip(stop, 0)):
+            if first <= (last := min(row + margin, stop)):
                 lags += [lag + round((n - lag) * self.drift_ppm * 1e-6) for n in (first, last)]
-            lag, first = lag + size, max(row - doubt, start)
+            lag, first = lag + size, max(row - margin, start)
         return min(lags), max(lags)
 
 
@@ -38,7 +38,7 @@ class Outline(NamedTuple):
 
     @classmethod
     def of(cls, blocks: Iterable[Array]) -> "Outline":
-        """In bounded memory: whenever there are too many points, neighbours are joined."""
+        """The outline of these blocks. To bound the memory, neighbouring points are merged."""
         factor, parts, count = _LEAST_FACTOR, list[Array](), 0
         waiting: Array | None = None
         for block in filter(len, blocks):
@@ -56,7 +56,7 @@ class Outline(NamedTuple):
 
 
 def find_route(x: Outline, d: Outline) -> Route | None:
-    """None if the outlines share nothing.
+    """The route between two outlines, or None if they are unrelated.
 
     The sums show even a faint echo, but only in the lowest band, which a loudspeaker may lack.
     Loudness shows in any band, and at any carrier.
@@ -73,6 +73,6 @@ def find_route(x: Outline, d: Outline) -> Route | None:
 
 
 def _summed(values: Array, count: int) -> Array:
-    """(rows, columns), over each `count` rows."""
+    """The sum of each `count` rows of a (rows, columns) array."""
     whole = values[: len(values) // count * count]
     return np.asarray(np.einsum("prc->pc", whole.reshape(-1, count, values.shape[1])))

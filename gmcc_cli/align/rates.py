@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.align.frames import SIGNIFICANT, Frames, agreement, turned
+from gmcc_cli.align.frames import SIGNIFICANT, Frames, agreement, phasor
 from gmcc_cli.signals import Array, median, power, power_of_two, spans, spectrum
 
 SEARCHED_PPM = 2000
@@ -16,7 +16,7 @@ _REACH = 2.5 * SEARCHED_PPM * 1e-6
 _FIRST_GAPS = 16
 _OVERSAMPLING = 4
 _LEAST_GAIN = 1.05
-"""A rate that adds less to the frames' agreement is left for the fit's residual to show."""
+"""A rate that raises the frames' agreement by a lower factor is left to `residual_rates`."""
 _PARTS = 3
 """A rate must show within each part of the record, or one jump in the system would pass for it."""
 
@@ -53,7 +53,7 @@ def scan(
 
     def terms(rates: Rates) -> Array:
         cycles = times[:, None] * (rates.drift * frames.frequencies - rates.carrier)
-        return np.asarray(pairs * turned(cycles))
+        return np.asarray(pairs * phasor(cycles))
 
     is_complex = frames.frequencies.min() < 0
     slopes = np.array([frames.frequencies * may_drift, np.full(pairs.shape[1], -1.0 * is_complex)])
@@ -69,7 +69,7 @@ def scan(
 
 
 def _pairs(cross: Array, cuts: Sequence[int]) -> Array:
-    """(gaps, bins): the sum over frames of each one's spectrum against that 1, 2... before it."""
+    """The cross-spectra of frames 1, 2, ... hops apart, summed over time, as (gaps, bins)."""
     pairs = np.zeros((len(cross) // 2, cross.shape[2]), cross.dtype)
     for start, stop in pairwise([0, *cuts, len(cross)]):
         gaps = min(len(pairs), stop - start - 1)

@@ -29,18 +29,18 @@ _NARROWER, _LEAST_BAND_ROWS = 8, 64
 _EQUAL = 0.97
 """Peaks within this share of the highest are tied."""
 _REPEATED = 0.2
-"""The autocorrelation of two takes is 0.5, less what decimation loses."""
+"""The autocorrelation that marks a repeat. Two takes give 0.5, less what decimation loses."""
 _MARGIN = 2.0
 """A peak must pass the highest that chance gives by this many standard deviations."""
 _PROBES, _PROBE_ROWS = 4, 4096
 _PROBE_DRIFTS = 4e-4 * np.arange(-5, 6)
-"""The nearest of these is out by less than one row over a probe."""
+"""The drifts tried. The nearest is out by less than one row over a probe."""
 
 
 class Peak(NamedTuple):
     lag: int
     height: float
-    """In standard deviations of the correlation of unrelated signals."""
+    """The peak's height, in standard deviations of the correlation of unrelated signals."""
 
 
 class Search:

@@ -14,14 +14,14 @@ from gmcc_cli.signals import Array, cauchy_loss, deviation, moving_sum, power, w
 _CHANCE = 2.5
 """A frame's match counts only for what it has above this many standard deviations."""
 _JUMP_COST = 16.0
-"""In the same units: more than chance gives any run of frames."""
+"""The Viterbi penalty for a jump, in the same units. No run of frames reaches it by chance."""
 _MOST_TRACKS = 32
 _ALIKE = 0.6
-"""The response must be the same on both sides, or the system changed and nothing slipped."""
+"""The least correlation of the responses around a slip. Below it, the system itself changed."""
 _CONFIRMING_FRAMES = 3
 """This many frames on either side must show a jump, and not a delay that wanders."""
 _SMALL, _STEADY, _SAME = 64, 16, 0.95
-"""A smaller jump may be a microphone moving, unless so many frames each side are this alike."""
+"""A jump below `_SMALL` may be a moving microphone, unless `_STEADY` frames a side are `_SAME`."""
 _MOST_LISTED = 3
 
 
@@ -30,16 +30,16 @@ class Slip(NamedTuple):
 
     row: int
     size: int
-    doubt: int = 0
+    margin: int = 0
     """The true row may be this far to either side."""
     gap: int = 0
-    """So many rows from `row` on hold something else, such as silence."""
+    """The number of rows from `row` on that hold something else, such as silence."""
     phase: float = 0.0
-    """By how many cycles a complex signal turned at the same time."""
+    """The phase jump of a complex signal at the same row, in cycles."""
 
 
 def jumps_text(slips: Sequence[Slip]) -> str:
-    """Samples count from 1."""
+    """The slips as a phrase for a message, with samples counted from 1."""
     jumps = [f"by {slip.size:+,} at sample {slip.row + 1:,}" for slip in slips[:_MOST_LISTED]]
     more = len(slips) - len(jumps)
     return " and ".join([*jumps, f"{more:,} more"] if more else jumps)
@@ -54,14 +54,14 @@ class Segment(NamedTuple):
     phase: float = 0.0
 
 
-class Course(NamedTuple):
+class DelayTrack(NamedTuple):
     segments: list[Segment]
     """The stretches between slips, in order; none if no two frames show the same response."""
     match: float
     """How well the frames match along it, less the cost of its jumps."""
 
 
-def follow(frames: Frames, search: Search, lag: int, drift: float) -> Course:
+def follow(frames: Frames, search: Search, lag: int, drift: float) -> DelayTrack:
     """The delay along the recording.
 
     Each frame is matched against the response at every shift around some known lags, and the
@@ -85,7 +85,7 @@ def follow(frames: Frames, search: Search, lag: int, drift: float) -> Course:
         if longer.total < path.total + _JUMP_COST:
             break
         path = longer
-    return Course(path.segments(), path.total)
+    return DelayTrack(path.segments(), path.total)
 
 
 def _best_run(cross: Array) -> Array:
@@ -201,12 +201,12 @@ def _viterbi(gains: Array) -> tuple[Array, float]:
 
 
 def slips_between(segments: list[Segment], frames: Frames) -> tuple[Slip, ...]:
-    """Each lies somewhere from the last frame that shows one lag to the first with the next."""
+    """The slips, each between the last frame of one segment and the first of the next."""
     slips = []
     for before, after in pairwise(segments):
         start, stop = frames.starts[before.last], frames.starts[after.first] + frames.size
-        row, doubt = int(start + stop) // 2, int(stop - start) // 2
-        slips.append(Slip(row, after.lag - before.lag, doubt, 0, after.phase - before.phase))
+        row, margin = int(start + stop) // 2, int(stop - start) // 2
+        slips.append(Slip(row, after.lag - before.lag, margin, 0, after.phase - before.phase))
     return tuple(slips)
 
 
@@ -222,4 +222,4 @@ def placed(slip: Slip, start: int, before: Array, neither: Array, after: Array) 
     plain = int(np.argmin(old - new))
     if (old - new)[plain] < (old - idle)[row] + (idle - new)[stop] + _JUMP_COST + (stop - row) / 4:
         row = stop = plain
-    return slip._replace(row=start + row, doubt=0, gap=stop - row)
+    return slip._replace(row=start + row, margin=0, gap=stop - row)

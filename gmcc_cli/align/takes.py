@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.align.frames import turned
+from gmcc_cli.align.frames import phasor
 from gmcc_cli.align.rates import SEARCHED_PPM
 from gmcc_cli.align.search import Peak, Search, conditioned, differences
 from gmcc_cli.lti import fast_size
@@ -27,7 +27,7 @@ _FRAME, _MOST_ROWS, _MOST_TAKES = 1024, 1 << 18, 32
 _SAME_CELL, _SAME_TAKE = 0.1, 0.6
 """Two takes differ by less than the first share of the power, in the second share of the cells."""
 _LEAST_BINS = 25
-"""A few tones repeat at many spacings."""
+"""The fewest bins that must match, since a few tones repeat at many spacings."""
 _LOOPED_PPM = 300
 """Takes whose spacing is this near the input's length were played with no gap between them."""
 
@@ -40,7 +40,7 @@ class _Repeat(NamedTuple):
 
 
 def drift_between_takes(x: Array, d: Array, search: Search) -> float:
-    """In samples a sample, if the input repeats itself; otherwise 0."""
+    """The drift in samples a sample, if the input repeats itself; otherwise 0."""
     period = search.period()
     played = _repeat(x[:, 0], slice(0, len(x)), period, 2 * search.factor) if period else None
     if played is None:
@@ -50,7 +50,7 @@ def drift_between_takes(x: Array, d: Array, search: Search) -> float:
 
 
 def take_starts(d: Array, rows: int, search: Search, first: Peak, drift: float) -> list[float]:
-    """The lag of each take of an input of so many `rows`, in order. `first` is any one of them."""
+    """The lag of each take of an input `rows` long, in order. `first` is any one of them."""
     lags, take = [float(first.lag)], slice(max(first.lag, 0), first.lag + rows)
     tried, reach = [first.lag], int(0.99 * rows)
     while len(d) > (len(lags) + 0.5) * rows and len(tried) < _MOST_TAKES:
@@ -76,8 +76,8 @@ def _repeat(signal: Array, rows: slice, expected: float, reach: int) -> _Repeat 
     start, stop = max(rows.start, -shift), min(rows.stop, len(signal), len(signal) - shift)
     if stop - start < 4 * _FRAME:
         return None
-    lively = most_active(signal[start:stop, None], signal[start + shift : stop + shift], _MOST_ROWS)
-    start, stop = start + lively.start, start + lively.stop
+    active = most_active(signal[start:stop, None], signal[start + shift : stop + shift], _MOST_ROWS)
+    start, stop = start + active.start, start + active.stop
     one, size = signal[start:stop], fast_size(stop - start + 2 * reach)
     around = conditioned(padded_slice(signal, start + shift - reach, stop + shift + reach))
     matches = waveform(spectrum(around, size) * spectrum(conditioned(one), size).conj(), size)
@@ -86,11 +86,11 @@ def _repeat(signal: Array, rows: slice, expected: float, reach: int) -> _Repeat 
     a, b = (stft(take, _FRAME, 2) for take in both)
     cycles = frequencies(a.shape[1], _FRAME)
 
-    # Weighted least squares for the slope of the phase. A cell that a slam spoils weighs little.
+    # Weighted least squares for the slope of the phase. A cell with a transient gets little weight.
     fraction, shared = 0.0, np.minimum(power(a), power(b))
     floor = np.float32(1e-8 * shared.mean() + 1e-30)
     for _ in range(6):
-        moved = b * turned(fraction * cycles)
+        moved = b * phasor(fraction * cycles)
         misfit = power(a - moved) + floor
         terms = (a.conj() * moved / (misfit + misfit.mean(1, keepdims=True))).sum(0)
         curvature = 2 * np.pi * cycles**2 @ np.abs(terms)
@@ -99,7 +99,7 @@ def _repeat(signal: Array, rows: slice, expected: float, reach: int) -> _Repeat 
     bins = (shared * is_same).sum(0) > _SAME_TAKE * shared.sum(0)
     if shared[is_same].sum() < _SAME_TAKE * shared.sum() or bins.sum() < _LEAST_BINS:
         return None
-    unshifted = power(a - b * turned((expected - shift) * cycles)) + floor
+    unshifted = power(a - b * phasor((expected - shift) * cycles)) + floor
     gain = np.sum(shared * np.log(unshifted / misfit)) / shared.sum()
     is_shifted = bool(gain > np.log(2))
     return _Repeat(shift + fraction if is_shifted else expected, is_shifted)

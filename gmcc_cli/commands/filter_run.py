@@ -95,7 +95,7 @@ class Run:
         return self._finished([own.outcome(name, settings, tally) for name, own, tally in named])
 
     def without_input(self, progress: Progress) -> list[Outcome]:
-        """There is no filter, so the steps start from an output of zero."""
+        """Runs only the finishing steps, from a filter output of zero."""
         pair, settings = self._pair, self._settings
         is_whole = settings.passes > 1 if settings.passes else not pair.is_stream
         blocks = [pair.read_all()] if is_whole and not pair.is_audio else pair.blocks()
@@ -144,7 +144,7 @@ class Run:
             self._warnings.clear()
 
     def _start_finishing(self, *, is_whole: bool) -> None:
-        """Called again once a table has been read whole, which settles its rate."""
+        """Builds the finisher. It is rebuilt once a table is read whole, which settles the rate."""
         pair, asked = self._pair, self._finishing
         finisher = Finisher(
             asked,
@@ -166,7 +166,7 @@ class Run:
         return [outcome._replace(finished=finished) for outcome, finished in done]
 
     def _write(self, arrays: list[Array]) -> None:
-        """Takes each output, then x, d, and the time if there is one."""
+        """Finishes and writes `arrays`: each output, then x, d, and the time if there is one."""
         self._send(self._finisher.process(arrays) if self._finisher else arrays)
 
     def _send(self, arrays: list[Array]) -> None:

@@ -45,7 +45,7 @@ def looking_ahead(settings: Settings, *, has_model: bool, has_state: bool) -> Se
 def with_look_ahead(
     pair: Pair, settings: Settings, look_ahead: float, warnings: list[str]
 ) -> "Windows | None":
-    """None if it is too short to be of use."""
+    """The windows for this look-ahead, or None if it is too short to be of use."""
     rows = round(min(look_ahead * (pair.rate or 1), MOST_LOOK_AHEAD))
     least = LEAST_AUDIO_LOOK_AHEAD if pair.is_audio else LEAST_LOOK_AHEAD
     if rows < least:
@@ -62,7 +62,7 @@ def with_look_ahead(
 def for_long_files(
     stack: ExitStack, pair: Pair, settings: Settings, reopen: Reopen
 ) -> "Windows | None":
-    """None unless the desired signal is too long to hold. A first reading finds the offset."""
+    """The windows for a file too long to hold, or else None. A first reading finds the offset."""
     is_plain = settings.update == "auto" and not (settings.passes or settings.batch_options)
     if pair.is_stream or not is_plain or not _is_long(pair, reopen):
         return None
@@ -77,7 +77,7 @@ def for_long_files(
 
 
 def _is_long(pair: Pair, reopen: Reopen) -> bool:
-    """Tables are always held whole, since their rows may need sorting and their dates pairing."""
+    """Whether the desired is too long to hold. A table never is: its rows may need sorting."""
     if pair.rows is not None or not pair.is_audio:
         return (pair.rows or 0) > MOST_WHOLE_ROWS
     with closing(_blocks(reopen, 1)) as blocks:
@@ -85,7 +85,7 @@ def _is_long(pair: Pair, reopen: Reopen) -> bool:
 
 
 def _blocks(reopen: Reopen, side: int) -> Generator[Array, None, None]:
-    """Of the input (0) or the desired (1), from the start and at their own pace."""
+    """The blocks of the input (0) or the desired (1), from the start and independently."""
     with reopen() as pair:
         if (sides := pair.sides()) is None:
             yield from (rows.d if side else rows.x for rows in pair.blocks())

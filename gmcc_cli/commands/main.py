@@ -135,7 +135,7 @@ def _stand_in_for_closed_streams() -> None:
 
 
 def _keep_freed_memory() -> None:
-    """glibc would hand each large temporary back to the system, and fault its pages in again."""
+    """Stops glibc from returning each large temporary, only to fault its pages in again."""
     if sys.platform == "linux":
         import ctypes
 

@@ -32,7 +32,7 @@ class Number(click.types.FloatParamType):
 POSITIVE = Number(math.ulp(0))
 NOT_NEGATIVE = Number(0)
 FILE = click.Path(readable=False, allow_dash=True)
-"""Completes as a path. The readers and writers do the checking, so that it exits 1, not 2."""
+"""An unchecked path. The readers and writers check it, so that a fault exits 1, not 2."""
 
 
 def combine(*options: Callable[[Command], Command]) -> Callable[[Command], Command]:

@@ -109,7 +109,7 @@ def settings_from(options: dict[str, Any]) -> "Settings":
 
 
 def _joined(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> str | None:
-    """`-x a -x b` is `-x a,b`."""
+    """Joins a repeated option's values, so that `-x a -x b` is `-x a,b`."""
     return ",".join(given) if given else None
 
 

@@ -19,7 +19,7 @@ from gmcc_cli.signals import Progress, part_of, power, power_of_two, storage_lik
 _MOST_PASSES = 4
 _STEADY = 1.5
 _ROWS_A_TAP = 128
-"""So many rows a tap are kept in memory for exact products. They give a step to about 10%."""
+"""The rows kept in memory for exact products, for each tap. They give a step to about 10%."""
 
 
 def on_all_rows(

@@ -10,11 +10,11 @@ from gmcc_cli.signals import Array
 
 class Block(NamedTuple):
     values: Array
-    """Shape (rows, columns)."""
+    """The samples, as (rows, columns)."""
     text: Array | None = None
     """What the output repeats of each row: None if the file lacks it, a list if it has several."""
     times: Array | None = None
-    """In seconds, where the time column's unit is known."""
+    """Each row's time: in seconds, where the time column's unit is known."""
     lines: Array | None = None
     """The line of each timed row, for messages."""
 
@@ -27,9 +27,9 @@ class Rows(NamedTuple):
     """Consecutive samples. NaN marks a missing one."""
 
     x: Array
-    """Shape (n, inputs); padded after the input ends. From `read_all`, it has its own length."""
+    """The inputs as (n, inputs), padded after they end. From `read_all`, at their own length."""
     d: Array
-    """Shape (n, desired signals)."""
+    """The desired signals, as (n, signals)."""
     time: Array | None
     """Each row's `Block.text`, shape (n,), for `Sink.write`."""
     overlap: int
@@ -42,7 +42,7 @@ def is_in_file(text: Array) -> Array:
 
 
 def file_rows(values: Array, text: Array) -> tuple[Array, Array]:
-    """One row for each that the file had."""
+    """The values and their text, with one row for each that the file had."""
     if set(map(type, text)) == {str}:
         return values, text
     groups = [[cell] if isinstance(cell, str) else cell or [] for cell in text]

@@ -27,7 +27,7 @@ _CONTAINERS = {
     "parquet": rb"PAR1\x15",
 }
 _CONTAINER_STARTS = (b"\x93", b"PK", b"\xd0", b"MAT", b"\x89", b"0  ", b"\xffB", b"TDS", b"PAR")
-"""Spares other files the time that those patterns take to compile."""
+"""The containers' first bytes. Checking these first spares compiling the patterns."""
 _COMPRESSED = {b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd", b"BZh91AY": "bzip2"}
 _OWN_HEADER = (
     rb"(?s)(RIF[FX]|RF64|BW64)....(WAVE|AVI )|FORM....AIF|riff\x2e\x91|fLaC|OggS|caff|\.snd"
@@ -44,7 +44,7 @@ def open_sources(
     raw: str | None = None,
     channels: int | None = None,
 ) -> list[Source]:
-    """A reader for each path, closed with `stack`. `raw` is for files that do not say."""
+    """A reader for each path, closed with `stack`. `raw` is the type of files with no header."""
     if raw is not None and not SampleType.named(raw):
         raise SettingError(f"--raw: there is no type {raw!r}. Choose {RAW_TYPES}.")
     # One program may feed two named pipes, and write to neither until both are open.

@@ -153,7 +153,7 @@ def recording_files(path: str) -> list[str]:
 
 
 def input_files(path: str) -> list[str]:
-    """As `recording_files`, but with the data file that SigMF metadata names, if it names one."""
+    """The files that an input stands for, including a data file that SigMF metadata names."""
     files = recording_files(path)
     if len(files) == 2 and Path(files[0]).is_file():
         import json

@@ -9,7 +9,7 @@ from gmcc_cli.signals import Array, Pile
 
 
 class NpyWriter:
-    """Holds the samples until the end, because the header states their number."""
+    """A writer that holds the samples until the end, because the header states their number."""
 
     def __init__(self, file: IO[bytes], width: int, is_complex: bool) -> None:
         self._file = file

@@ -14,7 +14,7 @@ from gmcc_cli.io.selection import (
     choose_both,
     holds_one_pair,
     iq_warning,
-    named_before,
+    saved_signals,
     signal_name,
 )
 from gmcc_cli.io.signal_reader import Signals
@@ -62,7 +62,7 @@ class Pair:
         elif input_columns is None and not needs_input:
             names = expected.desired if expected and desired_columns is None else []
             inputs = []
-            desired = named_before(first, names, []) or choose(first, desired_columns, "-d", iq)
+            desired = saved_signals(first, names, []) or choose(first, desired_columns, "-d", iq)
             self._files = [Signals(first, desired)]
         else:
             inputs, desired = choose_both(first, input_columns, desired_columns, iq, expected)
@@ -125,7 +125,7 @@ class Pair:
                 f"--rate is ignored: {last.name} states its own, {rate_text(last.rate)}."
             )
         self.warns_of_constant_input = bool(desired) and expected is None
-        """Not for a saved filter, nor if the input's earlier level is given."""
+        """Whether to warn. It is off for a saved filter, or if the earlier level is given."""
         self.least_delay = 0
         """The filters' least delay, if known. A negative one needs more `surplus_input`."""
         self._started = False
@@ -137,7 +137,7 @@ class Pair:
 
     @property
     def surplus_input(self) -> Array:
-        """Once `blocks` ends: the input's first rows beyond the desired's end."""
+        """The input's first rows beyond the desired's end, once `blocks` has ended."""
         return self._two.surplus if self._two else self._empty
 
     @property
@@ -163,7 +163,7 @@ class Pair:
             )
 
     def blocks(self) -> Iterator[Rows]:
-        """One row for each of the desired's, and each that it lacks, as soon as it has arrived."""
+        """Yields the rows as they arrive: one for each of the desired's, absent ones included."""
         return self._blocks(whole=False)
 
     def read_all(self, progress: Progress = unwatched, *, may_use_disk: bool = False) -> Rows:

@@ -19,7 +19,7 @@ from gmcc_cli.io.timeline import (
 from gmcc_cli.signals import Array, even_grid, fill_between, time_text
 
 _FREE_ABSENCES, _ABSENCES_A_ROW = 1024, 8
-"""Absent rows cost memory and time, so gaps beyond this allowance are shortened."""
+"""The allowance of absent rows. They cost memory and time, so gaps beyond it are shortened."""
 
 
 class Placer:
@@ -100,7 +100,7 @@ class Placer:
         return _spread(merged, places[firsts], step)
 
     def _unwrapped(self, block: Block) -> Block:
-        """With times for the rows that have none, and no jump at midnight or for summer time."""
+        """The block with a time for every row, and no jump at midnight or for summer time."""
         timeline, stamps = self._timeline, block.times
         assert stamps is not None and block.lines is not None
         if not timeline.is_placed:
@@ -191,13 +191,13 @@ class Placer:
             )
 
     def _warn_of_gaps(self) -> None:
-        fate = "They keep their place in time, and are not written"
+        outcome = "They keep their place in time, and are not written"
         if self._filled < self._absent:
-            fate = f"The longest gaps are shortened, to {self._filled:,} missing samples in all"
+            outcome = f"The longest gaps are shortened, to {self._filled:,} missing samples in all"
         if self._absent:
             self._warnings.append(
                 f"The time step of {self._name} is uneven: at line {self._first_gap}, rows are "
-                f"absent ({self._absent:,} in the whole file). {fate}. To close the gaps, give "
+                f"absent ({self._absent:,} in the whole file). {outcome}. To close the gaps, give "
                 "--rate."
             )
 

@@ -55,8 +55,8 @@ def choose_both(
     inputs = [] if input_columns is None else choose(source, input_columns, "-x", iq)
     desired = [] if desired_columns is None else choose(source, desired_columns, "-d", iq)
     if expected:
-        inputs = inputs or named_before(source, expected.inputs, desired)
-        desired = desired or named_before(source, expected.desired, inputs)
+        inputs = inputs or saved_signals(source, expected.inputs, desired)
+        desired = desired or saved_signals(source, expected.desired, inputs)
     if inputs and desired:
         return inputs, desired
     taken = {index for signal in inputs + desired for index in signal}
@@ -112,7 +112,7 @@ def iq_warning(source: Source) -> str | None:
     return None
 
 
-def named_before(source: Source, names: Sequence[str], taken: list[Signal]) -> list[Signal]:
+def saved_signals(source: Source, names: Sequence[str], taken: list[Signal]) -> list[Signal]:
     """The signals with a saved filter's `names`, if the file has them all and none is `taken`."""
     signals = []
     for name in names:

@@ -34,7 +34,7 @@ class _Writer(Protocol):
 
 
 class Sink:
-    """Takes rows in time's order, and writes those that the desired's file had, in its order."""
+    """Takes rows in time order, and writes those that the desired's file had, in file order."""
 
     def __init__(
         self, file: IO[bytes], writer: _Writer, is_complex: bool, is_backwards: bool = False

@@ -15,7 +15,7 @@ MAX_COLUMNS = 1024
 MAX_RATE_RATIO = 256
 
 Role = Literal["signal", "time", "ramp", "text", "empty"]
-"""A ramp is taken for time only because it rises steadily; nothing in the header says so."""
+"""What a column holds. A ramp is taken for time only because it rises steadily."""
 
 
 class Column:
@@ -27,7 +27,7 @@ class Column:
         self.aliases = aliases
         self.is_complex = False
         self.matrix = ""
-        """The name of the matrix that it is part of, which chooses all of that."""
+        """The name of the matrix that it is part of. That name selects all the matrix's columns."""
         self.example = ""
         """A cell of a text column, quoted in errors to show why it is not a signal."""
 
@@ -49,7 +49,7 @@ class Source(ABC):
     rate: float | None = None
     """The sample rate that the file states. A table's comes from its `timeline`."""
     named_rate: float | None = None
-    """From a variable such as `fs`. It is used only if nothing else gives a rate."""
+    """The rate in a variable such as `fs`. It is used only if nothing else gives one."""
     frames: int | None = None
     """The number of rows, where a header states it."""
     raw_type: str | None = None
@@ -81,7 +81,7 @@ class Source(ABC):
         self.selected = list(indexes)
 
     def as_form(self, columns: Sequence[int]) -> Form:
-        """From now on, each `Block.text` is a whole line, for the form to fill in."""
+        """The table as a form. From now on each `Block.text` is a whole line, to be filled in."""
         raise SettingError(f"{self.name} is not a text table, so leave out --keep-columns.")
 
     @abstractmethod

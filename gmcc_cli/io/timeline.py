@@ -15,12 +15,12 @@ LONG_STEP = 1.5
 _MAJORITY = 0.9
 """The share of the steps that must agree, for a rule to hold for the table."""
 _LEAST_RUN, _RATE_CHANGE = 7, 0.15
-"""So many steps in a row, all longer or all shorter by this share, are not jitter."""
+"""A run of this many steps, all longer or all shorter by this share, is a change of rate."""
 _SUMMER_TIME_ZONES = (
     *("America/New_York", "Europe/London", "Europe/Berlin", "Europe/Athens"),
     *("Australia/Sydney", "Pacific/Auckland"),
 )
-"""Between them, they change their clocks at the local times that most countries do."""
+"""Zones that together cover the local times at which most countries change their clocks."""
 
 
 def drift_from_line(steps: Array) -> float:

@@ -30,11 +30,11 @@ MAX_SURPLUS = 1 << 16
 MAX_PIPED_SURPLUS = 1 << 24
 """The same limit when the input is read whole from a pipe, which may never end."""
 _MOST_ROWS_AHEAD = 1 << 18
-"""What one pass holds while it looks for the time at which the other file starts."""
+"""The most rows that one pass holds while it looks for the other file's starting time."""
 _LEAD_IN = 256
 """Rows of the input from before a dated desired signal, which its first rows depend on."""
 _WAVEFORM_RATE = 20.0
-"""Above it a table is a sampled waveform, which a straight line between rows would distort."""
+"""The rate above which a table is a waveform, which linear interpolation would distort."""
 
 
 class TwoFiles:
@@ -46,7 +46,7 @@ class TwoFiles:
         self._empty, self._given = empty, given_rate
         self._warnings = desired.source.stream.warnings
         self.surplus = empty
-        """Once `rows` ends: the input beyond the desired's end."""
+        """The input beyond the desired's end, once `rows` has ended."""
         timelines = [s.timeline for s in self._sources if s.timeline and s.timeline.is_placed]
         self.is_dated = not given_rate and sum(t.is_absolute for t in timelines) == 2
         # A table without times can only be matched row for row, so neither may gain rows.
@@ -66,7 +66,7 @@ class TwoFiles:
         return first if is_exact else last or first
 
     def sides(self, *, whole: bool) -> tuple[Iterator[Array], Iterator[Block]]:
-        """Undated files, each on its own, with the input at the desired's rate."""
+        """The blocks of each undated file, with the input at the desired's rate."""
         x, d = self._blocks(0, whole), self._blocks(1, whole)
         self._ratio = self._checked_ratio()
         return self._resampled(x), d
@@ -228,7 +228,7 @@ class TwoFiles:
 
 
 def _shifted(blocks: Iterator[Array], lead: int) -> Iterator[Array]:
-    """Without the first `lead` rows; or, if that is negative, after so many missing ones."""
+    """The blocks less their first `lead` rows. A negative `lead` puts missing rows in front."""
     for block in blocks:
         for span in spans(max(-lead, 0)):
             yield np.full((span.stop - span.start, block.shape[1]), np.nan, block.dtype)

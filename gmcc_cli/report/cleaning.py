@@ -7,10 +7,10 @@ from gmcc_cli.report.wording import counted, duration
 from gmcc_cli.signals import frequency_text
 
 _SLIGHT_DB, _PLAIN_DB = 1.0, 10.0
-"""A smaller difference than the first is not mentioned; a fall above the second needs no more."""
+"""The least difference worth mentioning, and the fall above which no band is named."""
 _MOSTLY_SPIKES = 1 / 3
 _NO_VARIANCE_DB = 300
-"""A signal whose power rose by this much had none."""
+"""A rise in power of this much means that the signal was constant."""
 
 
 def summary(outcome: Outcome, rate: float | None) -> str:
@@ -29,7 +29,7 @@ def summary(outcome: Outcome, rate: float | None) -> str:
 
 
 def recovered_band(band: tuple[float, float] | None, rate: float | None) -> str:
-    """Such as "the input from 0 Hz to 1.2 kHz"."""
+    """The band as a phrase, such as "the input from 0 Hz to 1.2 kHz"."""
     if band is None:
         return "only the input's mean"
     low, high = (frequency_text(edge, rate) if edge else "0" for edge in band)

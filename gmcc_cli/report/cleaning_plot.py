@@ -63,7 +63,7 @@ def _spectra(axes: "Axes", outcome: Outcome, rate: float | None) -> None:
 
 
 def _match_scale(after: "Axes", before: "Axes") -> None:
-    """The same height for both, though the cleaned signal may have lost an offset."""
+    """Gives both panels the same range, though the cleaned signal may have lost an offset."""
     (low, high), (least, most) = before.get_ylim(), after.get_ylim()
     if most - least < high - low:
         shift = 0 if low <= least and most <= high else (least + most - low - high) / 2

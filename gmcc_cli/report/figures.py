@@ -100,5 +100,5 @@ def time_axis(axes: "Axes", samples: "Array", rate: float | None, name: str = "T
 
 
 def legend_above(axes: "Axes") -> None:
-    """At the right of the title, where it hides no curve."""
+    """Puts the legend to the right of the title, where it hides no curve."""
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderaxespad=0)

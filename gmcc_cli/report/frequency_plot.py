@@ -21,7 +21,7 @@ _MOST_POINTS, _SMOOTHED_BANDS = 1200, 100
 _RANGE_DB, _READABLE_DEGREES, _PLANT_DEGREES = 70, 720, 360
 _PHASE_STEPS = 15, 30, 45, 90, 180
 _ERRORS_IN_BAND = 2**0.5
-"""Gain and phase each take half of a complex error's variance, so this is two of their errors."""
+"""The band's half-width: two standard errors of gain or phase, which share the variance equally."""
 
 
 def least_squares_response(output: Output) -> Response | None:
@@ -90,7 +90,7 @@ def _unwrapped(shown: Band, lag: float) -> Array:
 
 
 def _delay_to_remove(output: Output, shown: Band) -> float:
-    """None, or else the onset, if that lets the phase be read; failing those, the strongest tap."""
+    """The delay that makes the phase readable: 0, else the onset, else the strongest tap's lag."""
     onsets = [each.dead_time for each in output.dynamics if each.dead_time is not None]
     for lag in 0, *onsets[:1]:
         phases = _unwrapped(shown, lag)[shown.is_excited]
@@ -114,7 +114,7 @@ def _frequency_axis(axes: "Axes", places: Array, shown: Band) -> None:
 def _draw_gain(
     axes: "Axes", places: Array, gains: Array, margins: Array, is_known: Array, alpha: float
 ) -> None:
-    """`margins` are the half-widths of the band, as shares of the gain."""
+    """Draws the gain and its band, whose half-widths `margins` are shares of the gain."""
     for gain, share, colour in zip(gains, margins, cycle(PALETTE)):
         axes.plot(places, gain, color=colour, linewidth=0.9, alpha=alpha)
         if share.any():
@@ -128,7 +128,7 @@ def _draw_gain(
 
 
 def _draw_phase(axes: "Axes", places: Array, phases: Array, margins: Array, may_wrap: bool) -> None:
-    """The phases come unwrapped, and are drawn so unless they make several turns."""
+    """Draws the unwrapped phases, or wraps them if they make several turns."""
     from matplotlib.ticker import MultipleLocator
 
     for phase, share, colour in zip(phases, margins, cycle(PALETTE)):

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 _MOST_LISTED = 8
-"""So few taps are read more easily than their chart."""
+"""The most taps that are listed instead of charted."""
 _CHART_HEIGHT, _CHART_RANGE_DB, _CHART_BANDS = 7, 60, 160
 _FLAT_DB = 12
 """The least that a chart of gain spans, so that a flat response looks flat."""
@@ -31,7 +31,7 @@ _UNCERTAIN = 0.25
 
 
 def print_model(console: "Console", model: Model, settings: Settings, view: str | None) -> None:
-    """`view` names the response to chart. Without it, each output gets the one that suits it."""
+    """Prints the report. `view` is the response to chart; by default, the one that suits."""
     for number, output in enumerate(model.outputs):
         title = f"{', '.join(output.inputs)} -> {output.desired}"
         console.print("\n" * (number > 0) + printable(title), style="bold")
@@ -55,7 +55,7 @@ def print_model(console: "Console", model: Model, settings: Settings, view: str 
 
 
 def unsettled_warnings(output: Output, rate: float | None) -> list[str]:
-    """For each input whose steady gain the data do not settle, with the test that would."""
+    """A warning for each input whose steady gain is undetermined, with a test to measure it."""
     last_tap, warnings = output.found.response.lags[-1], []
     for i, (name, each) in enumerate(zip(output.inputs, output.dynamics, strict=True)):
         which, error = f" to {name}" * (len(output.inputs) > 1), output.gain_errors[i]
@@ -125,7 +125,7 @@ def _print_response(
 
 
 def _print_rows(console: "Console", rows: list[Row]) -> None:
-    """Pads the columns itself, since a rich table would add a tenth to a short run."""
+    """Prints rows in padded columns. A rich table would add a tenth to a short run."""
     from rich.cells import cell_len, set_cell_size
     from rich.text import Text
 

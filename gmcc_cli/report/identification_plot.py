@@ -68,7 +68,7 @@ def plot_model(file: IO[bytes], path: str, model: Model) -> None:
 
 
 def _draw_curve(axes: "Axes", output: Output, powers: Powers) -> None:
-    """Each input's nonlinearity, with every power's gain taken where the output is strongest."""
+    """Draws each input's nonlinearity, at the frequency where the output is strongest."""
     linear, is_complex = output.found.response.weights, np.iscomplexobj(powers.weights)
     inputs, size = (
         np.linspace(powers.low, powers.high, 200),
@@ -152,7 +152,7 @@ def _draw_impulse(axes: "Axes", output: Output, rate: float | None) -> None:
 
 def _draw_fit(axes: "Axes", output: Output, rate: float | None) -> None:
     predicted = output.found.output.real
-    rows = _legible(predicted)
+    rows = _rows_to_draw(predicted)
     time, measured = time_axis(axes, rows, rate), output.d.real[rows]
     axes.plot(time, measured, color=GREY, linewidth=1.8, label="measured")
     axes.plot(time, predicted[rows], color=BLUE, linewidth=0.9, label="predicted")
@@ -171,8 +171,8 @@ def _draw_fit(axes: "Axes", output: Output, rate: float | None) -> None:
     legend_above(axes)
 
 
-def _legible(signal: Array) -> Array:
-    """All the rows of a slow signal; of a fast one, the strongest stretch that can be followed."""
+def _rows_to_draw(signal: Array) -> Array:
+    """The rows to draw: all of a slow signal, or a short, strong stretch of a fast one."""
     known = ~np.isnan(signal)
     mean = np.where(known, signal, 0).sum() / (np.count_nonzero(known) or 1)
     centred = np.where(known, signal - mean, 0)
@@ -191,7 +191,7 @@ def _legible(signal: Array) -> Array:
 
 
 def _draw_residual(axes: "Axes", found: Identification, rate: float | None) -> None:
-    """Large errors are drawn on a log scale, or the outliers would flatten the rest."""
+    """Draws the residual, with large errors on a log scale so that the rest stay visible."""
     rows = scattered(len(found.residual), _MOST_POINTS)
     errors, time = found.residual[rows], time_axis(axes, rows, rate)
     is_outlier = found._is_outlier(errors)

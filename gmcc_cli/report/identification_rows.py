@@ -24,7 +24,7 @@ Row = tuple[str, str, str]
 """A name, its value and a remark."""
 _MOST_COEFFICIENTS = 8
 _WELL_DETERMINED = 10
-"""The standard errors in a gain that is well determined."""
+"""A gain of at least this many standard errors is well determined."""
 _POOR_FIT, _TREND_STEP = 80, 0.2
 """A poor fit is put down to a trend if the residual's steps are below this share of its size."""
 

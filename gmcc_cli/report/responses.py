@@ -9,19 +9,19 @@ from gmcc_cli.lti import Response
 from gmcc_cli.signals import Array, power
 
 _LOG_FROM_TAPS = 128
-"""So many taps resolve two decades, and a linear axis would crowd the lower one."""
+"""The fewest taps for a logarithmic axis. They resolve two decades."""
 _LOWEST_HEARD_HZ, _AUDIO_RATE = 10, 8000
 _LOW_PASS = 4
-"""A plant's gain peaks at most so far above its steady gain, and ends at least so far below."""
+"""A low-pass gain peaks less than this factor above its steady gain, and ends further below."""
 _FLAT_SHARE, _FLAT_SHOWN = 0.1, 10
 """A logarithmic axis starts a decade below where the response first moves by a tenth."""
 _ROLL_OFF = 10 ** (-50 / 20)
 """A plant's axis ends where its gain has fallen this far for good."""
 _SETTLED, _DIED_AWAY, _ROOM_AFTER = 0.02, 0.005, 1.5
-"""A chart ends half as long again after a step has settled, or the taps are too small to see."""
+"""A chart runs to 1.5 times the lag at which a step settles, or the taps become invisible."""
 _FEWEST_POINTS = 32
 _TOP_DB, _RAGGED_DB = 30, 1000
-"""Near its top, a structure's gain travels some hundreds of dB, and a room's many thousands."""
+"""The top range of a gain, and the total variation there that marks a room and not a structure."""
 
 
 class Band(NamedTuple):
@@ -46,7 +46,7 @@ class Band(NamedTuple):
         return bool(np.abs(np.diff(top)).sum(1).max() > _RAGGED_DB)
 
     def picks(self, most: int) -> Array:
-        """At most so many places in `frequencies`, spread evenly along the axis."""
+        """At most this many indices into `frequencies`, spread evenly along the axis."""
         spread = np.geomspace if self.is_log else np.linspace
         wanted = spread(self.frequencies[0], self.frequencies[-1], most)
         return np.flatnonzero(np.bincount(np.searchsorted(self.frequencies, wanted)))
@@ -75,7 +75,7 @@ def is_audio(rate: float | None) -> bool:
 
 
 def wants_step(output: Output, rate: float | None) -> bool:
-    """Whether the step response says most: for a slow system, even one that overshoots."""
+    """Whether to show the step response, as for a slow system, even one that overshoots."""
     if any(each.is_slow for each in output.dynamics):
         return True
     if is_audio(rate) or all(each.steady_gain is None for each in output.dynamics):
@@ -108,7 +108,7 @@ def band(output: Output, rate: float | None) -> Band:
 def step_response(response: Response) -> tuple[Array, Array]:
     """The lags and each input's step response, from rest at lag 0 unless the delay dwarfs it."""
     steps = np.cumsum(response.weights, 1)
-    stop = _worth_drawing(steps - steps[:, -1:], _SETTLED * abs(steps).max(1, keepdims=True))
+    stop = _points_to_draw(steps - steps[:, -1:], _SETTLED * abs(steps).max(1, keepdims=True))
     lead = response.delay if 0 < response.delay < 4 * stop else 1
     lags = np.arange(response.delay - lead, response.delay + stop)
     return lags, np.pad(steps[:, :stop], ((0, 0), (lead, 0)))
@@ -116,10 +116,10 @@ def step_response(response: Response) -> tuple[Array, Array]:
 
 def visible_taps(response: Response) -> slice:
     """All but a long tail that would be drawn as a flat line."""
-    return slice(_worth_drawing(response.weights, _DIED_AWAY * abs(response.weights).max()))
+    return slice(_points_to_draw(response.weights, _DIED_AWAY * abs(response.weights).max()))
 
 
-def _worth_drawing(curves: Array, least: Array) -> int:
+def _points_to_draw(curves: Array, least: Array) -> int:
     """How many of the points to draw, of curves that end up below `least`."""
     last = np.flatnonzero((abs(curves) >= least).any(0)).max(initial=0)
     return int(min(max(_ROOM_AFTER * last, _FEWEST_POINTS), curves.shape[1]))

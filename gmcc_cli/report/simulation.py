@@ -13,7 +13,7 @@ from gmcc_cli.report.terminal import printable
 from gmcc_cli.simulation import CURVE_MEASURES, Experiment, Panel, Results, Series
 
 _LINES_A_TABLE = 4
-"""More would not fit in 80 columns."""
+"""The most lines whose table fits in 80 columns."""
 
 
 def print_results(console: Console, results: Results) -> None:

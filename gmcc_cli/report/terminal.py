@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 PROGRESS_AFTER_SECONDS, _SECONDS_A_FRAME = 0.4, 0.1
 _USUAL_COLUMNS = 80
 _importing = threading.Lock()
-"""A process forked during another thread's import would inherit that module's lock for ever."""
+"""Delays a fork while a thread imports, or the child would inherit a locked module."""
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(
         before=_importing.acquire,
@@ -88,7 +88,7 @@ def progress(*, quiet: bool) -> Iterator[Callable[[str, float | None], None]]:
         latest = what, share_done
 
     def draw() -> None:
-        """In a thread, so that the bar appears and its clock runs between updates too."""
+        """Draws the bar. It runs in a thread, so that the clock moves between updates too."""
         if finished.wait(PROGRESS_AFTER_SECONDS):
             return
         with _importing:

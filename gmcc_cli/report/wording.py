@@ -8,5 +8,5 @@ def counted(count: int, noun: str) -> str:
 
 
 def duration(samples: float, rate: float | None) -> str:
-    """Such as " (35.4 ms)", to follow a number of samples; nothing if the rate is unknown."""
+    """A suffix such as " (35.4 ms)" for a number of samples; empty if the rate is unknown."""
     return f" ({time_text(samples / rate)})" if rate and samples else ""

@@ -73,7 +73,7 @@ def _read_built_in(entry: Value, scene: Scene, swept: str, value: Value) -> tupl
 
 
 def _check_function(entry: Value, function: Nonlinearity, scene: Scene) -> None:
-    """Each call gets one error from every run, so a function that mixed them would mislead."""
+    """Refuses a function that is not elementwise, since each call gets an error from every run."""
     for key in "alpha", "lambda", "beta", "forgetting":
         if entry[key]:
             entry[key].fail("is not a setting of a function; remove it")
@@ -92,7 +92,7 @@ def _check_function(entry: Value, function: Nonlinearity, scene: Scene) -> None:
 def _read_step(
     eta: Value, speed: Value, settings: Settings, function: Nonlinearity | None, scene: Scene
 ) -> float | None:
-    """None leaves the step to follow the signals, as it does in `gmcc filter` without --eta."""
+    """The step size, or None for one that adapts, as in `gmcc filter` without --eta."""
     if eta:
         return None if eta.content == "auto" and not function else eta.number(POSITIVE)
     if not speed:

@@ -24,7 +24,7 @@ class Curve:
     eta: Array
     """The step size: one value, or one for each swept value. NaN if there is no fixed step."""
     diverged: Array
-    """Likewise, how many runs diverged. The mean `y` leaves them out."""
+    """How many runs diverged, shaped like `eta`. The mean `y` leaves them out."""
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from gmcc_cli.signals import SettingError
 from gmcc_cli.simulation import CURVE_MEASURES, Case, Experiment, Measure, Panel, Surface
 
 FORMAT = 1
-"""A new key needs no new format: an older reader refuses it by name. A changed meaning does."""
+"""The format number. Only a changed meaning raises it: older readers refuse a new key by name."""
 FIGURES = Path(__file__).parent.parent / "experiments"
 
 MOST_RUNS = 10_000_000

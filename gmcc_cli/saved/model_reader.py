@@ -16,7 +16,7 @@ _REMEDY = "Make one with gmcc identify -o model.json."
 
 
 class SavedModel(NamedTuple):
-    """The lists have an item for each output. `objects` are the outputs as the file has them."""
+    """A model file's contents, with a list item for each output. `objects` are the raw outputs."""
 
     path: str
     rate: float | None

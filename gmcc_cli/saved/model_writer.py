@@ -10,7 +10,7 @@ from gmcc_cli.io import TableWriter, audio_settings, is_direct, text_cell, write
 from gmcc_cli.lti import Powers, Response, TransferFunction
 from gmcc_cli.signals import Array, SettingError, padded_slice
 
-_OF_THE_SYSTEM = (
+_SYSTEM_KEYS = (
     *("steady_gain", "steady_gain_error", "dead_time", "time_constant"),
     *("standard_errors", "transfer_function", "modes"),
 )
@@ -24,14 +24,14 @@ def check_destination(path: str | None, rate: float | None) -> None:
 
 
 def write(file: IO[bytes], path: str, model: Model, view: str | None, warnings: list[str]) -> None:
-    """In the format that the end of `path` names. `view` is the response that a table holds."""
+    """Writes the model in the format that `path` names. `view` is the response in a table."""
     extension = _extension(path)
     if extension != "json" and path != ".csv" and model.outputs[0].found.response.powers:
         warnings.append(f"{path} holds only the linear part. Save a .json to keep the powers.")
     if extension == "json":
         outputs = [_described(output, model.rate) for output in model.outputs]
         rate = int(model.rate) if model.rate and model.rate % 1 == 0 else model.rate
-        # Earlier releases go on reading every model that their format can say.
+        # Earlier releases go on reading every model that their format can hold.
         version = max(3 if "powers" in each else 2 if "carrier" in each else 1 for each in outputs)
         head = {"format": version, "sample_rate": rate, "warnings": warnings}
         write_json(file, head | {"outputs": outputs})
@@ -56,7 +56,7 @@ def _write_table(file: IO[bytes], model: Model, view: str | None) -> None:
 
 
 def _columns(output: Output, rate: float | None, view: str | None) -> dict[str, Array]:
-    """By their headings, each as (inputs, rows)."""
+    """The table's columns by their headings, each as (inputs, rows)."""
     response = _response(output, view)
     if view == "frequency":
         found = transfer(response)
@@ -128,11 +128,11 @@ def _described(output: Output, rate: float | None) -> dict[str, Any]:
         "residual_explained": found.residual_explained,
         "outlier_share": found.outlier_share,
         "correntropy": found.correntropy,
-    } | {key: value for key, value in (output.saved or {}).items() if key in _OF_THE_SYSTEM}
+    } | {key: value for key, value in (output.saved or {}).items() if key in _SYSTEM_KEYS}
 
 
 def _parts(key: str, values: Array) -> dict[str, Array]:
-    """JSON has no complex numbers, so their imaginary parts get a key of their own."""
+    """The values under `key`, and any imaginary parts under their own, since JSON is real."""
     return {key: values.real} | ({f"{key}_imag": values.imag} if np.iscomplexobj(values) else {})
 
 
@@ -150,7 +150,7 @@ def _powers(powers: Powers) -> list[dict[str, Any]]:
 def _write_impulse_responses(
     file: IO[bytes], path: str, model: Model, view: str | None, warnings: list[str]
 ) -> None:
-    """A channel for each input of each output, with the delay as leading silence."""
+    """Writes a channel for each input of each output, with the delay as leading silence."""
     responses = [_response(output, view) for output in model.outputs]
     first = min(response.delay for response in responses)
     first = first if view == "inverse" else min(first, 0)

@@ -35,7 +35,7 @@ def write_results_json(file: IO[bytes], results: Results) -> None:
 
 
 def _rows(series: Series, before: bytes, between: bytes, after: bytes, *, missing: bytes) -> bytes:
-    """Each x and y amid the given text. A loop over rows would take longer than the simulation."""
+    """The rows as text, formatted in bulk: a loop would take longer than the simulation."""
     pieces = [before, b"", between, b"", after] * len(series.x)
     for place, values in (1, series.x), (3, series.y):
         text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)

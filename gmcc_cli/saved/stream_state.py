@@ -87,7 +87,7 @@ def from_format_1(saved: dict[str, Any]) -> dict[str, Any]:
 
 
 def restored(saved: dict[str, Any]) -> Stream:
-    """Raises ValueError, TypeError or KeyError if `saved` is not a snapshot."""
+    """The stream in a snapshot. A damaged one raises ValueError, TypeError or KeyError."""
     rate = saved["audio_rate"]
     stream = Stream(Settings(**saved["settings"]), audio_rate=rate and float(rate))
     for name in _COUNTS:
@@ -114,7 +114,7 @@ def restored(saved: dict[str, Any]) -> Stream:
     if kept := saved["guard"]:
         stream.guard = Guard(like_d(kept["middle"]).item(), float(kept["reach"]))
     _check_counts(stream)
-    deepcopy(stream).process(np.ones((1, inputs)), np.ones(1))  # Each filter checks its own.
+    deepcopy(stream).process(np.ones((1, inputs)), np.ones(1))  # Each filter checks its state.
     return stream
 
 

@@ -54,7 +54,7 @@ class _Loader(yaml.SafeLoader):
             raise _fault(problem, node.start_mark) from error
 
     def construct_decimal(self, node: yaml.ScalarNode) -> int:
-        """YAML 1.1 would read `010` as eight."""
+        """Reads an integer as decimal, where YAML 1.1 would read `010` as eight."""
         return (
             int(node.value) if node.value.lstrip("+-").isdigit() else self.construct_yaml_int(node)
         )
@@ -84,7 +84,7 @@ def _refuse_repeated_keys(node: yaml.Node | None) -> None:
 
 
 class _TextLoader(_Loader):
-    """Leaves each value as it is written: `03`, `NO` and `1.10` may be names."""
+    """A loader that leaves values as text: `03`, `NO` and `1.10` may be names."""
 
 
 for _tag in "bool", "int", "float", "timestamp", "value":

@@ -8,12 +8,12 @@ from gmcc_cli.signals.errors import DataError
 from gmcc_cli.signals.storage import DiskArray
 
 LARGEST = 1e140
-"""Sums of squares must stay within floating point. A larger sample counts as missing."""
+"""The largest sample. Any larger counts as missing, so that sums of squares stay finite."""
 _LEAST_ROWS = 3
 
 
 def as_inputs(x: ArrayLike) -> Array:
-    """(rows, inputs) of float64 or complex128."""
+    """The inputs as (rows, inputs) of float64 or complex128."""
     inputs = _numbers(x, "x")
     if inputs.ndim not in (1, 2) or 0 in inputs.shape[1:]:
         raise DataError(f"x must have the shape (rows,) or (rows, inputs), not {inputs.shape}.")
@@ -21,7 +21,7 @@ def as_inputs(x: ArrayLike) -> Array:
 
 
 def as_signals(x: ArrayLike, d: ArrayLike) -> tuple[Array, Array]:
-    """(rows, inputs) and (rows,), both float64 or both complex128."""
+    """The signals as (rows, inputs) and (rows,), both float64 or both complex128."""
     inputs, desired = as_inputs(x), _numbers(d, "d")
     if desired.ndim != 1:
         raise DataError(f"d must have the shape (rows,), not {desired.shape}: one at a time.")

@@ -21,7 +21,7 @@ def most_active(x: Array, d: Array, length: int = EXCERPT_ROWS) -> slice:
     changes = (np.diff(x[max(n * step - 1, 0) : (n + 1) * step], axis=0) for n in range(steps))
     activity = np.sqrt([np.vdot(change, change).real for change in changes])
     activity *= [np.count_nonzero(np.abs(d[span]) > 0) / step for span in spans(steps * step, step)]
-    # The answer to a lone step comes after it.
+    # The response to a lone step comes after it.
     totals = moving_sum(activity, 0, parts - 1) + moving_sum(activity, 0, parts // 8) / parts
     start = min(max(int(np.argmax(totals)) - 1, 0) * step, len(d) - length)
     return slice(start, start + length)

@@ -36,7 +36,7 @@ def held_readings(d: Array, x: Array) -> Array | None:
     """Marks the rows that repeat a reading because the logger is faster than the sensor, if any do.
 
     Such a signal seldom changes in two rows running. Unlike a rounded one it changes by many of its
-    least steps, and unlike a noiseless answer to a stepped input it changes at times of its own.
+    least steps, and unlike a noiseless step response it changes when the input does not.
     """
     if np.count_nonzero(d[1:] == d[:-1]) < 0.3 * len(d):
         return None

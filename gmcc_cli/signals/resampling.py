@@ -11,7 +11,7 @@ EDGE_ROWS = 16
 _RAMP = 1024
 """A gap is interpolated over at most its last so many rows, which bounds a stream's wait."""
 _TAIL = 256
-"""Further than soxr's filter reaches, in samples at the lower rate."""
+"""The padding after the input, in samples at the lower rate. It outlasts soxr's filter."""
 
 
 def at_rest(edge: Array) -> Array:

@@ -17,7 +17,7 @@ from gmcc_cli.signals.errors import DataError
 MOST_IN_MEMORY = 1 << 22
 """A `Pile` that may use the disk moves there beyond this many samples."""
 PIECE_ROWS = 1 << 20
-"""So many rows of a `DiskArray` may be worked on at once."""
+"""The most rows of a `DiskArray` that are worked on in memory at once."""
 _RESIDENT_BYTES, _BYTES_A_FAULT = 16 << 20, 2 << 20
 """The pages kept between releases, and about how much the system maps around one that is read."""
 
@@ -174,7 +174,7 @@ def pieces(length: int, most: int | None = None) -> list[slice]:
 
 
 def pile_like(source: Array, empty: Array, rows: int) -> Pile:
-    """A pile for so many rows, on disk if they are many and `source` is there."""
+    """A pile for this many rows, on disk if they are many and `source` is there."""
     return Pile(empty, 0 if isinstance(source, DiskArray) and rows > PIECE_ROWS else np.inf)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from gmcc_cli.signals.arrays import Array
 
 Supply = Callable[[], Generator[Array, None, None]]
-"""Gives a signal's blocks from its start, as often as it is called."""
+"""A function that yields a signal's blocks from its start, each time that it is called."""
 
 
 class Tape:

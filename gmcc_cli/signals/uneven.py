@@ -11,7 +11,7 @@ from gmcc_cli.signals.arrays import Array
 OUTAGE = 4.5
 """An interval this many times the usual one is an outage, and not just slower sampling."""
 REACH = 3
-"""The intervals on each side that say what is usual there."""
+"""The number of intervals on each side from which the usual one is taken."""
 _MOST_ROWS, _MOST_ROWS_A_SAMPLE = 1 << 18, 8
 """A grid may have as many rows as the larger of these allows."""
 _SHORTENED_OUTAGE = 256
@@ -57,7 +57,7 @@ def even_grid(times: Array, step: float | None = None) -> Grid:
 
 
 def _two_digits(value: float) -> float:
-    """Rounded down."""
+    """The value rounded down to two significant digits."""
     exponent = math.floor(math.log10(value)) - 1
     return float(f"{int(value / 10.0**exponent)}e{exponent}")
 

@@ -30,7 +30,7 @@ def time_unit(samples: float, rate: float | None) -> tuple[float, str]:
 
 
 def lag_text(samples: float, rate: float | None) -> str:
-    """Such as "35.4 ms" or "13.2 days"; in samples if the rate is unknown."""
+    """A lag as text, such as "35.4 ms" or "13.2 days"; in samples if the rate is unknown."""
     size, unit = time_unit(samples, rate)
     return _quantity(samples / size, unit)
 
@@ -52,13 +52,13 @@ def frequency_unit(cycles: float, rate: float | None) -> tuple[float, str]:
 
 
 def frequency_text(cycles: float, rate: float | None) -> str:
-    """Such as "1.25 kHz" or "2 cycles a day", for a frequency in cycles a sample."""
+    """A frequency in cycles a sample as text, such as "1.25 kHz" or "2 cycles a day"."""
     size, unit = frequency_unit(cycles, rate)
     return _quantity(cycles / size, unit)
 
 
 def rate_text(rate: float) -> str:
-    """Such as "44100 Hz" or "one sample every 5 min"."""
+    """A sample rate as text, such as "44100 Hz" or "one sample every 5 min"."""
     return f"{rate:.10g} Hz" if rate >= _SLOW_HZ else f"one sample every {time_text(1 / rate)}"
 
 

@@ -161,7 +161,7 @@ def test_outlines_give_the_offset(rng, lowest):
 
 
 def test_a_route_gives_both_lags_near_a_slip():
-    route = Route(100, 1000.0, (Slip(50_100, -30, doubt=1000),))
+    route = Route(100, 1000.0, (Slip(50_100, -30, margin=1000),))
     assert route.lags(100, 10_100) == (100, 110)
     assert route.lags(49_100, 49_200) == (119, 149)
     assert route.lags(60_070, 60_070) == (130, 130)

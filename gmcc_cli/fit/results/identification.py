@@ -33,10 +33,10 @@ class Identification:
     response: Response
     algorithm: str
     kernel: Kernel
-    """In the desired signal's units; for an adaptive algorithm, as it stood at the end."""
+    """The kernel in the desired signal's units; for an adaptive algorithm, its last one."""
     eta: float | None = None
     standard_errors: Array | None = None
-    """Shaped like the weights. They allow for coloured noise, and for the prior."""
+    """The standard error of each weight, allowing for coloured noise and for the prior."""
     steady_gain_errors: Array | None = None
     """The standard error of each input's steady gain; inf where the data cannot settle it."""
     kernel_gain_db: float | None = None
@@ -49,7 +49,7 @@ class Identification:
     fit: Score
     least_squares_fit: Score
     least_squares_weights: Array | None
-    """At the same lags, fitted to all but the validation samples."""
+    """Least squares' taps at the same lags, fitted to all but the validation samples."""
     warnings: list[str]
     explains: bool = True
     """Whether the input explains anything of the desired signal."""
@@ -98,7 +98,7 @@ class Identification:
         return float(ggd_kernel(0, alpha=alpha, lam=lam)) * self.similarity if lam else None
 
     def _is_outlier(self, errors: Array) -> Array:
-        """The kernel rejects it, and neither the ordinary noise nor rounding reaches so far."""
+        """Marks the errors that the kernel rejects and that exceed both the noise and rounding."""
         return np.asarray(self.kernel.is_outlier(errors) & (np.abs(errors) > self._noise_limit))
 
     @cached_property

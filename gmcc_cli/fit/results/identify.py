@@ -42,7 +42,7 @@ from gmcc_cli.signals import (
     why_unlearnable,
 )
 
-_MEANINGLESS = f"{EXPLAINS_NOTHING}, so the taps are only noise. Check the files and columns."
+_UNEXPLAINED = f"{EXPLAINS_NOTHING}, so the taps are only noise. Check the files and columns."
 
 
 @np.errstate(all="ignore")
@@ -75,7 +75,7 @@ def identify(
     if model is not None:
         return _scored(x, d, settings, model)
     if settings.is_adaptive:
-        found = _by_adapting(x, d, settings, progress)
+        found = _adaptive_result(x, d, settings, progress)
     else:
         linear = estimate(x, d, settings, progress)
         if settings.is_nonlinear:
@@ -150,7 +150,7 @@ def _with_powers(
     )
 
 
-def _in_batch(
+def _batch_result(
     x: Array, d: Array, settings: Settings, found: Estimate, progress: Progress
 ) -> Identification:
     fit, kernel = found.fit, found.kernel
@@ -175,7 +175,7 @@ def _in_batch(
         least_squares_fit=compared.plain,
         least_squares_weights=compared.plain_weights,
         warnings=found.alignment.warnings()
-        + (found.warnings() or ([] if found.explains else [_MEANINGLESS]))
+        + (found.warnings() or ([] if found.explains else [_UNEXPLAINED]))
         + (compared.warnings() if found.explains and settings.lam is None else [])
         + size_warnings((settings.taps or 1) * x.shape[1], d),
         explains=found.explains,
@@ -188,8 +188,8 @@ def _in_batch(
 def _with_modes(
     x: Array, d: Array, settings: Settings, linear: Estimate, progress: Progress
 ) -> Identification:
-    """The modes are the transfer function's, unless a structure's own fit describes it better."""
-    found = _in_batch(x, d, settings, linear, progress)
+    """The result with its modes: the transfer function's, or those of a better modal fit."""
+    found = _batch_result(x, d, settings, linear, progress)
     if not found.explains:
         return replace(found, transfer_functions=[None] * x.shape[1])
     is_free = (settings.poles, settings.taps) == (None, None)
@@ -220,7 +220,7 @@ def _with_modes(
     )
 
 
-def _by_adapting(x: Array, d: Array, settings: Settings, progress: Progress) -> Identification:
+def _adaptive_result(x: Array, d: Array, settings: Settings, progress: Progress) -> Identification:
     if settings.update == "recursive" and settings.forgetting is None:
         settings = replace(settings, forgetting=1 - 1 / max(len(d), 1000))  # one filter is sought
     plan, evidence = plan_bare(x, d, settings)
@@ -248,7 +248,7 @@ def _by_adapting(x: Array, d: Array, settings: Settings, progress: Progress) -> 
         fit=compared.own,
         least_squares_fit=compared.plain,
         least_squares_weights=compared.plain_weights,
-        warnings=(evidence.notes if evidence.explains else [_MEANINGLESS])
+        warnings=(evidence.notes if evidence.explains else [_UNEXPLAINED])
         + size_warnings(response.weights.size, d),
         explains=evidence.explains,
         transfer_functions=[None] * x.shape[1],

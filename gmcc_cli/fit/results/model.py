@@ -60,7 +60,7 @@ class Output:
 
     @cached_property
     def dynamics(self) -> list[Dynamics]:
-        """For each input."""
+        """The steady gain, dead time and time constant of each input's response."""
         response = self.found.response
         if not self.found.explains:
             return [Dynamics()] * len(self.inputs)

@@ -12,14 +12,14 @@ from gmcc_cli.signals import Array, Progress, spans, unwatched
 
 class Adapted(NamedTuple):
     output: Array
-    """Of the last pass, each row's before the filter learned from it."""
+    """The last pass's a priori output: each row's, before the filter learned from it."""
     filter: AdaptiveFilter
 
 
 def adapt(
     x: Array, d: Array, settings: Settings, plan: Plan, progress: Progress = unwatched
 ) -> Adapted:
-    """Each pass starts from the last one's weights and an empty history."""
+    """Runs the passes, each from the last one's weights and an empty history."""
     filter = adaptive_filter(settings, plan.window.taps, x.shape[1], x.dtype)
     output, passes = np.empty_like(d), settings.passes or 1
     for done in range(passes):
@@ -33,7 +33,7 @@ def adapt(
 
 
 def search_settings(settings: Settings) -> Settings:
-    """What a fit is told when it only chooses lags for an adaptive filter."""
+    """The settings for a fit that only chooses the lags of an adaptive filter."""
     if settings.is_adaptive:
         settings = settings.bare()
     return Settings(taps=settings.taps, delay=settings.delay, drift_ppm=settings.drift_ppm)

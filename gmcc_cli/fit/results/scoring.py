@@ -17,7 +17,7 @@ _RESOLUTION = 1e-9
 
 
 class Replay(NamedTuple):
-    """What a given model leaves of a recording."""
+    """The residual and score of a given model on a recording."""
 
     residual: Array
     kernel: Kernel
@@ -25,7 +25,7 @@ class Replay(NamedTuple):
 
 
 def replay(model: Response, x: Array, d: Array, levels: tuple[complex, ...] | None) -> Replay:
-    """The inputs stood at `levels` before their first row. If None, that state is fitted."""
+    """Runs the model from inputs at `levels` before their first row, or from a fitted state."""
     filled = bridge(x, np.isnan(x))
     residual = d - output_from(model, filled, np.array(levels or filled[0]), len(d))
     if levels is None:

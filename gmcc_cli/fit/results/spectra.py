@@ -28,7 +28,7 @@ _LEAST_POWER = 1e-4
 
 
 class Transfer(NamedTuple):
-    """`values` is complex and (inputs, frequencies). Those rise, in cycles a sample."""
+    """A frequency response: rising frequencies in cycles a sample, and complex values by input."""
 
     frequencies: Array
     values: Array
@@ -39,7 +39,7 @@ class Transfer(NamedTuple):
 
 
 def transfer(response: Response) -> Transfer:
-    """With the delay in the phase; for complex taps, at negative frequencies too."""
+    """The frequency response, delay included; for complex taps, at negative frequencies too."""
     reach = min(2 * (abs(response.delay) + response.taps), _MOST_BINS_FOR_DELAY)
     size = power_of_two(max(4 * response.taps, reach, _FEWEST_BINS))
     values = spectrum(response.weights, size, 1)
@@ -115,7 +115,7 @@ def _energies(signal: Array, size: int, places: Array) -> Array:
 def _welch(signal: Array, size: int, places: Array) -> Array:
     """Welch's spectrum, summed over frames that run off both ends so that all rows count alike.
 
-    A sweep or a single blow would otherwise lose what it does at the start.
+    A sweep or an impulse would otherwise lose what it does at the start.
     """
     total = welch(signal, size)
     own = frequencies(len(total), size)

@@ -28,7 +28,7 @@ class Score(NamedTuple):
 class Comparison(NamedTuple):
     own: Score
     plain: Score
-    """Of least squares."""
+    """The score of least squares."""
     plain_weights: Array | None
     gain_db: float
     """By how much the validation errors show least squares' taps to be worse."""

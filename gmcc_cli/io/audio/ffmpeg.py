@@ -19,7 +19,7 @@ from gmcc_cli.signals import spans
 
 _FRAME = re.compile(rb" pts:(-?\d+) .* channels:(\d+) .* rate:(\d+) nb_samples:(\d+)")
 _SHORTEST_GAP, _LONGEST_GAP = 0.03, 600
-"""In seconds. A smaller jump in the timestamps is jitter, and a larger one is a new clock."""
+"""The range of a gap, in seconds. A smaller jump is jitter, and a larger one a new clock."""
 
 
 def open_with_ffmpeg(stream: ByteStream, path: str, stack: ExitStack) -> Source | None:
@@ -76,7 +76,7 @@ class _Decoded(Source):
                 yield Block(values[row - first :])
                 row = stop
         status = self._process.wait()
-        errors = r"\[(?:error|fatal)\] (?!Application provided)(.*)"  # Not those about the output.
+        errors = r"\[(?:error|fatal)\] (?!Application provided)(.*)"  # Only about the input.
         fault = re.search(errors, self._log.read_text(errors="replace"))
         if fault or status:
             reason = fault[1].strip(". ") if fault else f"status {status}"

@@ -14,7 +14,7 @@ from gmcc_cli.signals import spans
 Opener = Callable[[str, ExitStack], Source | None]
 
 _STARTS = (
-    rb"OggS\0\x02\0{8}.{14}(?:\x01vorbis|OpusHead)(?:.{,99}OggS\0\x02)*",  # And its other tracks.
+    rb"OggS\0\x02\0{8}.{14}(?:\x01vorbis|OpusHead)(?:.{,99}OggS\0\x02)*",  # With its other tracks.
     rb"fLaC[\0\x80]\0\0\x22",
     rb"FORM....AIF[FC]",
     rb"\.snd\0\0......\0\0\0[\1-\x1b]",
@@ -38,7 +38,7 @@ def open_parts(path: str, stack: ExitStack, open_one: Opener) -> Source | None:
             with ExitStack() as own:
                 copy = Path(own.enter_context(tempfile.TemporaryDirectory(prefix="gmcc-")), "part")
                 with copy.open("wb") as part:
-                    part.writelines(pieces(path, start, stop))
+                    part.writelines(byte_chunks(path, start, stop))
                 yield open_one(str(copy), own)
 
     opened = stack.enter_context(closing(parts()))
@@ -73,7 +73,7 @@ def _read(path: str, start: int, count: int) -> bytes:
         return file.read(count)
 
 
-def pieces(path: str, start: int, stop: int) -> Iterator[bytes]:
+def byte_chunks(path: str, start: int, stop: int) -> Iterator[bytes]:
     return (_read(path, start + s.start, s.stop - s.start) for s in spans(stop - start, 1 << 20))
 
 

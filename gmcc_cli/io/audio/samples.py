@@ -20,7 +20,7 @@ class SampleType(NamedTuple):
     kind: str
     """f, s or u: float, signed or unsigned. Whole numbers are scaled to ±1."""
     width: int
-    """In bytes, of each of I and Q."""
+    """The bytes in a sample, or in each of its I and Q."""
     order: str = "<"
     is_complex: bool = False
     spare_bits: int = 0

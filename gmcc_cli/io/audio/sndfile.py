@@ -18,7 +18,7 @@ from typing import IO
 import numpy as np
 import soundfile
 
-from gmcc_cli.io.audio.parts import MP3_LENGTH, after_tag, pieces
+from gmcc_cli.io.audio.parts import MP3_LENGTH, after_tag, byte_chunks
 from gmcc_cli.io.blocks import Block
 from gmcc_cli.io.input_files import ByteStream
 from gmcc_cli.io.source import Source, channels
@@ -33,7 +33,7 @@ _EXTENSIONS = {"AIF": "AIFF", "AIFC": "AIFF", "OGA": "OGG", "OPUS": "OGG", "SND"
 _NOT_WRITTEN = ("RAW", "SD2")
 
 
-class _Forwards(soundfile.SoundFile):  # type: ignore[misc]
+class _Unseekable(soundfile.SoundFile):  # type: ignore[misc]
     """A file read without seeking, which soundfile would fail at in a FLAC of unknown length."""
 
     def seekable(self) -> bool:
@@ -43,14 +43,14 @@ class _Forwards(soundfile.SoundFile):  # type: ignore[misc]
 def recognises(stream: ByteStream) -> bool:
     """Whether the first bytes are those of a format that libsndfile knows."""
     head = stream.peek(_PROBE_BYTES)
-    if head.startswith(b"\xff"):  # So do quiet samples; but in MPEG audio the first bytes recur.
+    if head.startswith(b"\xff"):  # Quiet samples start so too, but in MPEG audio it recurs.
         is_frame = re.match(rb"\xff[\xe2\xe3\xf2-\xf5\xfa-\xfd]", head) is not None
-        return is_frame and head.count(head[:2]) > 4 and _opens(head) is None
-    return _opens(head) != _UNRECOGNISED
+        return is_frame and head.count(head[:2]) > 4 and _error_code(head) is None
+    return _error_code(head) != _UNRECOGNISED
 
 
-def _opens(data: bytes) -> int | None:
-    """libsndfile's error code, if it has one."""
+def _error_code(data: bytes) -> int | None:
+    """The error code with which libsndfile refuses these bytes, or None if it opens them."""
     with tempfile.TemporaryFile() as file:
         file.write(data)
         file.seek(0)
@@ -65,16 +65,16 @@ def open_sndfile(stream: ByteStream, path: str, stack: ExitStack) -> Source | No
     """The reader of the plain file at `path`; None if libsndfile cannot read it."""
     try:
         sound = stack.enter_context(
-            _Forwards(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0)))
+            _Unseekable(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0)))
         )
     except soundfile.LibsndfileError:
         return None
     if sound.format == "MP3":
         start = after_tag(path, 0)
-        if not re.search(MP3_LENGTH, next(pieces(path, start, start + 1100)), re.S):
+        if not re.search(MP3_LENGTH, next(byte_chunks(path, start, start + 1100)), re.S):
             # Only from a pipe does libsndfile read to the end, and not guess the length.
             sound = stack.enter_context(
-                _Forwards(_piped(pieces(path, start, Path(path).stat().st_size)))
+                _Unseekable(_piped(byte_chunks(path, start, Path(path).stat().st_size)))
             )
     return _SndfileSource(stream, sound)
 
@@ -83,7 +83,7 @@ def _piped(chunks: Iterator[bytes]) -> int:
     reading, writing = os.pipe()
 
     def feed() -> None:
-        with suppress(OSError), os.fdopen(writing, "wb") as pipe:  # The reader may leave.
+        with suppress(OSError), os.fdopen(writing, "wb") as pipe:  # The reader may stop early.
             pipe.writelines(chunks)
 
     Thread(target=feed, daemon=True).start()
@@ -189,7 +189,11 @@ class SndfileEncoder:
 def _explained() -> Iterator[None]:
     try:
         yield
-    except (soundfile.LibsndfileError, OSError, AssertionError) as error:  # A short write asserts.
+    except (
+        soundfile.LibsndfileError,
+        OSError,
+        AssertionError,
+    ) as error:  # soundfile raises AssertionError on a short write.
         raise DataError(
             f"Cannot encode the audio in {tempfile.gettempdir()}. If that disk is full, "
             "point TMPDIR at another, or write .wav."

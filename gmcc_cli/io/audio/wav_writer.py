@@ -24,7 +24,7 @@ _MOVED_AT_ONCE = 1 << 24
 
 
 class WavEncoder(RawEncoder):
-    """Starts with a header of unknown length, and fills that in at the end where it can."""
+    """An encoder whose header states no length until the end, when it is filled in if possible."""
 
     def __init__(self, file: IO[bytes], rate: int, channels: int, sample_type: SampleType) -> None:
         super().__init__(file, sample_type)

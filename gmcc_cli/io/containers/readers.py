@@ -22,7 +22,7 @@ _LEAST_SHEET_ROWS = 16
 
 
 def open_container(kind: str, stream: ByteStream, stack: ExitStack) -> Source:
-    """`kind` is a key of `_READERS`."""
+    """The reader for a file of this `kind`, which is a key of `_READERS`."""
     description, read = _READERS[kind]
     path = stream.as_file(stack)
     with explained(stream.name, description):
@@ -78,7 +78,7 @@ def _matlab(path: str, *_: object) -> Variables:
 
 
 def _hdf5(path: str) -> Variables:
-    """Also MATLAB 7.3, which keeps cells and struct arrays as references."""
+    """The variables of an HDF5 or MATLAB 7.3 file, whose cells and structs are references."""
     import h5py
 
     def contents(node: Any) -> Any:

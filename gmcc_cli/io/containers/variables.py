@@ -30,7 +30,7 @@ Variables = list[tuple[str, Any]]
 
 
 class VariableSource(Source):
-    """Each vector is a column, and so is each column (or long row) of a matrix."""
+    """A source with a column for each vector, and for each column (or long row) of a matrix."""
 
     def __init__(self, stream: ByteStream, variables: Variables) -> None:
         super().__init__(stream, [])
@@ -76,7 +76,7 @@ class VariableSource(Source):
             self._add(column, values)
 
     def select(self, indexes: Sequence[int]) -> None:
-        """The last column chosen, a desired one, sets the rate."""
+        """Chooses the columns. The last, a desired one, sets the rate."""
         super().select(indexes)
         last = self._data[indexes[-1]]
         if isinstance(last, Waveform):

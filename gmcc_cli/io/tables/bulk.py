@@ -14,7 +14,7 @@ _NUMERALS = b"0123456789.eE+-"
 _BLANKS = bytes.maketrans(b"\t", b" ")
 
 
-def regular(block: bytes, dialect: Dialect, count: int) -> tuple[bytes, bool] | None:
+def regular_cells(block: bytes, dialect: Dialect, count: int) -> tuple[bytes, bool] | None:
     """The cells, comma-separated and with decimal points, if every line has just `count` of them.
 
     Also says whether they hold nothing but numerals.
@@ -81,7 +81,7 @@ def json_numbers(cells: bytes) -> Array | None:
 
 
 def column_numbers(cells: list[str], is_complex: bool) -> Array | None:
-    """Numbers as Python spells them, which takes in `+1`, `.5`, `nan` and `1+2j`."""
+    """Cells parsed as Python numbers, which include `+1`, `.5`, `nan` and `1+2j`."""
     if "" in cells:
         cells = [cell or "nan" for cell in cells]
     text = ",".join(cells)

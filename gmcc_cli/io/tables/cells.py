@@ -50,7 +50,7 @@ def number(cell: str, decimal: str = "", grouped: bool = False) -> float | compl
         return math.nan
     if not (text[0].isdigit() or text[0] in "+-.,("):
         return None
-    if negative := re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", text):  # As accountants write it.
+    if negative := re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", text):  # Accounting notation.
         return number(f"-{negative[1] or negative[2]}", decimal, grouped)
     point = decimal or ("," if text.rfind(",") > text.rfind(".") else ".")
     other = "." if point == "," else ","
@@ -71,7 +71,7 @@ def number(cell: str, decimal: str = "", grouped: bool = False) -> float | compl
         return None
 
 
-def is_moment(cell: str) -> bool:
+def is_timestamp(cell: str) -> bool:
     """Whether the cell is a date, a clock time or both."""
     shape = cell.translate(_ZEROED)
     # The pattern is slow to compile, and most tables never need it.
@@ -86,8 +86,8 @@ def shapes(cells: Sequence[str]) -> set[str]:
     return set("\n".join(cells).translate(_ZEROED).split("\n"))
 
 
-def are_moments(cells: Sequence[str]) -> bool:
-    return all(map(is_moment, shapes(cells)))
+def are_timestamps(cells: Sequence[str]) -> bool:
+    return all(map(is_timestamp, shapes(cells)))
 
 
 def kind_of(cell: str, decimal: str = "", grouped: bool = True) -> Kind:
@@ -95,5 +95,5 @@ def kind_of(cell: str, decimal: str = "", grouped: bool = True) -> Kind:
         return "empty"
     value = number(cell, decimal, grouped)
     if value is None:
-        return "clock" if is_moment(cell) else "text"
+        return "clock" if is_timestamp(cell) else "text"
     return "number" if value == value else "missing"

@@ -89,7 +89,7 @@ class Clock:
         return np.asarray(DAY * (days + self._shift) + self._in_utc(within, zones))
 
     def _continued(self, days: Array) -> tuple[Array, tuple[float, float]]:
-        """Days without the false jumps of short or absent years, and the state to go on from."""
+        """The days less the false jumps of short or absent years, and the next call's state."""
         if not (is_known := ~np.isnan(days)).any():
             return days, self._previous
         known = np.append(self._previous[0], days[is_known])

@@ -87,7 +87,7 @@ class Layout:
         ]
 
     def _fits(self, row: Row) -> bool:
-        """Whether the row has what the data has, in every column that holds data."""
+        """Whether the row's cells are of the data's kinds, in every column that holds data."""
         kinds = [row.kind(column) for column in self._used]
         return (
             len(row.cells) > self._used[-1]

@@ -26,7 +26,7 @@ class Lines:
         self._ahead = b""
 
     def head(self, count: int) -> tuple[list[str], bool]:
-        """The first lines, left unread, and whether they are all there is. Long ones count more."""
+        """The first lines up to a size limit, left unread, and whether they are all there is."""
         pieces, found, size = [self._ahead], self._ahead.count(b"\n"), len(self._ahead)
         while found < count and size <= 2 * MAX_LINE_BYTES and (block := next(self._blocks, b"")):
             pieces.append(block)
@@ -53,7 +53,7 @@ def verbatim(block: bytes) -> list[str]:
 
 
 def restored(text: bytes) -> bytes:
-    """The text with the line breaks in quoted cells, and the bars in letters, put back."""
+    """The text with its quoted line breaks and its Shift-JIS second bytes put back."""
     text = text.replace(_FILLER + b"\n", b"").replace(_BAR_IN_A_LETTER, b"|")
     return b"\r\n".join(part.replace(b"\r", b"\n") for part in text.split(_CRLF_IN_A_CELL))
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gmcc_cli.io.tables import bulk
-from gmcc_cli.io.tables.cells import are_moments
+from gmcc_cli.io.tables.cells import are_timestamps
 from gmcc_cli.io.tables.dialect import SPACES
 from gmcc_cli.io.tables.layout import Layout
 from gmcc_cli.io.tables.lines import text_of
@@ -30,7 +30,7 @@ class _Row(NamedTuple):
     numbers: Sequence[float | complex]
     times: list[str]
     line: int
-    """0 for an empty row."""
+    """The line number, or 0 for an empty row."""
     may_be_summary: bool = False
 
 
@@ -129,7 +129,7 @@ class RowParser:
             trimmed = block.replace(self._dialect.separator.encode() + b"\n", b"\n")
             if len(block) - len(trimmed) == block.count(b"\n"):
                 block, count = trimmed, count - 1
-        if not (found := bulk.regular(block, self._dialect, count)):
+        if not (found := bulk.regular_cells(block, self._dialect, count)):
             return None
         text, is_plain = found
         values = bulk.json_numbers(text) if is_plain else None
@@ -155,7 +155,7 @@ class RowParser:
             times = [list(map(str.strip, column)) for column in times]
         if self._needs_time and "" in times[-1]:
             return None
-        if not all(are_moments(times[self._timed.index(column)]) for column in self._clocks):
+        if not all(are_timestamps(times[self._timed.index(column)]) for column in self._clocks):
             return None
         first, self._line = self._line + 1, self._line + len(values)
         return values, times, np.arange(first, self._line + 1)

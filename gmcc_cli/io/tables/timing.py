@@ -27,7 +27,7 @@ _INDEX_WORDS = frozenset(
     ]
 )
 _DAY_NUMBERS_IN_1970 = (25569, 719529)
-"""As spreadsheets and MATLAB count days."""
+"""The day number of 1 January 1970, in spreadsheets and in MATLAB."""
 _LETTERS = ("t", "n", "i", "k", "#")
 _SECONDS = {
     name: seconds
@@ -152,7 +152,7 @@ def _unit(values: Array, words: Sequence[str]) -> tuple[float, float | None]:
 
 
 def _is_round_in_days(step: float) -> bool:
-    """Whether so many days are a whole number of seconds, or part of one, that divides an hour."""
+    """Whether a step in days is a whole number or unit fraction of seconds that divides an hour."""
     if not 0 < (seconds := step * DAY) < 1.5 * HOUR:
         return False
     return all(abs(n / round(n) - 1) < 0.005 for n in (HOUR / seconds, max(seconds, 1 / seconds)))
