@@ -1,5 +1,6 @@
 """The main loop: the filter and the noise are fitted in turn, each given the other."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -103,13 +104,19 @@ class Fit:
 
 
 def refine(
-    filter: Filter, weighting: Weighting, rounds: int = _ROUNDS, kernel: Kernel = SEARCH_KERNEL
+    filter: Filter,
+    weighting: Weighting,
+    rounds: int = _ROUNDS,
+    kernel: Kernel = SEARCH_KERNEL,
+    to_beat: float = math.inf,
 ) -> Fit:
     """Iteratively reweighted least squares, for at most this many rounds from these weights.
 
     1. Fit the filter to the whitened, weighted signals.
     2. Fit the noise model to its residual.
     3. Take new weights from that noise and the kernel, and stop once the criterion stays put.
+
+    It also stops if two rounds leave the criterion above `to_beat`.
     """
     fits = list[Fit]()
     for _ in range(rounds):
@@ -117,10 +124,8 @@ def refine(
         filter = filter.updated(weighting)
         fit = Fit(filter, noise_left(filter, fits[-1].noise if fits else weighting.noise), kernel)
         fits = [*fits[-1:], fit]
-        if (
-            len(fits) > 1
-            and fits[-2].criterion - fit.criterion < 1 + _CONVERGED * filter.complexity
-        ):
+        gain, enough = fits[0].criterion - fit.criterion, 1 + _CONVERGED * filter.complexity
+        if len(fits) > 1 and (gain < enough or fit.criterion > to_beat):
             break
         weighting = fit.weighting
     # A filter's complexity is for the round before's noise, and so flatters early rounds.

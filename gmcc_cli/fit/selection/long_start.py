@@ -11,7 +11,7 @@ import numpy as np
 
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.fir.filter import LongFir
-from gmcc_cli.fit.irls import Fit, noise_left
+from gmcc_cli.fit.irls import Fit, noise_left, refine
 from gmcc_cli.fit.selection.starts import lead_in, white_weighting
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import Window
@@ -33,6 +33,8 @@ _LEAST_FALL = 1.6
 _FLOOR_STEP = 10.0
 _WANDERING = 0.99
 """Noise whose neighbouring samples correlate more than this is whitened from the start."""
+_FAR_WORSE = 0.25
+"""The deviance on each row, 1 dB, by which a fit may trail the null model and still go on."""
 _SOFT_LIMIT = 3.0
 """In deviations. A larger error has the weight 1 / e^2, so that samples which agree can return."""
 
@@ -60,7 +62,14 @@ def fit_fir(record: Record) -> Fit:
         if level > last_level / _LEAST_FALL and floor < typical:
             break
         weighting = _soft_weighting(filter, noise, floor).including(response_rows)
-    return Fit(filter, noise_left(filter)).refined()
+    if (fit := Fit(filter, noise_left(filter))).is_saturated:
+        return fit
+    to_beat = record.criterion(record.null_noise) + _FAR_WORSE * record.measured
+    if (fit := refine(filter, fit.weighting, to_beat=to_beat)).criterion <= to_beat:
+        return fit
+    # From here the taps would only shrink, slowly. From zero they grow to the same size at once.
+    start = LongFir.at(record, fit.filter.window)
+    return refine(start, Weighting.of(record.null_noise, start.output, lag=record.lag))
 
 
 def _impulse_response_rows(record: Record) -> Array | bool:
