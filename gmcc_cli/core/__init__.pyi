@@ -32,6 +32,7 @@ from .native.backend import (
 from .native.columns import (
     divided as divided,
     filtered as filtered,
+    ridge_solutions as ridge_solutions,
     triangular_factor as triangular_factor,
 )
 from .native.kalman import (

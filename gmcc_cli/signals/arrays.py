@@ -69,7 +69,9 @@ def spectrum(values: Array, size: int, axis: int = 0) -> Array:
         padded[tuple(map(slice, values.shape))] = values
         values = padded
     if values.real.dtype == np.float32:  # which NumPy would widen, unless it is asked to scale
-        return transform(values, size, axis, "forward") * size
+        bins = transform(values, size, axis, "forward")
+        bins *= size
+        return bins
     return transform(values, size, axis)
 
 

@@ -5,7 +5,13 @@ import pytest
 from scipy.signal import lfilter
 
 from gmcc_cli.core.native import columns, compiled, kalman
-from gmcc_cli.core.native.columns import divided, divided_twin, filtered, triangular_factor
+from gmcc_cli.core.native.columns import (
+    divided,
+    divided_twin,
+    filtered,
+    ridge_solutions,
+    triangular_factor,
+)
 from gmcc_cli.core.native.kalman import JUMP, OBSERVE, SKIP, KalmanFilter, Measurements
 
 
@@ -41,6 +47,15 @@ def test_the_triangular_factor_resolves_what_a_gram_matrix_would_lose(rng, path)
     triangle = triangular_factor(basis @ [[1, 1, 1, 0], [0, 1e-9, 0, 0]])
     assert abs(triangle[1, 1]) == pytest.approx(1e-9, rel=1e-3)
     assert np.isfinite(np.linalg.inv(triangle)).all()
+
+
+@pytest.mark.parametrize("unit", [1, 1j])
+def test_many_small_systems_are_solved(rng, path, unit):
+    for shape in (1, 1), (3, 7), (19, 2, 5):
+        rows = rng.normal(size=(2, *shape[:-1], 20, shape[-1] + 1)).T @ [1, unit]
+        systems = rows.T[..., :-1].conj().mT @ rows.T
+        expected = np.linalg.solve(systems[..., :-1] + 0.3 * np.eye(shape[-1]), systems[..., -1:])
+        assert np.allclose(ridge_solutions(systems, 0.3), expected[..., 0], 1e-10, 1e-12)
 
 
 @pytest.mark.parametrize("divide", [divided, divided_twin])

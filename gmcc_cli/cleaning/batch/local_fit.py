@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gmcc_cli.core import divided
-from gmcc_cli.signals import Array, moving_sum, padded_slice, power
+from gmcc_cli.core import divided, ridge_solutions
+from gmcc_cli.signals import Array, moving_sum, power
 
 _MEMORIES = 1, 4, 16, 64
 """Time constants of the exponential window, in blocks."""
@@ -40,8 +40,8 @@ class LocalFit:
     def __init__(
         self, regressors: Array, target: Array, known: Array, block: int, reach: int
     ) -> None:
-        self._regressors, self._target, self._known = regressors, target, known[:, None]
-        self._block, self._reach = block, reach
+        self._target, self._known, self._block, self._reach = target, known[:, None], block, reach
+        self._columns = self._blocks(regressors, target[..., None])
         self._counts = np.maximum(moving_sum(self._known, reach, reach), 1)
         self._power = self._local_power(target)
         quiet = np.sort(self._power[known][::reach], 0)
@@ -76,14 +76,16 @@ class LocalFit:
 
     def coefficients(self, prior: Prior) -> Array:
         """Fitted twice, because the first weights count the path's own change as noise."""
-        first = _ridge_solution(_summed_around(self._moments, prior.memory), prior.variance)
-        residual = self._target - self.predicted(first, self._regressors)
+        first = ridge_solutions(_summed_around(self._moments, prior.memory), 1 / prior.variance)
+        residual = self._target - self.predicted(first)
         moments = self._weighted_moments(self._local_power(residual))
-        return _ridge_solution(_summed_around(moments, prior.memory), prior.variance)
+        return ridge_solutions(_summed_around(moments, prior.memory), 1 / prior.variance)
 
-    def predicted(self, coefficients: Array, regressors: Array) -> Array:
-        products = np.einsum("ntbk,nbk->ntb", self._blocks(regressors), coefficients)
-        return np.asarray(products.reshape(-1, products.shape[2])[: len(regressors)])
+    def predicted(self, coefficients: Array, regressors: Array | None = None) -> Array:
+        """The output for other regressors of the same shape, or by default for its own."""
+        blocks = self._columns[..., :-1] if regressors is None else self._blocks(regressors)
+        products = np.einsum("ntbk,nbk->ntb", blocks, coefficients)
+        return np.asarray(products.reshape(-1, products.shape[2])[: len(self._target)])
 
     def _local_power(self, residual: Array, step: int = 1) -> Array:
         squares = (power(residual) * self._known).astype(float, copy=False)
@@ -92,45 +94,33 @@ class LocalFit:
         )
 
     def _saving(self, sums: Array, variance: float) -> float:
-        step, coefficients = max(self._reach // 2, 1), _ridge_solution(sums, variance)
-        after = self._local_power(
-            self._target - self.predicted(coefficients, self._regressors), step
-        )
+        step, coefficients = max(self._reach // 2, 1), ridge_solutions(sums, 1 / variance)
+        after = self._local_power(self._target - self.predicted(coefficients), step)
         ratios = (self._power[::step] + self._floor) / (after + self._floor)
         return float(np.log(ratios[self._known[::step, 0]]).mean())
 
     def _weighted_moments(self, local_power: Array) -> Array:
         """Each block's weighted normal equations, with the right-hand side as the last column."""
         roots = (self._known / np.sqrt(local_power + self._floor))[..., None]
-        joined = np.concatenate([self._regressors, self._target[..., None]], 2)
-        rows = self._blocks(joined * roots.astype(joined.real.dtype))
+        rows = self._columns * self._blocks(roots.astype(self._columns.real.dtype))
         if self._block <= 2:  # matmul is slow on so many tiny matrices
             return np.asarray((rows[..., :-1, None].conj() * rows[..., None, :]).sum(1))
         rows = rows.swapaxes(1, 2)
         return np.asarray(rows[..., :-1].conj().swapaxes(2, 3) @ rows)
 
-    def _blocks(self, values: Array) -> Array:
-        """(blocks, times in a block, bands, coefficients)."""
-        count = -(-len(values) // self._block)
-        whole = padded_slice(values, 0, count * self._block)
-        return whole.reshape(count, self._block, *values.shape[1:])
+    def _blocks(self, *parts: Array) -> Array:
+        """These side by side, as (blocks, times in a block, bands, coefficients)."""
+        (times, bands, _), size = parts[0].shape, sum(part.shape[2] for part in parts)
+        whole = np.empty((times + -times % self._block, bands, size), np.result_type(*parts))
+        np.concatenate(parts, 2, whole[:times])
+        whole[times:] = 0
+        return whole.reshape(-1, self._block, bands, size)
 
 
 def _summed_around(moments: Array, memory: int) -> Array:
     """For each block, the other blocks' moments under a two-sided exponential window."""
     sums, decay = np.zeros_like(moments), np.array([1, -np.exp(-1 / memory)])
     for step in (1, -1):
-        faded = divided(np.ascontiguousarray(moments[::step]).view(moments.real.dtype), decay)
+        faded = divided(moments.view(moments.real.dtype)[::step], decay)
         sums[::step][_NEAREST:] += faded.view(np.result_type(moments, float))[:-_NEAREST]
     return sums
-
-
-def _ridge_solution(sums: Array, variance: float) -> Array:
-    grams, right = sums[..., :-1], sums[..., -1:]
-    if grams.shape[-1] == 1:
-        return np.asarray(right / (grams + 1 / variance))[..., 0]
-    # Rounding must not outweigh the prior in a direction that the data do not determine.
-    rounding = 8 * np.finfo(sums.dtype).eps * np.trace(grams, axis1=2, axis2=3).real
-    identity = np.eye(grams.shape[-1], dtype=rounding.dtype)
-    ridge = (1 / variance + rounding)[..., None, None] * identity
-    return np.asarray(np.linalg.solve(grams + ridge, right))[..., 0]

@@ -81,7 +81,8 @@ class Trackers:
     def gain_and_delay(self) -> Regression | None:
         """To first order, a delay adds a multiple of the output's derivative."""
         block = int(np.clip(len(self._echoes) // 2048, 16, 64))
-        return self._in_time(np.hstack([self._echoes, np.gradient(self._echoes, axis=0)]), block)
+        signals = np.hstack([self._echoes, np.gradient(self._echoes, axis=0)])
+        return self._in_time(signals, np.ones((signals.shape[1], 1)), block)
 
     def in_bands(self) -> Regression | None:
         """The best of a gain in each of a few bands, a gain in each of many, and taps in each."""
@@ -101,11 +102,9 @@ class Trackers:
         if self.is_long:
             return self._band_taps()
         energies = np.pad(power(self.response.weights), ((0, 0), (1, 1)))
-        taps = energies.shape[1]
-        x = self.inputs(self.response.delay - 1, taps - 1)
-        lagged = sliding_window_view(x - x.mean(0), taps, axis=0)[..., ::-1]
+        x = self.inputs(self.response.delay - 1, energies.shape[1] - 1)
         sizes = np.sqrt(energies + energies.mean(1, keepdims=True))
-        return self._in_time((lagged * sizes).reshape(len(lagged), -1), max(16, 2 * sizes.size))
+        return self._in_time(x - x.mean(0), sizes, max(16, 2 * sizes.size))
 
     def _band_taps(self) -> Regression | None:
         """The inputs at a few lags a hop apart, each scaled by the response's size there."""
@@ -148,16 +147,24 @@ class Trackers:
         """The bands' unit, which keeps them within the range of single precision."""
         return float(np.abs(self._echoes).max()) or 1.0
 
-    def _in_time(self, regressors: Array, block: int) -> Regression | None:
-        """Fitted to whitened signals, so that a trend in the wanted signal cannot bias it."""
+    def _in_time(self, signals: Array, sizes: Array, block: int) -> Regression | None:
+        """A regression on the `signals` at successive lags, each scaled by its entry in `sizes`.
+
+        It is fitted to whitened signals, so that a trend in the wanted signal cannot bias it.
+        """
         noise = self.noise
         if np.count_nonzero(noise.known) < _LEAST_BLOCKS * block:
             return None
-        white, errors = noise.whiten(regressors)[:, None], noise.innovations[:, None]
+
+        def regressors(signals: Array) -> Array:
+            lagged = sliding_window_view(signals, sizes.shape[1], axis=0)[..., ::-1]
+            return np.multiply(lagged, sizes, order="C").reshape(len(lagged), 1, -1)
+
+        white, errors = regressors(noise.whiten(signals)), noise.innovations[:, None]
         fit = LocalFit(white, errors, noise.known, block, reach=max(block // 2, 16))
 
         def correction() -> Array:
-            return fit.predicted(fit.coefficients(fit.best[0]), regressors[:, None])[:, 0]
+            return fit.predicted(fit.coefficients(fit.best[0]), regressors(signals))[:, 0]
 
         return Regression(fit, 1, LEAST_SAVING_PER_ROW / 2, correction)
 
@@ -167,18 +174,18 @@ class Trackers:
             return None
         target = stft(self.noise.smooth / self._unit, size)
 
-        def fit_of(bands: slice) -> tuple[LocalFit, Array]:
+        def fit_of(bands: slice) -> LocalFit:
             chosen = np.stack([regressor[:, bands] for regressor in regressors], 2)
-            return LocalFit(chosen, target[:, bands], known, _FRAMES_A_BLOCK, reach=2), chosen
+            return LocalFit(chosen, target[:, bands], known, _FRAMES_A_BLOCK, reach=2)
 
         step = max(target.shape[1] // _TRIAL_BANDS, 8)
-        trial, _ = fit_of(slice(step // 2, None, step))
+        trial = fit_of(slice(step // 2, None, step))
 
         def correction() -> Array:
             spectra = np.zeros_like(target)
             for bands in spans(target.shape[1], _BANDS_AT_ONCE):
-                fit, chosen = fit_of(bands)
-                spectra[:, bands] = fit.predicted(fit.coefficients(trial.best[0]), chosen)
+                fit = fit_of(bands)
+                spectra[:, bands] = fit.predicted(fit.coefficients(trial.best[0]))
             # A trend in the wanted signal lies in these bins, and is correlated across frames.
             spectra[:, np.abs(frequencies(target.shape[1], size)) * size < 2] = 0
             return inverse_stft(spectra, size, len(self._echoes)) * np.float64(self._unit)

@@ -56,6 +56,51 @@ TARGET static void NAME(triangularise)(double *r, const double *const *columns, 
 }
 #undef DEPTH
 
+/* Gaussian elimination of Hermitian systems (size, size + 1), one in each lane. A value is `parts`
+ * doubles. Only the upper triangle is used, and no pivoting is needed. */
+TARGET INLINE void NAME(eliminate)(double *x, const double *systems, Py_ssize_t count, Py_ssize_t size,
+                                   double ridge, double rounding, Vector *re, const int parts)
+{
+    const Py_ssize_t width = size + 1;
+    Vector *im = re + size * width;
+    for (Py_ssize_t first = 0; first < count; first += LANES) {
+        Py_ssize_t own[LANES]; /* spare lanes repeat the last system */
+        EACH(l, LANES) own[l] = first + l < count ? first + l : count - 1;
+        EACH(i, size) for (Py_ssize_t k = i * width + i; k < (i + 1) * width; k++) EACH(p, parts) EACH(l, LANES)
+            LANE((p ? im : re)[k], l) = systems[(own[l] * size * width + k) * parts + p];
+        Vector trace = {0};
+        EACH(i, size) trace += re[i * width + i];
+        EACH(i, size) re[i * width + i] += ridge + rounding * trace;
+        EACH(i, size) {
+            Vector *a = re + i * width, *b = im + i * width, inverse = a[i] = 1 / a[i];
+            for (Py_ssize_t j = i + 1; j < size; j++) {
+                const Vector c = a[j] * inverse, s = b[j] * -inverse;
+                for (Py_ssize_t k = j; k < width; k++) {
+                    re[j * width + k] -= c * a[k];
+                    if (parts == 2) re[j * width + k] += s * b[k], im[j * width + k] -= c * b[k] + s * a[k];
+                }
+            }
+        }
+        for (Py_ssize_t i = size - 1; i >= 0; i--) {
+            Vector *a = re + i * width, *b = im + i * width;
+            for (Py_ssize_t k = i + 1; k < size; k++) {
+                const Vector c = re[k * width + size], s = im[k * width + size];
+                a[size] -= c * a[k];
+                if (parts == 2) a[size] += s * b[k], b[size] -= c * b[k] + s * a[k];
+            }
+            a[size] *= a[i], b[size] *= a[i];
+            EACH(p, parts) EACH(l, LANES) x[(own[l] * size + i) * parts + p] = LANE((p ? b : a)[size], l);
+        }
+    }
+}
+
+TARGET static void NAME(solve_each)(double *x, const double *systems, Py_ssize_t count, Py_ssize_t size,
+                                    double ridge, double rounding, double *scratch, int is_complex)
+{
+    if (is_complex) NAME(eliminate)(x, systems, count, size, ridge, rounding, (Vector *)scratch, 2);
+    else NAME(eliminate)(x, systems, count, size, ridge, rounding, (Vector *)scratch, 1);
+}
+
 /* A drift model in each lane: its parameters, the states' covariance, and the latest gains. */
 typedef struct {
     Vector parameters[PARAMETERS], ll, ls, lc, ss, sc, cc, to_level, to_slope, to_colour;
@@ -153,5 +198,6 @@ TARGET static void NAME(kalman_scores)(double *scores, const double *x, const Me
 #undef Kalman
 
 static const ColumnLoops NAME(COLUMN_LOOPS) = {
-    NAME(fir), NAME(triangularise), NAME(kalman_gains), NAME(kalman_whiten), NAME(kalman_scores),
+    NAME(fir), NAME(triangularise), NAME(solve_each),
+    NAME(kalman_gains), NAME(kalman_whiten), NAME(kalman_scores),
 };

@@ -72,3 +72,20 @@ def triangular_factor(*blocks: Array) -> Array:
     np.concatenate(blocks, axis=1, out=matrix.T[:rows])
     np.fill_diagonal(matrix[:, rows:], _RIDGE * np.sqrt(np.vecdot(matrix, matrix)) + 1e-100)
     return np.asarray(np.linalg.qr(matrix.T, "r"))
+
+
+def ridge_solutions(systems: Array, ridge: float) -> Array:
+    """Solves many small normal equations, shaped (..., size, size + 1) with the right side last.
+
+    The ridge is raised so that rounding cannot outweigh it in a direction that the data lack.
+    """
+    size, rounding = systems.shape[-2], 8 * float(np.finfo(systems.dtype).eps)
+    if not IS_COMPILED:
+        grams = systems[..., :-1]
+        ridges = ridge + rounding * np.einsum("...ii", grams).real
+        loaded = grams + ridges[..., None, None] * np.eye(size)
+        return np.asarray(np.linalg.solve(loaded, systems[..., -1:]))[..., 0]
+    doubles = np.ascontiguousarray(systems, np.result_type(systems, float))
+    result, is_complex = np.empty(systems.shape[:-1], doubles.dtype), systems.dtype.kind == "c"
+    _loops.solve_each(compiled.path, result, doubles, size, ridge, rounding, is_complex)
+    return result.astype(systems.dtype, copy=False)

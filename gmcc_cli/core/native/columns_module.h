@@ -1,6 +1,7 @@
 /* The Python face of columns.h, and division by a polynomial, which needs no vector paths. */
 
 #define DOUBLES(view) ((view).len / (Py_ssize_t)sizeof(double))
+#define ALIGNED(memory) ((memory) + (-(uintptr_t)(memory) & 63) / sizeof(double)) /* on a cache line */
 
 /* Divides each column by the polynomial 1 + a[1] z^-1 + ..., in place and from rest.
  * Here each row is contiguous. Tiny values become 0, since subnormal numbers are slow. */
@@ -109,11 +110,30 @@ static PyObject *triangularise(PyObject *Py_UNUSED(module), PyObject *arguments)
             columns[found++] = (double *)views[count].buf + c * rows;
     }
     if ((fit = fit && found == size))
-        loops->triangularise(r.buf, columns, rows, size, ridge, memory + (-(uintptr_t)memory & 63) / 8);
+        loops->triangularise(r.buf, columns, rows, size, ridge, ALIGNED(memory));
     PyBuffer_Release(&r);
     PyObject *result = finished(fit, views, count);
     PyMem_Free(views), PyMem_Free(columns), PyMem_Free(memory);
     return result;
+}
+
+static PyObject *solve_each(PyObject *Py_UNUSED(module), PyObject *arguments)
+{
+    Py_buffer v[2], *x = v, *systems = v + 1;
+    Py_ssize_t size;
+    double ridge, rounding, *memory = NULL;
+    int path, is_complex;
+    if (!PyArg_ParseTuple(arguments, "iw*y*nddp", &path, x, systems, &size, &ridge, &rounding, &is_complex))
+        return NULL;
+    const ColumnLoops *loops = column_loops(path);
+    int fit = loops && size > 0 && size <= DOUBLES(*x) && systems->len / (size + 1) == x->len;
+    if (fit && !(memory = PyMem_Calloc((2 * size * (size + 1) + 1) * MOST_LANES, sizeof *memory)))
+        fit = !!PyErr_NoMemory();
+    if (fit)
+        loops->solve_each(x->buf, systems->buf, DOUBLES(*x) / size / (1 + is_complex), size, ridge,
+                          rounding, ALIGNED(memory), is_complex);
+    PyMem_Free(memory);
+    return finished(fit, v, 2);
 }
 
 /* Given a signal, it scores each model. Given none, it stores the gains of one. */
@@ -149,5 +169,6 @@ static PyObject *kalman_whiten(PyObject *Py_UNUSED(module), PyObject *arguments)
     {"divide", divide, METH_VARARGS, "Filter each column by 1 / A, in place; see columns.py."}, \
     {"fir", fir, METH_VARARGS, "Filter each column by B; see columns.py."}, \
     {"triangularise", triangularise, METH_VARARGS, "R of a QR factorisation; see columns.py."}, \
+    {"solve_each", solve_each, METH_VARARGS, "Solve many small systems; see columns.py."}, \
     {"kalman", kalman, METH_VARARGS, "A drift model's gains, or many models' scores; see kalman.py."}, \
     {"kalman_whiten", kalman_whiten, METH_VARARGS, "Apply those gains, in place; see kalman.py."}

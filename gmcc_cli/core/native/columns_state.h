@@ -14,6 +14,7 @@ typedef struct {
 typedef struct {
     void (*fir)(double *, const double *, Py_ssize_t, const double *, Py_ssize_t);
     void (*triangularise)(double *, const double *const *, Py_ssize_t, Py_ssize_t, double, double *);
+    void (*solve_each)(double *, const double *, Py_ssize_t, Py_ssize_t, double, double, double *, int);
     void (*kalman_gains)(double *, const Measured *, const double *);
     void (*kalman_whiten)(double *, Py_ssize_t, Py_ssize_t, const double *, double);
     void (*kalman_scores)(double *, const double *, const Measured *, const double *, Py_ssize_t);

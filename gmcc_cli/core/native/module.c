@@ -112,7 +112,7 @@ static PyObject *run_loop(PyObject *Py_UNUSED(module), PyObject *arguments)
     else if (!(memory = PyMem_Calloc(3 * run.size + (4 + (BATCH + 1) * stride) * MOST_LANES, sizeof(double))))
         PyErr_NoMemory();
     else {
-        run.scratch = memory + (-(uintptr_t)memory & 63) / sizeof(double); /* on a cache line */
+        run.scratch = ALIGNED(memory);
         Py_BEGIN_ALLOW_THREADS
         if (loop != CONVOLVE && v[TRACE].len >= (Py_ssize_t)sizeof(double))
             trace(PATHS[path].loops[loop], &run, v[TRACED_TRUTH].buf,
@@ -133,7 +133,7 @@ static int track_with_scratch(Subband *s, int path)
     Py_ssize_t size = s->size, frames = s->pieces + (s->most_blocks + 8) * s->inputs;
     double *memory = PyMem_Malloc((2 * frames + MOST_LANES + 10) * (size + 2) * sizeof(double));
     if (!memory) return 0;
-    s->plan = (Plan){size, NULL, s->turns, memory + (-(uintptr_t)memory & 63) / sizeof(double)};
+    s->plan = (Plan){size, NULL, s->turns, ALIGNED(memory)};
     s->time = s->plan.lanes + MOST_LANES * size, s->row = s->time + frames * size;
     s->steps = (Complex *)(s->row + 4 * size), s->error = s->steps + frames * s->bins;
     s->innovation = s->error + s->bins, s->output = s->innovation + s->bins;
