@@ -177,7 +177,7 @@ class _Linearised:
         Its gain's prior is a share of that input's own; for one that seems idle, of the signal.
         """
         regression, structure, errors = self._regression, self._solution.structure, self._errors
-        left = regression.misfit(power(triangular_factor(self._jacobian, errors[:, None])[-1, -1]))
+        left = regression.misfit_of(triangular_factor(self._jacobian, errors[:, None]))
         for input, (lags, _) in structure.branches.items():
             size = abs(self._values[input])
             prior = 1.0 if size < np.abs(self._values).max() / 10 else _UNSEEN_SHARE * size + 1e-9
@@ -189,7 +189,7 @@ class _Linearised:
                 triangle = triangular_factor(
                     self._jacobian, regression.whitened(lagged), errors[:, None]
                 )
-                excess = regression.misfit(power(triangle[-1, -1])) - left + _UNSEEN_RESPONSE
+                excess = regression.misfit_of(triangle) - left + _UNSEEN_RESPONSE
                 slopes = np.pad(self._slopes, ((0, 0), (0, 2)))
                 slopes[input, -2:] = 1 / poles.sum()
                 row = np.zeros(len(triangle))

@@ -78,7 +78,7 @@ class RationalFilter:
         ):
             blocks = (regression.free_responses(structure, input) for input in structure.branches)
             free.append(regression.whitened(*blocks))
-        return float(regression.misfit(power(regression.triangle(*free)[-1, -1])) - solution.cost)
+        return regression.misfit_of(regression.triangle(*free)) - solution.cost
 
     @property
     def transfer_functions(self) -> list[TransferFunction]:

@@ -73,7 +73,7 @@ def _predicted_gain(solution: Solution, with_delays: bool) -> float:
     """The fall in -2 log likelihood that a Gauss-Newton step predicts."""
     first = -1 if with_delays else len(solution.coefficients) + solution.structure.order
     left = solution.linearised[first:, -1]
-    return solution.misfit - solution.regression.misfit(np.vdot(left, left).real)
+    return solution.misfit - solution.regression.misfit(float(np.vdot(left, left).real))
 
 
 def _step(solution: Solution, damping: float, moves_lags: bool) -> tuple[Array, list[int]]:

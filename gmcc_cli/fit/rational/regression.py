@@ -112,6 +112,10 @@ class Regression:
         expected = np.maximum(squares, self._least_squares)
         return np.asarray(self.count * (np.log(expected) + squares / expected))
 
+    def misfit_of(self, triangle: Array) -> float:
+        """The misfit that a triangular factor's columns leave in its last."""
+        return self.misfit(abs(triangle[-1, -1]) ** 2)
+
     def variance(self, squares: float) -> float:
         return max(squares, self._least_squares) / self.count
 

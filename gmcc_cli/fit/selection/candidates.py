@@ -6,6 +6,7 @@ been found yet. So the starts differ in the noise that they first suppose.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,7 @@ class Search:
     null: Fit
     """With no filter."""
     long: Fit | None
-    """The long FIR, if it was fitted to the same rows."""
+    """The long FIR, on the same rows."""
     fits: list[Fit] = field(default_factory=list)
 
     @property
@@ -70,6 +71,8 @@ class Search:
         """Whether a few taps leave white noise, in which no further tap or pole shows."""
         if not self.fits or self.record.poles is not None or self.record.is_slow:
             return False
+        if self.has_plain_taps:
+            return True
         fit = self.fits[-1]
         if not (self.long and fit.noise.is_white and fit.criterion < self.long.criterion):
             return False
@@ -78,6 +81,14 @@ class Search:
         ):
             return False
         return not leaves_a_tap(fit)
+
+    @cached_property
+    def has_plain_taps(self) -> bool:
+        """Whether the long FIR clearly explains a fast signal, by taps that no few poles match."""
+        long, record = self.long, self.record
+        if not long or record.is_slow or long.filter.window.taps > most_taps(record):
+            return False
+        return long.criterion < self.null.criterion - _CLOSE and not has_few_modes(long.filter)
 
     @property
     def is_small(self) -> bool:
@@ -91,6 +102,9 @@ class Search:
 def few_taps(search: Search) -> Iterator[Candidate]:
     """The long FIR's own taps, if they are few and end too abruptly to be a pole's decay."""
     record, long = search.record, search.long
+    if long and search.has_plain_taps:
+        yield Candidate(ShortFir.at(record, long.filter.window), long.weighting, 10)
+        return
     if not long or record.is_slow or long.filter.window.taps > _FEW_TAPS or not long.noise.is_white:
         return
     filter = long.filter

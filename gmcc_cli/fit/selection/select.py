@@ -40,7 +40,9 @@ def select(record: Record) -> Fit:
 
     measured = max(record.measured / record.length, 1 / 16)
     excerpt = record.excerpt(round((_SLOW_ROWS if record.is_slow else _FAST_ROWS) / measured))
-    search = Search(_null_model(excerpt), long if excerpt is record else None)
+    search = Search(
+        _null_model(excerpt), long if excerpt is record or not long else long.on(excerpt)
+    )
     for stage in STAGES:
         for candidate in stage(search):
             search.fits.append(refine(*candidate))
@@ -54,7 +56,14 @@ def select(record: Record) -> Fit:
         # Its Occam factor is approximate, and too small for a smooth input.
         long = replace(long, filter=replace(long.filter, complexity=1.5 * long.filter.complexity))
         best = best_of([long, best])
-    best = replace(best, rivals=(search.null, *search.fits, *filter(None, [search.long])))
+    best = replace(
+        best,
+        rivals=(
+            search.null,
+            *search.fits,
+            *filter(None, [search.long if excerpt is record else None]),
+        ),
+    )
     # Whitening favours the null model where the input is noisy and the desired signal has steps.
     close = [fit for fit in fits if _follows_closely(fit, search.null.noise)]
     if close and not is_explained(best):
