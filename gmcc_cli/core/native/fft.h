@@ -1,6 +1,7 @@
 /* Real FFTs of many rows, one row in each lane, so that no row's rounding depends on another.
  * loops.h includes this once for each vector width. A row of n samples is transformed as n / 2
- * complex values. `turns[k * step]` is exp(-2 pi j k / n). */
+ * complex values. `turns[k * step]` is exp(-2 pi j k / n). Rows that would leave half of the lanes
+ * idle go to the next narrower width. */
 
 typedef struct { Vector re, im; } NAME(Pair);
 #define Pair NAME(Pair)
@@ -34,22 +35,29 @@ TARGET INLINE Pair NAME(unpacked)(Pair a, Pair b, Complex w)
     return (Pair){0.5 * (a.re + b.re + re * w.re - im * w.im), 0.5 * (a.im - b.im + re * w.im + im * w.re)};
 }
 
-/* As numpy.fft.rfft, from (rows, n) to (rows, n / 2 + 1). */
+/* As numpy.fft.rfft, to (rows, n / 2 + 1). `from` holds only the `part` of each row that is not zero. */
 TARGET static void NAME(rfft)(const Plan *plan, Complex *to, const double *from, Py_ssize_t rows,
-                              Py_ssize_t n)
+                              Py_ssize_t n, Part part)
 {
     const Py_ssize_t half = n / 2, step = plan->size / n;
     Pair *z = (Pair *)plan->lanes;
-    for (Py_ssize_t row = 0; row < rows; row += LANES, from += LANES * n, to += LANES * (half + 1)) {
+    for (Py_ssize_t row = 0; row < rows; row += LANES, from += LANES * part.count, to += LANES * (half + 1)) {
+#ifdef HALF
+        if (rows - row <= LANES / 2) {
+            HALF(rfft)(plan, to, from, rows - row, n, part);
+            return;
+        }
+#endif
         Py_ssize_t own[LANES]; /* spare lanes repeat the last row */
         for (int l = 0; l < LANES; l++) own[l] = row + l < rows ? l : rows - 1 - row;
-        for (Py_ssize_t k = 0; k < half; k++) {
+        if (part.count < n) memset(z, 0, half * sizeof *z);
+        for (Py_ssize_t t = 0; t < part.count; t += 2) {
             Pair value;
             for (int l = 0; l < LANES; l++) {
-                LANE(value.re, l) = from[own[l] * n + 2 * k];
-                LANE(value.im, l) = from[own[l] * n + 2 * k + 1];
+                LANE(value.re, l) = from[own[l] * part.count + t];
+                LANE(value.im, l) = from[own[l] * part.count + t + 1];
             }
-            z[plan->reversed[k * step]] = value;
+            z[plan->reversed[((part.first + t) & (n - 1)) / 2 * step]] = value;
         }
         NAME(butterflies)(z, half, plan->turns, step);
         for (Py_ssize_t k = 0; k <= half; k++) {
@@ -60,13 +68,19 @@ TARGET static void NAME(rfft)(const Plan *plan, Complex *to, const double *from,
     }
 }
 
-/* As numpy.fft.irfft, as the conjugate of the forward transform of the conjugate. */
+/* That `part` of each row of numpy.fft.irfft, as the conjugate of the forward transform of the conjugate. */
 TARGET static void NAME(irfft)(const Plan *plan, double *to, const Complex *from, Py_ssize_t rows,
-                               Py_ssize_t n)
+                               Py_ssize_t n, Part part)
 {
     const Py_ssize_t half = n / 2, step = plan->size / n;
     Pair *z = (Pair *)plan->lanes;
-    for (Py_ssize_t row = 0; row < rows; row += LANES, to += LANES * n, from += LANES * (half + 1)) {
+    for (Py_ssize_t row = 0; row < rows; row += LANES, to += LANES * part.count, from += LANES * (half + 1)) {
+#ifdef HALF
+        if (rows - row <= LANES / 2) {
+            HALF(irfft)(plan, to, from, rows - row, n, part);
+            return;
+        }
+#endif
         Py_ssize_t own[LANES];
         for (int l = 0; l < LANES; l++) own[l] = row + l < rows ? l : rows - 1 - row;
         for (Py_ssize_t k = 0; k <= half / 2; k++) {
@@ -81,10 +95,13 @@ TARGET static void NAME(irfft)(const Plan *plan, double *to, const Complex *from
                 z[plan->reversed[(half - k) * step]] = NAME(unpacked)(b, a, plan->turns[(half - k) * step]);
         }
         NAME(butterflies)(z, half, plan->turns, step);
-        for (Py_ssize_t k = 0; k < half; k++) {
+        for (Py_ssize_t t = 0; t < part.count; t += 2) {
+            const Py_ssize_t k = ((part.first + t) & (n - 1)) / 2;
             Pair value = {z[k].re * (1.0 / half), z[k].im * (-1.0 / half)};
-            for (int l = 0; l < LANES; l++)
-                to[own[l] * n + 2 * k] = LANE(value.re, l), to[own[l] * n + 2 * k + 1] = LANE(value.im, l);
+            for (int l = 0; l < LANES; l++) {
+                to[own[l] * part.count + t] = LANE(value.re, l);
+                to[own[l] * part.count + t + 1] = LANE(value.im, l);
+            }
         }
     }
 }

@@ -14,8 +14,7 @@ TARGET static void NAME(filtered)(Subband *s, double *to, Py_ssize_t first, Py_s
         Complex *sum = s->steps + b * bins;
         INDEPENDENT(k, bins) add_product(sum + k, h + k, x + k);
     }
-    NAME(irfft)(&s->plan, s->time, s->steps, blocks, 2 * block);
-    EACH(b, blocks) memcpy(to + b * block, s->time + (2 * b + 1) * block, block * sizeof *to);
+    NAME(irfft)(&s->plan, to, s->steps, blocks, 2 * block, (Part){block, block});
 }
 
 TARGET static void NAME(transform)(Subband *s, Py_ssize_t blocks)
@@ -24,31 +23,31 @@ TARGET static void NAME(transform)(Subband *s, Py_ssize_t blocks)
     const double *rows = s->rows + (s->kept - 1) * block * inputs;
     EACH(b, blocks) EACH(i, inputs) EACH(t, 2 * block)
         s->time[(b * inputs + i) * 2 * block + t] = rows[(b * block + t) * inputs + i];
-    NAME(rfft)(&s->plan, s->spectra + s->kept * inputs * (block + 1), s->time, blocks * inputs, 2 * block);
+    NAME(rfft)(&s->plan, s->spectra + s->kept * inputs * (block + 1), s->time, blocks * inputs, 2 * block,
+               (Part){0, 2 * block});
 }
 
 TARGET static void NAME(set_taps)(Subband *s)
 {
     const Py_ssize_t block = s->block, inputs = s->inputs, all = s->partitions * block;
-    memset(s->time, 0, 2 * all * inputs * sizeof(double));
     EACH(i, inputs) {
         double *taps = s->taps + i * all;
         memset(taps + s->length, 0, (all - s->length) * sizeof *taps);
         EACH(t, block) s->head[t * inputs + i] = taps[block - 1 - t];
         EACH(p, s->partitions)
-            memcpy(s->time + (p * inputs + i) * 2 * block, taps + p * block, block * sizeof *taps);
+            memcpy(s->time + (p * inputs + i) * block, taps + p * block, block * sizeof *taps);
     }
-    NAME(rfft)(&s->plan, s->responses, s->time, s->partitions * inputs, 2 * block);
+    NAME(rfft)(&s->plan, s->responses, s->time, s->partitions * inputs, 2 * block, (Part){0, block});
 }
 
 /* taps += joined(steps, taper) */
 TARGET static void NAME(add_joined)(Subband *s, const double *taper)
 {
     const Py_ssize_t size = s->size, spacing = s->block / 2, inputs = s->inputs;
-    NAME(irfft)(&s->plan, s->time, s->steps, s->pieces, size);
+    NAME(irfft)(&s->plan, s->time, s->steps, s->pieces, size, (Part){size - spacing, 2 * spacing});
     EACH(p, 2 * s->partitions) EACH(i, inputs) {
-        const double *falling = s->time + (p * inputs + i) * size;
-        const double *rising = falling + (inputs + 1) * size - spacing;
+        const double *falling = s->time + (2 * (p * inputs + i) + 1) * spacing;
+        const double *rising = falling + (2 * inputs - 1) * spacing;
         double *taps = s->taps + (i * 2 * s->partitions + p) * spacing;
         EACH(t, spacing) taps[t] += falling[t] * taper[spacing - 1 - t] + rising[t] * taper[t];
     }
@@ -58,14 +57,14 @@ TARGET static void NAME(add_joined)(Subband *s, const double *taper)
 TARGET static void NAME(cells)(Subband *s, const double *root)
 {
     const Py_ssize_t size = s->size, spacing = s->block / 2, inputs = s->inputs;
-    memset(s->time, 0, s->pieces * size * sizeof(double));
+    memset(s->time, 0, s->pieces * 2 * spacing * sizeof(double));
     EACH(p, 2 * s->partitions) EACH(i, inputs) {
-        double *falling = s->time + (p * inputs + i) * size;
-        double *rising = falling + (inputs + 1) * size - spacing;
+        double *falling = s->time + (2 * (p * inputs + i) + 1) * spacing;
+        double *rising = falling + (2 * inputs - 1) * spacing;
         const double *taps = s->taps + (i * 2 * s->partitions + p) * spacing;
         EACH(t, spacing) falling[t] = taps[t] * root[spacing - 1 - t], rising[t] = taps[t] * root[t];
     }
-    NAME(rfft)(&s->plan, s->steps, s->time, s->pieces, size);
+    NAME(rfft)(&s->plan, s->steps, s->time, s->pieces, size, (Part){size - spacing, 2 * spacing});
 }
 
 TARGET static void NAME(add_frames)(Subband *s, Py_ssize_t blocks)
@@ -78,7 +77,7 @@ TARGET static void NAME(add_frames)(Subband *s, Py_ssize_t blocks)
         const double *rows = s->rows + first * inputs + c % inputs;
         EACH(t, size) s->time[c * size + t] = rows[t * inputs] * s->window[t];
     }
-    NAME(rfft)(&s->plan, s->frames, s->time, fresh, size);
+    NAME(rfft)(&s->plan, s->frames, s->time, fresh, size, (Part){0, size});
 }
 
 /* Replaces the errors by their projection on f(e), and fills in the kernel's `weights`. */
@@ -174,9 +173,10 @@ TARGET static void NAME(update_prior)(Subband *s)
 {
     const Py_ssize_t inputs = s->inputs, bins = s->bins, count = s->pieces / inputs;
     double *root = s->row, *squares = root + s->size, *determined = squares + s->size, *priors = s->time;
-    double *known = s->process_noise; /* which is not needed until it is set anew */
+    double *ones = determined + s->size, *known = s->process_noise; /* which is not needed until it is set anew */
     Complex *cells = s->steps;
     EACH(t, s->block / 2) root[t] = sqrt(s->taper[t]);
+    EACH(k, bins) ones[k] = 1;
     NAME(cells)(s, root);
     INDEPENDENT(k, s->pieces * bins) {
         s->trend[k].re = TREND_MEMORY * s->trend[k].re + (cells[k].re - s->cells[k].re);
@@ -190,8 +190,8 @@ TARGET static void NAME(update_prior)(Subband *s)
         EACH(p, count) {
             const Py_ssize_t first = (p * inputs + i) * bins;
             double usual = NAME(default_prior)(s, p, i), *parts = (double *)(cells + first);
-            double cells_known = PRIOR_CELLS;
-            EACH(k, bins) cells_known += known[first + k], determined[k] += known[first + k];
+            const double cells_known = PRIOR_CELLS + NAME(dot)(known + first, ones, bins);
+            EACH(k, bins) determined[k] += known[first + k];
             total += priors[p] = (NAME(dot)(parts, parts, 2 * bins) + PRIOR_CELLS * usual) / cells_known;
             defaults += usual;
         }
@@ -283,7 +283,7 @@ TARGET static void NAME(learn)(Subband *s, const double *desired, const double *
         share += window * s->window[t];
     }
     share /= NAME(dot)(s->window, s->window, size);
-    NAME(rfft)(&s->plan, s->error, signals, 3, size);
+    NAME(rfft)(&s->plan, s->error, signals, 3, size, (Part){0, size});
     if (!(share > 0.05 && (ratio = NAME(update_energies)(s, share)) > 0)) {
         *s->hop = 1;
         return;

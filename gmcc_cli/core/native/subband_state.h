@@ -10,6 +10,9 @@ typedef struct {
     double *lanes;
 } Plan;
 
+/* `count` samples of a row from `first` on, wrapping round its end. Both are even. */
+typedef struct { Py_ssize_t first, count; } Part;
+
 typedef struct {
     /* Python's arrays, in the order in which it passes them. */
     double *x, *d, *y, *window, *taper, *head, *rows, *tails, *counts, *taps, *recent, *variances, *prior,
