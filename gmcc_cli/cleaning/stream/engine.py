@@ -21,7 +21,7 @@ LONGEST_LOOK = 1 << 16
 _LOOKS = [round(LOOK_AHEAD * 2 ** (k / 2)) for k in range(17)]
 """The rows at which a look may be made, from the first to the longest."""
 _ROWS_AT_A_TIME = 1 << 14
-"""Few enough for every temporary to stay in the cache."""
+"""Few enough for temporaries to stay in the cache. More if kept rows are copied each time."""
 
 
 class Stream:
@@ -62,7 +62,7 @@ class Stream:
         self._check(x, d)
         first = self.answered
         output = np.empty(self.received + len(d) - first, self.d.dtype)
-        for span in spans(len(d), _ROWS_AT_A_TIME):
+        for span in spans(len(d), LONGEST_LOOK if self.next_look else _ROWS_AT_A_TIME):
             self.x, self.d = np.concatenate([self.x, x[span]]), np.concatenate([self.d, d[span]])
             self.received += span.stop - span.start
             while 0 < (row := self._next_decision()) <= self.received:

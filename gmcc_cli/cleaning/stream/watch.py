@@ -20,9 +20,11 @@ from gmcc_cli.signals import Array, median, power, spectrum, waveform, zero_fill
 CHECK_ROWS = 4096
 _CHECKS_FOR_A_SLIP = 6
 """The checks after a change that look for a slip. The input may pause, or its echo be late."""
+_SMALL_SLIP, _CLEAR_PEAK = CHECK_ROWS // 8, 10.0
+"""A slip below this, whose peak stands so many deviations high, needs no search of all the rows."""
 _SLIP_GAIN_DB, _RATE_GAIN_DB, _LAG_GAIN_DB = 3.0, 0.1, 0.3
 """What each kind of change must gain on the rows that were kept."""
-_REVIEWS_A_DOUBLING, _MOST_ROWS_UNREVIEWED = 4, 1 << 19
+_MOST_ROWS_UNREVIEWED = 1 << 19
 _MOST_TAPS, _LEAST_TAPS, LEAD = 1 << 15, 512, 256
 """`LEAD` is the margin before the strongest lag, for earlier arrivals and for drift."""
 
@@ -68,11 +70,11 @@ class Watch:
             return None
         latest = rows.last(CHECK_ROWS)
         output, errors = latest.through(plan, self.steady_weights[0])
-        if _is_aligned(output, desired := output + errors):
-            return None
-        output = rows.through(plan, self.steady_weights[0])[0]
-        lag = align(output[:, None], desired, drift_ppm=0.0).lag
-        size = 0 if lag is None else lag + latest.start - rows.start
+        size = _small_lag(output, desired := output + errors)
+        if size is None:
+            output = rows.through(plan, self.steady_weights[0])[0]
+            lag = align(output[:, None], desired, drift_ppm=0.0).lag
+            size = 0 if lag is None else lag + latest.start - rows.start
         if not size:
             return None
         moved = plan._replace(window=Window(plan.window.delay + size, plan.window.taps))
@@ -97,15 +99,18 @@ class Watch:
             self.settled_at = rows.stop
         elif tracker.name == "subband":
             better = _better_lags(x, d, current, errors, settings)
-        wait = (rows.stop - self.settled_at) // _REVIEWS_A_DOUBLING
+        # A review would find the same until a good part of the rows is new.
+        wait = max((rows.stop - self.settled_at) // 2, len(rows.d) // 3)
         self.next_review = rows.stop + min(wait, _MOST_ROWS_UNREVIEWED)
         return better
 
 
-def _is_aligned(output: Array, desired: Array) -> bool:
-    """Whether their cross-correlation, with a phase transform, peaks at lag 0."""
+def _small_lag(output: Array, desired: Array) -> int | None:
+    """The peak of their cross-correlation with a phase transform, if it is clear and near lag 0."""
     cross = spectrum(zero_filled(desired), CHECK_ROWS) * spectrum(output, CHECK_ROWS).conj()
-    return bool(np.argmax(np.abs(waveform(np.sign(cross), CHECK_ROWS))) == 0)
+    heights = np.abs(waveform(np.sign(cross), CHECK_ROWS)) * CHECK_ROWS**0.5
+    lag = (int(np.argmax(heights)) + CHECK_ROWS // 2) % CHECK_ROWS - CHECK_ROWS // 2
+    return lag if not lag or (abs(lag) < _SMALL_SLIP and heights[lag] > _CLEAR_PEAK) else None
 
 
 def _gain(rows: Rows, trial: Fitted, errors: Array) -> float:
