@@ -9,6 +9,7 @@ from gmcc_cli.signals import (
     LARGEST,
     OVERLAP,
     Array,
+    bridge,
     centre,
     decibels,
     find_spikes,
@@ -28,6 +29,8 @@ _RUN = 1 << 14
 """Long enough to set mains hum apart from a voice at 48 kHz."""
 _LEAST_SEGMENT, _SEGMENTS = 16, 8
 """A spectrum is the mean of at least so many segments, so that no bin falls by chance."""
+_FEW_SPIKES = 0.03
+"""Where a quick search finds less of the variance in spikes, the slow one is not made."""
 _FAR_ENOUGH = 2 / 3
 """Of the furthest fall, in dB. The loudest band that fell this far is the one named."""
 
@@ -108,7 +111,10 @@ class Tally:
         """The share of the errors' variance that --despike would take away."""
         errors = np.concatenate([run[1] for run in self._whole_runs()] or [np.zeros(0)])
         errors = errors[~np.isnan(errors)][:_MOST_KEPT]
-        if len(errors) < _LEAST_CALM or not find_spikes(errors).any() or not errors.var():
+        if len(errors) < _LEAST_CALM or not errors.var():
+            return 0.0
+        bridged = bridge(errors[:, None], find_spikes(errors)[:, None])
+        if bridged.var() > (1 - _FEW_SPIKES) * errors.var():
             return 0.0
         from gmcc_cli.cleaning.finishing.spikes import spikes_in
 
