@@ -61,6 +61,14 @@ def test_it_learns_a_room_however_the_rows_are_cut(rng, inputs):
     np.testing.assert_array_equal(run(x, d, 300, cuts=cuts), whole)
 
 
+@pytest.mark.parametrize("volume", [0.1, 1.8])
+def test_it_follows_a_change_of_volume_before_its_taps_do(rng, volume):
+    x, d, echo = scene(rng, 1000, 1, rows=40_000)
+    d[30_000:] = volume * echo[30_000:]
+    after = slice(30_500, 31_500)
+    assert db((d - echo)[after], (d - run(x, d, 1000))[after]) > 5
+
+
 @pytest.mark.parametrize("counts", [(128, 128), (1e9, 0), (100, 0), (128, -1), (np.nan, 0)])
 def test_the_c_refuses_counts_that_would_overrun_its_arrays(counts):
     tracker = subband.SubbandFilter(Settings(), 500, 1, np.dtype(float), None)

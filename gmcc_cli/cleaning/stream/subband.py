@@ -39,6 +39,8 @@ _SURPRISE, _FIRST_PROOF = 9.0, 4.0
 """Thresholds in standard deviations: that the path has changed, and that the output helps."""
 _MEMORIES = np.array([[0.95], [0.7]])
 """Forgetting factors of the evidence for trust, and of that for a change."""
+_WRONG_GAIN = 0.4
+"""The output is rescaled once it explains this share of the errors in the last two blocks."""
 _STARTING_VARIANCE = 0.5
 """Of the prior, for given starting taps."""
 _GAIN_FOR_A_BLOCK, _ERROR_FOR_A_BLOCK = 0.25, 0.01
@@ -104,7 +106,7 @@ class SubbandFilter(Tracker):
             places = slice(size + start, size + start + rows.stop - done)
             self.recent[0, places] = d[rows]
             self.recent[1, places] = output = convolver.process(x[rows])
-            np.multiply(output, self.trust, out=y[rows])
+            np.multiply(output, self._output_gain(), out=y[rows])
             if not convolver.room:
                 self.recent[:, :size] = self.recent[:, span : span + size]
                 self._end_span(span // self._block)
@@ -127,6 +129,16 @@ class SubbandFilter(Tracker):
         self.variances[:] = _STARTING_VARIANCE * self.prior
         self._set_trust(1)
         self.evidence[0, 2] = len(self.noise) / 8
+
+    def _output_gain(self) -> float:
+        """The trust, corrected for a change of volume, which the taps take many blocks to learn."""
+        desired, output = self.recent[:, self._size - 2 * self._block : self._size]
+        output = output * self.trust
+        errors, energy = desired - output, power(output).sum() + _TINY
+        along = np.vdot(output, errors).real
+        share = along / energy * along / (power(errors).sum() + _TINY)
+        change = along / energy * (1 - _WRONG_GAIN / share) if share > _WRONG_GAIN else 0
+        return float(self.trust * (1 + np.clip(change, -1, 1)))
 
     def _end_span(self, blocks: int) -> None:
         self.unlearned += blocks

@@ -311,6 +311,18 @@ TARGET static void NAME(learn)(Subband *s, const double *desired, const double *
     *s->hop = 1 << (int)-log2(*s->urgency);
 }
 
+TARGET static double NAME(output_gain)(Subband *s)
+{
+    const Py_ssize_t count = 2 * s->block;
+    const double *desired = s->recent + s->size - count, *past = desired + s->size + s->most_blocks * s->block;
+    double *output = s->row, *errors = output + count;
+    EACH(t, count) output[t] = past[t] * *s->trust, errors[t] = desired[t] - output[t];
+    const double along = NAME(dot)(output, errors, count), energy = NAME(dot)(output, output, count) + TINY;
+    const double share = along / energy * along / (NAME(dot)(errors, errors, count) + TINY);
+    const double change = share > WRONG_GAIN ? along / energy * (1 - WRONG_GAIN / share) : 0;
+    return *s->trust * (1 + larger(smaller(change, 1), -1));
+}
+
 TARGET static void NAME(end_span)(Subband *s, Py_ssize_t blocks)
 {
     const Py_ssize_t size = s->size, span = blocks * s->block, row = s->inputs * (s->block + 1);
@@ -350,7 +362,8 @@ TARGET static void NAME(track)(Subband *s)
         Run head = {.x = rows - (block - 1) * inputs, .w = s->head, .y = output, .scratch = s->time,
                     .samples = count, .size = block * inputs, .stride = inputs};
         NAME(convolve)(&head);
-        EACH(t, count) s->y[done + t] = (output[t] += s->tails[start + t]) * *s->trust;
+        const double gain = NAME(output_gain)(s);
+        EACH(t, count) s->y[done + t] = (output[t] += s->tails[start + t]) * gain;
         if ((s->counts[1] = start + count) == span) NAME(end_span)(s, span / block);
     }
 }

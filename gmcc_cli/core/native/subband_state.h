@@ -32,6 +32,7 @@ enum { SUBBAND_ARRAYS = 34, PARTITIONS_A_FRAME = 8, BLOCKS_A_FRAME = 4, BAND = 3
 static const double STEP = 2, NOISE_MEMORY = 0.4, PRIOR_CELLS = 10, BAND_CELLS = 30, PRIOR_FLOOR = 0.03;
 static const double MOST_UNPROVEN_PRIOR = 2, SLOWEST = 1e-7, FASTEST = 1e-2, SPEED_STEP = 0.3, SPEED_BIAS = 1;
 static const double TREND_MEMORY = 0.7, SURPRISE = 9, FIRST_PROOF = 4, MEMORIES[2] = {0.95, 0.7};
+static const double WRONG_GAIN = 0.4;
 static const double GAIN_FOR_A_BLOCK = 0.25, ERROR_FOR_A_BLOCK = 0.01, TINY = 1e-300, NO_PRIOR = 1e-250;
 
 #define EACH(index, count) for (Py_ssize_t index = 0, index##_end = (count); index < index##_end; index++)
