@@ -107,15 +107,13 @@ class Watch:
 
 def _small_lag(output: Array, desired: Array) -> int | None:
     """The peak of their cross-correlation with a phase transform, if it is clear and near lag 0."""
-    cross = spectrum(zero_filled(desired), CHECK_ROWS) * spectrum(output, CHECK_ROWS).conj()
+    # Untapered ends would agree at lag 0 in every band that is otherwise empty.
+    tapered = zero_filled(np.array([desired, output])) * np.hanning(len(output))
+    bins = spectrum(tapered, CHECK_ROWS, 1)
+    cross = bins[0] * bins[1].conj()
     heights = np.abs(waveform(np.sign(cross), CHECK_ROWS)) * CHECK_ROWS**0.5
     lag = (int(np.argmax(heights)) + CHECK_ROWS // 2) % CHECK_ROWS - CHECK_ROWS // 2
     return lag if not lag or (abs(lag) < _SMALL_SLIP and heights[lag] > _CLEAR_PEAK) else None
-
-
-def _gain(rows: Rows, trial: Fitted, errors: Array) -> float:
-    assert trial.weights is not None
-    return decibels_gained(errors, rows.through(trial.plan, trial.weights)[1])
 
 
 def _finer_rates(
@@ -133,12 +131,11 @@ def _finer_rates(
     if finer is None or not abs(finer.drift_ppm) < MOST_DRIFT_PPM:
         return None
     # A tracker's weights are right for some row before the latest.
-    trials = [
-        at_rates(current, finer.drift_ppm, finer.carrier, rows.stop - plan.window.delay - back)
-        for back in len(errors) * np.array([0.05, 0.25, 0.5])
-    ]
-    gains = [_gain(rows, trial, errors) for trial in trials]
-    return trials[np.argmax(gains)] if max(gains) > _RATE_GAIN_DB else None
+    row = rows.stop - plan.window.delay - len(errors) / 4
+    trial = at_rates(current, finer.drift_ppm, finer.carrier, row)
+    assert trial.weights is not None
+    gain = decibels_gained(errors, rows.through(trial.plan, trial.weights)[1])
+    return trial if gain > _RATE_GAIN_DB else None
 
 
 def _better_lags(
