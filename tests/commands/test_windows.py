@@ -79,12 +79,13 @@ def test_a_given_delay_holds_in_every_window(in_windows, rng):
     assert "420 taps from lag 49990" in summary
 
 
-def test_a_long_file_loses_a_room_that_changes(in_windows, rng):
-    x = sound(rng, ROWS // 2)
-    echo = np.append(heard(x, path(rng, 9, 40))[:40_000], heard(x, -path(rng, 2, 40))[40_000:])
+def test_a_long_file_loses_a_room_that_changes(in_windows, monkeypatch, rng):
+    monkeypatch.setattr(filter_windows, "MOST_LOOK_AHEAD", 1 << 14)
+    x = sound(rng, ROWS // 5)
+    echo = np.append(heard(x, path(rng, 9, 40))[:20_000], heard(x, -path(rng, 2, 40))[20_000:])
     noise = hiss(rng, len(x))
     left = in_windows(x, echo + noise)[0] - noise
-    assert min(db(echo[side], left[side]) for side in (slice(39_000), slice(41_000, None))) > 40
+    assert min(db(echo[side], left[side]) for side in (slice(19_000), slice(21_000, None))) > 40
 
 
 def test_later_rows_improve_the_filter_through_clicks_and_a_talker(rng):

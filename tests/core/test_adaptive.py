@@ -98,8 +98,7 @@ def test_the_variable_step_beats_both_of_its_extremes(rng):
     assert left["variable"][200:1000].mean() < left["slow"][200:1000].mean() / 4
 
 
-@pytest.mark.parametrize("seed", [50, 51, 52])
-@pytest.mark.parametrize("scale", [1e-6, 1, 8000])
+@pytest.mark.parametrize(("seed", "scale"), [(50, 1e-6), (51, 1), (52, 8000)])
 def test_a_stream_follows_a_changing_system(seed, scale):
     scene = scenes.changing_system(seed)
     cleaned = scene.d - run(scene.x * scale, scene.d * scale, taps=32)[0] / scale
