@@ -72,6 +72,8 @@ class Watch:
         output, errors = latest.through(plan, self.steady_weights[0])
         size = _small_lag(output, desired := output + errors)
         if size is None:
+            # A review now would judge the lags by rows from both sides of a slip.
+            self.next_review = max(self.next_review, rows.stop + CHECK_ROWS)
             output = rows.through(plan, self.steady_weights[0])[0]
             lag = align(output[:, None], desired, drift_ppm=0.0).lag
             size = 0 if lag is None else lag + latest.start - rows.start
