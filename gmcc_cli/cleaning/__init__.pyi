@@ -1,6 +1,7 @@
 from .applying import (
     model_stream as model_stream,
     range_warnings as range_warnings,
+    resting_level as resting_level,
     start_warnings as start_warnings,
 )
 from .batch.channels import clean_each as clean_each, needs_both as needs_both
@@ -18,7 +19,6 @@ from .library import (
     invert as invert,
 )
 from .outcome import NO_INPUT as NO_INPUT, WORTH_NAMING_DB as WORTH_NAMING_DB, Outcome as Outcome
-from .resting import resting_level as resting_level
 from .stream.bank import Bank as Bank
 from .stream.engine import LONGEST_LOOK as LONGEST_LOOK, Stream as Stream
 from .stream.guard import Guard as Guard

@@ -1,4 +1,4 @@
-"""Takes every signal through the steps that were asked for."""
+"""Runs the steps that follow the filter: --hum, --despike and the others that were asked for."""
 
 import sys
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ import numpy as np
 
 from gmcc_cli.cleaning.finishing.request import Finishing
 from gmcc_cli.cleaning.finishing.steps import Findings, KeepLevel, Reach, Remove, Step
+from gmcc_cli.cleaning.queues import RowQueues
 from gmcc_cli.core import Settings
 from gmcc_cli.lti import Response
 from gmcc_cli.signals import Array, SettingError
@@ -15,9 +16,9 @@ from gmcc_cli.signals import Array, SettingError
 _WHOLE_ROWS = 1 << 20
 """The most rows of a file that a step sees at once."""
 _TABLE_ROWS, _AUDIO_ROWS = 256, 4096
-"""In one pass: as many as the filter itself holds at the start."""
+"""The hop in one pass: as many rows as the filter itself holds at the start."""
 _HUM_CYCLES, _WHOLE_HUM_CYCLES = Reach(400, 100, 50), Reach(400, 3200, 400)
-"""In one pass, and in a file. 400 cycles are 8 s, over which hum changes little."""
+"""The window in one pass, and in a file. 400 cycles are 8 s, over which hum changes little."""
 _SPIKE_HISTORY, _SPIKE_AHEAD = 2048, 64
 """Enough rows to model the noise, and to see the far side of a burst."""
 
@@ -34,7 +35,7 @@ class Finished(NamedTuple):
     band: tuple[float, float] | None = None
     """The frequencies that --invert recovered, in cycles a sample."""
     drift_ppm: float = 0.0
-    """Of the model that was inverted."""
+    """The clock drift of the model that was inverted."""
 
     @property
     def warnings(self) -> list[str]:
@@ -58,7 +59,7 @@ class Finished(NamedTuple):
 
 
 class Finisher:
-    """The steps return rows at different times, so rows wait here until all of them have."""
+    """Runs a chain of steps on each signal, and holds a row until every chain has returned it."""
 
     def __init__(
         self,
@@ -75,7 +76,7 @@ class Finisher:
         hop = _WHOLE_ROWS if is_whole else _AUDIO_ROWS if is_audio else _TABLE_ROWS
         self._asked, self._models = asked, models
         self._chains: list[dict[str, Step]] = [{} for _ in range(signals)]
-        self._waiting: list[list[Array]] = []
+        self._queues = RowQueues()
         for k, steps in enumerate(self._chains):
             if asked.predict:
                 steps["ignored"] = _spike_step(hop)
@@ -98,16 +99,14 @@ class Finisher:
         With --invert, x goes in with no columns and comes out as the recovered inputs.
         """
         count = len(self._chains)
-        self._empty = [array[:0] for array in arrays]
         return self._ready(arrays[:count], arrays[count:], is_last=False)
 
     @np.errstate(all="ignore")
     def finish(self) -> list[Array]:
         """The remaining rows, as from `process`; no arrays at all if it was never called."""
-        if not self._waiting:
-            return []
-        count = len(self._chains)
-        return self._ready(self._empty[:count], self._empty[count:], is_last=True)
+        empty, count = self._queues.empty_blocks, len(self._chains)
+        outputs = [rows[:, 0] for rows in empty[:count]]
+        return self._ready(outputs, empty[count:], is_last=True) if empty else []
 
     @property
     def finished(self) -> list[Finished]:
@@ -130,14 +129,7 @@ class Finisher:
             for step in steps.values():
                 rows = step.process(rows, is_last=is_last)
             blocks.append(rows)
-        blocks += carried
-        self._waiting = self._waiting or [[] for _ in blocks]
-        for queue, block in zip(self._waiting, blocks, strict=True):
-            queue.append(block)
-        if count := min(sum(map(len, queue)) for queue in self._waiting):
-            blocks = [np.concatenate(queue) for queue in self._waiting]
-            self._waiting = [[rows[count:]] for rows in blocks]
-        ready = [rows[:count] for rows in blocks]
+        ready = self._queues.push(blocks + carried)
         results, (x, *others) = ready[: len(outputs)], ready[len(outputs) :]
         if self._asked.invert:
             x = np.column_stack([rows[:, 2] for rows in results])

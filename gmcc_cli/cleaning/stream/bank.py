@@ -1,7 +1,6 @@
 """Several streams side by side, one for each desired signal."""
 
-import numpy as np
-
+from gmcc_cli.cleaning.queues import RowQueues
 from gmcc_cli.cleaning.stream.engine import Stream
 from gmcc_cli.signals import Array, columns
 
@@ -10,7 +9,7 @@ _THREADS_FROM_ROWS = 4096
 
 
 class Bank:
-    """The streams, with each one's `groups` of input columns and the signals' names.
+    """A stream for each desired signal, with its group of input columns and the signals' names.
 
     Streams differ in latency, so a row is held until all of them have returned it.
     """
@@ -25,11 +24,11 @@ class Bank:
     ) -> None:
         self.rate, self.groups, self.streams = rate, groups, streams
         self.input_names, self.desired_names = input_names, desired_names
-        self._waiting: list[Array] = []
+        self._queues = RowQueues()
 
     @property
     def rows_waiting(self) -> int:
-        return max(map(len, self._waiting), default=0)
+        return self._queues.rows_waiting
 
     def process(self, x: Array, d: Array, carried: list[Array]) -> list[Array]:
         """The rows that are ready: of each stream's output, then of each `carried` array."""
@@ -42,8 +41,8 @@ class Bank:
             from concurrent.futures import ThreadPoolExecutor
 
             with ThreadPoolExecutor(2) as pool:
-                return self._ready([*pool.map(output, numbers), *carried])
-        return self._ready([*map(output, numbers), *carried])
+                return self._queues.push([*pool.map(output, numbers), *carried])
+        return self._queues.push([*map(output, numbers), *carried])
 
     def finish(self, later_input: Array) -> list[Array]:
         """The remaining rows, as from `process`."""
@@ -51,11 +50,4 @@ class Bank:
             stream.finish(columns(later_input, group))
             for stream, group in zip(self.streams, self.groups, strict=True)
         ]
-        return self._ready(outputs + [rows[:0] for rows in self._waiting[len(outputs) :]])
-
-    def _ready(self, blocks: list[Array]) -> list[Array]:
-        if self.rows_waiting:
-            blocks = [np.concatenate(pair) for pair in zip(self._waiting, blocks, strict=True)]
-        count = min(map(len, blocks))
-        self._waiting = [rows[count:] for rows in blocks]
-        return [rows[:count] for rows in blocks]
+        return self._queues.push(outputs + self._queues.empty_blocks[len(outputs) :])
