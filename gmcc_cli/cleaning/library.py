@@ -46,7 +46,7 @@ def clean(
     _check(asked, settings, x)
     finisher = Finisher(asked, 1, rate, is_whole=True, is_audio=False, settings=settings)
     if x is None:
-        d, name = _lone(d), settings.resolved_name if predict else "none"
+        d, name = _checked_desired(d), settings.resolved_name if predict else "none"
         done = Cleaning(
             cleaned=d, output=np.zeros_like(d), algorithm=name, response=None, warnings=[]
         )
@@ -80,7 +80,7 @@ def invert(d: ArrayLike, model: Response) -> Inversion:
     >>> bool(abs(invert(model.apply(x), model).input - x)[20:].max() < 0.01)
     True
     """
-    asked, d = Finishing(invert=True), _lone(d, model)
+    asked, d = Finishing(invert=True), _checked_desired(d, model)
     finisher = Finisher(asked, 1, None, is_whole=True, is_audio=False, models=[model])
     _, x, finished = _whole(finisher, np.zeros_like(d), d)
     return Inversion(x[:, 0], finished.band, finished.ignored, finished.warnings)
@@ -147,7 +147,7 @@ class StreamFilter:
             return self._stream.process(x, d)
         _check(self._asked, self._settings, x)
         if x is None:
-            d = _lone(d, self._model)
+            d = _checked_desired(d, self._model)
             return self._result(self._finisher.process(_arrays(np.zeros_like(d), d)))
         x, d = as_signals(x, d)
         self._bank.groups = [tuple(range(x.shape[1]))]
@@ -182,14 +182,14 @@ def _check(asked: Finishing, settings: Settings, x: ArrayLike | None) -> None:
     asked.check(settings, has_input=x is not None)
 
 
-def _lone(d: ArrayLike, model: Response | None = None) -> Array:
+def _checked_desired(d: ArrayLike, model: Response | None = None) -> Array:
     """`d` as a checked array, which is complex if the model is."""
     is_complex = model and (np.iscomplexobj(model.weights) or model.carrier or model.offset.imag)
     return as_signals(np.zeros(1, complex if is_complex else float), d)[1]
 
 
 def _arrays(output: Array, d: Array) -> list[Array]:
-    """As `Finisher.process` takes them, with no input."""
+    """The arrays that `Finisher.process` takes, for a signal with no input."""
     return [output, np.zeros((len(d), 0), d.dtype), d[:, None]]
 
 

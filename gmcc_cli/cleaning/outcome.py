@@ -1,4 +1,4 @@
-"""How the cleaning of one desired signal went."""
+"""The result of cleaning one desired signal, and its warnings."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from gmcc_cli.fit import EXPLAINS_NOTHING, LEFT_AS_IT_WAS, setting_warnings
 from gmcc_cli.lti import Response
 
 NO_INPUT = "no input"
-"""The algorithm, where there is one signal alone."""
+"""The algorithm's name where there is only a desired signal."""
 WORTH_NAMING_DB = 6.0
 """A band's power must fall this much further than the total's to be reported."""
 _WORTH_REMOVING_DB = 0.1

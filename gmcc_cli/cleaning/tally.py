@@ -22,17 +22,17 @@ from gmcc_cli.signals import (
 )
 
 _MOST_KEPT = 1 << 15
-"""Rows, for the plot and the warnings. Up to four times as many are kept in runs."""
-_LEAST_CALM = 32
+"""The most rows kept for the plot and the warnings. Up to four times as many are kept in runs."""
+_LEAST_ROWS = 32
 """Fewer rows than this give no variance worth reporting."""
 _RUN = 1 << 14
-"""Long enough to set mains hum apart from a voice at 48 kHz."""
+"""The rows in a run: enough to set mains hum apart from a voice at 48 kHz."""
 _LEAST_SEGMENT, _SEGMENTS = 16, 8
 """A spectrum is the mean of at least so many segments, so that no bin falls by chance."""
 _FEW_SPIKES = 0.03
 """Where a quick search finds less of the variance in spikes, the slow one is not made."""
-_FAR_ENOUGH = 2 / 3
-"""Of the furthest fall, in dB. The loudest band that fell this far is the one named."""
+_LEAST_FALL = 2 / 3
+"""The band named is the loudest whose fall in dB is at least this share of the largest."""
 
 
 class Band(NamedTuple):
@@ -73,10 +73,10 @@ class Tally:
         """`removed_db` without the outliers, which no filter of the input can remove."""
         _, d, errors = self.sample
         d, errors = d[~np.isnan(errors)], errors[~np.isnan(errors)]
-        calm = ~find_spikes(errors)
-        if np.count_nonzero(calm) < _LEAST_CALM:
+        inliers = ~find_spikes(errors)
+        if np.count_nonzero(inliers) < _LEAST_ROWS:
             return self.removed_db
-        return decibels(d[calm].var(), errors[calm].var())
+        return decibels(d[inliers].var(), errors[inliers].var())
 
     @cached_property
     def spectra(self) -> tuple[Array, Array, Array] | None:
@@ -93,14 +93,14 @@ class Tally:
 
     @cached_property
     def best_band(self) -> Band | None:
-        """Where the spectrum fell most. A faint hum hardly shows in the whole variance."""
+        """The band in which the spectrum fell most. A faint hum hardly shows in the total."""
         if self.spectra is None or not self.spectra[1].any():
             return None
         bins, before, after = self.spectra
         faint = 1e-12 * before.max()
         falls = np.log((before + faint) / (after + faint))
         loudness = (before - after) / np.maximum(bins**2, bins[1] ** 2)  # undoes the differencing
-        best = int(np.argmax(np.where(falls >= _FAR_ENOUGH * falls.max(), loudness, -np.inf)))
+        best = int(np.argmax(np.where(falls >= _LEAST_FALL * falls.max(), loudness, -np.inf)))
         near = slice(max(best - 2, 0), best + 3)
         shares = np.maximum(before - after, faint)[near]
         frequency = bins[near] @ shares / shares.sum()
@@ -111,7 +111,7 @@ class Tally:
         """The share of the errors' variance that --despike would take away."""
         errors = np.concatenate([run[1] for run in self._whole_runs()] or [np.zeros(0)])
         errors = errors[~np.isnan(errors)][:_MOST_KEPT]
-        if len(errors) < _LEAST_CALM or not errors.var():
+        if len(errors) < _LEAST_ROWS or not errors.var():
             return 0.0
         bridged = bridge(errors[:, None], find_spikes(errors)[:, None])
         if bridged.var() > (1 - _FEW_SPIKES) * errors.var():
@@ -124,7 +124,7 @@ class Tally:
         return number % max(self.stride // 4, 1) == 0
 
     def _whole_runs(self) -> list[Array]:
-        """Each is (2, rows): d and the errors."""
+        """The runs that were kept, each (2, rows): d and the errors."""
         return [np.hstack(pieces) for pieces in self._runs.values()]
 
     def _add(self, x: Array, d: Array, errors: Array) -> None:

@@ -15,18 +15,19 @@ from gmcc_cli.signals import Array, padded_slice, power, spans
 
 BLOCK = 64
 """The rows that share one set of combination weights."""
-_LADDER = ((64, 0.25), (256, 0.06), (1024, 0.015), (4096, 0.003), (4096, 0.001))
+_NORMALIZED_FILTERS = ((64, 0.25), (256, 0.06), (1024, 0.015), (4096, 0.003), (4096, 0.001))
 """The taps and step of each normalized filter, from the quickest to the most selective."""
 _RECURSIVE_TAPS = 32
-"""For what a gradient learns too slowly: a weak tone beside a strong one, or coloured noise.
+"""The taps of the RLS filter, which learns a weak tone beside a strong one, or coloured noise.
 
-Over a lag longer than itself it extrapolates wildly, and is left out."""
+It is left out at lags beyond its length, where it extrapolates badly.
+"""
 _MOST_STEP_BY_LAG = 4
 """A step above this over the lag would follow changes that are over before they can be used."""
 _MEMORY_LAGS, _MEMORY_BLOCKS = 32, (16, 1024)
 """The errors that set the combination weights reach back so many lags, within these limits."""
 _TEMPERING = 0.25
-"""Of the log likelihood, since neighbouring errors are not independent."""
+"""A factor on the log likelihood, since neighbouring errors are not independent."""
 
 
 class Delayed:
@@ -41,7 +42,7 @@ class Delayed:
         return joined[: len(values)]
 
 
-class _LateLearner:
+class _DelayedUpdateFilter:
     """An adaptive filter whose weights, like its regressors, are at least `lag` rows old.
 
     Weights that had learned from the last few rows would predict speech as well as tones.
@@ -72,7 +73,9 @@ class Combination:
     """Predicts `d` from `x`, which is its past. Each call but the last takes whole blocks."""
 
     def __init__(self, settings: Settings, lag: int, dtype: np.dtype) -> None:
-        self._filters = [_LateLearner(*each, lag, dtype) for each in _members(settings, lag)]
+        self._filters = [
+            _DelayedUpdateFilter(*each, lag, dtype) for each in _members(settings, lag)
+        ]
         self._late = 1 + -(-(lag - 1) // BLOCK)
         self._memory = int(np.clip(_MEMORY_LAGS * lag // BLOCK, *_MEMORY_BLOCKS))
         self._losses = np.zeros((self._late + self._memory - 1, 1 + len(self._filters)))
@@ -97,11 +100,11 @@ def block_losses(errors: Array) -> Array:
 
 
 def _members(settings: Settings, lag: int) -> list[tuple[Settings, int]]:
-    """The settings and taps of each filter. Given taps replace the ladder's."""
-    most_step = max(_MOST_STEP_BY_LAG / lag, _LADDER[-2][1])
+    """The settings and taps of each filter. Given taps replace the defaults."""
+    most_step = max(_MOST_STEP_BY_LAG / lag, _NORMALIZED_FILTERS[-2][1])
     members = [
         (replace(settings, algorithm="normalized", eta=step), settings.taps or taps)
-        for taps, step in _LADDER
+        for taps, step in _NORMALIZED_FILTERS
         if step <= most_step
     ]
     if lag <= _RECURSIVE_TAPS:

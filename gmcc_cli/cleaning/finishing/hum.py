@@ -20,28 +20,28 @@ from gmcc_cli.signals import (
 )
 
 _CYCLES_A_FRAME = 2
-"""A whole number, so that no harmonic leaks into another."""
+"""Mains cycles in a frame: a whole number, so that no harmonic leaks into another."""
 _LEAST_FRAMES = 8
-"""Fewer cannot tell a steady line from noise."""
+"""The fewest frames that tell a steady tone from noise."""
 _LEAST_CYCLES = _CYCLES_A_FRAME * (_LEAST_FRAMES + 1)
 _MOST_HARMONICS, _SEARCHED_HARMONICS = 60, 7
-"""A buzz reaches a few kHz, and its first harmonics are enough to find it."""
+"""The harmonics removed, which reach a few kHz, and those that are used to find the hum."""
 SEARCHED_SHARE = 0.03
 """How far the hum may be from the frequency that was named."""
 _CUTOFFS = 0.25 / 2.0 ** np.arange(8)
-"""Radians a frame: at 50 Hz, from 1 Hz down. Anything quicker is the wanted signal."""
+"""The smoother's cutoffs in radians per frame: 1 Hz and below at 50 Hz. The rest is signal."""
 _OVERLAP = 1.5
 """Neighbouring frames share samples, so this many count as one."""
 _SIGNIFICANT = 12.0
-"""Noise alone gains this much log likelihood once in some 100,000 tries."""
+"""A gain in log likelihood that noise alone reaches once in about 100,000 tries."""
 _SHARED_ORDER = 5
-"""5 times 60 Hz is 6 times 50. Multiples of that alone mean that the wrong mains were named."""
+"""Hum only at multiples of this order means the wrong mains: 5 times 60 Hz is 6 times 50."""
 _ROUNDS = 3
-"""Of weighting and fitting in turn."""
+"""The rounds of weighting and fitting in turn."""
 
 
 class _Comb:
-    """Harmonics whose amplitudes run in straight lines from frame to frame."""
+    """Harmonics whose amplitudes are interpolated linearly from frame to frame."""
 
     def __init__(self, frequency: float, rows: int, most: int) -> None:
         self._rows, self.hop = rows, round(_CYCLES_A_FRAME / frequency)
@@ -54,12 +54,12 @@ class _Comb:
         self._turns = np.exp(1j * self._angles * self.hop * np.arange(self.frames))
 
     def framed(self, signal: Array) -> Array:
-        """(frames, the rows on both sides of each)."""
+        """The signal as (frames, 2 * hop), with each frame centred on its row."""
         halves = padded_slice(signal, -self.hop, self.frames * self.hop).reshape(-1, self.hop)
         return np.hstack([halves[:-1], halves[1:]])
 
     def amplitudes(self, signal: Array) -> Array:
-        """(harmonics, frames), from differences, so that a large baseline cannot leak in."""
+        """The amplitudes (harmonics, frames), from differences so that no baseline leaks in."""
         frames = self.framed(np.diff(signal, prepend=signal[0])).T
         sums = self._shapes.real @ frames - 1j * (self._shapes.imag @ frames)
         return np.asarray(2 * sums / (self.hop * self._turns * (1 - np.exp(-1j * self._angles))))
@@ -139,7 +139,7 @@ def _phase(seen: Array, weights: Array, orders: Array) -> Array:
 
 
 def _is_significant(seen: Array, weights: Array, fit: Smoothed) -> Array:
-    """Akaike's criterion against no hum at all, with a margin."""
+    """Whether each harmonic beats no hum at all by Akaike's criterion, with a margin."""
     gain = (weights * (power(seen) - power(seen - fit.values))).sum(1)
     return np.asarray(gain > 2 * fit.degrees_of_freedom + _SIGNIFICANT)
 

@@ -2,7 +2,7 @@
 
 The model is Sd = |H|^2 Sx + noise, fitted in narrow bands by Whittle's likelihood. Any Sd could be
 explained with no noise at all, but Sx would then have to rise wherever H falls. A penalty on the
-total variation of log Sx, mostly on its rises, makes that the less likely reading.
+total variation of log Sx, mostly on its rises, makes that the less likely explanation.
 """
 
 from typing import NamedTuple
@@ -15,19 +15,19 @@ from gmcc_cli.signals import Array, frequencies, power, spectrum
 
 _BANDS_AN_OCTAVE = 6
 _RISE_PENALTY, _FALL_PENALTY = 12.0, 1.0
-"""On the change in log Sx from each band to the next higher one."""
+"""The penalties on the change in log Sx from each band to the next higher one."""
 _LEAST_CHANGE = 0.01
-"""Rounds the corner of that penalty at zero."""
+"""A change in log Sx below which that penalty is rounded off."""
 _NOISE_PENALTY, _EVEN_DEPTH = 5.0, 1.5
 """The prior log odds against noise where the input would be white without it. They are even where
 its floor would lie this far below its mean, in log power, and favour noise beyond."""
 _STOP_BAND = 1e-3
-"""Of the mean |H|^2. Below the frequency at which it first exceeds this, Sx is taken not to rise
-any further: what is recorded there is rumble and drift."""
+"""The share of the mean |H|^2 at which the pass band starts. Below that frequency, Sx is taken
+not to rise any further: what is recorded there is rumble and drift."""
 _DEPTH = 1e-14
-"""Of the mean power: no spectrum is resolved below this."""
+"""The share of the mean power below which no spectrum is resolved."""
 _FIRST_STEPS = 8
-"""The noise is held for these, or the first long steps would leap to the other minimum."""
+"""The steps for which the noise is held fixed, or they would jump to the other minimum."""
 _MOST_STEPS, _TOLERANCE, _DAMPING = 60, 0.01, 0.01
 
 
@@ -67,7 +67,7 @@ class _Cells(NamedTuple):
 
 
 def input_spectrum(d: Array, response: Response) -> InputSpectrum:
-    """`d` has zero mean, unit variance, and no gaps or outliers."""
+    """The spectra that explain `d`, which has zero mean, unit variance, and no gaps or outliers."""
     places, cells = _pooled_periodogram(d, response)
     bins = np.bincount(cells.band, cells.bins)
 

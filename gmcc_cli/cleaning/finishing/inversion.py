@@ -14,11 +14,11 @@ _LEAST_ROWS = 8
 _LEAST_AHEAD = 64
 _HISTORY_HOPS, _MOST_HISTORY = 8, 1 << 14
 _LEAST_STEADY_GAIN = 0.01
-"""Of the RMS gain. Below this the system blocks a constant, and the input's mean is unknown."""
+"""The steady gain, over the RMS gain, below which the input's mean cannot be recovered."""
 
 
 class Invert(WindowedStep):
-    """The extra column is the recovered input, and the output is the model's for that input."""
+    """A step that adds the recovered input as a column, and outputs the model's response to it."""
 
     extra_columns = 1
 
@@ -30,7 +30,7 @@ class Invert(WindowedStep):
         self._response = response
 
     def _run(self, output: Array, d: Array, hop: slice, first_row: int) -> list[Array]:
-        """The `output` so far is that of the step that finds outliers."""
+        """The model's output and the recovered input. `output` comes in holding the outliers."""
         response, missing = self._response, np.isnan(d)
         turns = rotation(response.carrier, first_row, first_row + len(d))
         turns = turns if response.carrier else turns.real
@@ -48,7 +48,7 @@ class Invert(WindowedStep):
 def _recovered(
     d: Array, is_outlier: Array, response: Response
 ) -> tuple[Array, Array, tuple[float, float] | None]:
-    """As `deconvolved`, for a signal with a mean and gaps; and the band where Sx exceeds noise."""
+    """The input and output from `deconvolved`, allowing a mean and gaps, and the band recovered."""
     response = replace(response, weights=response.weights.astype(d.dtype))
     known, steady_gain = ~np.isnan(d), response.weights.sum()
     mean = d[known].mean() if known.any() else 0

@@ -11,9 +11,9 @@ from gmcc_cli.signals import Array, bridge, centre, deviation, moving_sum, spans
 
 _MOST_BACKWARD_ROWS = 1 << 17
 _BACKWARD_PENALTY = 0.01
-"""On each block's log loss, so that the backward pass is used only while it is clearly better."""
+"""Added to each block's log loss, so that the backward pass is used only where clearly better."""
 _LONGEST_FILL = 32
-"""Further into a gap, a short predictor knows nothing, and an unstable one would blow up."""
+"""The most rows predicted into a gap. A short predictor decays by then, or else diverges."""
 
 
 class Predict(WindowedStep):
@@ -30,11 +30,11 @@ class Predict(WindowedStep):
         self._whitener = np.ones(1)
 
     def _run(self, output: Array, d: Array, hop: slice, first_row: int) -> list[Array]:
-        """The `output` so far is that of the step that finds outliers."""
+        """The prediction. `output` comes in holding the outliers."""
         is_first, settings = first_row + hop.start == 0, self._settings
         d = np.where(output != 0, np.nan, d)
         if is_first and not settings.is_adaptive:
-            self._level = _standing_level(d[hop])
+            self._level = _offset(d[hop])
         d -= self._level
         # Later hops fill their outliers with the last one's whitener, which has not seen them.
         last, self._whitener = self._whitener, _whitener(d)
@@ -46,10 +46,10 @@ class Predict(WindowedStep):
                 self._forward.rewind()
         output = self._forward.process(x, d[hop])
         if is_first and self._is_whole and not settings.is_adaptive:
-            self._mend_start(output[:_MOST_BACKWARD_ROWS], d[hop][:_MOST_BACKWARD_ROWS])
+            self._predict_start_backward(output[:_MOST_BACKWARD_ROWS], d[hop][:_MOST_BACKWARD_ROWS])
         return [output + self._level]
 
-    def _mend_start(self, output: Array, d: Array) -> None:
+    def _predict_start_backward(self, output: Array, d: Array) -> None:
         """Replaces the first rows of `output`, up to where the forward filter has caught up."""
         x = _filled(d[::-1], self._whitener.conj())
         backward = _Predictor(self._lag, self._settings, d.dtype).process(x, d[::-1].copy())[::-1]
@@ -81,20 +81,20 @@ class _Predictor:
             self._filter.rest()
 
 
-def _standing_level(d: Array) -> complex:
+def _offset(d: Array) -> complex:
     """The median, if it is large enough to slow the learning of everything else."""
     middle = centre(d)
     return middle if abs(middle) > deviation(d - middle) / 2 else 0.0
 
 
 def _whitener(d: Array) -> Array:
-    """Fitted with straight lines across the gaps, whose own rows are given no weight."""
+    """A whitener fitted with the gaps interpolated linearly and given no weight."""
     missing = np.isnan(d)
     return fit_whitener(bridge(d[:, None], missing[:, None])[:, 0], 1.0 * ~missing, 0)
 
 
 def _filled(d: Array, whitener: Array) -> Array:
-    """Each NaN replaced by its prediction from earlier rows. Interpolation would look ahead."""
+    """`d` with each NaN predicted from earlier rows. Interpolation would look ahead."""
     order, missing = len(whitener) - 1, np.isnan(d)
     x, predictor = np.pad(zero_filled(d), (order, 0)), -whitener[:0:-1]
     is_near = moving_sum(~missing, _LONGEST_FILL, 0) > 0

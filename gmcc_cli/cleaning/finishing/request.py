@@ -22,7 +22,7 @@ class Finishing(NamedTuple):
 
     @property
     def flags(self) -> str:
-        """Those given, as in "--hum and --despike"."""
+        """The flags that were given, as in "--hum and --despike"."""
         return flags_for({name: value for name, value in self._asdict().items() if value})
 
     @property
@@ -60,7 +60,7 @@ class Finishing(NamedTuple):
 
 
 def given_settings(settings: Settings) -> dict[str, Any]:
-    """Those that differ from the defaults. A single pass does not count."""
+    """The settings that differ from the defaults. A single pass does not count."""
     unset = asdict(Settings())
     given = {name: value for name, value in asdict(settings).items() if value != unset[name]}
     return {name: value for name, value in given.items() if (name, value) != ("passes", 1)}

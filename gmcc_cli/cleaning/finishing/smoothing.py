@@ -11,7 +11,7 @@ from gmcc_cli.signals import Array, power
 class Smoothed(NamedTuple):
     values: Array
     degrees_of_freedom: Array
-    """Of each series' fit."""
+    """The effective degrees of freedom of each series' fit."""
 
 
 def smoothed(series: Array, weights: Array, cutoffs: Array) -> Smoothed:

@@ -23,9 +23,9 @@ from gmcc_cli.signals import (
 )
 
 _LEAST_ROWS = 16
-"""Fewer cannot show what is an outlier."""
+"""The fewest rows in which outliers can be told from the signal."""
 _WIDEST = 16
-"""Of a burst of outliers. Anything longer is part of the signal."""
+"""The most rows in a burst of outliers. Anything longer is part of the signal."""
 _MARGIN = 4
 """The rows on each side of a burst that show how curved the signal is without it."""
 _ABRUPT = 1.25
@@ -33,7 +33,7 @@ _ABRUPT = 1.25
 _WIDTH_PENALTY = 3.0
 """A wider burst must leave this many times less curvature for each row more."""
 _ROUNDS = 6
-"""Each removes one burst from every cluster of them."""
+"""The rounds of the search. Each removes one burst from every cluster."""
 _FRAME, _OVERLAP = 768, 128
 """The second test has a model for each frame, since a vowel and a fricative differ widely."""
 
@@ -98,9 +98,9 @@ class _Repair(NamedTuple):
     """The cubic interpolation across each of several bursts."""
 
     excess: Array
-    """(bursts, width): what it takes away."""
+    """The values that it removes: (bursts, width)."""
     curvature: Array
-    """The mean square that it leaves."""
+    """The mean squared second difference that it leaves."""
     share: Array
     """The share of the curvature that it leaves; infinite where that is too much."""
 

@@ -16,13 +16,13 @@ from gmcc_cli.signals import Array
 @dataclass
 class Findings:
     rows: int = 0
-    """Those that a step has changed, or has left out as outliers."""
+    """The rows that a step has changed, or has left out as outliers."""
     band: tuple[float, float] | None = None
     """The lowest and highest frequency recovered, in cycles a sample."""
 
 
 class Step(ABC):
-    """Rows are (rows, 2): the output, which is all that was removed so far, and the desired."""
+    """A step on (rows, 2) arrays: the output (all that was removed so far) and the desired."""
 
     def __init__(self) -> None:
         self.findings = Findings()
@@ -57,7 +57,7 @@ class KeepLevel(Step):
 
 
 class Reach(NamedTuple):
-    """`hop` rows are processed at a time, in a window with so many rows before and after."""
+    """A window: the `hop` rows that are processed at a time, and the rows before and after."""
 
     before: int
     hop: int
@@ -65,10 +65,10 @@ class Reach(NamedTuple):
 
 
 class WindowedStep(Step):
-    """Works on overlapping windows of the rows."""
+    """A step that works on overlapping windows of the rows."""
 
     extra_columns = 0
-    """Results besides the output, which follow the desired in each row."""
+    """The number of results besides the output, which follow the desired in each row."""
 
     def __init__(self, reach: Reach) -> None:
         super().__init__()

@@ -7,9 +7,9 @@ from gmcc_cli.core import MOST_CHOSEN_RECURSIVE_TAPS
 from gmcc_cli.signals import Array, power, spans
 
 _KNOTS = 40
-"""Linear interpolation between so many matches an exponential decay to 0.1%."""
+"""Linear interpolation between this many knots matches an exponential decay to 0.1%."""
 _MOST_SMOOTH_TAPS = 1 << 14
-"""Each row costs taps times knots."""
+"""A limit on the cost, which is taps times knots for each row."""
 _ROUGHNESS = 0.02
 """The share of a smooth response's energy that the interpolation may miss."""
 _ROWS_A_ROUGH_TAP = 8
@@ -18,7 +18,7 @@ _FLOOR = 0.1
 
 
 def hat_functions(taps: int, inputs: int) -> Array:
-    """(taps, count): each tap alone if they are few, and else triangles that widen with the lag."""
+    """A basis (taps, count): single taps if they are few, else triangles that widen with lag."""
     if taps * inputs <= MOST_CHOSEN_RECURSIVE_TAPS or taps <= _KNOTS:
         return np.eye(taps)
     knots = sorted({round(knot) - 1 for knot in np.geomspace(1, taps, _KNOTS)})
@@ -40,19 +40,19 @@ def can_follow(weights: Array, rows: int) -> bool:
 
 
 class Basis:
-    """The fitted response, then each input's `hat_functions`, which correct it."""
+    """A basis of the fitted response and each input's `hat_functions`, which correct it."""
 
     def __init__(self, fitted: Array) -> None:
         self._fitted, self._hats = fitted, hat_functions(fitted.shape[1], len(fitted))
         self.size = 1 + len(fitted) * self._hats.shape[1]
 
     def weights(self, coefficients: Array) -> Array:
-        """(inputs, taps)"""
+        """The response, (inputs, taps), for these coefficients."""
         corrections = coefficients[1:].reshape(len(self._fitted), -1) @ self._hats.T
         return np.asarray(coefficients[0] * self._fitted + corrections)
 
     def regressors(self, x: Array) -> Array:
-        """(rows, size): `x` through each response. Its first taps - 1 rows are only history."""
+        """`x` through each basis function: (rows, size). Its first taps - 1 rows are history."""
         taps, count = self._hats.shape
         lagged = sliding_window_view(x, taps, 0)[..., ::-1]
         result = np.empty((len(lagged), self.size), x.dtype)

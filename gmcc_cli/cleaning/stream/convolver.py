@@ -7,7 +7,7 @@ from gmcc_cli.core import SPARE_HISTORY, loops
 from gmcc_cli.signals import Array, spectrum, waveform
 
 _LONGEST_SPAN, _MOST_BLOCKS = 4096, 16
-"""Small, because a caller with fewer rows at a time transforms the whole span for each block."""
+"""Limits on a span. A caller with fewer rows at a time transforms all of it for each block."""
 
 
 class Convolver:
@@ -40,7 +40,7 @@ class Convolver:
         return self.rows[: self._kept * self._block]
 
     def set_taps(self, taps: Array) -> None:
-        """Between spans only. `taps` is (inputs, partitions * block)."""
+        """Sets the taps, (inputs, partitions * block). Call it only between spans."""
         block = self._block
         self.head[:] = taps[:, block - 1 :: -1].T
         partitions = taps.reshape(len(taps), -1, block).swapaxes(0, 1)
@@ -71,7 +71,7 @@ class Convolver:
         return output
 
     def again(self) -> Array:
-        """Between spans: the output that the present taps would have given for the past blocks."""
+        """The past blocks' output with the present taps. Call it only between spans."""
         return self._filtered(self.responses, self.spectra[1 : self._kept])
 
     def _transform(self) -> None:

@@ -17,11 +17,11 @@ if TYPE_CHECKING:
 
 LOOK_AHEAD, AUDIO_LOOK_AHEAD = 256, 4096
 LONGEST_LOOK = 1 << 16
-"""A look is a search for a plan. It uses at most so many rows, so no more are kept."""
+"""The most rows that a look (a search for a plan) uses. No more are kept."""
 _LOOKS = [round(LOOK_AHEAD * 2 ** (k / 2)) for k in range(17)]
 """The rows at which a look may be made, from the first to the longest."""
 _ROWS_AT_A_TIME = 1 << 14
-"""Few enough for temporaries to stay in the cache. More if kept rows are copied each time."""
+"""A span whose temporaries stay in the cache. It is longer while each one copies kept rows."""
 
 
 class Stream:
@@ -35,7 +35,7 @@ class Stream:
         level: Array | float = 0.0,
         audio_rate: float | None = None,
     ) -> None:
-        """A `model`'s inputs stand at `level` before their first row, and in their gaps."""
+        """`level` is the value of a `model`'s inputs before their first row, and in their gaps."""
         self.settings, self._model, self._level = settings or Settings(), model, level
         if self.settings.update == "batch" or self.settings.passes not in (None, 1):
             raise SettingError("A stream allows one pass only: no batch fit and no more passes.")
@@ -66,9 +66,9 @@ class Stream:
             self.x, self.d = np.concatenate([self.x, x[span]]), np.concatenate([self.d, d[span]])
             self.received += span.stop - span.start
             while 0 < (row := self._next_decision()) <= self.received:
-                self._answer(row, output[self.answered - first :])
+                self._write_output(row, output[self.answered - first :])
                 self._decide(row)
-            self._answer(self.received, output[self.answered - first :])
+            self._write_output(self.received, output[self.answered - first :])
             self._forget(self.received)
         return output[: self.answered - first]
 
@@ -79,7 +79,7 @@ class Stream:
         if later_input is not None and self.received:
             self.x = np.concatenate([self.x, np.reshape(later_input, (-1, self.x.shape[1]))])
         output = np.empty(self.received - self.answered, self.d.dtype)
-        self._answer(self.received, output, is_last=True)
+        self._write_output(self.received, output, is_last=True)
         return output
 
     @property
@@ -142,7 +142,7 @@ class Stream:
         origin = self.received - len(self.d)
         return self.d[start - origin : stop - origin]
 
-    def _answer(self, received: int, into: Array, *, is_last: bool = False) -> None:
+    def _write_output(self, received: int, into: Array, *, is_last: bool = False) -> None:
         """Writes the output for rows not yet answered, as far as this many rows of input allow."""
         stage, answered = self.stage, self.answered
         if not self.has_looked:
@@ -166,7 +166,7 @@ class Stream:
         into[: self.answered - answered] = output[answered - start :]
 
     def _stuck(self, start: int, stop: int) -> Array | None:
-        """Marks those of these rows in which the sensor is stuck, if any are."""
+        """A mask of the rows in which the sensor is stuck, or None if there are none."""
         first = max(self.received - len(self.d), self.x_origin)
         x = self.x[first - self.x_origin : stop - self.x_origin]
         marks = stuck_rows(x, self._desired(first, stop), start - first)
@@ -218,8 +218,8 @@ class Stream:
         # A short filter gains from each new fit, while a long one adapts as fast by itself.
         is_long = bool(watch and watch.tracker.name == "subband")
         is_settled = watch and watch.tracker.is_trusted and (is_long or rows.stop > LONGEST_LOOK)
-        has_few = self.has_looked and np.count_nonzero(~np.isnan(rows.d)) < LOOK_AHEAD // 2
-        if not (is_settled or has_few):
+        has_few_rows = self.has_looked and np.count_nonzero(~np.isnan(rows.d)) < LOOK_AHEAD // 2
+        if not (is_settled or has_few_rows):
             aligned = watch.aligned(rows) if watch else rows
             fitted = Planner(settings, self.audio_rate).propose(aligned, current)
             if fitted and not settings.is_adaptive:

@@ -11,10 +11,10 @@ _HEADROOM = 2.0
 
 @dataclass
 class Guard:
-    """`reach` is the farthest that the desired signal has been from `middle` so far.
+    """A limit on the output, from `reach`: the desired signal's largest distance from `middle`.
 
-    An output far beyond that cannot be a part of it. Taps learned from a quiet input give one when
-    the input starts, and so does a glitch in the input.
+    An output far beyond that cannot be a part of the signal. Taps learned from a quiet input give
+    one when the input starts, and so does a glitch in the input.
     """
 
     middle: complex

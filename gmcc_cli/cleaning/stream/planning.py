@@ -17,25 +17,27 @@ from gmcc_cli.signals import Array, centre, deviation
 LEAST_TAPS = 16
 _LEAST_ROWS, _ROWS_A_TAP = 8, 2
 _QUICK_LOOK_FROM = 4096
-_NONCAUSAL_MUST_REACH = 0.91
-"""Of the causal fit's residual deviation, because a negative delay adds latency."""
+_MOST_NONCAUSAL_RESIDUAL = 0.91
+"""A negative delay adds latency, so it must leave under this share of a causal fit's residual."""
 _ROOM_SECONDS, _MOST_ROOM_TAPS = 0.25, 1 << 14
-_WORTH_STARTING_FROM = 0.1
-"""A fit that leaves more of the sound's deviation than this is no start for a room's taps."""
+_MOST_STARTING_RESIDUAL = 0.1
+"""A long filter starts from a fit only if that leaves under this share of the deviation."""
 _FIT_FROM_DB = 10.0
-"""Where a trial of the tracker removes less, no fit would do that well, so none is made."""
-_NO_ROOM_BELOW = 0.03
-"""A short filter that leaves less of the sound's deviation than this has missed no echo."""
+"""A fit is tried only if a trial of the tracker removes this much, since it costs far more."""
+_MOST_SHORT_RESIDUAL = 0.03
+"""A short filter that leaves under this share of the deviation has missed no reverberation."""
 
 
 class Planner(NamedTuple):
+    """Proposes lags, rates and starting weights for a stream's next filter."""
+
     settings: Settings
     audio_rate: float | None
 
     def propose(self, rows: Rows, current: Plan | None) -> Fitted | None:
         """A plan, on the `current` lags if they will do, or None if there is nothing to try.
 
-        The first rows of audio seldom show the reverberation, so audio gets a room's taps anyway.
+        The first rows of audio seldom show the reverberation, so audio gets a long filter anyway.
         """
         x, d, room = rows.inputs, rows.d, self._room_taps(rows.x)
         if room and current and current.window.taps * x.shape[1] > MOST_CHOSEN_RECURSIVE_TAPS:
@@ -55,11 +57,13 @@ class Planner(NamedTuple):
         plan = Plan(Window(response.delay, response.taps), 0.0, level, offset * is_real_offset)
         fitted = Fitted(plan, response.weights)
         fitted = at_rates(fitted, response.drift_ppm, response.carrier, rows.start)
-        window = self._with_margins(_within_reach(fitted.plan.window, len(d)), current)
+        window = self._with_margins(_determined_lags(fitted.plan.window, len(d)), current)
         is_short = window.taps * x.shape[1] <= MOST_CHOSEN_RECURSIVE_TAPS
-        if room and not (is_short and found.scale < _NO_ROOM_BELOW * deviation(d - centre(d))):
+        if room and not (
+            is_short and found.scale < _MOST_SHORT_RESIDUAL * deviation(d - centre(d))
+        ):
             window = self._room_window(fitted.plan.window.delay, response.peak_lag, room)
-            if found.scale > _WORTH_STARTING_FROM * deviation(d - centre(d)):
+            if found.scale > _MOST_STARTING_RESIDUAL * deviation(d - centre(d)):
                 fitted = fitted._replace(weights=None)
         return on_lags(fitted, window)
 
@@ -78,7 +82,7 @@ class Planner(NamedTuple):
         return Window(0 if peak < taps // 2 else max(peak - min(2 * LEAD, taps // 8), 0), taps)
 
     def _room(self, rows: Rows, current: Plan | None, taps: int) -> Fitted | None:
-        """A room's taps, to be learned from zero: around the strongest lag, or else from lag 0."""
+        """A long filter with no starting weights: around the strongest lag, or else from lag 0."""
         if current:
             return self._realigned(rows, current, taps)
         window, drift_ppm = self._room_window(0, 0, taps), self.settings.drift_ppm or 0.0
@@ -93,7 +97,7 @@ class Planner(NamedTuple):
         return decibels_gained(rows.d, rows.through(plan, tracker.weights)[1])
 
     def _realigned(self, rows: Rows, current: Plan, taps: int) -> Fitted | None:
-        """A room's taps around the strongest lag, if the current lags or rates miss it."""
+        """A long filter around the strongest lag, if the current lags or rates miss it."""
         settings, x, d, level = self.settings, rows.inputs, rows.d, current.level
         found = align(x, d, settings.delay, settings.drift_ppm) if self._overlaps(x, d) else None
         if found is None or found.lag is None:
@@ -127,10 +131,10 @@ class Planner(NamedTuple):
         # Alignment is cheap, and spares a long stream of unrelated signals repeated fits.
         if len(d) > _QUICK_LOOK_FROM and align(x, d, None, settings.drift_ppm).lag is None:
             return None
-        found = _safe_estimate(x, d, settings)
+        found = _explaining_estimate(x, d, settings)
         if found and settings.delay is None and found.response.delay < 0:
-            causal = _safe_estimate(x, d, replace(settings, delay=0))
-            if causal and found.scale > _NONCAUSAL_MUST_REACH * causal.scale:
+            causal = _explaining_estimate(x, d, replace(settings, delay=0))
+            if causal and found.scale > _MOST_NONCAUSAL_RESIDUAL * causal.scale:
                 return causal
         return found
 
@@ -151,12 +155,12 @@ class Planner(NamedTuple):
         return current.window if is_covered else wanted
 
 
-def _safe_estimate(x: Array, d: Array, settings: Settings) -> Estimate | None:
+def _explaining_estimate(x: Array, d: Array, settings: Settings) -> Estimate | None:
     found = estimate(x, d, settings)
     return found if found.explains else None
 
 
-def _within_reach(window: Window, rows: int) -> Window:
+def _determined_lags(window: Window, rows: int) -> Window:
     """The window cut to the lags that the rows determine, which a fit with poles can exceed."""
     return window._replace(taps=min(window.taps, max(rows // _ROWS_A_TAP, LEAST_TAPS)))
 

@@ -25,7 +25,7 @@ class Fitted(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """`d` starts at row `start` of the stream, and `x` at row `origin`. Both end together."""
+    """Rows of a stream: `d` from row `start` and `x` from row `origin`. Both end together."""
 
     x: Array
     origin: int

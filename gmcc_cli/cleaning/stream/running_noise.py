@@ -14,14 +14,14 @@ ROUNDING = 1e-7
 
 
 class RunningNoise:
-    """White, and of whatever level each part has, until it is first fitted."""
+    """A whitener and a variance. Until fitted, the noise is white at each part's own level."""
 
     def __init__(self, dtype: np.dtype) -> None:
         self.whitener = np.eye(1, MOST_ORDER + 1, dtype=dtype)[0]
         self.variance = np.zeros(())
 
     def fit(self, errors: Array, size: float) -> None:
-        """`size` is the desired signal's deviation."""
+        """Fits both to the errors. `size` is the desired signal's deviation."""
         errors = errors[np.argmax(~np.isnan(errors)) :]
         errors = errors - centre(errors)
         if np.count_nonzero(np.abs(errors) > 0) >= PART:
@@ -30,7 +30,7 @@ class RunningNoise:
             self.variance[...] = noise.typical_variance
 
     def whiten(self, values: Array) -> Array:
-        """The first `MOST_ORDER` rows are only history."""
+        """The whitened values. The first `MOST_ORDER` rows are only history."""
         lags = np.flatnonzero(self.whitener)
         return np.asarray(
             sum(self.whitener[lag] * values[MOST_ORDER - lag : len(values) - lag] for lag in lags)

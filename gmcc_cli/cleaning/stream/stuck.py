@@ -5,15 +5,15 @@ import numpy as np
 from gmcc_cli.signals import Array, moving_sum
 
 LEAST_REPEATS, LONGEST_RUN = 16, 1 << 15
-"""A noisy signal is stuck once it has repeated so often, and for at most so many rows."""
+"""The repeats after which a noisy signal counts as stuck, and the most rows that it can be."""
 _MUTED_FROM = 64
-"""So many zeros are a dropout in any signal, as in a file."""
+"""A run of this many zeros is a dropout in any signal, as in a file."""
 _CONTEXT, _LEAST_CHANGES, _LEAST_REVERSALS = 32, 28, 6
-"""Noisy means so many changes and reversals in so many rows, which a rounded step lacks."""
+"""The rows, changes and reversals that define a noisy signal. A quantised step has too few."""
 
 
 def stuck_rows(x: Array, d: Array, first: int = 0, *, in_hindsight: bool = False) -> Array:
-    """Marks them, from row `first` of `d` on. Both signals end together.
+    """A mask of the stuck rows, from row `first` of `d` on. Both signals end together.
 
     Each mark depends only on earlier rows. In hindsight a run is marked from its start, and one
     that starts the signal is judged by the rows after it.

@@ -18,19 +18,19 @@ _FRAME_SECONDS = 0.04
 """The shortest frame that resolves a voice's harmonics."""
 _PARTITIONS_A_FRAME, _BLOCKS_A_FRAME = 8, 4
 _STEP = 2.0
-"""Makes up for the part of each update that falls outside its partition."""
+"""A gain on each update, which makes up for the part that falls outside its partition."""
 _RISE = 0.75
 """The share of the window that rises. A late peak gives the newest rows weight sooner."""
 _NOISE_MEMORY = 0.4
-"""The noise power's forgetting factor, a block. A voice starts and stops within a few blocks."""
+"""The noise power's forgetting factor per block. A voice starts or stops within a few blocks."""
 _PRIOR_CELLS, _BAND_CELLS = 10.0, 30.0
-"""The default prior counts as so many well-determined cells in a partition, and in a band."""
+"""The default prior's weight in a partition and in a band, in well-determined cells."""
 _BAND = 32
 """The bins that share a prior."""
 _PRIOR_FLOOR = 0.03
-"""Of the default, so that a partition which has been empty can still learn."""
+"""The least prior as a share of the default, so that an empty partition can still learn."""
 _MOST_UNPROVEN_PRIOR = 2.0
-"""Times the default. Until the output is trusted, its taps may be only noise."""
+"""The most prior over the default until the output is trusted, as the taps may be only noise."""
 _FIRST_SPEED, _SLOWEST, _FASTEST = 3e-4, 1e-7, 1e-2
 """The speed is the process noise of a block, as a share of the cell's power."""
 _SPEED_STEP, _SPEED_BIAS, _TREND_MEMORY = 0.3, 1.0, 0.7
@@ -42,7 +42,7 @@ _MEMORIES = np.array([[0.95], [0.7]])
 _WRONG_GAIN = 0.4
 """The output is rescaled once it explains this share of the errors in the last two blocks."""
 _STARTING_VARIANCE = 0.5
-"""Of the prior, for given starting taps."""
+"""The variance of given starting taps, as a share of the prior."""
 _GAIN_FOR_A_BLOCK, _ERROR_FOR_A_BLOCK = 0.25, 0.01
 """It updates at every block while its mean Kalman gain, or its relative error, is above these."""
 _LONGEST_HOP = 64
@@ -59,7 +59,7 @@ _C_ARRAYS = attrgetter(
 
 
 class SubbandFilter(Tracker):
-    """Adapts on windowed frames and filters with taps in time, so it adds no latency.
+    """A filter that adapts on windowed frames but convolves in time, so it adds no latency.
 
     Each cell (partition, input, bin) of the response has a prior variance, which is estimated too,
     and a posterior one. Each bin of each frame has a noise variance of its own.

@@ -12,7 +12,7 @@ _TRUSTED = 0.9
 
 
 class Tracker(AdaptiveFilter):
-    """Estimates its own adaptation rate, and tests its output against the whitened noise."""
+    """An adaptive filter that estimates its own rate, and tests whether its output helps."""
 
     name: ClassVar[str]
 
@@ -26,7 +26,7 @@ class Tracker(AdaptiveFilter):
         """How often the errors have shown that the system changed."""
         self.error_level = np.zeros(())
         self.repeats = np.zeros(())
-        """So many of the next rows have been learned from already, and must not count twice."""
+        """The number of coming rows that it has learned from, which must not count twice."""
 
     def process(self, x: Array, d: Array) -> Array:
         if count := min(int(self.repeats), len(d)):

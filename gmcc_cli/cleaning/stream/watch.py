@@ -1,4 +1,4 @@
-"""Keeps a tracker aligned throughout a stream: slips, drift, carrier and lags."""
+"""Keeps a tracker aligned throughout a stream, by correcting slips, drift, carrier and lags."""
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _CHECKS_FOR_A_SLIP = 6
 _SMALL_SLIP, _CLEAR_PEAK = CHECK_ROWS // 8, 10.0
 """A slip below this, whose peak stands so many deviations high, needs no search of all the rows."""
 _SLIP_GAIN_DB, _RATE_GAIN_DB, _LAG_GAIN_DB = 3.0, 0.1, 0.3
-"""What each kind of change must gain on the rows that were kept."""
+"""The least gain on the kept rows for which each kind of change is made."""
 _MOST_ROWS_UNREVIEWED = 1 << 19
 _MOST_TAPS, _LEAST_TAPS, LEAD = 1 << 15, 512, 256
 """`LEAD` is the margin before the strongest lag, for earlier arrivals and for drift."""
@@ -35,7 +35,7 @@ class Watch:
     def __init__(
         self, tracker: Tracker, settings: Settings, row: int, earlier: "Watch | None"
     ) -> None:
-        """`row` is the last that the tracker has adapted to."""
+        """`row` is the last row that the tracker has adapted to."""
         self.tracker, self._settings = tracker, settings
         self.steady_weights = np.array([tracker.weights] * 2)
         """The weights at the last two checks that saw no change, the older first."""
@@ -143,7 +143,7 @@ def _finer_rates(
 def _better_lags(
     x: Array, d: Array, current: Fitted, errors: Array, settings: Settings
 ) -> Fitted | None:
-    """More taps if the last ones matter, and none at either end that do not."""
+    """A longer filter if the last taps matter, or one without the end taps that do not."""
     (delay, taps), weights = current.plan.window, current.weights
     assert weights is not None
     lags = delay + np.arange(taps)

@@ -13,10 +13,10 @@ from gmcc_cli.signals import MEDIAN_TO_DEVIATION, Array, centre, deviation, powe
 _KEPT, _CHECK_ROWS = 2048, 256
 """The longest hop (the rows between two solutions), and how often the errors may end it."""
 _MEMORIES = 4.0 ** np.array([1, 2, 3, 4, 6, 10])
-"""In rows a coefficient."""
+"""The time constants of forgetting, in rows per coefficient."""
 _HOPS_A_MEMORY = 4
 _SIGNIFICANT = 12.0
-"""A log likelihood ratio."""
+"""The log likelihood ratio that decides a test."""
 _SHRINKAGE = 3.0
 """The output is dropped once its variance is 1 / this of its power, and shrunk before that."""
 _CORRECTIONS = (1e-4, 1e12)
@@ -27,7 +27,7 @@ _TINY = 1e-300
 
 
 class WhitenedFilter(Tracker):
-    """Learns from both signals with the noise whitened, and filters the input as it is.
+    """A filter that learns from signals with the noise whitened, and filters the raw input.
 
     Coloured noise is predictable from its past, so without whitening a tracker would remove it.
 
@@ -47,7 +47,7 @@ class WhitenedFilter(Tracker):
         self.oldest_first = np.zeros((taps, inputs), dtype)
         self.inputs = np.zeros((taps + SPARE_HISTORY + MOST_ORDER + 2 * _KEPT, inputs), dtype)
         self.desired, self.errors = np.full((2, MOST_ORDER + 2 * _KEPT), np.nan, dtype)
-        """All three hold the past, then room for the present hop."""
+        """The inputs, desired signal and errors: past rows, then room for the present hop."""
         self.noise, self.noise_unfiltered = RunningNoise(dtype), RunningNoise(dtype)
         """The residual's model, and the null hypothesis that the desired signal is all noise."""
 
@@ -92,7 +92,7 @@ class WhitenedFilter(Tracker):
         self.coefficients[:, 0] = 1
 
     def expect(self, weights: Array, desired: Array, errors: Array) -> None:
-        """Their gain starts at zero, so that they too are tested on rows not yet fitted."""
+        """Starts the fitted weights at a gain of zero, so that they are tested on new rows."""
         self.fitted[:] = weights
         first = int(np.argmax(~np.isnan(errors)))
         self._fit_noise(desired[first:][:_KEPT], errors[first:][:_KEPT])

@@ -12,7 +12,7 @@ from gmcc_cli.signals import Array, find_dropouts
 
 
 class Carried:
-    """A filter in use after its window. Its `fit` gets aligned signals, less the `offset`."""
+    """A filter in use after its window. Its `fit` gets aligned signals, minus the `offset`."""
 
     def __init__(self, fit: RunningFit | HeldFit, inputs: Inputs, offset: complex) -> None:
         self._fit, self._inputs, self.offset = fit, inputs, offset
@@ -26,7 +26,7 @@ class Carried:
     def learn(self, d: Array, start: int) -> bool:
         """Updates the fit with the rows from `start` on. False if the filter no longer fits."""
         end, since = start + len(d), start - self._inputs.origin.d
-        stop = self._inputs.answerable(self.response, end)
+        stop = self._inputs.ready_until(self.response, end)
         if stop > start:
             d = np.where(find_dropouts(d), np.nan, d - self.offset)[: stop - start]
             if self.response.carrier:
@@ -38,11 +38,11 @@ class Carried:
         return True
 
     def slip(self, size: int) -> None:
-        """From here on, the delay is longer by so many samples."""
+        """Lengthens the delay by `size` samples from here on."""
         self._fit.response = replace(self.response, delay=self.response.delay + size)
 
     def step_at(self, row: int) -> tuple[int, Response]:
-        """Where this row's step ends, and the latest taps with that step's drift and carrier."""
+        """The end of this row's step, and the latest taps with that step's drift and carrier."""
         self._steps = [step for step in self._steps if step[0] > row]
         end, drift_ppm, carrier = self._steps[0]
         return end, replace(self.response, drift_ppm=drift_ppm, carrier=carrier, offset=self.offset)

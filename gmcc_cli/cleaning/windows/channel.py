@@ -27,7 +27,7 @@ _SAME_OUTPUT = 0.1
 
 
 class Channel:
-    """`output` grows as the rows are decided. `d` holds the columns of all channels."""
+    """The cleaner of one `column` of `d`. Its `output` grows as the rows are decided."""
 
     def __init__(
         self, inputs: Inputs, d: Tape, column: int, settings: Settings, schedule: Schedule
@@ -41,7 +41,7 @@ class Channel:
         self._carried: Carried | None = None
 
     def advance(self, received: int, *, is_last: bool) -> None:
-        """Takes in the rows up to `received`."""
+        """Updates the filter with the rows up to `received`, or fits a new one."""
         start, self._received = self._received, received
         if self._carried and not self._carried.learn(self._desired(start, received), start):
             self.answer(start - self._schedule.step)  # The change may have begun a step ago.
@@ -63,7 +63,7 @@ class Channel:
         return Outcome(name, settings, tally=tally, uses_both_channels=has_both, **found)
 
     def oldest_row(self) -> int:
-        """The first row of the desired that a window may yet need. None reaches over a change."""
+        """The first desired row that a window may still need. No window spans a change."""
         margin, window = self._schedule.margin, self._schedule.window
         oldest = min(self.output.stop - margin, self._received - window)
         return max(oldest, min(self._findings.last_change, self.output.stop))

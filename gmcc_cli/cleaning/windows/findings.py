@@ -11,7 +11,7 @@ from gmcc_cli.lti import Response
 
 @dataclass
 class Findings:
-    """As in an `Outcome`, with rows and lags that count from the start of the signals."""
+    """Fields of an `Outcome`, with rows and lags that count from the start of the signals."""
 
     algorithm: str = "none"
     response: Response | None = None
@@ -26,7 +26,7 @@ class Findings:
         return max(self.changes, default=0)
 
     def add(self, result: Cleaning, origin: Origin, stop: int) -> None:
-        """What happened from row `stop` on is left for the next window, which sees it better."""
+        """Adds a window's results before row `stop`. The next window sees later rows better."""
         if result.algorithm != "none" and self.algorithm in ("none", "batch"):
             self.algorithm = result.algorithm
         if self.response is None:
@@ -42,6 +42,6 @@ class Findings:
 
 
 def own_warnings(result: Cleaning) -> list[str]:
-    """A window's warnings, but for that of a negative lag, which depends on where it was cut."""
+    """A window's warnings, except that of a negative lag, which depends on where it was cut."""
     swapped = swap_warnings(result.response.peak_lag) if result.response else []
     return [warning for warning in result.warnings if warning not in swapped]

@@ -17,7 +17,7 @@ class HeldFit:
         self._usual: Array | None = None
 
     def learn(self, x: Array, d: Array, middle: float) -> bool:
-        """Whether the filter holds for these rows. The first given are those it was fitted to."""
+        """Whether the filter still fits. The first call gives the rows that it was fitted to."""
         errors = d - convolved(x, self.response.weights)
         # A trend in the wanted signal hides a change of system, but not from the differences.
         sizes = np.array([deviation(errors - centre(errors)), deviation(np.diff(errors))])

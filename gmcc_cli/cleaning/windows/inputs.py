@@ -34,11 +34,11 @@ class Inputs:
         self.group = group
         """The columns to use, or None for all."""
         self.end: int | None = None
-        """How many rows have arrived, unless any may be read."""
+        """The number of rows that have arrived, or None if all may be read."""
         self.origin, self._last_lag = Origin(0, 0), 0
 
     def window(self, first: int, stop: int) -> Array:
-        """All columns for these rows of the desired. It moves `origin`, to `first` or before."""
+        """All inputs for these desired rows. Moves `origin` to `first` or before."""
         self.origin, x_stop = self._span(first, stop)
         rows = stop - self.origin.d
         x = self._read(self.origin.x, min(x_stop, self.origin.x + _MOST_WINDOWS * rows))
@@ -48,7 +48,7 @@ class Inputs:
         return x if self.group is None else columns(x, self.group)
 
     def found(self, response: Response, row: int) -> None:
-        """Takes note of the filter that holds at this row."""
+        """Records the lag of the filter that holds at this row."""
         drifted = round((row - self.origin.d) * response.drift_ppm * 1e-6)
         self._last_lag = max(self.origin.d - self.origin.x + response.peak_lag + drifted, 0)
 
@@ -62,7 +62,7 @@ class Inputs:
         return output + response.offset
 
     def on_clock(self, response: Response, start: int, stop: int) -> Array:
-        """(rows + taps - 1, inputs): the resampled input for these rows of the desired."""
+        """The resampled input, (rows + taps - 1, inputs), for these desired rows."""
         first = self.reach(response, start)
         last = self.reach(response, stop + response.taps) + 4 * REACH
         x = self.own(self._read(max(first, 0), last))
@@ -82,7 +82,7 @@ class Inputs:
         oldest = row - self.origin.d - response.delay - response.taps
         return self.origin.x + int(source_time(oldest, response.drift_ppm)) - 2 * REACH
 
-    def answerable(self, response: Response, stop: int) -> int:
+    def ready_until(self, response: Response, stop: int) -> int:
         """The first row, up to `stop`, for which the filter lacks input that is yet to come."""
         if self.end is None:
             return stop
@@ -90,7 +90,7 @@ class Inputs:
         return stop - max(newest - self.end, 0)
 
     def oldest(self, first: int, stop: int) -> int:
-        """The first row of the input that such a window needs."""
+        """The first row of the input that the window for these rows needs."""
         return self._span(first, stop)[0].x
 
     def _span(self, first: int, stop: int) -> tuple[Origin, int]:

@@ -5,24 +5,24 @@ from typing import NamedTuple
 MOST_WHOLE_ROWS = 1 << 21
 """A longer file is cleaned in windows."""
 MOST_LOOK_AHEAD = 1 << 22
-"""Also the look-ahead of such a file: more would gain little, and cost memory."""
+"""The longest look-ahead, which long files use too. More would gain little, and cost memory."""
 LEAST_LOOK_AHEAD, LEAST_AUDIO_LOOK_AHEAD = 256, 1 << 14
-"""With less, windows are too short to learn from and too many to keep up."""
+"""The shortest look-ahead. Shorter windows are too small to fit, and too many for real time."""
 
 _MOST_STEP, _MOST_MARGIN = 1 << 19, 1 << 16
-"""These bound a window, and with it the memory."""
+"""Limits on a window, and so on the memory."""
 _MOST_FIRST = 1 << 18
-"""Enough rows for a first fit. Later ones improve it at a tenth of the cost."""
+"""The most rows in a first fit. Later rows improve it at a tenth of the cost."""
 _LEAST_WINDOW = 4096
 """Past rows add no latency, so a window is this long even with a short look-ahead."""
 _MOST_FADE = 4096
 
 
 class Schedule(NamedTuple):
-    """In rows. Decisions fall on fixed rows, so the result does not depend on how a pipe is cut."""
+    """Lengths in rows. Decisions fall on fixed rows, so how a pipe is cut changes nothing."""
 
     step: int
-    """Between decisions."""
+    """The rows between two decisions."""
     held: int
     """The rows whose output may still be withheld after a decision."""
     margin: int

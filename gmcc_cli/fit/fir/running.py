@@ -1,7 +1,7 @@
 """Block recursive least squares for a long filter, at the cost of a few convolutions a block.
 
-Of the past rows it keeps X^H M X as a spectrum, and
-X^H M e at the present taps. M weighs the errors by time and frequency, as in the whole fit.
+The past rows are summarised by X^H M X as a spectrum, and by X^H M e at the present taps.
+M weighs the errors by time and frequency, as in the whole fit.
 """
 
 from collections.abc import Callable
@@ -23,11 +23,11 @@ Product = Callable[[Array], Array]
 
 _ROWS_A_TAP = 3
 _EARLIER_TAPS, _LATER_TAPS = 64, 1024
-"""More rows show lags that the first ones could not. A filter may double, or grow by these."""
+"""Taps added at each end, for lags that only more rows show. A long filter may double."""
 _MOST_GROWTH = 8
 """A short filter grows by at most this many times its length."""
 _GROUP = 64
-"""So many neighbouring taps share a variance in the prior."""
+"""The number of neighbouring taps that share a variance in the prior."""
 _MOST_UNDERSTATED = 1.7
 """Exact products are used where the spectrum understates the information by more than this."""
 _MINOR_SHARE = 0.25
@@ -37,16 +37,19 @@ _CHANCE = 50.0
 _CHANGE_RATIO = 2.0
 """Errors that hold this many times as much of the input as expected mean a new system."""
 _MOST_SHIFT = 0.25
-"""In samples or radians. Beyond this a slope no longer says how far the output is out of step."""
+"""The largest shift, in samples or radians, that the slope of the output can measure."""
 _FAINT_BAND = 1e-4
-"""Of the mean information. A band that an input leaves emptier keeps the taps that it has."""
+"""A band with less than this share of the mean information keeps its present taps."""
 
 
 class RunningFit:
-    """`x` is always the input on the desired's clock: (rows + taps - 1, inputs) for `d`'s rows."""
+    """A long filter that is updated block by block.
+
+    `x` is always the input on the desired's clock: (rows + taps - 1, inputs) for `d`'s rows.
+    """
 
     def __init__(self, response: Response, rows: int, settings: Settings) -> None:
-        """It will be given about so many `rows` at a time. What `settings` fix stays as it is."""
+        """`rows` is the usual length of a block. Whatever `settings` fix is not changed."""
         before = after = 0
         if settings.taps is None:
             taps, most = response.taps, _MOST_GROWTH * response.taps
@@ -66,7 +69,7 @@ class RunningFit:
         return rows >= max(LEAST_ROWS, _ROWS_A_TAP * response.taps)
 
     def learn(self, x: Array, d: Array, middle: float) -> bool:
-        """Takes in these rows, or is False if the filter no longer holds for them.
+        """Updates the filter with these rows. False if it no longer fits them.
 
         `middle` is how long the drift and the carrier have had to act by then. The first rows
         given are those to which the response was fitted.
@@ -74,7 +77,7 @@ class RunningFit:
         if np.count_nonzero(~np.isnan(d)) < FRAME or not x.any():
             return True
         block, past = Block(x, d, self.response, self._size), self._information
-        if block.shows_output:
+        if block.is_misfit:
             return False
         if past is not None and (
             not self._correct_rates(block, middle) or self._has_changed(block, past)
@@ -106,7 +109,7 @@ class RunningFit:
         return max(abs(late), abs(turn)) < _MOST_SHIFT
 
     def _shift(self, block: Block, slope: Array, *, has_begun: bool) -> float:
-        """How far these rows would move the taps along `slope`. That part leaves their gradient."""
+        """The step along `slope` that these rows call for. It is removed from their gradient."""
         product = self._times(block.information, slope)
         curvature = float(np.vdot(slope, product).real) or 1.0
         shift = float(np.vdot(slope, block.gradient).real) / curvature
@@ -126,7 +129,7 @@ class RunningFit:
         return explained > limit and explained > limit * _understatement(block, step)
 
     def _own_step(self, block: Block) -> Array:
-        """How these rows alone would move the taps."""
+        """The step in the taps that these rows alone call for."""
         return self._solved(_floored(block.information), block.gradient)
 
     def _update(self, information: Array, times: Product) -> None:
@@ -151,7 +154,7 @@ class RunningFit:
         prior: Array | float = 0.0,
         times: Product | None = None,
     ) -> Array:
-        """The preconditioner takes each tap as either free or held by its prior."""
+        """The step by conjugate gradients, preconditioned as if each tap were free or held."""
         strength = np.einsum("fii->i", information).real[:, None] / len(information)
         degrees_of_freedom, inverse = strength / (strength + prior), np.linalg.inv(information)
         times = times or partial(self._times, information)
@@ -175,7 +178,7 @@ class RunningFit:
 
 
 def _understatement(block: Block, step: Array) -> float:
-    """The block's true information along its own step, over what its spectrum says."""
+    """The block's exact information along its own step, over the spectrum's approximation."""
     supposed = float(np.vdot(block.gradient, step).real) or np.inf
     return float(np.vdot(step, block.times(step)).real) / supposed
 
@@ -185,7 +188,7 @@ def _mean_trace(matrices: Array) -> float:
 
 
 def _thinned(by_bin: Array) -> Array:
-    """Enough of the bins to take a mean over."""
+    """Evenly spaced bins, enough for a mean."""
     return by_bin[:: len(by_bin) // (FRAME // 2)]
 
 

@@ -11,7 +11,7 @@ from gmcc_cli.signals import Array, frequencies, power, single, spans
 _MOST_CORRELATION = 0.15
 """The share of a stretch's errors that may be the filter's own output."""
 _CLICK_ROWS, _CLICK = 64, 5
-"""A click is so many times the mean size of the errors in these rows around it."""
+"""The rows that share a mean error size, and the multiple of it that counts as a click."""
 _RESOLUTION = 1e-7
 """Errors this far below the output are rounding errors."""
 _LEAST_CELL = 1e-4
@@ -19,7 +19,10 @@ _LEAST_CELL = 1e-4
 
 
 class Block:
-    """`x` is (rows + taps - 1, inputs) for `d`'s rows. M weighs errors by time and frequency."""
+    """One block's terms of the normal equations, in which M weighs errors by time and frequency.
+
+    `x` is (rows + taps - 1, inputs) for `d`'s rows.
+    """
 
     def __init__(self, x: Array, d: Array, response: Response, size: int) -> None:
         missing, unit = np.isnan(d), float(np.abs(x).max())
@@ -35,7 +38,7 @@ class Block:
             errors[missing] = 0
             scale = float(np.abs(errors).mean() + _RESOLUTION * np.abs(output).mean()) or 1.0
             errors, self._gain = single(errors / scale), unit / scale
-            self.shows_output = _shows_output(errors, output / scale)
+            self.is_misfit = _correlates(errors, output / scale)
             """Whether the filter is plainly wrong for some of the rows."""
             errors = _declicked(errors)
             self._cells = Cells.of(errors, known, _LEAST_CELL)
@@ -46,7 +49,7 @@ class Block:
         places = frequencies(len(matrices), size) % 1 * FRAME
         precision = np.interp(places, np.arange(len(ratio)), ratio) / OVERCONFIDENCE
         self.information: Array = matrices * (precision * self._gain**2)[:, None, None]
-        """(bins, inputs, inputs): X^H M X as each frequency of an FFT of this `size` sees it."""
+        """X^H M X at each frequency of an FFT of this `size`: (bins, inputs, inputs)."""
 
     def times(self, taps: Array) -> Array:
         """X^H M X w, exactly."""
@@ -68,14 +71,14 @@ def _spectra(inputs: Array, size: int) -> tuple[Array, Array]:
 
 
 def group_means(values: Array, size: int) -> Array:
-    """Of each `size` neighbours along the last axis."""
+    """The mean of each `size` neighbours along the last axis."""
     starts = np.arange(0, values.shape[-1], size)
     return np.asarray(
         np.add.reduceat(values, starts, -1) / np.diff(starts, append=values.shape[-1])
     )
 
 
-def _shows_output(errors: Array, output: Array) -> bool:
+def _correlates(errors: Array, output: Array) -> bool:
     """Whether the errors correlate with the output anywhere, which the weights would hide."""
     for span in spans(len(errors), 2 * LEAST_ROWS):
         e, y = errors[span] - errors[span].mean(), output[span]
