@@ -29,6 +29,7 @@ _RUN = 1 << 14
 """The rows in a run: enough to set mains hum apart from a voice at 48 kHz."""
 _LEAST_SEGMENT, _SEGMENTS = 16, 8
 """A spectrum is the mean of at least so many segments, so that no bin falls by chance."""
+_CHECKED_ROWS = 1 << 13
 _FEW_SPIKES = 0.03
 """Where a quick search finds less of the variance in spikes, the slow one is not made."""
 _LEAST_FALL = 2 / 3
@@ -108,17 +109,21 @@ class Tally:
 
     @property
     def spike_share(self) -> float:
-        """The share of the errors' variance that --despike would take away."""
+        """An estimate of the share of the errors' variance that --despike would remove."""
         errors = np.concatenate([run[1] for run in self._whole_runs()] or [np.zeros(0)])
         errors = errors[~np.isnan(errors)][:_MOST_KEPT]
         if len(errors) < _LEAST_ROWS or not errors.var():
             return 0.0
-        bridged = bridge(errors[:, None], find_spikes(errors)[:, None])
-        if bridged.var() > (1 - _FEW_SPIKES) * errors.var():
+        bridged = bridge(errors[:, None], find_spikes(errors)[:, None])[:, 0]
+        if (share := 1 - bridged.var() / errors.var()) < _FEW_SPIKES:
             return 0.0
         from gmcc_cli.cleaning.finishing.spikes import spikes_in
 
-        return float(1 - (errors - spikes_in(errors)).var() / errors.var())
+        # The slow search corrects that share, on the stretch that holds most of it.
+        quick = errors - bridged
+        stretches = np.array_split(np.arange(len(errors)), -(-len(errors) // _CHECKED_ROWS))
+        rows = max(stretches, key=lambda each: power(quick[each]).sum())
+        return float(share * power(spikes_in(errors[rows])).sum() / power(quick[rows]).sum())
 
     def _keeps_run(self, number: int) -> bool:
         return number % max(self.stride // 4, 1) == 0

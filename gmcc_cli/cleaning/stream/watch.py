@@ -25,6 +25,8 @@ _SMALL_SLIP, _CLEAR_PEAK = CHECK_ROWS // 8, 10.0
 _SLIP_GAIN_DB, _RATE_GAIN_DB, _LAG_GAIN_DB = 3.0, 0.1, 0.3
 """The least gain on the kept rows for which each kind of change is made."""
 _MOST_ROWS_UNREVIEWED = 1 << 19
+_RATE_ROWS, _PIECE = 1 << 14, 1024
+"""Rates are measured on about this many rows, in evenly spaced pieces of this length."""
 _MOST_TAPS, _LEAST_TAPS, LEAD = 1 << 15, 512, 256
 """`LEAD` is the margin before the strongest lag, for earlier arrivals and for drift."""
 
@@ -118,18 +120,25 @@ def _small_lag(output: Array, desired: Array) -> int | None:
     return lag if not lag or (abs(lag) < _SMALL_SLIP and heights[lag] > _CLEAR_PEAK) else None
 
 
+def _pieces(values: Array, stride: int) -> Array:
+    """Every `stride`th piece of the values, end to end."""
+    return values[np.arange(len(values)) // _PIECE % stride == 0] if stride > 1 else values
+
+
 def _finer_rates(
     rows: Rows, current: Fitted, output: Array, errors: Array, settings: Settings
 ) -> Fitted | None:
-    plan, sizes = current.plan, levels(errors)
-    sizes = np.pad(np.repeat(sizes, PART), (len(errors) % PART, 0), "edge")
+    """The present filter with a finer drift and carrier, if the errors call for them."""
+    plan, stride = current.plan, max(len(errors) // _RATE_ROWS, 1)
+    output, left = (_pieces(values, stride) for values in (output, errors))
+    sizes = np.pad(np.repeat(levels(left), PART), (len(left) % PART, 0), "edge")
     usual = median(sizes[sizes > 0])
-    weights = np.exp(-power(errors / (6 * sizes))) / (1 + power(sizes / (3 * usual)))
+    weights = np.exp(-power(left / (6 * sizes))) / (1 + power(sizes / (3 * usual)))
     weights[np.isnan(weights)] = 0
     rates = Alignment(
         0, plan.drift_ppm, plan.carrier, (), len(errors), settings.drift_ppm is not None
     )
-    finer = rates.refined(output, errors, weights)
+    finer = rates.refined(output, left, weights, stride)
     if finer is None or not abs(finer.drift_ppm) < MOST_DRIFT_PPM:
         return None
     # A tracker's weights are right for some row before the latest.
