@@ -176,6 +176,11 @@ class Record:
         means = known[: len(known) // 64 * 64].reshape(64, -1).mean(1)
         return bool(means.var() > 0.05 * known.var())
 
+    @property
+    def is_smooth(self) -> bool:
+        """Whether it is slow, but no step or impulse test."""
+        return self.is_slow and not self.has_few_edges
+
     @cached_property
     def null_noise(self) -> Noise:
         """The noise if the input explains nothing."""

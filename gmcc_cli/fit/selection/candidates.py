@@ -40,8 +40,6 @@ _MODAL_TAPS = 256
 """So many taps around the strongest show whether a few poles could stand in for them all."""
 _CLOSE = 30.0
 """A first round that trails the best fit by less than this in the criterion may yet overtake it."""
-_SLACK = 12.0
-"""What new poles may seem to lose in a step test, until its drift is fitted again."""
 
 
 class Candidate(NamedTuple):
@@ -146,8 +144,7 @@ def output_error_start(search: Search) -> Iterator[Candidate]:
     may_hide = is_coloured and (search.is_small or is_beaten or record.x.shape[1] > 1)
     if record.poles == 0 or not (may_hide or (record.is_slow and not search.null.noise.is_white)):
         return
-    is_outlier = fit.noise.is_outlier & ~record.response_rows(max(record.lag, 0))
-    white = white_weighting(record).including(True).without(is_outlier)
+    white = white_weighting(record).including(True).without(fit.noise.is_outlier)
     regression = Regression(record, white.thinned(_OUTPUT_ERROR_ROWS, _INDEPENDENT_ROWS))
     starts = [common_poles(regression, order) for order in (1, 2)[: record.poles or 2]]
     solution = cheapest([regression.solve(_rational(fit).structure), *starts])
@@ -172,9 +169,9 @@ def short_firs(search: Search) -> Iterator[Candidate]:
     starts, sums = dict[int, Weighting](), np.cumsum(np.abs(best.filter.weights).sum(0))
     if is_poor := best.noise.total_variance > null.total_variance / 10:
         weighting = first_weighting(record, null.invariant)
-        tap = strongest_tap(record, weighting.including(record.has_few_edges), 0)
+        tap = strongest_tap(record, weighting, 0)
         lags = 0, record.lag, tap.lag if tap.is_significant else 0
-        starts = {lag: weighting.including(record.response_rows(lag)) for lag in lags}
+        starts = dict.fromkeys(lags, weighting)
     if np.searchsorted(sums, 0.9 * sums[-1]) < most_taps(record):
         starts[best.filter.peak_lag] = best.invariant_weighting.softened(2)
     taps = min(_FIRST_TAPS, most_taps(record))
@@ -192,11 +189,7 @@ def other_orders(search: Search) -> Iterator[Candidate]:
     record, rationals = search.record, search.of_kind(RationalFilter)
     rational, best = best_of(rationals), best_of([*search.fits, *filter(None, [search.long])])
     is_promising = record.is_slow or record.poles or best.criterion < search.null.criterion
-    if (
-        record.has_few_edges
-        or (rational.spread < 1e-2 and rational.noise.sizes.max() > _GROSS_DEVIATIONS**2)
-        or (is_promising and (best is rational or search.is_small or has_few_modes(best.filter)))
-    ):
+    if is_promising and (best is rational or search.is_small or has_few_modes(best.filter)):
         yield from _refinements(rational, search)
     if record.has_few_edges and 0 < rationals[0].criterion - rational.criterion < 2 * _CLOSE:
         yield from _refinements(rationals[0], search)
@@ -242,11 +235,10 @@ def _refinements(fit: Fit, search: Search) -> Iterator[Candidate]:
 
 def _stepwise(fit: Fit, search: Search) -> Iterator[Candidate]:
     record = search.record
-    slack = _SLACK * (record.has_few_edges and not fit.noise.is_white)
     for _ in range(2 * max(MOST_ORDER, record.poles or 0)):
         weighting = fit.weighting.softened(OUTLIER_DEVIATIONS)
         start = _rational(fit).regression(weighting).solve(_rational(fit).structure)
-        if (solution := with_next_orders(start, fit.invariant_weighting, slack)) is start:
+        if (solution := with_next_orders(start, fit.invariant_weighting)) is start:
             return
         yield Candidate(RationalFilter.of(solution), weighting)
         if record.poles is None and search.fits[-1].criterion >= fit.criterion:

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from gmcc_cli.fit.data import Record
-from gmcc_cli.fit.fir.filter import LongFir
 from gmcc_cli.fit.fir.short import ShortFir, most_taps
 from gmcc_cli.fit.irls import Fit, as_long, best_of, refine
 from gmcc_cli.fit.rational.filter import RationalFilter
@@ -25,7 +24,7 @@ _MOST_SHORT, _MOST_COMPACT = 200, 1000
 _MANY_TAPS = 64
 _SIGNIFICANT = 10.0
 """The fall in the criterion that unrelated signals do not reach by chance. Twice that is
-asked of a fast signal, in which a true response has evidence to spare."""
+asked of a fast signal, which has evidence to spare, and of a step test, whose prior favours a filter."""
 _LITTLE = 0.05
 """The share of the detrended variance that no few coefficients reach by chance."""
 
@@ -33,8 +32,7 @@ _LITTLE = 0.05
 def select(record: Record) -> Fit:
     """The fit of least criterion, with its rivals."""
     may_be_long = record.measured >= _LEAST_LONG_ROWS and not record.poles
-    is_smooth = record.is_slow and not record.has_few_edges
-    long = fit_fir(record) if may_be_long and not is_smooth else None
+    long = fit_fir(record) if may_be_long and not record.is_smooth else None
     if long and not _may_be_compact(long):
         return long
 
@@ -51,10 +49,8 @@ def select(record: Record) -> Fit:
 
     fits = [fit for fit in search.fits if _has_given_order(fit)] or search.fits
     best = _on_whole(best_of(fits), record, long)
-    if may_be_long and is_smooth and (excerpt is not record or _may_be_longer(best)):
+    if may_be_long and record.is_smooth and (excerpt is not record or _may_be_longer(best)):
         long = fit_fir(record)
-        # Its Occam factor is approximate, and too small for a smooth input.
-        long = replace(long, filter=replace(long.filter, complexity=1.5 * long.filter.complexity))
         best = best_of([long, best])
     best = replace(
         best,
@@ -84,15 +80,13 @@ def is_explained(fit: Fit) -> bool:
         null = record.null_noise
     else:
         null = with_drift(record.desired, record.null_noise, fit.noise)
-    least = _SIGNIFICANT * (1 if record.is_slow else 2)
+    least = _SIGNIFICANT * (1 if record.is_smooth else 2)
     return record.criterion(null) - fit.criterion > least or _follows_closely(fit, null)
 
 
 def _follows_closely(fit: Fit, null: Noise) -> bool:
     """Whether the filter leaves so little of the desired signal that no noise model matters."""
     filter, rows = fit.filter, fit.record.length
-    if isinstance(filter, LongFir) and filter.evidence > 100 * rows:  # as after a sweep
-        return True
     has_state = isinstance(filter, RationalFilter) and filter.structure.has_state
     is_compact = filter.degrees_of_freedom < rows / 20 and not has_state
     return is_compact and fit.noise.detrended_variance < _LITTLE * null.detrended_variance
@@ -122,7 +116,7 @@ def _null_model(record: Record) -> Fit:
 def _may_be_compact(long: Fit) -> bool:
     """False for a room, whose response no few taps or poles could match."""
     record, filter = long.record, long.filter
-    if record.has_few_edges or filter.window.taps > record.length / 2 or not is_explained(long):
+    if filter.window.taps > record.length / 2 or not is_explained(long):
         return True
     count = filter.degrees_of_freedom / record.x.shape[1]
     if count <= _MOST_SHORT or count > _MOST_COMPACT:
