@@ -48,9 +48,12 @@ class Watch:
         """The row of the last slip or new rate, from which reviews grow rarer."""
         self.aligned_from: int = earlier.aligned_from if earlier else 0
         """The first row since the last slip."""
+        self._may_have_slipped = False
+        """Set by each check. After a slip, the later taps seem not to matter, so none are cut."""
 
     def check(self, rows: Rows, plan: Plan) -> Fitted | None:
         self.next_check += CHECK_ROWS
+        self._may_have_slipped = False
         return self._slip(rows, plan) or self._review(self.aligned(rows), plan)
 
     def aligned(self, rows: Rows) -> Rows:
@@ -74,8 +77,7 @@ class Watch:
         output, errors = latest.through(plan, self.steady_weights[0])
         size = _small_lag(output, desired := output + errors)
         if size is None:
-            # A review now would judge the lags by rows from both sides of a slip.
-            self.next_review = max(self.next_review, rows.stop + CHECK_ROWS)
+            self._may_have_slipped = True
             output = rows.through(plan, self.steady_weights[0])[0]
             lag = align(output[:, None], desired, drift_ppm=0.0).lag
             size = 0 if lag is None else lag + latest.start - rows.start
@@ -103,6 +105,8 @@ class Watch:
             self.settled_at = rows.stop
         elif tracker.name == "subband":
             better = _better_lags(x, d, current, errors, settings)
+            if better and self._may_have_slipped and better.plan.window.taps < plan.window.taps:
+                better = None
         # A review would find the same until a good part of the rows is new.
         wait = max((rows.stop - self.settled_at) // 2, len(rows.d) // 3)
         self.next_review = rows.stop + min(wait, _MOST_ROWS_UNREVIEWED)
@@ -118,6 +122,11 @@ def _small_lag(output: Array, desired: Array) -> int | None:
     heights = np.abs(waveform(np.sign(cross), CHECK_ROWS)) * CHECK_ROWS**0.5
     lag = (int(np.argmax(heights)) + CHECK_ROWS // 2) % CHECK_ROWS - CHECK_ROWS // 2
     return lag if not lag or (abs(lag) < _SMALL_SLIP and heights[lag] > _CLEAR_PEAK) else None
+
+
+def _gain(rows: Rows, trial: Fitted, errors: Array) -> float:
+    assert trial.weights is not None
+    return decibels_gained(errors, rows.through(trial.plan, trial.weights)[1])
 
 
 def _pieces(values: Array, stride: int) -> Array:
@@ -142,11 +151,12 @@ def _finer_rates(
     if finer is None or not abs(finer.drift_ppm) < MOST_DRIFT_PPM:
         return None
     # A tracker's weights are right for some row before the latest.
-    row = rows.stop - plan.window.delay - len(errors) / 4
-    trial = at_rates(current, finer.drift_ppm, finer.carrier, row)
-    assert trial.weights is not None
-    gain = decibels_gained(errors, rows.through(trial.plan, trial.weights)[1])
-    return trial if gain > _RATE_GAIN_DB else None
+    trials = [
+        at_rates(current, finer.drift_ppm, finer.carrier, rows.stop - plan.window.delay - back)
+        for back in len(errors) * np.array([0.05, 0.25, 0.5])
+    ]
+    gains = [_gain(rows, trial, errors) for trial in trials]
+    return trials[np.argmax(gains)] if max(gains) > _RATE_GAIN_DB else None
 
 
 def _better_lags(
