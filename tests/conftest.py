@@ -10,6 +10,7 @@ import soundfile
 from click.testing import CliRunner
 
 from gmcc_cli.commands.main import gmcc as main
+from gmcc_cli.core.native import _loops
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -25,6 +26,13 @@ def shared():
     if not SHARED_DATA.is_dir():
         pytest.skip("the real recordings are not in ../shared/data")
     return SHARED_DATA
+
+
+@pytest.fixture
+def use_path():
+    """Runs the C on the vector path of a given name, until the test ends."""
+    yield lambda name: _loops.use_path(_loops.paths().index(name))
+    _loops.use_path(len(_loops.paths()) - 1)
 
 
 @pytest.fixture

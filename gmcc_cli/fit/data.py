@@ -39,8 +39,6 @@ _RESOLUTION = 1e-6
 """Errors this far below the desired signal are rounding in the arithmetic, not noise."""
 _LARGEST = 1e12
 """No outlier need be larger to be seen as one, and its powers stay within floating point."""
-_STEP_TEST_PENALTY = 8.0
-"""More weight for the prior that the noise is small: a few edges say little against drift."""
 _LEAST_NONZERO = 64
 _RESPONSE_ROWS = 48
 
@@ -185,10 +183,6 @@ class Record:
     def null_noise(self) -> Noise:
         """The noise if the input explains nothing."""
         return self.noise_in(self.desired)
-
-    def criterion(self, noise: Noise) -> float:
-        """That of a residual which has this noise, before the filter's complexity is added."""
-        return noise.criterion + noise.size_penalty(_STEP_TEST_PENALTY * self.has_few_edges)
 
     def noise_in(
         self, residual: Array, start: Noise | None = None, *, may_drift: bool = False

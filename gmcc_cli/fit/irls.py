@@ -56,7 +56,7 @@ class Fit:
     @property
     def criterion(self) -> float:
         """Twice the negative log of the marginal likelihood. Lower is better."""
-        return self.record.criterion(self.noise) + self.filter.complexity
+        return self.noise.criterion + self.filter.complexity
 
     @cached_property
     def spread(self) -> float:

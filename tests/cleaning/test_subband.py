@@ -6,7 +6,7 @@ from scipy.signal import fftconvolve
 
 from gmcc_cli.cleaning.stream import subband
 from gmcc_cli.core import Settings
-from gmcc_cli.core.native import compiled
+from gmcc_cli.core.native import _loops
 from tests.scenes import db
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -39,11 +39,11 @@ def run(x, d, taps, settings=None, cuts=()):
         (1500, 1, Settings(alpha=2, beta=0.5)),
     ],
 )
-def test_every_vector_path_matches_the_twin(rng, monkeypatch, taps, inputs, settings):
+def test_every_vector_path_matches_the_twin(rng, monkeypatch, use_path, taps, inputs, settings):
     x, d, _ = scene(rng, taps, inputs, rows=max(40 * taps, 9000) // inputs + 3000)
     outputs = []
-    for path in range(len(compiled.PATHS)):
-        monkeypatch.setattr(compiled, "path", path)
+    for path in _loops.paths():
+        use_path(path)
         outputs.append(run(x, d, taps, settings))
     monkeypatch.setattr(subband, "IS_COMPILED", False)
     twin = run(x, d, taps, settings)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from gmcc_cli.core.native import columns, compiled, kalman
+from gmcc_cli.core.native import _loops, columns, kalman
 from gmcc_cli.core.native.columns import (
     divided,
     divided_twin,
@@ -15,13 +15,13 @@ from gmcc_cli.core.native.columns import (
 from gmcc_cli.core.native.kalman import JUMP, OBSERVE, SKIP, KalmanFilter, Measurements
 
 
-@pytest.fixture(params=[*compiled.PATHS, "twin"])
-def path(request, monkeypatch):
+@pytest.fixture(params=[*_loops.paths(), "twin"])
+def path(request, monkeypatch, use_path):
     if request.param == "twin":
         monkeypatch.setattr(columns, "IS_COMPILED", False)
         monkeypatch.setattr(kalman, "IS_COMPILED", False)
     else:
-        monkeypatch.setattr(compiled, "path", compiled.PATHS.index(request.param))
+        use_path(request.param)
 
 
 @pytest.mark.parametrize("unit", [1, 1 + 2j])

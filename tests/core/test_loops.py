@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from gmcc_cli import Kernel, Settings, StreamFilter
 from gmcc_cli.core.adaptive.gradient import learning_curve
-from gmcc_cli.core.native import compiled, twin
+from gmcc_cli.core.native import _loops, compiled, twin
 from gmcc_cli.core.native.backend import IS_COMPILED
 from gmcc_cli.core.native.records import (
     NORMALIZED,
@@ -33,9 +33,9 @@ GRADIENTS = [
 ]
 
 
-@pytest.fixture(params=range(len(compiled.PATHS)), ids=compiled.PATHS)
-def path(request, monkeypatch):
-    monkeypatch.setattr(compiled, "path", request.param)
+@pytest.fixture(params=_loops.paths())
+def path(request, use_path):
+    use_path(request.param)
 
 
 def problem(rng, taps, inputs, dtype, samples=300):

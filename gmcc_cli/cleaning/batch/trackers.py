@@ -158,7 +158,7 @@ class Trackers:
 
         def regressors(signals: Array) -> Array:
             lagged = sliding_window_view(signals, sizes.shape[1], axis=0)[..., ::-1]
-            return np.multiply(lagged, sizes, order="C").reshape(len(lagged), 1, -1)
+            return np.asarray(np.multiply(lagged, sizes, order="C")).reshape(len(lagged), 1, -1)
 
         white, errors = regressors(noise.whiten(signals)), noise.innovations[:, None]
         fit = LocalFit(white, errors, noise.known, block, reach=max(block // 2, 16))

@@ -16,7 +16,7 @@ IS_COMPILED = loops.__name__.endswith("compiled")
 
 
 def describe() -> str:
-    return f"compiled C, {loops.PATHS[loops.path]}" if IS_COMPILED else "NumPy fallback, slow"
+    return f"compiled C, {loops.PATH}" if IS_COMPILED else "NumPy fallback, slow"
 
 
 def slow_warnings() -> list[str]:

@@ -196,8 +196,3 @@ TARGET static void NAME(kalman_scores)(double *scores, const double *x, const Me
     }
 }
 #undef Kalman
-
-static const ColumnLoops NAME(COLUMN_LOOPS) = {
-    NAME(fir), NAME(triangularise), NAME(solve_each),
-    NAME(kalman_gains), NAME(kalman_whiten), NAME(kalman_scores),
-};

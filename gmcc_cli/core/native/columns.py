@@ -9,7 +9,7 @@ from gmcc_cli.core.native.backend import IS_COMPILED
 from gmcc_cli.signals import Array
 
 if IS_COMPILED:
-    from gmcc_cli.core.native import _loops, compiled
+    from gmcc_cli.core.native import _loops
 
 _RIDGE = 1e-11
 """Of each column's norm. It keeps the triangular factor invertible where columns coincide."""
@@ -29,7 +29,7 @@ def filtered(signal: Array, numerator: Array) -> Array:
     if numerator.dtype.kind == "c":
         return filtered(signal, numerator.real) + 1j * filtered(signal, numerator.imag)
     columns, taps = np.ascontiguousarray(signal.T, float), np.ascontiguousarray(numerator, float)
-    _loops.fir(compiled.path, result := np.empty(columns.shape), columns, taps, len(signal))
+    _loops.fir(result := np.empty(columns.shape), columns, taps, len(signal))
     return result.T
 
 
@@ -66,7 +66,7 @@ def triangular_factor(*blocks: Array) -> Array:
     if IS_COMPILED and rows and np.result_type(*blocks) == np.float64:
         columns = [np.ascontiguousarray(block.T, float) for block in blocks]
         triangle = np.zeros((size, size))
-        _loops.triangularise(compiled.path, triangle, columns, rows, size, _RIDGE)
+        _loops.triangularise(triangle, columns, rows, size, _RIDGE)
         return triangle
     matrix = np.zeros((size, rows + size), np.result_type(*blocks))
     np.concatenate(blocks, axis=1, out=matrix.T[:rows])
@@ -87,5 +87,5 @@ def ridge_solutions(systems: Array, ridge: float) -> Array:
         return np.asarray(np.linalg.solve(loaded, systems[..., -1:]))[..., 0]
     doubles = np.ascontiguousarray(systems, np.result_type(systems, float))
     result, is_complex = np.empty(systems.shape[:-1], doubles.dtype), systems.dtype.kind == "c"
-    _loops.solve_each(compiled.path, result, doubles, size, ridge, rounding, is_complex)
+    _loops.solve_each(result, doubles, size, ridge, rounding, is_complex)
     return result.astype(systems.dtype, copy=False)

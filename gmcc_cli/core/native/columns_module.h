@@ -56,11 +56,6 @@ static PyObject *finished(int fit, Py_buffer *views, Py_ssize_t count)
     return fit ? Py_NewRef(Py_None) : NULL;
 }
 
-static const ColumnLoops *column_loops(int path)
-{
-    return path >= 0 && path < usable_paths() ? PATHS[path].columns : NULL;
-}
-
 static PyObject *divide(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
     Py_buffer v[2], *x = v, *a = v + 1;
@@ -80,12 +75,10 @@ static PyObject *fir(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
     Py_buffer v[3], *y = v, *x = v + 1, *b = v + 2;
     Py_ssize_t rows;
-    int path;
-    if (!PyArg_ParseTuple(arguments, "iw*y*y*n", &path, y, x, b, &rows)) return NULL;
-    const ColumnLoops *loops = column_loops(path);
-    int fit = loops && rows > 0 && x->len == y->len;
+    if (!PyArg_ParseTuple(arguments, "w*y*y*n", y, x, b, &rows)) return NULL;
+    int fit = rows > 0 && x->len == y->len;
     EACH(c, fit ? DOUBLES(*x) / rows : 0)
-        loops->fir((double *)y->buf + c * rows, (double *)x->buf + c * rows, rows, b->buf, DOUBLES(*b));
+        path->fir((double *)y->buf + c * rows, (double *)x->buf + c * rows, rows, b->buf, DOUBLES(*b));
     return finished(fit, v, 3);
 }
 
@@ -95,13 +88,11 @@ static PyObject *triangularise(PyObject *Py_UNUSED(module), PyObject *arguments)
     Py_buffer r;
     Py_ssize_t rows, size, found = 0, count = 0;
     double ridge;
-    int path;
-    if (!PyArg_ParseTuple(arguments, "iw*O!nnd", &path, &r, &PyList_Type, &blocks, &rows, &size, &ridge))
+    if (!PyArg_ParseTuple(arguments, "w*O!nnd", &r, &PyList_Type, &blocks, &rows, &size, &ridge))
         return NULL;
-    const ColumnLoops *loops = column_loops(path);
     Py_buffer *views = PyMem_Calloc(PyList_Size(blocks) + 1, sizeof *views);
     const double **columns = PyMem_Calloc(DOUBLES(r) + 1, sizeof *columns);
-    int fit = loops && rows > 0 && size > 0 && DOUBLES(r) / size == size;
+    int fit = rows > 0 && size > 0 && DOUBLES(r) / size == size;
     double *memory = PyMem_Malloc((fit * size * (CHUNK + 1) + MOST_LANES) * sizeof *memory);
     if (!(views && columns && memory)) fit = !!PyErr_NoMemory();
     for (; fit && count < PyList_Size(blocks); count++) {
@@ -110,7 +101,7 @@ static PyObject *triangularise(PyObject *Py_UNUSED(module), PyObject *arguments)
             columns[found++] = (double *)views[count].buf + c * rows;
     }
     if ((fit = fit && found == size))
-        loops->triangularise(r.buf, columns, rows, size, ridge, ALIGNED(memory));
+        path->triangularise(r.buf, columns, rows, size, ridge, ALIGNED(memory));
     PyBuffer_Release(&r);
     PyObject *result = finished(fit, views, count);
     PyMem_Free(views), PyMem_Free(columns), PyMem_Free(memory);
@@ -122,15 +113,14 @@ static PyObject *solve_each(PyObject *Py_UNUSED(module), PyObject *arguments)
     Py_buffer v[2], *x = v, *systems = v + 1;
     Py_ssize_t size;
     double ridge, rounding, *memory = NULL;
-    int path, is_complex;
-    if (!PyArg_ParseTuple(arguments, "iw*y*nddp", &path, x, systems, &size, &ridge, &rounding, &is_complex))
+    int is_complex;
+    if (!PyArg_ParseTuple(arguments, "w*y*nddp", x, systems, &size, &ridge, &rounding, &is_complex))
         return NULL;
-    const ColumnLoops *loops = column_loops(path);
-    int fit = loops && size > 0 && size <= DOUBLES(*x) && systems->len / (size + 1) == x->len;
+    int fit = size > 0 && size <= DOUBLES(*x) && systems->len / (size + 1) == x->len;
     if (fit && !(memory = PyMem_Calloc((2 * size * (size + 1) + 1) * MOST_LANES, sizeof *memory)))
         fit = !!PyErr_NoMemory();
     if (fit)
-        loops->solve_each(x->buf, systems->buf, DOUBLES(*x) / size / (1 + is_complex), size, ridge,
+        path->solve_each(x->buf, systems->buf, DOUBLES(*x) / size / (1 + is_complex), size, ridge,
                           rounding, ALIGNED(memory), is_complex);
     PyMem_Free(memory);
     return finished(fit, v, 2);
@@ -140,16 +130,14 @@ static PyObject *solve_each(PyObject *Py_UNUSED(module), PyObject *arguments)
 static PyObject *kalman(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
     Py_buffer v[5] = {{0}}, *out = v, *events = v + 1, *white = v + 2, *q = v + 3, *x = v + 4;
-    int path;
-    if (!PyArg_ParseTuple(arguments, "iw*y*y*y*|y*", &path, out, events, white, q, x)) return NULL;
-    const ColumnLoops *loops = column_loops(path);
+    if (!PyArg_ParseTuple(arguments, "w*y*y*y*|y*", out, events, white, q, x)) return NULL;
     const Measured m = {events->buf, white->buf, events->len};
     Py_ssize_t models = DOUBLES(*q) / PARAMETERS;
-    int fit = loops && DOUBLES(*white) == m.rows &&
+    int fit = DOUBLES(*white) == m.rows &&
               (x->obj ? DOUBLES(*x) == m.rows && DOUBLES(*out) == 2 * models
                       : models == 1 && DOUBLES(*out) == GAINS * m.rows);
-    if (fit && x->obj) loops->kalman_scores(out->buf, x->buf, &m, q->buf, models);
-    else if (fit) loops->kalman_gains(out->buf, &m, q->buf);
+    if (fit && x->obj) path->kalman_scores(out->buf, x->buf, &m, q->buf, models);
+    else if (fit) path->kalman_gains(out->buf, &m, q->buf);
     return finished(fit, v, 5);
 }
 
@@ -157,12 +145,10 @@ static PyObject *kalman_whiten(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
     Py_buffer v[2], *x = v, *gains = v + 1;
     double pole;
-    int path;
-    if (!PyArg_ParseTuple(arguments, "iw*y*d", &path, x, gains, &pole)) return NULL;
-    const ColumnLoops *loops = column_loops(path);
+    if (!PyArg_ParseTuple(arguments, "w*y*d", x, gains, &pole)) return NULL;
     Py_ssize_t rows = DOUBLES(*gains) / GAINS;
-    if (loops && rows) loops->kalman_whiten(x->buf, rows, DOUBLES(*x) / rows, gains->buf, pole);
-    return finished(loops && rows, v, 2);
+    if (rows) path->kalman_whiten(x->buf, rows, DOUBLES(*x) / rows, gains->buf, pole);
+    return finished(rows > 0, v, 2);
 }
 
 #define COLUMN_METHODS \

@@ -9,8 +9,7 @@ from gmcc_cli.core.native import _loops
 from gmcc_cli.core.native.records import LoopSettings
 from gmcc_cli.signals import Array, spans
 
-PATHS = _loops.paths()
-path = len(PATHS) - 1
+PATH = _loops.paths()[-1]
 """The vector path in use: the widest that this processor has."""
 
 _CONVOLVE, _GRADIENT, _RECURSIVE = range(3)
@@ -60,7 +59,7 @@ def trace(
     for rows in spans(len(d), _PRODUCTS_A_CALL // (rls[0].size if rls else w.size) + 1):
         real, imaginary = (part[: len(x) - len(d) + rows.stop] for part in inputs)
         traced = truth[rows] if len(truth) > 1 else truth, deviation[rows]
-        _loops.run(path, loop, stride, real, imaginary, y[rows], w, d[rows], *memory, *traced)
+        _loops.run(loop, stride, real, imaginary, y[rows], w, d[rows], *memory, *traced)
     return y, deviation
 
 
@@ -70,7 +69,7 @@ def subband(
     """`SubbandFilter` on real signals. That class is its twin, and `state` holds its arrays."""
     y = np.empty(len(d))
     signals = np.ascontiguousarray(x, float), np.ascontiguousarray(d, float), y
-    _loops.track(path, taps, kernel.alpha, kernel.lam, follows, signals + state)
+    _loops.track(taps, kernel.alpha, kernel.lam, follows, signals + state)
     return y
 
 
@@ -89,7 +88,7 @@ def _run(
     for rows in spans(samples, _PRODUCTS_A_CALL // cost + 1):
         known = slice(len(x) - samples + rows.stop)
         real, imaginary = inputs[0][known], inputs[1][known]
-        _loops.run(path, loop, stride, real, imaginary, y[rows], w, d[rows], *memory)
+        _loops.run(loop, stride, real, imaginary, y[rows], w, d[rows], *memory)
     return y
 
 

@@ -19,7 +19,7 @@ from gmcc_cli.core.native.backend import IS_COMPILED
 from gmcc_cli.signals import Array
 
 if IS_COMPILED:
-    from gmcc_cli.core.native import _loops, compiled
+    from gmcc_cli.core.native import _loops
 
 _POLE = 3
 
@@ -41,7 +41,7 @@ class KalmanFilter:
         self.events, self._pole = rows.events, parameters[_POLE]
         if IS_COMPILED:
             self._gains = np.empty((len(rows.events), 4))
-            _loops.kalman(compiled.path, self._gains, *rows, parameters)
+            _loops.kalman(self._gains, *rows, parameters)
         else:
             self._gains = _gains_twin(rows, parameters[:, None])[:, :, 0]
 
@@ -56,7 +56,7 @@ class KalmanFilter:
             return self.whiten(signal.real) + 1j * self.whiten(signal.imag)
         whitened = np.array(signal, float, order="F")
         if IS_COMPILED:
-            _loops.kalman_whiten(compiled.path, whitened.T, self._gains, self._pole)
+            _loops.kalman_whiten(whitened.T, self._gains, self._pole)
         else:
             _whiten_twin(whitened, self._gains, self._pole)
         return whitened
@@ -66,7 +66,7 @@ def kalman_scores(signal: Array, rows: Measurements, parameters: Array) -> Array
     """For each column of `parameters`: the sum of squared innovations, and of log variances."""
     if IS_COMPILED:
         scores, arrays = np.empty((2, parameters.shape[1])), (parameters, signal)
-        _loops.kalman(compiled.path, scores, *rows, *map(np.ascontiguousarray, arrays))
+        _loops.kalman(scores, *rows, *map(np.ascontiguousarray, arrays))
         return scores
     whitened = np.repeat(signal[:, None], parameters.shape[1], 1)
     _whiten_twin(whitened, gains := _gains_twin(rows, parameters), parameters[_POLE])

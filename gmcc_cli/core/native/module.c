@@ -35,21 +35,28 @@
 enum { CONVOLVE, GRADIENT, RECURSIVE, LOOPS };
 enum { X, X_IMAG, Y, W, D, SETTINGS, STATE, TRUTH, DEVIATION, TRACED_TRUTH, TRACE, BUFFERS };
 enum { COVARIANCE = TRUTH, INPUT_POWER = DEVIATION }; /* in the recursive loop */
-enum { MOST_LANES = 8 };
 
-#define PATH(name) {#name, {convolve_##name, gradient_##name, recursive_##name}, track_##name, &COLUMN_LOOPS_##name}
-static const struct {
+#define PATH(name) \
+    {#name, {convolve_##name, gradient_##name, recursive_##name}, track_##name, fir_##name, \
+     triangularise_##name, solve_each_##name, kalman_gains_##name, kalman_whiten_##name, \
+     kalman_scores_##name}
+static const struct Path {
     const char *name;
     void (*loops[LOOPS])(Run *);
     void (*track)(Subband *);
-    const ColumnLoops *columns;
+    void (*fir)(double *, const double *, Py_ssize_t, const double *, Py_ssize_t);
+    void (*triangularise)(double *, const double *const *, Py_ssize_t, Py_ssize_t, double, double *);
+    void (*solve_each)(double *, const double *, Py_ssize_t, Py_ssize_t, double, double, double *, int);
+    void (*kalman_gains)(double *, const Measured *, const double *);
+    void (*kalman_whiten)(double *, Py_ssize_t, Py_ssize_t, const double *, double);
+    void (*kalman_scores)(double *, const double *, const Measured *, const double *, Py_ssize_t);
 } PATHS[] = {
     PATH(portable),
 #ifdef HAS_WIDE_PATHS
     PATH(avx2),
     PATH(avx512),
 #endif
-};
+}, *path; /* The widest that this processor has, unless a test asks for another. */
 
 static int usable_paths(void)
 {
@@ -98,16 +105,16 @@ static int lay_out(Run *run, int loop, Py_ssize_t stride, const Py_buffer *views
 
 static PyObject *run_loop(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
-    int path, loop;
+    int loop;
     Py_ssize_t stride;
     Py_buffer v[BUFFERS] = {{0}};
-    if (!PyArg_ParseTuple(arguments, "iiny*y*w*w*y*y*w*w*w*|y*w*", &path, &loop, &stride, v, v + 1,
+    if (!PyArg_ParseTuple(arguments, "iny*y*w*w*y*y*w*w*w*|y*w*", &loop, &stride, v, v + 1,
                           v + 2, v + 3, v + 4, v + 5, v + 6, v + 7, v + 8, v + 9, v + 10))
         return NULL;
 
     Run run;
     double *memory = NULL;
-    if (path < 0 || path >= usable_paths() || loop < 0 || loop >= LOOPS || !lay_out(&run, loop, stride, v))
+    if (loop < 0 || loop >= LOOPS || !lay_out(&run, loop, stride, v))
         PyErr_SetString(PyExc_ValueError, "the arrays do not fit together");
     else if (!(memory = PyMem_Calloc(3 * run.size + (4 + (BATCH + 1) * stride) * MOST_LANES, sizeof(double))))
         PyErr_NoMemory();
@@ -115,9 +122,9 @@ static PyObject *run_loop(PyObject *Py_UNUSED(module), PyObject *arguments)
         run.scratch = ALIGNED(memory);
         Py_BEGIN_ALLOW_THREADS
         if (loop != CONVOLVE && v[TRACE].len >= (Py_ssize_t)sizeof(double))
-            trace(PATHS[path].loops[loop], &run, v[TRACED_TRUTH].buf,
+            trace(path->loops[loop], &run, v[TRACED_TRUTH].buf,
                   v[TRACED_TRUTH].len / (Py_ssize_t)sizeof(double) > run.size ? run.size : 0, v[TRACE].buf);
-        else PATHS[path].loops[loop](&run);
+        else path->loops[loop](&run);
         Py_END_ALLOW_THREADS
         if (loop != CONVOLVE) memcpy(v[STATE].buf, &run.state, sizeof(State));
     }
@@ -127,7 +134,7 @@ static PyObject *run_loop(PyObject *Py_UNUSED(module), PyObject *arguments)
 }
 
 /* Allocates the scratch arrays and runs the filter. Returns 0 if memory is short. */
-static int track_with_scratch(Subband *s, int path)
+static int track_with_scratch(Subband *s)
 {
     /* The last 8 frames leave room for the scratch of `convolve`. */
     Py_ssize_t size = s->size, frames = s->pieces + (s->most_blocks + 8) * s->inputs;
@@ -140,7 +147,7 @@ static int track_with_scratch(Subband *s, int path)
     Py_ssize_t *reversed = s->plan.reversed = (Py_ssize_t *)(s->output + s->bins);
     EACH(k, size / 2) reversed[k] = k ? reversed[k / 2] / 2 + k % 2 * (size / 4) : 0;
     Py_BEGIN_ALLOW_THREADS
-    PATHS[path].track(s);
+    path->track(s);
     Py_END_ALLOW_THREADS
     PyMem_Free(memory);
     return 1;
@@ -148,12 +155,12 @@ static int track_with_scratch(Subband *s, int path)
 
 static PyObject *track(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
-    int path, count = 0;
+    int count = 0;
     Subband s;
     PyObject *arrays;
     Py_buffer views[SUBBAND_ARRAYS];
     Py_ssize_t lengths[SUBBAND_ARRAYS];
-    if (!PyArg_ParseTuple(arguments, "inddpO", &path, &s.length, &s.alpha, &s.lam, &s.follows, &arrays))
+    if (!PyArg_ParseTuple(arguments, "nddpO", &s.length, &s.alpha, &s.lam, &s.follows, &arrays))
         return NULL;
     for (; count < SUBBAND_ARRAYS; count++) {
         PyObject *array = PyTuple_GetItem(arrays, count);
@@ -163,9 +170,9 @@ static PyObject *track(PyObject *Py_UNUSED(module), PyObject *arguments)
         lengths[count] = views[count].len / (Py_ssize_t)sizeof(double);
     }
     if (count == SUBBAND_ARRAYS) {
-        if (path < 0 || path >= usable_paths() || !measure(&s, lengths))
+        if (!measure(&s, lengths))
             PyErr_SetString(PyExc_ValueError, "the arrays do not fit together");
-        else if (!track_with_scratch(&s, path))
+        else if (!track_with_scratch(&s))
             PyErr_NoMemory();
     }
     while (count) PyBuffer_Release(views + --count);
@@ -182,9 +189,18 @@ static PyObject *paths(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(argument
     return names;
 }
 
+static PyObject *use_path(PyObject *Py_UNUSED(module), PyObject *number)
+{
+    long i = PyLong_AsLong(number);
+    int fit = i >= 0 && i < usable_paths();
+    if (fit) path = PATHS + i;
+    return finished(fit, NULL, 0);
+}
+
 static PyMethodDef METHODS[] = {
     {"run", run_loop, METH_VARARGS, "Run one loop on flat float64 buffers; see compiled.py."},
     {"paths", paths, METH_NOARGS, "The vector paths that this processor can run, widest last."},
+    {"use_path", use_path, METH_O, "Run on the vector path of this number from now on."},
     {"update_runs", update_runs, METH_VARARGS, "One update of many filters; see many_runs.py."},
     {"track", track, METH_VARARGS, "Run the frequency-domain Kalman filter; see compiled.py."},
     COLUMN_METHODS,
@@ -194,6 +210,7 @@ static PyModuleDef MODULE = {PyModuleDef_HEAD_INIT, .m_name = "_loops", .m_metho
 
 PyMODINIT_FUNC PyInit__loops(void)
 {
+    path = PATHS + usable_paths() - 1;
     for (int i = 0; i < OCTAVE; i++) OCTAVE_POWERS[i] = exp2((double)i / OCTAVE);
     return PyModuleDef_Init(&MODULE);
 }

@@ -64,11 +64,13 @@ def best_window(wide: Information, current: Window, weights: Array) -> Window:
     shares = (wide.density / (wide.density + _WEAK_BAND * wide.density.mean(1)[:, None])).sum(0)
     chance = max(shares.mean(), _level(gains(_WEAK_BAND, is_causal=False)[:empty]))
     over_earlier = gains(_WEAK_BAND, is_causal=True) / chance
-    # Weights that were fitted to the residual damp its gradient, as the distant lags show. An
+    # Cells that were fitted to the residual damp its gradient, as the distant lags show. An
     # unfitted lag's gain is all gradient, and a fitted one's is partly so.
     fitted, unfitted = np.split(over_earlier, [current.stop - wide.window.delay])
-    if len(unfitted) >= current.taps:
-        damping = np.clip(_LAG_PENALTY * _level(unfitted[current.taps // 2 :]), 0.1, 1)
+    if wide.stretches[0].cells and len(unfitted) >= current.taps:
+        damping = np.clip(
+            _LAG_PENALTY * _level(unfitted[current.taps // 2 :][: current.taps + 1024]), 0.1, 1
+        )
         fitted /= damping**0.5
         unfitted /= damping
     over_later = gains(_EMPTY_BAND, is_causal=False)

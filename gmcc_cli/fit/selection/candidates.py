@@ -69,9 +69,11 @@ class Search:
         """Whether a few taps leave white noise, in which no further tap or pole shows."""
         if not self.fits or self.record.poles is not None or self.record.is_slow:
             return False
-        if self.has_plain_taps:
-            return True
         fit = self.fits[-1]
+        if (
+            self.long and self.has_plain_taps
+        ):  # unless it had to guess most, as for a periodic input
+            return 2 * fit.filter.window.taps > self.long.filter.window.taps
         if not (self.long and fit.noise.is_white and fit.criterion < self.long.criterion):
             return False
         if fit.filter.window.taps > _SPARE_TAPS or (
@@ -189,7 +191,11 @@ def other_orders(search: Search) -> Iterator[Candidate]:
     record, rationals = search.record, search.of_kind(RationalFilter)
     rational, best = best_of(rationals), best_of([*search.fits, *filter(None, [search.long])])
     is_promising = record.is_slow or record.poles or best.criterion < search.null.criterion
-    if is_promising and (best is rational or search.is_small or has_few_modes(best.filter)):
+    # In a nearly exact fit, a tap that shows only at the input's edges looks like gross outliers.
+    may_lack_taps = rational.spread < 1e-2 and rational.noise.sizes.max() > _GROSS_DEVIATIONS**2
+    if may_lack_taps or (
+        is_promising and (best is rational or search.is_small or has_few_modes(best.filter))
+    ):
         yield from _refinements(rational, search)
     if record.has_few_edges and 0 < rationals[0].criterion - rational.criterion < 2 * _CLOSE:
         yield from _refinements(rationals[0], search)

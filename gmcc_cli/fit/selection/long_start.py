@@ -64,7 +64,7 @@ def fit_fir(record: Record) -> Fit:
         weighting = _soft_weighting(filter, noise, floor).including(response_rows)
     if (fit := Fit(filter, noise_left(filter))).is_saturated:
         return fit
-    to_beat = record.criterion(record.null_noise) + _FAR_WORSE * record.measured
+    to_beat = record.null_noise.criterion + _FAR_WORSE * record.measured
     if (fit := refine(filter, fit.weighting, to_beat=to_beat)).criterion <= to_beat:
         return fit
     # From here the taps would only shrink, slowly. From zero they grow to the same size at once.

@@ -24,7 +24,10 @@ _MOST_SHORT, _MOST_COMPACT = 200, 1000
 _MANY_TAPS = 64
 _SIGNIFICANT = 10.0
 """The fall in the criterion that unrelated signals do not reach by chance. Twice that is
-asked of a fast signal, which has evidence to spare, and of a step test, whose prior favours a filter."""
+asked of a fast signal, in which a true response has evidence to spare."""
+_STEP_TEST_PRIOR = 4.0
+"""Times the log of the ratio by which a filter lowers the variance in a step test, where a few
+edges say little against drift."""
 _LITTLE = 0.05
 """The share of the detrended variance that no few coefficients reach by chance."""
 
@@ -80,8 +83,10 @@ def is_explained(fit: Fit) -> bool:
         null = record.null_noise
     else:
         null = with_drift(record.desired, record.null_noise, fit.noise)
-    least = _SIGNIFICANT * (1 if record.is_smooth else 2)
-    return record.criterion(null) - fit.criterion > least or _follows_closely(fit, null)
+    gain = null.criterion - fit.criterion
+    if record.has_few_edges:
+        gain += null.size_penalty(_STEP_TEST_PRIOR) - fit.noise.size_penalty(_STEP_TEST_PRIOR)
+    return gain > _SIGNIFICANT * (1 if record.is_slow else 2) or _follows_closely(fit, null)
 
 
 def _follows_closely(fit: Fit, null: Noise) -> bool:
@@ -122,7 +127,7 @@ def _may_be_compact(long: Fit) -> bool:
     if count <= _MOST_SHORT or count > _MOST_COMPACT:
         return bool(count <= _MOST_SHORT)
     # With next to no noise, a periodic input leaves most taps undetermined.
-    return long.spread < 1e-2 or has_few_modes(filter)
+    return record.is_slow or long.spread < 1e-2 or has_few_modes(filter)
 
 
 def _may_be_longer(fit: Fit) -> bool:
