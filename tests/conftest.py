@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import subprocess
@@ -9,7 +10,7 @@ import pytest
 import soundfile
 from click.testing import CliRunner
 
-from gmcc_cli.commands.main import gmcc as main
+from gmcc_cli.commands.main import gmcc as main, tune_memory
 from gmcc_cli.core.native import _loops
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -18,6 +19,12 @@ SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # A shell's background job ignores Ctrl-C, and the commands that tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    """The tests run the commands in this process, so it gets their settings."""
+    tune_memory()
+    gc.freeze()
 
 
 @pytest.fixture

@@ -134,8 +134,11 @@ def _stand_in_for_closed_streams() -> None:
             setattr(sys, f"__{name}__", stream)
 
 
-def _keep_freed_memory() -> None:
-    """Stops glibc from returning each large temporary, only to fault its pages in again."""
+def tune_memory() -> None:
+    """Sets the garbage collector and the allocator for numerical work."""
+    # Imports make many objects and little garbage; sweeping them would slow a short run by a sixth.
+    gc.set_threshold(100_000)
+    # glibc would hand each large temporary back to the system, and fault its pages in again.
     if sys.platform == "linux":
         import ctypes
 
@@ -149,13 +152,11 @@ def run() -> None:
     """The entry point."""
     # The matrices are small: BLAS threads would only slow the start and fight parallel jobs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    _keep_freed_memory()
+    tune_memory()
     _stand_in_for_closed_streams()
     for name in "SIGINT", "SIGTERM", "SIGHUP":
         if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _unwind)
-    # Imports make many objects and little garbage; sweeping them would slow a short run by a sixth.
-    gc.set_threshold(100_000)
     try:
         gmcc(prog_name="gmcc")
     except _Signalled as signalled:

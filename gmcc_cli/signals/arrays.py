@@ -70,7 +70,8 @@ def spectrum(values: Array, size: int, axis: int = 0) -> Array:
         values = padded
     if values.real.dtype == np.float32:  # which NumPy would widen, unless it is asked to scale
         bins = transform(values, size, axis, "forward")
-        bins *= size
+        parts = bins.ravel("K").view(np.float32)
+        parts *= size
         return bins
     return transform(values, size, axis)
 

@@ -28,7 +28,7 @@ from gmcc_cli.signals import (
     stft,
 )
 
-_MOST_TAPS_IN_TIME = 48
+MOST_TAPS_IN_TIME = 48
 """Tracking each tap costs their number squared a row. Longer filters are tracked in bands."""
 _LEAST_BLOCKS = 16
 _LEAST_FRAME, _MOST_FRAME = 256, 4096
@@ -71,7 +71,7 @@ class Trackers:
 
     @property
     def is_long(self) -> bool:
-        return self.response.weights.size > _MOST_TAPS_IN_TIME
+        return self.response.weights.size > MOST_TAPS_IN_TIME
 
     def inputs(self, lag: int, history: int = 0) -> Array:
         """The input delayed by `lag`, after `history` earlier rows."""

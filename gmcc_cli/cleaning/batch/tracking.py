@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gmcc_cli.cleaning.batch.leakage import is_leakage
-from gmcc_cli.cleaning.batch.trackers import Regression, Trackers
+from gmcc_cli.cleaning.batch.trackers import MOST_TAPS_IN_TIME, Regression, Trackers
 from gmcc_cli.lti import Response
 from gmcc_cli.noise import Noise, is_significant, noise_left
 from gmcc_cli.signals import Array, power, spans, zero_filled
@@ -18,6 +18,8 @@ _LEAST_ROWS = 400
 """With fewer, variation cannot be told from noise."""
 _STRETCH, _MARGIN = 1 << 18, 1 << 13
 """The rows tracked at once, to bound the memory, and the overlap at each end."""
+_VALUES = 3 << 20
+"""The most rows times taps, where each tap is tracked."""
 _CLEAR_SAVING = 0.2
 """In log variance. A split that saves this much is fitted however well the tracker does."""
 _BLOCK = 1024
@@ -41,7 +43,8 @@ def tracked(x: Array, d: Array, output: Array, response: Response, noise: Noise)
     `x` is aligned as for `response`. Stretches are tried in order of their variation until one
     gains nothing, so a long recording of a steady path costs only one.
     """
-    count = -(-len(d) // _STRETCH)
+    size = response.weights.size
+    count = -(-len(d) // (_STRETCH if size > MOST_TAPS_IN_TIME else min(_STRETCH, _VALUES // size)))
     stretches = spans(len(d), -(-len(d) // count))
     if count > 1:
         stretches.sort(key=lambda rows: -_variation(d[rows] - output[rows], output[rows]))

@@ -22,6 +22,7 @@ _LEAST_LONG_ROWS, _MANY_ROWS = 1024, 1 << 17
 _MOST_SHORT, _MOST_COMPACT = 200, 1000
 """The degrees of freedom, for each input, of a long FIR that a short one or poles may replace."""
 _MANY_TAPS = 64
+"""A compact fit with more coefficients may be the start of a long response."""
 _SIGNIFICANT = 10.0
 """The fall in the criterion that unrelated signals do not reach by chance. Twice that is
 asked of a fast signal, in which a true response has evidence to spare."""
@@ -34,40 +35,43 @@ _LITTLE = 0.05
 
 def select(record: Record) -> Fit:
     """The fit of least criterion, with its rivals."""
+    # 1. A long FIR, which for a room is the only candidate.
     may_be_long = record.measured >= _LEAST_LONG_ROWS and not record.poles
     long = fit_fir(record) if may_be_long and not record.is_smooth else None
     if long and not _may_be_compact(long):
         return long
 
+    # 2. Compact models, which have poles or a few taps, on an excerpt.
+    search = _search(record, long)
+    fits = [fit for fit in search.fits if _has_given_order(fit)] or search.fits
+    best = _on_whole(best_of(fits), record, long)
+
+    # 3. For a smooth signal the long FIR comes last, since it seldom wins.
+    is_whole = search.record is record
+    if may_be_long and record.is_smooth and (not is_whole or _may_be_longer(best)):
+        best = best_of([long := fit_fir(record), best])
+    best = replace(best, rivals=(search.null, *search.fits, *([long] if long and is_whole else [])))
+
+    # 4. Whitening favours the null model where the input is noisy and the desired signal has steps.
+    close = [fit for fit in fits if _follows_closely(fit, search.null.noise)]
+    if close and not is_explained(best):
+        return _output_error_fit(close, search.null, record)
+    return best
+
+
+def _search(record: Record, long: Fit | None) -> Search:
+    """Fits each stage's candidates in turn, on an excerpt of the record."""
     measured = max(record.measured / record.length, 1 / 16)
     excerpt = record.excerpt(round((_SLOW_ROWS if record.is_slow else _FAST_ROWS) / measured))
     search = Search(
-        _null_model(excerpt), long if excerpt is record or not long else long.on(excerpt)
+        _null_model(excerpt), long.on(excerpt) if long and excerpt is not record else long
     )
     for stage in STAGES:
         for candidate in stage(search):
             search.fits.append(refine(*candidate))
         if stage in STAGES[:2] and search.is_finished:
             break
-
-    fits = [fit for fit in search.fits if _has_given_order(fit)] or search.fits
-    best = _on_whole(best_of(fits), record, long)
-    if may_be_long and record.is_smooth and (excerpt is not record or _may_be_longer(best)):
-        long = fit_fir(record)
-        best = best_of([long, best])
-    best = replace(
-        best,
-        rivals=(
-            search.null,
-            *search.fits,
-            *filter(None, [search.long if excerpt is record else None]),
-        ),
-    )
-    # Whitening favours the null model where the input is noisy and the desired signal has steps.
-    close = [fit for fit in fits if _follows_closely(fit, search.null.noise)]
-    if close and not is_explained(best):
-        return _output_error_fit(close, search.null, record)
-    return best
+    return search
 
 
 def is_explained(fit: Fit) -> bool:
