@@ -39,6 +39,8 @@ _RESOLUTION = 1e-6
 """Errors this far below the desired signal are rounding in the arithmetic, not noise."""
 _LARGEST = 1e12
 """No outlier need be larger to be seen as one, and its powers stay within floating point."""
+_STEP_TEST_PENALTY = 8.0
+"""More weight for the prior that the noise is small: a few edges say little against drift."""
 _LEAST_NONZERO = 64
 _RESPONSE_ROWS = 48
 
@@ -183,6 +185,10 @@ class Record:
     def null_noise(self) -> Noise:
         """The noise if the input explains nothing."""
         return self.noise_in(self.desired)
+
+    def step_test_penalty(self, noise: Noise) -> float:
+        """What the criterion adds for the size of this noise in a step test; otherwise 0."""
+        return noise.size_penalty(_STEP_TEST_PENALTY) if self.has_few_edges else 0.0
 
     def noise_in(
         self, residual: Array, start: Noise | None = None, *, may_drift: bool = False

@@ -56,7 +56,11 @@ class Fit:
     @property
     def criterion(self) -> float:
         """Twice the negative log of the marginal likelihood. Lower is better."""
-        return self.noise.criterion + self.filter.complexity
+        return (
+            self.noise.criterion
+            + self.record.step_test_penalty(self.noise)
+            + self.filter.complexity
+        )
 
     @cached_property
     def spread(self) -> float:

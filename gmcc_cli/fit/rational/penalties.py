@@ -7,9 +7,13 @@ swing or a trend in the noise. The structures that can do so are therefore penal
 import cmath
 import math
 
+import numpy as np
+
+from gmcc_cli.core import divided, filtered
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.structure import Structure, delay_penalty
-from gmcc_cli.lti import roots
+from gmcc_cli.lti import Window, roots
+from gmcc_cli.signals import Array, padded_slice
 
 _POLE = 4.0
 """For each pole of a branch beyond two, which describe most plants."""
@@ -21,8 +25,8 @@ _UNUSUAL_INPUT = 6.0
 _STATE, _STATE_A_ROW = 20.0, 0.08
 """Most records start at rest, and a free initial state can stand in for much of a response."""
 _START_UP, _START_UP_A_ROW = 40.0, 0.02
-_TRANSIENT = 8
-"""A start-up transient lasts one part in so many of the record."""
+_TRANSIENT, _FADE_ROWS = 8, 128
+"""A start-up transient lasts one part in so many of the record, and comes from these first rows."""
 
 
 def shape_penalty(structure: Structure, rows: int, count: float) -> float:
@@ -41,11 +45,11 @@ def shape_penalty(structure: Structure, rows: int, count: float) -> float:
     return total + min(rows, 10 * count) * (_RINGING * ringing + _INTEGRATOR * (lasting - lone))
 
 
-def start_penalty(structure: Structure, record: Record, count: float) -> float:
+def start_penalty(
+    structure: Structure, record: Record, count: float, numerators: list[Array]
+) -> float:
     """For the state before the first row, and for leaning on it."""
     is_usual = structure.initial_input.tolist() == record.initial_inputs[0].tolist()
-    if is_usual and not structure.has_state:
-        return 0.0
     total = _UNUSUAL_INPUT * (not is_usual)
     total += (_STATE + _STATE_A_ROW * min(count, 1000)) * structure.has_state
     poles = [
@@ -55,7 +59,22 @@ def start_penalty(structure: Structure, record: Record, count: float) -> float:
         return total
     # Slow poles that only the first rows excite can draw any trend. So they must be found from the
     # input's later changes, and only then get a start of their own.
-    is_plain = radius**record.length < 0.3 and not structure.has_state
-    is_plain &= all(each.lags.taps == 1 for each in structure.branches.values())
-    leans = not (structure.has_final_poles or is_plain)
+    if structure.has_state or not is_usual:
+        is_plain = all(len(b) == 1 for b in numerators) and not structure.has_state
+        is_plain &= radius**record.length < 0.3
+        leans = not (structure.has_final_poles or is_plain)
+    else:
+        leans = not record.has_few_edges and _is_mostly_transient(structure, record, numerators)
     return total + leans * (_START_UP * count / record.length + _START_UP_A_ROW * count)
+
+
+def _is_mostly_transient(structure: Structure, record: Record, numerators: list[Array]) -> bool:
+    """Whether the response to the input's being switched on lasts, and is much of the output."""
+    rows = min(_FADE_ROWS, record.length // _TRANSIENT)
+    fade = padded_slice(np.hanning(2 * rows + 1)[rows:], 0, record.length)
+    outputs = np.zeros((record.length, 2), record.x.dtype)
+    for (input, (lags, denominator)), b in zip(structure.branches.items(), numerators, strict=True):
+        x = record.inputs(Window(min(lags.delay, 0), 1), structure.initial_input, input)
+        both = np.column_stack([x, x.mean() + (x - x.mean()) * fade])
+        outputs += divided(filtered(both, b), denominator)
+    return bool(outputs[record.length // _TRANSIENT :, 1].var() > outputs[:, 0].var() / 4)

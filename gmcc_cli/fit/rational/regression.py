@@ -236,7 +236,8 @@ class Solution:
         for input, branch in structure.branches.items():
             coefficients = branch.lags.taps + branch.order * (1 + structure.has_state)
             total += coefficients * self.coefficient_penalty(input)
-        return total + start_penalty(structure, record, count)
+        numerators = list(map(self.numerator, structure.branches))
+        return total + start_penalty(structure, record, count, numerators)
 
     @cached_property
     def shape_penalty(self) -> float:

@@ -17,17 +17,16 @@ MOST_ORDER = 12
 _ROWS_A_POLE = 12
 
 
-def with_next_orders(solution: Solution, scanned: Weighting) -> Solution:
+def with_next_orders(solution: Solution, scanned: Weighting, slack: float = 0.0) -> Solution:
     """One round, in which each branch takes the change of order that lowers the cost most.
 
-    With an order given, each branch grows toward it whatever the cost.
+    If none does, the best that adds poles is taken where it loses less than `slack`. With an order
+    given, each branch grows toward it whatever the cost.
     """
-    record = solution.regression.record
-    branches, is_given = solution.structure.branches, record.poles is not None
+    first, record, near_misses = solution, solution.regression.record, []
+    branches, is_given = first.structure.branches, record.poles is not None
     most = min(MOST_ORDER, record.length // _ROWS_A_POLE // len(branches))
-    most = (
-        0 if solution.structure.has_final_poles else most if record.poles is None else record.poles
-    )
+    most = 0 if first.structure.has_final_poles else most if record.poles is None else record.poles
     for input, branch in branches.items():
         families = list(_with_more_poles(solution, scanned, input, most - branch.order))
         if not is_given:
@@ -38,6 +37,9 @@ def with_next_orders(solution: Solution, scanned: Weighting) -> Solution:
         trials = [with_best_lags(with_best_poles(start, 4), input) for _, start in starts]
         if trials and (is_given or cheapest(trials).cost < solution.cost):
             solution = with_best_poles(cheapest(trials))
+        near_misses += [each for each in trials if each.structure.order > first.structure.order]
+    if solution is first and near_misses and cheapest(near_misses).cost < first.cost + slack:
+        return cheapest(near_misses)
     return solution
 
 

@@ -40,6 +40,8 @@ _MODAL_TAPS = 256
 """So many taps around the strongest show whether a few poles could stand in for them all."""
 _CLOSE = 30.0
 """A first round that trails the best fit by less than this in the criterion may yet overtake it."""
+_SLACK = 12.0
+"""What new poles may seem to lose in a step test, until its drift is fitted again."""
 
 
 class Candidate(NamedTuple):
@@ -241,10 +243,11 @@ def _refinements(fit: Fit, search: Search) -> Iterator[Candidate]:
 
 def _stepwise(fit: Fit, search: Search) -> Iterator[Candidate]:
     record = search.record
+    slack = _SLACK * (record.has_few_edges and not fit.noise.is_white)
     for _ in range(2 * max(MOST_ORDER, record.poles or 0)):
         weighting = fit.weighting.softened(OUTLIER_DEVIATIONS)
         start = _rational(fit).regression(weighting).solve(_rational(fit).structure)
-        if (solution := with_next_orders(start, fit.invariant_weighting)) is start:
+        if (solution := with_next_orders(start, fit.invariant_weighting, slack)) is start:
             return
         yield Candidate(RationalFilter.of(solution), weighting)
         if record.poles is None and search.fits[-1].criterion >= fit.criterion:

@@ -64,12 +64,13 @@ def fit_fir(record: Record) -> Fit:
         weighting = _soft_weighting(filter, noise, floor).including(response_rows)
     if (fit := Fit(filter, noise_left(filter))).is_saturated:
         return fit
-    to_beat = record.null_noise.criterion + _FAR_WORSE * record.measured
+    null = record.null_noise
+    to_beat = null.criterion + record.step_test_penalty(null) + _FAR_WORSE * record.measured
     if (fit := refine(filter, fit.weighting, to_beat=to_beat)).criterion <= to_beat:
         return fit
     # From here the taps would only shrink, slowly. From zero they grow to the same size at once.
     start = LongFir.at(record, fit.filter.window)
-    return refine(start, Weighting.of(record.null_noise, start.output, lag=record.lag))
+    return refine(start, Weighting.of(null, start.output, lag=record.lag))
 
 
 def _impulse_response_rows(record: Record) -> Array | bool:

@@ -26,9 +26,6 @@ _MANY_TAPS = 64
 _SIGNIFICANT = 10.0
 """The fall in the criterion that unrelated signals do not reach by chance. Twice that is
 asked of a fast signal, in which a true response has evidence to spare."""
-_STEP_TEST_PRIOR = 4.0
-"""Times the log of the ratio by which a filter lowers the variance in a step test, where a few
-edges say little against drift."""
 _LITTLE = 0.05
 """The share of the detrended variance that no few coefficients reach by chance."""
 
@@ -87,9 +84,9 @@ def is_explained(fit: Fit) -> bool:
         null = record.null_noise
     else:
         null = with_drift(record.desired, record.null_noise, fit.noise)
-    gain = null.criterion - fit.criterion
-    if record.has_few_edges:
-        gain += null.size_penalty(_STEP_TEST_PRIOR) - fit.noise.size_penalty(_STEP_TEST_PRIOR)
+    # At its full weight, the step test's prior would put 6% of random walks down to a lone step.
+    prior = record.step_test_penalty(null) - record.step_test_penalty(fit.noise)
+    gain = null.criterion + prior / 2 - fit.noise.criterion - fit.filter.complexity
     return gain > _SIGNIFICANT * (1 if record.is_slow else 2) or _follows_closely(fit, null)
 
 
