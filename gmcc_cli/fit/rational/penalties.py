@@ -60,8 +60,8 @@ def start_penalty(
     # Slow poles that only the first rows excite can draw any trend. So they must be found from the
     # input's later changes, and only then get a start of their own.
     if structure.has_state or not is_usual:
-        is_plain = all(len(b) == 1 for b in numerators) and not structure.has_state
-        is_plain &= radius**record.length < 0.3
+        is_plain = all(len(b) == 1 for b in numerators) and radius**record.length < 0.3
+        is_plain &= not structure.has_state or (structure.order == 1 and record.has_few_edges)
         leans = not (structure.has_final_poles or is_plain)
     else:
         leans = not record.has_few_edges and _is_mostly_transient(structure, record, numerators)

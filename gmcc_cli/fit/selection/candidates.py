@@ -72,11 +72,11 @@ class Search:
         if not self.fits or self.record.poles is not None or self.record.is_slow:
             return False
         fit = self.fits[-1]
-        if (
-            self.long and self.has_plain_taps
-        ):  # unless it had to guess most, as for a periodic input
+        if not (self.long and fit.noise.is_white):
+            return False
+        if self.has_plain_taps:  # unless most of them were guesses, as for a periodic input
             return 2 * fit.filter.window.taps > self.long.filter.window.taps
-        if not (self.long and fit.noise.is_white and fit.criterion < self.long.criterion):
+        if fit.criterion >= self.long.criterion:
             return False
         if fit.filter.window.taps > _SPARE_TAPS or (
             fit.is_noiseless and fit.noise.is_outlier.any()
@@ -141,7 +141,7 @@ def start_on_differences(search: Search) -> Iterator[Candidate]:
 
 def output_error_start(search: Search) -> Iterator[Candidate]:
     """Poles fitted under white noise, since coloured noise can absorb a lag or a resonance."""
-    record, fit = search.record, best_of(search.fits)
+    record, fit = search.record, best_of(search.of_kind(RationalFilter))
     left = fit.noise.total_variance
     is_beaten = search.long and search.long.noise.total_variance < left / 4
     is_coloured = left > 8 * fit.noise.typical_variance
