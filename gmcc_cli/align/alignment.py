@@ -91,7 +91,7 @@ class Alignment:
         cuts = sorted({min(max(p.start - p.shift, 0), len(output)) for p in self._pieces()[1:]})
         left, share = residual_rates(output, errors, weights, cuts, may_drift=may_drift)
         level, level_share = self._residual_level(errors, weights)
-        least = max(0.01 if self.drift_ppm or self.carrier else 0.03, 40 / max(count, 1))
+        least = max(0.001 if self.drift_ppm or self.carrier else 0.03, 40 / max(count, 1))
         if max(share, level_share) < least:
             return None
         # Keep the delay at the signal's centre of energy, where it was right.
