@@ -72,7 +72,7 @@ def best_window(wide: Information, current: Window, weights: Array) -> Window:
             _LAG_PENALTY * _level(unfitted[current.taps // 2 :][: current.taps + 1024]), 0.1, 1
         )
         fitted /= damping**0.5
-        unfitted /= damping
+        unfitted[: current.taps // 2] /= damping
     over_later = gains(_EMPTY_BAND, is_causal=False)
     over_later /= max(len(weights), _level(over_later[:empty]))
     margin = _MARGIN * np.mean(shares**2) / shares.mean() ** 2  # lags are alike in a narrow band

@@ -87,7 +87,7 @@ def is_explained(fit: Fit) -> bool:
     # At its full weight, the step test's prior would put 6% of random walks down to a lone step.
     prior = record.step_test_penalty(null) - record.step_test_penalty(fit.noise)
     gain = null.criterion + prior / 2 - fit.noise.criterion - fit.filter.complexity
-    return gain > _SIGNIFICANT * (1 if record.is_slow else 2) or _follows_closely(fit, null)
+    return bool(gain > _SIGNIFICANT * (1 if record.is_slow else 2) or _follows_closely(fit, null))
 
 
 def _follows_closely(fit: Fit, null: Noise) -> bool:
