@@ -42,7 +42,7 @@ class Alignment:
     """The strongest lag, or None if none stands out."""
     drift_ppm: float = 0.0
     carrier: float = 0.0
-    """In cycles a sample."""
+    """The carrier offset, in cycles a sample."""
     slips: tuple[Slip, ...] = ()
     rows: int = 0
     """The desired signal's length."""

@@ -23,9 +23,9 @@ _PARTS = 3
 
 class Rates(NamedTuple):
     drift: float
-    """In samples a sample."""
+    """The clock drift, in samples a sample."""
     carrier: float
-    """In cycles a sample."""
+    """The carrier offset, in cycles a sample."""
 
 
 def scan(

@@ -34,7 +34,7 @@ _LOOPED_PPM = 300
 
 class _Repeat(NamedTuple):
     spacing: float
-    """In samples."""
+    """The samples from one take to the next."""
     is_shifted: bool
     """Whether it at least halves the takes' difference, against the spacing that was expected."""
 

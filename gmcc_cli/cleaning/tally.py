@@ -38,7 +38,7 @@ _LEAST_FALL = 2 / 3
 
 class Band(NamedTuple):
     frequency: float
-    """In cycles a sample."""
+    """The frequency, in cycles a sample."""
     removed_db: float
 
 

@@ -127,7 +127,7 @@ def _peak(kernel: Kernel) -> float:
 
 
 def _numbers(values: ArrayLike) -> Array:
-    """As floating point, so that differences of integer samples cannot wrap round."""
+    """The values as floats, so that differences of integer samples cannot wrap round."""
     return np.asarray(values, complex if np.iscomplexobj(values) else float)
 
 

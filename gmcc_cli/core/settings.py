@@ -10,7 +10,7 @@ from gmcc_cli.core.kernel import Kernel
 from gmcc_cli.signals import SettingError
 
 MOST_TAPS = 1 << 20
-"""For each desired signal, over all its inputs."""
+"""The most taps for each desired signal, over all its inputs."""
 MOST_RECURSIVE_TAPS = 2048
 MOST_DELAY = 1 << 24
 MOST_DRIFT_PPM = 10_000

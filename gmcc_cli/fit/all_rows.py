@@ -18,6 +18,7 @@ from gmcc_cli.signals import Progress, part_of, power, power_of_two, storage_lik
 
 _MOST_PASSES = 4
 _STEADY = 1.5
+"""The most that the mean of a steady noise's variance exceeds its harmonic mean."""
 _ROWS_A_TAP = 128
 """The rows kept in memory for exact products, for each tap. They give a step to about 10%."""
 
@@ -27,7 +28,7 @@ def on_all_rows(
 ) -> Filter:
     """The taps fitted to every row, a piece at a time. A rational model needs no more rows.
 
-    More rows show later lags than the excerpt did: up to the end of those `given`, or a few more.
+    More rows can show later lags than the excerpt did, up to the end of those `given`.
     """
     if fit.record.length == record.length:
         return fit.filter

@@ -9,7 +9,7 @@ from gmcc_cli.noise import fit_whitener, whiten
 from gmcc_cli.signals import Array, padded_slice
 
 _ROWS = 4096
-"""Of the input, from which its past is predicted."""
+"""The rows of input from which its past is predicted."""
 
 
 def start_correction(fit: Fit) -> Array:

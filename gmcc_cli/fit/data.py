@@ -40,8 +40,9 @@ _RESOLUTION = 1e-6
 _LARGEST = 1e12
 """No outlier need be larger to be seen as one, and its powers stay within floating point."""
 _STEP_TEST_PENALTY = 8.0
-"""More weight for the prior that the noise is small: a few edges say little against drift."""
+"""Extra weight on the prior that the noise is small, since a few edges cannot rule out drift."""
 _LEAST_NONZERO = 64
+"""With fewer samples that are not zero, runs of zeros are the signal and no dropouts."""
 _RESPONSE_ROWS = 48
 
 
@@ -80,21 +81,21 @@ class Record:
 
     @classmethod
     def of(cls, x: Array, d: Array, lag: int = 0, settings: Settings | None = None) -> "Record":
-        """With the rows that the input can explain."""
+        """The record of the rows that the input can explain."""
         missing = np.isnan(x)
         x, filled = bridge(x, missing), np.flatnonzero(missing.any(1))
         before, poles = (
             (settings.levels_before(x.shape[1]), settings.poles) if settings else (None, None)
         )
         whole = x if before is None else np.vstack([before, x])
-        x_level, is_sparse = _far_means(x), has_few_edges(whole)
+        x_level, is_step_test = _far_means(x), has_few_edges(whole)
         squares = sum(power(whole[span] - x_level).sum(0) for span in spans(len(whole)))
         x_unit = np.sqrt(np.where(squares, squares / len(x), np.ones(x.shape[1])))
 
         muted, repeats = find_dropouts(d), held_readings(d, x)
         d = d if repeats is None else np.where(repeats, np.nan, d)
         # After a step or an impulse, zeros may be the noiseless response.
-        if muted.any() and not is_sparse and np.count_nonzero(np.abs(d) > 0) >= _LEAST_NONZERO:
+        if muted.any() and not is_step_test and np.count_nonzero(np.abs(d) > 0) >= _LEAST_NONZERO:
             d = np.where(muted, np.nan, d)
         in_gap = long_runs(np.any(missing, 1)) if len(filled) else filled
         if in_gap.any():  # A long gap's errors would pass for the noise.
@@ -105,14 +106,14 @@ class Record:
         rows = slice(max(lag - _MOST_LEAD, 0), min(max(stop, 1), len(d)))
         d_level = centre(d[rows])
         varying = d[rows][scattered(rows.stop - rows.start)] - d_level
-        d_unit = max(deviation(varying), _lasting_size(varying) if is_sparse else 0) or 1.0
+        d_unit = max(deviation(varying), _sustained_size(varying) if is_step_test else 0) or 1.0
         step = quantum(varying / d_unit)
-        record = cls(x, x_level, x_unit, filled, d, d_level, d_unit, step, is_sparse, lag, rows)
+        record = cls(x, x_level, x_unit, filled, d, d_level, d_unit, step, is_step_test, lag, rows)
         return replace(record, repeats=repeats, before=before, poles=poles)
 
     @classmethod
     def as_given(cls, x: Array, d: Array, like: "Record") -> "Record":
-        """With no sample left out, in the units of another record."""
+        """A record with no sample left out, in the units of another."""
         record = cls.of(x, d, like.lag).in_units_of(like)
         return replace(record, d=d, rows=slice(0, len(d)), repeats=None)
 
@@ -137,7 +138,7 @@ class Record:
 
     @property
     def zero(self) -> Array:
-        """What the fit sees of inputs that are 0."""
+        """Inputs of 0, normalised."""
         return np.asarray(-self.x_level / self.x_unit)
 
     @cached_property
@@ -226,16 +227,16 @@ class Record:
         return replace(self, rows=rows)
 
     def whole(self) -> "Record":
-        """At every row of the desired signal, whether or not the input can explain it."""
+        """The record of every row, whether or not the input can explain it."""
         return self.at(slice(0, len(self.d)))
 
     def in_units_of(self, other: "Record") -> "Record":
-        """So that a filter of the other suits it too."""
+        """A copy normalised as the other is, so that one filter suits both."""
         units = "x_level", "x_unit", "d_level", "d_unit", "quantum"
         return replace(self, **{name: getattr(other, name) for name in units})
 
     def pieces(self, most: int) -> list["Record"]:
-        """Of equal length, which is at most this."""
+        """Consecutive parts of equal length, which is at most this."""
         edges = np.linspace(self.rows.start, self.rows.stop, 1 - (-self.length // most), dtype=int)
         return [self.at(slice(*pair)) for pair in pairwise(edges.tolist())]
 
@@ -249,19 +250,20 @@ class Record:
         return self.at(slice(stop - length if rows.start else self.rows.start, stop))
 
     def without(self, hidden: Array) -> "Record":
-        """With the marked ones of its rows missing."""
+        """A copy in which the marked rows are missing."""
         d = self.d[: self.rows.stop].copy()
         d[self.rows][hidden] = np.nan
         return replace(self, d=d)
 
 
-def _lasting_size(signal: Array) -> float:
+def _sustained_size(signal: Array) -> float:
     """Half the largest size that lasts five rows. In a step test the median size may be noise."""
     runs = sliding_window_view(np.pad(np.abs(zero_filled(signal)), 2), 5)
     return float(runs.min(1).max()) / 2
 
 
 def _far_means(x: Array) -> Array:
+    """The mean of each input that is far from zero; otherwise 0."""
     sample = x[scattered(len(x))]
     mean, middle = sample.mean(0), np.array([centre(column) for column in sample.T])
     return np.where(np.minimum(abs(middle), abs(mean)) > sample.std(0) / 4, mean, 0)

@@ -63,8 +63,8 @@ def overlap_warnings(x: Array) -> list[str]:
     changes = np.diff(x, axis=0)
     bins = spectrum(changes / (np.linalg.norm(changes, axis=0) + 1e-300), size)
     for one, other in combinations(range(x.shape[1]), 2):
-        likeness = np.roll(waveform(bins[:, one] * bins[:, other].conj(), size), reach)
-        if np.abs(likeness[: 2 * reach + 1]).max() > 0.69:
+        correlation = np.roll(waveform(bins[:, one] * bins[:, other].conj(), size), reach)
+        if np.abs(correlation[: 2 * reach + 1]).max() > 0.69:
             return [
                 f"Inputs {one + 1} and {other + 1} change at nearly the same times, so their "
                 "responses may be swapped or mixed. Step each on its own, well apart."
@@ -128,20 +128,20 @@ def setting_warnings(settings: Settings, x: Array, d: Array, errors: Array, rows
     spread, late = deviation(d), errors[len(errors) // 2 :]
     has_helped = deviation(late) < 0.7 * deviation(d[len(d) // 2 :])
     # How fast the taps move, as a share of their error each sample, for each unit of eta.
-    pace = power(x).mean() if settings.update == "plain" else 1 / size
-    pace *= np.mean(np.minimum(Kernel(alpha, 0).weight(clipped(d, 3 * spread)), 1e300))
+    speed = power(x).mean() if settings.update == "plain" else 1 / size
+    speed *= np.mean(np.minimum(Kernel(alpha, 0).weight(clipped(d, 3 * spread)), 1e300))
 
     width = 3 * (spread if settings.is_adaptive else deviation(errors))
     advice = f"--lambda {np.float64(width) ** -alpha:.2g}" if kernel.lam else ""
-    if settings.eta is not None and pace > 0:
-        advice += f" --eta {relative_step(size) / size / max(alpha - 1, 1) ** 2 / pace:.2g}"
+    if settings.eta is not None and speed > 0:
+        advice += f" --eta {relative_step(size) / size / max(alpha - 1, 1) ** 2 / speed:.2g}"
     advice = f"For signals of this size try {advice.strip()}, or leave them to be chosen."
 
     if np.mean(kernel.is_outlier(late)) > 0.9:
         return [f"The kernel rejects nearly every sample as an outlier. {advice}"]
-    if settings.eta is None or has_helped or not pace > 0:
+    if settings.eta is None or has_helped or not speed > 0:
         return []
-    if settings.eta * pace * rows < 0.1:
+    if settings.eta * speed * rows < 0.1:
         return [f"The step size is so small that the taps barely move. {advice}"]
     if deviation(late) > 2 * spread:
         return [f"The step size is so large that the filter adds more than it removes. {advice}"]

@@ -1,4 +1,4 @@
-"""From two signals to a fitted filter, with everything not given chosen from the data."""
+"""Fits a model to two signals, and chooses from the data whatever the user did not give."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -29,12 +29,76 @@ _NOT_CONVERGED = (
     "Give --taps and --delay to narrow the search."
 )
 _EXACT = 1e-17
-"""The share of the taps' statistical error to which a kernel given in full is followed."""
+"""The tolerance of Theorem 4's fixed point, as a share of the taps' statistical error."""
+
+
+def estimate(x: Array, d: Array, settings: Settings, progress: Progress = unwatched) -> "Estimate":
+    """The best model of d as a response to x, plus noise.
+
+    With the kernel given in full, the samples are taken as they are and the fit is Theorem 4's.
+    """
+    check_size(settings.taps or 1, x.shape[1])
+
+    # 1. Align the signals, and select the model on an excerpt.
+    share = 0.3 + 0.3 * min(2 * EXCERPT_ROWS / len(d), 1)  # Long signals spend more on step 4.
+    with counting_rounds("Fitting", part_of(progress, 0.0, share)):
+        first = first_fit(x, d, settings)
+    alignment, record, fit, explains, _ = first
+    progress("Fitting", share)
+
+    # 2. Confine it to the lags that the user gave, or to those that the data allow.
+    is_given = (settings.taps, settings.delay) != (None, None)
+    window, notes = _lags_and_notes(first, settings)
+    if alignment.is_mutual and not is_given and window.delay < 0 < window.stop:
+        window = Window(0, window.stop)  # Negative lags hold the crosstalk into the input.
+    rivals = fit.rivals
+    if not window.holds(fit.filter.window):
+        fit, rivals = confined(fit.record, window, fit), ()
+    elif is_given:
+        fit = replace(fit, filter=replace(fit.filter, moves_lags=False))
+
+    # 3. Choose the kernel for the noise that is left.
+    fit = tuned(fit, settings)
+    alpha, width = fit.kernel.alpha, fit.kernel.beta * fit.spread * record.d_unit
+    kernel = settings.given_kernel(alpha) or Kernel.from_width(alpha, width)
+
+    # 4. Extend the fit to the rows beyond the excerpt.
+    filter = on_all_rows(fit, record, window if is_given else None, part_of(progress, share, 0.7))
+    window = window if is_given else filter.window
+    if explains and isinstance(filter, LongFir) and not filter.has_converged:
+        notes.append(_NOT_CONVERGED)
+    if is_exact := settings.lam == 0 or bool(settings.alpha and settings.given_kernel(alpha)):
+        record = Record.as_given(*alignment.lined_up(x, d), like=record)
+        start = replace(as_long(filter).over(window), initial_input=record.zero).on(record)
+        filter = fixed_point(start, Kernel.from_width(alpha, kernel.beta / record.d_unit), _EXACT)
+
+    found = Estimate(
+        alignment, record, fit, filter, window, kernel, explains, notes, is_exact, rivals
+    )
+    if alignment.slips:
+        lined_up = replace(found, alignment=Alignment()).output()
+        found = replace(found, alignment=alignment.placed(d, lined_up))
+    return found
+
+
+def _lags_and_notes(first: FirstFit, settings: Settings) -> tuple[Window, list[str]]:
+    """The lags to report, which are one if there is no response, and warnings about them."""
+    fit = first.fit
+    if not (first.explains or (fit.rivals and fit.criterion < fit.rivals[0].criterion)):
+        return Window(settings.delay or 0, settings.taps or 1), []
+    window = chosen_window(fit, settings)
+    if not first.explains:
+        return window, []
+    notes = lead_warnings(fit.filter.weights, fit.filter.window.delay) if window.delay < 0 else []
+    notes += outlasting_warnings(fit, window) + glitch_warnings(first.glitches)
+    if fit.record.has_few_edges and fit.record.x.shape[1] > 1:
+        notes += overlap_warnings(fit.record.inputs(Window(0, 1)))
+    return window, notes
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """`fit` is to an excerpt of `record`, and `filter` to all of it."""
+    """The chosen model. `fit` is to an excerpt of `record`, and `filter` to all of it."""
 
     alignment: Alignment
     record: Record
@@ -43,12 +107,13 @@ class Estimate:
     window: Window
     """The filter's lags, or the more that the user asked for."""
     kernel: Kernel
-    """In the desired signal's units."""
+    """The kernel, in the desired signal's units."""
     explains: bool
     """Whether the input explains anything of the desired signal."""
     notes: list[str]
     """Warnings about the lags and the input."""
     is_exact: bool
+    """Whether the kernel was given in full, so that `filter` is Theorem 4's, with no prior."""
     rivals: tuple[Fit, ...]
     """The null model, then the others that the search fitted."""
 
@@ -98,14 +163,14 @@ class Estimate:
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
-        """Of the response. A tap that the fit left at zero is as uncertain as its neighbour."""
+        """The response's variances. A tap that the fit left at zero has its neighbour's."""
         fit, record = self.fit, self.record
         filter = fit.filter if self.is_exact else self.filter
         # The posterior takes the kernel's weights as given; equation 58 allows for their moving.
-        supposed = fit.weighting.variance / max(
+        nominal = fit.weighting.variance / max(
             float(fit.weighting.weights @ fit.noise.variances), 1
         )
-        ratio = profile(fit).variance(fit.kernel) / (supposed * np.count_nonzero(fit.noise.known))
+        ratio = profile(fit).variance(fit.kernel) / (nominal * np.count_nonzero(fit.noise.known))
         factor = ratio**0.5 if 0 < ratio < np.inf and not fit.is_noiseless else 1
         own = filter.uncertainty().scaled(factor * record.d_unit / record.x_unit)
         lags = np.arange(self.window.delay, self.window.stop) - filter.window.delay
@@ -124,7 +189,7 @@ class Estimate:
 
     @cached_property
     def transfer_functions(self) -> list[TransferFunction | None]:
-        """For each input; None where no few coefficients give nearly the same response."""
+        """B / A for each input; None where no low order gives nearly the same response."""
         units = self.record.d_unit / self.record.x_unit
         found = _compact_form(self.filter, self.rivals[1:])
         if found is None:
@@ -147,7 +212,7 @@ class Estimate:
 
 
 def _compact_form(filter: Filter, rivals: tuple[Fit, ...]) -> list[TransferFunction] | None:
-    """The filter's own, a few taps as they are, or that of a rival with the same response."""
+    """Transfer functions from the filter's poles or few taps, or from an equivalent rival."""
     if isinstance(filter, RationalFilter):
         return filter.transfer_functions
     if filter.window.taps <= _COMPACT_TAPS:
@@ -162,67 +227,3 @@ def _compact_form(filter: Filter, rivals: tuple[Fit, ...]) -> list[TransferFunct
                 size = max(len(each.a) + len(each.b) for each in forms)
                 return forms if 2 * size <= filter.window.taps else None
     return None
-
-
-def estimate(x: Array, d: Array, settings: Settings, progress: Progress = unwatched) -> Estimate:
-    """The best model of d as a response to x, plus noise.
-
-    With the kernel given in full, the samples are taken as they are and the fit is Theorem 4's.
-    """
-    check_size(settings.taps or 1, x.shape[1])
-
-    # 1. Align the signals, and select the model on an excerpt.
-    share = 0.3 + 0.3 * min(2 * EXCERPT_ROWS / len(d), 1)  # Long signals spend more on step 4.
-    with counting_rounds("Fitting", part_of(progress, 0.0, share)):
-        first = first_fit(x, d, settings)
-    alignment, record, fit, explains, _ = first
-    progress("Fitting", share)
-
-    # 2. Confine it to the lags that the user gave, or to those that the data allow.
-    is_given = (settings.taps, settings.delay) != (None, None)
-    window, notes = _lags_and_notes(first, settings)
-    if alignment.is_mutual and not is_given and window.delay < 0 < window.stop:
-        window = Window(0, window.stop)  # Earlier lags hold the path back to the input.
-    rivals = fit.rivals
-    if not window.holds(fit.filter.window):
-        fit, rivals = confined(fit.record, window, fit), ()
-    elif is_given:
-        fit = replace(fit, filter=replace(fit.filter, moves_lags=False))
-
-    # 3. Choose the kernel for the noise that is left.
-    fit = tuned(fit, settings)
-    alpha, width = fit.kernel.alpha, fit.kernel.beta * fit.spread * record.d_unit
-    kernel = settings.given_kernel(alpha) or Kernel.from_width(alpha, width)
-
-    # 4. Take in the rows beyond the excerpt.
-    filter = on_all_rows(fit, record, window if is_given else None, part_of(progress, share, 0.7))
-    window = window if is_given else filter.window
-    if explains and isinstance(filter, LongFir) and not filter.has_converged:
-        notes.append(_NOT_CONVERGED)
-    if is_exact := settings.lam == 0 or bool(settings.alpha and settings.given_kernel(alpha)):
-        record = Record.as_given(*alignment.lined_up(x, d), like=record)
-        start = replace(as_long(filter).over(window), initial_input=record.zero).on(record)
-        filter = fixed_point(start, Kernel.from_width(alpha, kernel.beta / record.d_unit), _EXACT)
-
-    found = Estimate(
-        alignment, record, fit, filter, window, kernel, explains, notes, is_exact, rivals
-    )
-    if alignment.slips:
-        lined_up = replace(found, alignment=Alignment()).output()
-        found = replace(found, alignment=alignment.placed(d, lined_up))
-    return found
-
-
-def _lags_and_notes(first: FirstFit, settings: Settings) -> tuple[Window, list[str]]:
-    """The lags to report, which are one if there is no response, and warnings about them."""
-    fit = first.fit
-    if not (first.explains or (fit.rivals and fit.criterion < fit.rivals[0].criterion)):
-        return Window(settings.delay or 0, settings.taps or 1), []
-    window = chosen_window(fit, settings)
-    if not first.explains:
-        return window, []
-    notes = lead_warnings(fit.filter.weights, fit.filter.window.delay) if window.delay < 0 else []
-    notes += outlasting_warnings(fit, window) + glitch_warnings(first.glitches)
-    if fit.record.has_few_edges and fit.record.x.shape[1] > 1:
-        notes += overlap_warnings(fit.record.inputs(Window(0, 1)))
-    return window, notes

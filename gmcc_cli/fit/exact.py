@@ -20,7 +20,7 @@ _DENSE_OPERATIONS, _DENSE_SIZE = 2e9, 1024
 _VAGUE = 1e12
 """A prior variance so large that it has no effect."""
 _RIDGE = 1e-13
-"""Of the Gram matrix's mean diagonal, so that a singular one can be solved."""
+"""The diagonal loading, as a share of the mean diagonal, that makes any Gram matrix solvable."""
 
 
 def fixed_point(start: LongFir, kernel: Kernel, tolerance: float) -> LongFir:

@@ -22,10 +22,10 @@ from gmcc_cli.signals import Array, power
 
 _TEMPERATURE = 2.0
 """The criterion is itself approximate, so a difference in it counts for this many times less."""
-_UNSEEN_RESPONSE, _UNSEEN_DRIFT, _CLOSER_RIVAL = 12.0, 6.0, 4.0
+_UNDETECTED_RESPONSE, _UNDETECTED_DRIFT, _CLOSER_RIVAL = 12.0, 6.0, 4.0
 """What is added to the criterion of each alternative that the selector did not choose."""
-_UNSEEN_SHARE = 0.15
-"""The prior deviation of an unseen response's gain, as a share of the gain that was found."""
+_UNDETECTED_SHARE = 0.15
+"""The prior deviation of an undetected response's gain, as a share of the gain that was found."""
 _NEGLIGIBLE = 40.0
 """A rival that trails by so much in the criterion has no weight."""
 _UNSETTLED = 0.4
@@ -41,11 +41,11 @@ class Gains(NamedTuple):
     values: Array
     variances: Array
     excess: float = 0.0
-    """Of its criterion over the chosen model's."""
+    """Its criterion, less the chosen model's."""
 
 
 def gain_errors(fit: Fit, chosen: Array, variances: Array, rivals: tuple[Fit, ...]) -> Array:
-    """For the `chosen` gains, whose posterior variances are these; inf where they are not settled.
+    """The standard errors of the `chosen` gains, given their posterior variances; inf if unsettled.
 
     `rivals` are the null model, and then the others that were fitted.
     """
@@ -80,6 +80,7 @@ def _may_be_absorbed(fit: Fit) -> Array:
 
 
 def _of_rivals(fit: Fit, rivals: tuple[Fit, ...]) -> Iterator[Gains]:
+    """The gains of each different model that fits nearly as well."""
     least, seen = min((rival.criterion for rival in rivals), default=0), {_form(fit)}
     for rival in sorted(rivals, key=lambda each: each.criterion):
         excess = rival.criterion - least
@@ -107,7 +108,7 @@ def _form(fit: Fit) -> tuple[object, ...]:
 
 
 def _allowing_for_tails(fit: Fit, variances: Array) -> Array:
-    """A long FIR's own variances omit the taps beyond its last, and inputs that move together."""
+    """A long FIR's gain variances, widened for its cut tail and for collinear inputs."""
     weights, x = fit.filter.weights, fit.record.inputs(Window(0, 1))
     means = np.add.reduceat(x - x.mean(0), np.arange(0, len(x), max(len(x) // 64, 1)))
     gram = means.conj().T @ means + 1e-12 * np.eye(len(weights))
@@ -123,7 +124,9 @@ class _Linearised:
     def __init__(self, fit: Fit, structure: Structure) -> None:
         record = fit.record
         usable = record.usable_rows(structure.lags)
-        self._regression = regression = Regression(record, fit.weighting, usable, is_pure=True)
+        self._regression = regression = Regression(
+            record, fit.weighting, usable, is_likelihood_only=True
+        )
         self._solution = solution = regression.solve(structure)
         self._errors = regression.target - solution.whitened @ solution.coefficients
         # A dead time within a slow response is as uncertain as its poles, and moves them.
@@ -148,11 +151,11 @@ class _Linearised:
 
         inverse = np.linalg.inv(triangular_factor(self._jacobian))
         self._influence = (self._jacobian @ inverse).conj() @ (self._slopes @ inverse).T
-        self._supposed = solution.variance * power(self._influence).sum(0)
+        self._nominal = solution.variance * power(self._influence).sum(0)
         # The sandwich estimate over long blocks, where that exceeds variance g (J^H J)^-1 g^H.
         starts = np.arange(0, len(self._errors), -(-len(self._errors) // _BLOCKS))
         scores = np.add.reduceat(self._influence * self._errors[:, None], starts)
-        self._variances = np.maximum(self._supposed, power(scores).sum(0))
+        self._variances = np.maximum(self._nominal, power(scores).sum(0))
         # The interval is wider on the side where A(1) is smaller.
         shares = np.linalg.norm(by_divisor @ inverse, axis=1) * solution.variance**0.5
         widened = self._variances / (1 - np.minimum(shares, _UNSETTLED)) ** 2
@@ -172,7 +175,7 @@ class _Linearised:
         return cls(fit, Structure(branches, filter.initial_input))
 
     def with_slow_responses(self) -> Iterator[Gains]:
-        """With a further smooth response of one input, too faint to be chosen.
+        """The gains with a further smooth response of one input, too faint to be chosen.
 
         Its gain's prior is a share of that input's own; for one that seems idle, of the signal.
         """
@@ -180,7 +183,9 @@ class _Linearised:
         left = regression.misfit_of(triangular_factor(self._jacobian, errors[:, None]))
         for input, (lags, _) in structure.branches.items():
             size = abs(self._values[input])
-            prior = 1.0 if size < np.abs(self._values).max() / 10 else _UNSEEN_SHARE * size + 1e-9
+            prior = (
+                1.0 if size < np.abs(self._values).max() / 10 else _UNDETECTED_SHARE * size + 1e-9
+            )
             for time in np.geomspace(2, max(regression.record.length / 16, 2), 3):
                 window, poles = Window(lags.delay, 2), lags_in_series(time, time)
                 lagged = regression.lagged(
@@ -189,7 +194,7 @@ class _Linearised:
                 triangle = triangular_factor(
                     self._jacobian, regression.whitened(lagged), errors[:, None]
                 )
-                excess = regression.misfit_of(triangle) - left + _UNSEEN_RESPONSE
+                excess = regression.misfit_of(triangle) - left + _UNDETECTED_RESPONSE
                 slopes = np.pad(self._slopes, ((0, 0), (0, 2)))
                 slopes[input, -2:] = 1 / poles.sum()
                 row = np.zeros(len(triangle))
@@ -199,7 +204,7 @@ class _Linearised:
                 )
 
     def with_drift(self) -> Iterator[Gains]:
-        """With a further random walk or trend in the noise, too faint to be chosen."""
+        """The gains with a further random walk or trend in the noise, too faint to be chosen."""
         rows, columns = len(self._errors), np.column_stack([self._jacobian, self._errors])
         events = (self._regression.weighting.weights[self._regression.rows] > 0).astype(np.int8)
         own = self._restricted_deviance(triangular_factor(columns))
@@ -208,7 +213,7 @@ class _Linearised:
             kalman = KalmanFilter(Measurements(events, np.ones(rows)), parameters)
             triangle = triangular_factor(kalman.whiten(columns) * events[:, None])
             excess = self._restricted_deviance(triangle) + np.log(kalman.variances) @ events - own
-            yield self._solved(triangle, self._slopes, float(excess) + _UNSEEN_DRIFT)
+            yield self._solved(triangle, self._slopes, float(excess) + _UNDETECTED_DRIFT)
 
     def rounding(self) -> Array | float:
         """The gains' variance from quantisation error, which is alike in all rows at one level."""
@@ -223,7 +228,7 @@ class _Linearised:
 
     def _solved(self, triangle: Array, slopes: Array, excess: float) -> Gains:
         root = slopes @ np.linalg.inv(triangle[:-1, :-1])
-        more = np.maximum(self._solution.variance * power(root).sum(1) - self._supposed, 0)
+        more = np.maximum(self._solution.variance * power(root).sum(1) - self._nominal, 0)
         return Gains(self._values + root @ triangle[:-1, -1], self._variances + more, excess)
 
     def _restricted_deviance(self, triangle: Array) -> float:

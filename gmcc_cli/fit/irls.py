@@ -47,7 +47,7 @@ class Fit:
     noise: Noise
     kernel: Kernel = SEARCH_KERNEL
     rivals: tuple["Fit", ...] = ()
-    """All that the search fitted, if it chose this one: first of all the model with no filter."""
+    """If the search chose this fit, all that it fitted, with the null model first."""
 
     @property
     def record(self) -> Record:
@@ -86,20 +86,21 @@ class Fit:
 
     @cached_property
     def weighting(self) -> Weighting:
+        """The weights for the next round."""
         if not isinstance(self.filter, RationalFilter):
             return self.invariant_weighting
         return Weighting.of(self.noise, self.filter.output, self.kernel, self.filter.peak_lag)
 
     @cached_property
     def invariant_weighting(self) -> Weighting:
-        """Under noise whose whitening is a convolution, which the FIR solvers need."""
+        """The weights under time-invariant noise, which the FIR solvers need."""
         noise, filter = self.noise.invariant, self.filter
         return Weighting.of(noise, filter.output, self.kernel, filter.peak_lag)
 
     def on(self, record: Record) -> "Fit":
         """The same filter, and the noise that it leaves in other samples."""
         filter = self.filter.on(record)
-        return Fit(filter, noise_left(filter, self.noise), self.kernel, rivals=self.rivals)
+        return Fit(filter, residual_noise(filter, self.noise), self.kernel, rivals=self.rivals)
 
     def refined(self, rounds: int = _ROUNDS) -> "Fit":
         if self.is_saturated:
@@ -118,7 +119,7 @@ def refine(
 
     1. Fit the filter to the whitened, weighted signals.
     2. Fit the noise model to its residual.
-    3. Take new weights from that noise and the kernel, and stop once the criterion stays put.
+    3. Take new weights from that noise and the kernel, and stop once the criterion converges.
 
     It also stops if two rounds leave the criterion above `to_beat`.
     """
@@ -126,18 +127,21 @@ def refine(
     for _ in range(rounds):
         round_done()
         filter = filter.updated(weighting)
-        fit = Fit(filter, noise_left(filter, fits[-1].noise if fits else weighting.noise), kernel)
+        fit = Fit(
+            filter, residual_noise(filter, fits[-1].noise if fits else weighting.noise), kernel
+        )
         fits = [*fits[-1:], fit]
         gain, enough = fits[0].criterion - fit.criterion, 1 + _CONVERGED * filter.complexity
         if len(fits) > 1 and (gain < enough or fit.criterion > to_beat):
             break
         weighting = fit.weighting
-    # A filter's complexity is for the round before's noise, and so flatters early rounds.
+    # A filter's complexity uses the previous round's noise, so it is too low in early rounds.
     is_as_good = fits[-1].noise.criterion < fits[0].noise.criterion + 2
     return fits[-1] if is_as_good or isinstance(filter, LongFir) else best_of(fits)
 
 
-def noise_left(filter: Filter, start: Noise | None = None) -> Noise:
+def residual_noise(filter: Filter, start: Noise | None = None) -> Noise:
+    """The likeliest noise model for what the filter leaves of the desired signal."""
     record, may_drift = filter.record, not isinstance(filter, LongFir)
     return record.noise_in(record.desired - filter.output, start, may_drift=may_drift)
 
@@ -147,7 +151,7 @@ def best_of(fits: list[Fit]) -> Fit:
 
 
 def output_on(filter: Filter, record: Record, progress: Progress = unwatched) -> Array:
-    """At any number of rows. At the filter's own, it includes the response to its initial state."""
+    """The output at any rows. At the filter's own, it has the response to the initial state."""
     own, first = filter.record.rows, record.rows.start
     if own == record.rows:
         return filter.output.copy()

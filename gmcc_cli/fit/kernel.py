@@ -11,9 +11,10 @@ from gmcc_cli.signals import Array, power
 
 ALPHAS = (2.0, 1.5, 3.0, 4.0, 6.0, 8.0)
 WIDTHS = tuple(12 * 0.8**step for step in range(12))
-"""In deviations of the noise, widest first."""
+"""The widths to try, in deviations of the noise, widest first."""
 
 _WORTHWHILE = 0.95
+"""Alpha leaves 2 only if that brings the variance down to this share."""
 _BINS_AN_OCTAVE = 64
 
 
@@ -43,7 +44,7 @@ class ErrorProfile:
         return float(self._variances(kernel, np.ones(1), caution=0)[0])
 
     def _variances(self, kernel: Kernel, stretches: Array, caution: float) -> Array:
-        """With the kernel stretched by each factor, and E[f'] `caution` standard errors low."""
+        """The variance at each multiple of the width, with E[f'] `caution` standard errors low."""
         sizes = self._sizes / stretches[:, None]
         slopes = mean_slope(kernel, sizes, is_complex=self._is_complex, unit=1 / stretches[:, None])
         slope = slopes @ self._shares

@@ -1,4 +1,4 @@
-"""Fits the modes of a structure, which may be too many for the search among poles.
+"""Modal analysis: fits resonances that may be too many for the selector's poles.
 
 The response is a few direct taps plus the sum over modes of Re(r / (1 - p z^-1)). Each new pole p
 starts where it explains most of the residual. Gauss-Newton steps then refine all of them, with the
@@ -12,7 +12,7 @@ import numpy as np
 
 from gmcc_cli.core import MOST_POLES, MOST_TAPS, divided
 from gmcc_cli.fit.estimate import Estimate
-from gmcc_cli.fit.ridge import Regression, excerpt, lined_up
+from gmcc_cli.fit.ridge import RidgeFit, excerpt, lined_up
 from gmcc_cli.lti import (
     Response,
     TransferFunction,
@@ -26,36 +26,38 @@ from gmcc_cli.signals import Array, centre, has_few_edges, power, power_of_two, 
 
 _LEAST_TAPS, _LEAST_ROWS, _MOST_ROWS = 32, 1 << 12, 1 << 17
 _SMALL = 1 << 17
-"""Rows times taps."""
+"""The rows times taps of a problem that is quick enough to try without a resonance in sight."""
 _DIRECT_TAPS = 12
-"""They end just after the onset, and stand for the rise and for modes above the band."""
+"""Taps that end just after the onset. They model the rise, and modes above the band."""
 _LEAST_GAIN = 0.03
 """The share of the residual's energy that a new mode must remove."""
 _MOST_LEFT = 0.1
 """The share of the linear estimate's output that the modes may leave unexplained."""
 _LEAST_PROMINENCE = 0.5
-"""A lower peak only corrects the shape of its neighbour's, as where the damping is not linear."""
+"""A mode of less prominence only corrects its neighbour's shape, as for nonlinear damping."""
 _STEPS, _STEP_GAIN = 12, 1e-3
 _LEAST_CYCLES = 8
-"""Within the record. Slower poles can follow any smooth signal, and are no structure's."""
+"""The cycles that a mode needs within the record. Slower poles can follow any smooth signal."""
 _WHITE = 1.1
 """The most that white noise's variance exceeds that of its prediction error."""
 _TAIL, _REPLICATES = 1e-4, 24
 
 
 class Modal(NamedTuple):
+    """The result of modal analysis."""
+
     poles: Array
-    """One of each conjugate pair."""
+    """One pole of each conjugate pair."""
     transfer_functions: list[TransferFunction | None]
     """None where the modes fit worse than the linear estimate, or b and a lose them to rounding."""
     better: tuple[Response, Uncertainty] | None = None
-    """The modes' response, if it fits better than the linear estimate's, as after a single blow."""
+    """The modes' response, if it fits better than the linear estimate's, as after one impulse."""
 
 
 class _Fit(NamedTuple):
     poles: Array
     outputs: Array
-    """Of each pole for each input, as (rows, poles, inputs)."""
+    """(rows, poles, inputs): each input through each pole."""
     residues: Array
     """(poles, inputs)"""
     direct: Array
@@ -69,12 +71,12 @@ class _Fit(NamedTuple):
 
 
 def fit_modes(linear: Estimate, d: Array) -> Modal | None:
-    """None unless the response is a structure's, and the modes add to the linear estimate."""
-    if np.iscomplexobj(d) or not (look := _ringing_response(linear, d := lined_up(linear, d))):
+    """The modes of a resonant response, or None if they add nothing to the linear estimate."""
+    if np.iscomplexobj(d) or not (guess := _ringing_response(linear, d := lined_up(linear, d))):
         return None
-    length = int(np.clip(4 * look.taps, _LEAST_ROWS, _MOST_ROWS))
-    rows, forms = excerpt(linear, look.peak_lag, length), linear.transfer_functions
-    problem = _Problem(linear.record.x, d, rows, look)
+    length = int(np.clip(4 * guess.taps, _LEAST_ROWS, _MOST_ROWS))
+    rows, forms = excerpt(linear, guess.peak_lag, length), linear.transfer_functions
+    problem = _Problem(linear.record.x, d, rows, guess)
     rival = problem.reweigh(lined_up(linear, linear.output())[rows])
     if (fit := problem.grown()) is None:
         return None
@@ -82,14 +84,14 @@ def fit_modes(linear: Estimate, d: Array) -> Modal | None:
     noise, penalty = problem.reweigh(fit.output).noise, np.log(len(fit.output))
     excess = noise.deviance + penalty * fit.size - rival.noise.deviance
     sizes = [penalty * (len(f.a) + len(f.b)) if f else 2 * linear.response.taps for f in forms]
-    # After a blow, long taps fit the noise too. Modes that leave only white noise beat them.
+    # After an impulse, long taps fit the noise too. Modes that leave only white noise beat them.
     is_white = noise.total_variance < _WHITE * np.median(noise.variances)
-    is_better = excess < 0 or (is_white and look is not linear.response and not all(forms))
+    is_better = excess < 0 or (is_white and guess is not linear.response and not all(forms))
     # A mode that outlasts the record may be a tone in the noise, and would spoil any forecast.
     is_better &= not all(forms) or np.abs(fit.poles).max() ** len(fit.output) < 0.3
     if is_better or 0 <= excess < sum(sizes):
         modal = Modal(fit.poles, [problem.transfer_function(fit, i) for i in range(len(forms))])
-        if is_better and any(map(_is_resonant, look.weights)) and not linear.alignment.slips:
+        if is_better and any(map(_is_resonant, guess.weights)) and not linear.alignment.slips:
             return modal._replace(better=problem.response(fit, linear.response))
         return modal
     # A real structure may be fitted better by taps, and still have these modes.
@@ -100,14 +102,14 @@ def fit_modes(linear: Estimate, d: Array) -> Modal | None:
 
 
 def _ringing_response(linear: Estimate, d: Array) -> Response | None:
-    """A first look at the response, if that is a structure's. A blow's is the recording itself."""
-    looks = [linear.response]
+    """A rough response, if it is resonant. In an impulse test it is the recording itself."""
+    guesses = [linear.response]
     if len(d) <= _MOST_ROWS and has_few_edges(linear.x):
         after = zero_filled(d - centre(d))[int(np.argmax(power(linear.x).sum(1))) :]
-        looks.insert(0, Response(np.tile(after, (linear.x.shape[1], 1))))
-    for look in looks:
-        if look.taps >= _LEAST_TAPS and any(map(_is_resonant, look.weights)):
-            return look
+        guesses.insert(0, Response(np.tile(after, (linear.x.shape[1], 1))))
+    for guess in guesses:
+        if guess.taps >= _LEAST_TAPS and any(map(_is_resonant, guess.weights)):
+            return guess
     # A narrowband input can hide the peaks, so a small problem without poles is tried anyway.
     is_small = _LEAST_TAPS <= linear.response.taps <= _SMALL / len(d)
     return linear.response if is_small and not all(linear.transfer_functions) else None
@@ -132,9 +134,12 @@ class _Problem:
 
     def __init__(self, x: Array, d: Array, rows: slice, response: Response) -> None:
         self._d = d[rows]
-        risen = response.delay + min(map(onset, response.weights)) + 3
-        self._delay = max(risen - _DIRECT_TAPS, min(response.delay, 0))
-        self._taps, self._inputs, self._lasting_size = risen - self._delay, *response.weights.shape
+        direct_stop = response.delay + min(map(onset, response.weights)) + 3
+        self._delay = max(direct_stop - _DIRECT_TAPS, min(response.delay, 0))
+        self._taps, self._inputs, self._response_taps = (
+            direct_stop - self._delay,
+            *response.weights.shape,
+        )
         x = x.take(np.arange(rows.start, rows.stop) - self._delay, 0, mode="clip")
         is_moving = x[: max(self._delay - rows.start, 0) + 8].std(0).sum() > x.std(0).sum() / 10
         self._rest = x[0] * (not is_moving)
@@ -145,7 +150,7 @@ class _Problem:
     def grown(self) -> _Fit | None:
         """Adds modes while they gain, and keeps the prominent ones of the set of least BIC."""
         poles, rows, stages = np.zeros(0, complex), len(self._d), []
-        while len(poles) < min(MOST_POLES, rows / 32, self._lasting_size / 12):
+        while len(poles) < min(MOST_POLES, rows / 32, self._response_taps / 12):
             before = self.solved(poles)
             fit = self.refined(np.append(poles, self.best_pole(before)))
             if not fit.cost < (1 - _LEAST_GAIN) * before.cost:
@@ -161,11 +166,11 @@ class _Problem:
         cycles = np.abs(np.angle(fit.poles)).min() * rows / (2 * np.pi)
         return self.refined(fit.poles) if cycles >= _LEAST_CYCLES else None
 
-    def reweigh(self, output: Array) -> Regression:
-        """Takes the outliers from what this output leaves."""
-        judged = Regression.at(self._d, output)
-        self._weights = judged.weights * judged.noise.variances
-        return judged
+    def reweigh(self, output: Array) -> RidgeFit:
+        """Sets the weights of the rows from the residual of this output."""
+        weighted = RidgeFit.at(self._d, output)
+        self._weights = weighted.weights * weighted.noise.variances
+        return weighted
 
     def best_pole(self, fit: _Fit) -> complex:
         """The pole whose output correlates best with the residual, on a grid of decay rates."""
@@ -177,7 +182,7 @@ class _Problem:
         )
         cross = np.fft.irfft(bins.conj() * np.fft.rfft(residual, size)[:, None], size, 0)
         auto, best = np.fft.irfft(power(bins), size, 0), (0.0, 0j)
-        for decay in np.geomspace(0.3, 1 / min(self._lasting_size, len(residual)), 8):
+        for decay in np.geomspace(0.3, 1 / min(self._response_taps, len(residual)), 8):
             window = np.exp(-decay * lags)
             gains = power(np.fft.rfft(cross[: len(lags)] * window, size, 0))
             energies = 2 * np.fft.rfft(auto[: len(lags)] * window, size, 0).real - auto[0]
@@ -207,8 +212,8 @@ class _Problem:
 
     def prominences(self, fit: _Fit) -> Array:
         """Each mode's gain at its own frequency, over that of the other modes there."""
-        turns = np.exp(-1j * np.angle(fit.poles))[:, None, None]
-        gains = fit.residues[:, : self._inputs] / (1 - fit.poles[:, None] * turns)
+        phasors = np.exp(-1j * np.angle(fit.poles))[:, None, None]
+        gains = fit.residues[:, : self._inputs] / (1 - fit.poles[:, None] * phasors)
         own = np.einsum("kki->ki", gains)
         return np.asarray(np.abs(own / (gains.sum(1) - own + 1e-300)).max(1))
 

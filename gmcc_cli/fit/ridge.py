@@ -12,12 +12,13 @@ from gmcc_cli.signals import Array, centre, most_active, power
 
 _LEAST_RIDGE, _MOST_RIDGE = 1e-12, 1e12
 _RIDGE_UPDATES = 12
-_SOFT = 2 * OUTLIER_DEVIATIONS**2
+_WIDTH = 2 * OUTLIER_DEVIATIONS**2
+"""The squared error, in noise variances, at which a row's weight is a quarter."""
 _CONVERGED = 0.01
 """The change in the deviance, for each row, at which the reweighting stops."""
 
 
-class Regression(NamedTuple):
+class RidgeFit(NamedTuple):
     """A fit of `target`, in which NaN marks a missing sample, and the noise that it leaves."""
 
     target: Array
@@ -26,8 +27,8 @@ class Regression(NamedTuple):
     coefficients: Array
 
     @classmethod
-    def at(cls, target: Array, output: Array) -> "Regression":
-        """A start, from any output."""
+    def at(cls, target: Array, output: Array) -> "RidgeFit":
+        """A fit to start from, with any output."""
         output = output + centre(target - output)
         return cls(target, output, noise_left(target, output), np.zeros(0))
 
@@ -38,9 +39,9 @@ class Regression(NamedTuple):
         They fall more slowly than a kernel's, so that rows which the start fits badly can return.
         """
         noise = self.noise
-        return np.asarray(noise.known / noise.variances / (1 + noise.sizes / _SOFT) ** 2)
+        return np.asarray(noise.known / noise.variances / (1 + noise.sizes / _WIDTH) ** 2)
 
-    def on(self, columns: Array, groups: Array | int = 0, rounds: int = 10) -> "Regression":
+    def on(self, columns: Array, groups: Array | int = 0, rounds: int = 10) -> "RidgeFit":
         """The fit of these columns and a constant, by iteratively reweighted least squares.
 
         Columns with the same label in `groups` share a ridge penalty. Label 0 has none.
@@ -58,7 +59,7 @@ class Regression(NamedTuple):
                 break
         return fit._replace(coefficients=coefficients[:-1])
 
-    def beats(self, other: "Regression") -> bool:
+    def beats(self, other: "RidgeFit") -> bool:
         """Whether its deviance is lower by more than chance and Akaike's penalty."""
         added = max(len(self.coefficients) - len(other.coefficients), 0)
         return other.noise.deviance - self.noise.deviance > CHANCE + 2 * added
@@ -80,7 +81,7 @@ def excerpt(linear: Estimate, lag: int, length: int) -> slice:
 
 
 def _ridge(gram: Array, moments: Array, groups: Array) -> Array:
-    """In noise of variance 1, with the penalties that maximise the evidence."""
+    """The coefficients in noise of variance 1, under the penalties of greatest evidence."""
     norms = np.sqrt(np.maximum(gram.diagonal().real, 1e-300))
     gram, moments = gram / np.outer(norms, norms), moments / norms
     penalties = np.where(groups > 0, 1e-3, _LEAST_RIDGE)

@@ -10,11 +10,11 @@ from gmcc_cli.lti import Window
 from gmcc_cli.signals import Array
 
 FAST_POLE = 0.9
-"""A few taps can stand in for a pole of less than this radius."""
+"""A few taps can replace a pole of less than this radius."""
 _LATE_PENALTY = 80.0
-"""For a delay as long as the record, in which some edge lines up with any feature of the noise."""
+"""The penalty on a delay as long as the record, in which an edge can line up with any noise."""
 _NONCAUSAL_PENALTY = 12.0
-"""For a response that begins before its cause."""
+"""The penalty on a negative delay."""
 
 
 class Branch(NamedTuple):
@@ -32,7 +32,7 @@ class Structure(NamedTuple):
     """The output is an offset, plus each input less its initial level through its own branch."""
 
     branches: dict[int, Branch]
-    """By the number of the input. With none, this is the model with no filter."""
+    """The branch of each input, by its number. The null model has none."""
     initial_input: Array
     """The level of each input before its first row."""
     has_state: bool = False
@@ -46,7 +46,7 @@ class Structure(NamedTuple):
 
     @property
     def lags(self) -> Window:
-        """Those that the numerators span together."""
+        """The lags that the numerators span together."""
         lags = [branch.lags for branch in self.branches.values()] or [Window(0, 1)]
         first = min(each.delay for each in lags)
         return Window(first, max(each.stop for each in lags) - first)

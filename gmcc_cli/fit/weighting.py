@@ -10,7 +10,7 @@ from gmcc_cli.noise import Noise
 from gmcc_cli.signals import Array, power, scattered
 
 SEARCH_KERNEL = Kernel.from_width(2, 4.0)
-"""In deviations of the noise. It keeps 98% of least squares' precision in Gaussian noise."""
+"""The kernel of the search, in deviations of the noise. Its Gaussian efficiency is 98%."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class Weighting:
 
     noise: Noise
     output: Array
-    """Of the last filter, which left this noise."""
+    """The output of the last filter, which left this noise."""
     weights: Array
     errors: Array
     count: float
@@ -39,18 +39,18 @@ class Weighting:
             weights *= np.maximum(sizes, 1e-2) ** (kernel.alpha - 2)
         elif kernel.alpha > 2:
             slope = mean_slope(kernel, sizes, is_complex=np.iscomplexobj(errors)) @ noise.known
-            pulls = np.where(weights, sizes, 0) ** (kernel.alpha - 2)
-            errors = errors * (pulls * count / (slope or 1))  # Errors of 0 have no slope.
+            powers = np.where(weights, sizes, 0) ** (kernel.alpha - 2)
+            errors = errors * (powers * count / (slope or 1))  # Errors of 0 have no slope.
         return cls(noise, output, weights / noise.variances, errors, count, lag)
 
     def including(self, rows: Array | bool) -> "Weighting":
-        """With full weight on the marked rows, even if they are outliers."""
+        """A copy with full weight on the marked rows, even if they are outliers."""
         is_included = self.noise.known & rows
         weights = np.where(is_included, 1 / self.noise.variances, self.weights)
         return replace(self, weights=weights, count=float(weights @ self.noise.variances))
 
     def softened(self, deviations: float) -> "Weighting":
-        """Each outlier counts as an error of so many deviations, so several alike can be fitted."""
+        """A copy that caps each error at so many deviations, so outliers that agree can return."""
         shares = self.noise.known / np.maximum(self.noise.sizes / deviations**2, 1)
         return replace(self, weights=shares / self.noise.variances, count=float(shares.sum()))
 
@@ -59,7 +59,7 @@ class Weighting:
         return replace(self, weights=weights, count=float(weights @ self.noise.variances))
 
     def thinned(self, rows: int, count: float) -> "Weighting":
-        """With at most so many rows, which hold no more evidence than `count` independent ones."""
+        """A copy with at most so many rows, whose weights add up to at most `count` rows'."""
         used = np.flatnonzero(self.weights)
         used, weights = used[scattered(len(used), rows)], np.zeros_like(self.weights)
         weights[used] = self.weights[used]

@@ -12,7 +12,7 @@ _MOST_DIRECT_TAPS = 64
 
 
 class Convolution:
-    """By overlap-save, in the precision of `x`. Weights are (inputs, taps)."""
+    """Convolution with `x` by overlap-save, in its precision. Weights are (inputs, taps)."""
 
     def __init__(self, x: Array, taps: int) -> None:
         self._taps, self._rows = taps, len(x) - taps + 1

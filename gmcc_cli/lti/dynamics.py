@@ -14,7 +14,7 @@ from gmcc_cli.signals import Array, power, power_of_two
 
 _ONSET = 0.1
 _MOST_MISFIT = 0.15
-"""Of the step's height. A chain of many equal lags strays 0.12 from a first-order curve."""
+"""The most error of a first-order curve, over the step's height. Many equal lags give 0.12."""
 _LEAST_AGREEMENT = 0.2
 """The taps' sum over the sum of their magnitudes."""
 _SHORTEST = 0.5
@@ -55,7 +55,7 @@ class Dynamics(NamedTuple):
 def dynamics(
     taps: Array, delay: int, *, may_go_on: bool, seen: float = np.inf, gain_error: float = 0.0
 ) -> Dynamics:
-    """Of one input's taps, the first of which is at the lag `delay`.
+    """The dynamics of one input's taps, the first of which is at the lag `delay`.
 
     `may_go_on` says that the taps end where the record or the user cut them. Only that tells an
     integrator from a moving average. `seen` is the last lag that the record shows; poles may carry

@@ -21,13 +21,13 @@ from gmcc_cli.signals import (
 )
 
 MOST_BOOST_DB = 20.0
-"""Of an equaliser, above the gain that undoes the response's RMS gain."""
+"""An equaliser's most gain, above the gain that undoes the response's RMS gain."""
 _RIPPLE_MARGINS_DB = (0.1, 1, 3, 6)
 """Shortening the taps adds ripple. The first margin that keeps it within the bound is used."""
 _LOST_ENERGY = 1e-6
 """The share of an equaliser's energy that is cut from each end of its taps."""
 _LEAST_POWER_GAIN = 1e-6
-"""Of the mean. No measured response is accurate this far down, so deconvolution stops there."""
+"""The share of the mean power gain below which no measured response is accurate, or inverted."""
 _LEAST_SIZE = 4096
 _INTERPOLATION_STEPS = 8
 
@@ -36,7 +36,7 @@ class Equaliser(NamedTuple):
     """Taps that undo a response. In series, the two give an impulse at lag 0."""
 
     response: Response
-    """Its lags start below 0 wherever the inverse is not causal."""
+    """The inverse's taps, whose lags start below 0 where it is not causal."""
     boost_db: float
     """Its highest gain, above the gain that undoes the response's RMS gain."""
     latency: int

@@ -11,7 +11,7 @@ NO_POLES = np.ones(1)
 
 
 def stabilised(denominator: Array) -> Array:
-    """With each pole outside the unit circle moved onto it."""
+    """The denominator with each pole outside the unit circle moved onto it."""
     poles = roots(denominator)
     if max(map(abs, poles.tolist()), default=0) <= 1:
         return denominator

@@ -25,7 +25,7 @@ class Powers(NamedTuple):
 
     @classmethod
     def spanning(cls, x: Array, degree: int) -> "Powers":
-        """With no taps yet. An input with a standing level is centred on it, and any other on 0."""
+        """Powers with no taps yet, centred on each input's standing level, or else on 0."""
         mean, values = np.nanmean(x, 0).real, np.abs(x) if np.iscomplexobj(x) else x
         centre = np.where(np.isrealobj(x) & (np.abs(mean) > np.nanstd(x, 0) / 4), mean, 0)
         low, high = (zero_filled(bound.reduce(values)) for bound in (np.fmin, np.fmax))

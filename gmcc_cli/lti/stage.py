@@ -1,4 +1,4 @@
-"""One filter at work on a stream, behind the delay and the drift that line its input up."""
+"""Runs one filter on a stream, after correcting the input's delay and drift."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from gmcc_cli.lti.response import Response, Window
 from gmcc_cli.signals import Array, shadow
 
 FALLBACK_TAPS = 32
-"""For a named algorithm, while the input has explained nothing."""
+"""The taps of a named algorithm, while the input has explained nothing."""
 _LONGEST_SHADOW = 256
 """A missing input stops learning while it is among the taps, but for no longer than this."""
 
@@ -38,7 +38,7 @@ class Plan(NamedTuple):
 
     @property
     def lead(self) -> int:
-        """With a negative delay, the first row's older taps reach so far into the input."""
+        """The rows of input that the first row's older taps need, if the delay is negative."""
         return min(max(-self.window.delay, 0), self.window.taps - 1)
 
     def source(self, row: int) -> int:
@@ -100,7 +100,7 @@ def lined_up(plan: Plan, x: Array, origin: int, d: Array, start: int) -> tuple[A
 
 
 def turned(values: Array, carrier: float, start: int) -> Array:
-    """In real products: how NumPy rounds a complex one can depend on its place in the array."""
+    """The values times the carrier, in real products, whose rounding is the same at any index."""
     if not carrier:
         return values
     turns = rotation(carrier, start, start + len(values))

@@ -37,23 +37,23 @@ class TransferFunction(NamedTuple):
 
     @property
     def poles(self) -> Array:
-        """In the z plane."""
+        """The poles in the z plane."""
         return np.roots(self.a)
 
     @property
     def time_constants(self) -> list[float]:
-        """In samples and longest first, for each real pole above 0. An integrator's is infinite."""
+        """The time constants of the real poles above 0, in samples, longest first; may be inf."""
         real = np.sort(self.poles[(self.poles.imag == 0) & (self.poles.real > 0)].real)[::-1]
         return [float(-1 / np.log(pole)) if pole < 1 else np.inf for pole in real]
 
     @property
     def slope(self) -> float:
-        """Of the step response, for each sample, if the pole nearest 1 is an integrator."""
+        """The step response's rise for each sample, if the pole nearest 1 is an integrator."""
         return float((self.b.sum() / np.prod(sorted(1 - self.poles, key=abs)[1:])).real)
 
     @property
     def prominent_poles(self) -> Array:
-        """Those that make up much of the gain at their own frequency, which no zero cancels."""
+        """The poles that give much of the gain at their own frequency, and no zero cancels."""
         poles = self.poles[self.poles != 0]
         turns, slope = poles / np.abs(poles), self.a[1:] * np.arange(1, len(self.a))
         residues = (
@@ -67,5 +67,5 @@ class TransferFunction(NamedTuple):
         )
 
     def impulse_response(self, taps: int) -> Array:
-        """So many taps, from the lag `delay` on."""
+        """The first `taps` of the impulse response, from the lag `delay` on."""
         return divided(padded_slice(self.b, 0, taps), self.a)

@@ -12,12 +12,12 @@ class Uncertainty(NamedTuple):
 
     of_taps: Array
     of_bins: Array
-    """Of the frequency response, at the bins of an FFT."""
+    """The variances of the frequency response, at the bins of an FFT."""
     size: int
     """That FFT's."""
 
     def scaled(self, factors: Array) -> "Uncertainty":
-        """For taps that are multiplied by one factor an input."""
+        """The uncertainty of taps that are multiplied by one factor for each input."""
         squares = factors[:, None] ** 2
         return Uncertainty(self.of_taps * squares, self.of_bins * squares, self.size)
 

@@ -55,17 +55,17 @@ def interpolated(noise: Array, gaps: Array, whitener: Array) -> Array:
     after = np.minimum(np.searchsorted(edges, gaps), len(edges) - 1)
     depth = np.minimum(abs(edges[after] - gaps), abs(edges[after - 1] - gaps))
     gaps = gaps[(gaps >= order) & (gaps < len(noise) - order) & (depth <= order)]
-    stiffness = np.pad(np.correlate(whitener, whitener, "full"), 1)
+    autocorrelation = np.pad(np.correlate(whitener, whitener, "full"), 1)
     # Neighbouring gaps are solved together, in batches that the second sweep cuts elsewhere.
     for lead in (0, _GAPS_AT_ONCE // 2) if len(gaps) > _GAPS_AT_ONCE else (0,):
         places = np.arange(-lead, len(gaps) + -(lead + len(gaps)) % _GAPS_AT_ONCE)
         is_real = (places >= 0) & (places < len(gaps))
         rows: Array = len(noise) + (order + 1) * (places + _GAPS_AT_ONCE)  # out of all reach
-        pulls = np.zeros(len(places), filled.dtype)
+        gradient = np.zeros(len(places), filled.dtype)
         rows[is_real] = gaps
-        pulls[is_real] = filled[gaps[:, None] - reach] @ stiffness[1:-1]
+        gradient[is_real] = filled[gaps[:, None] - reach] @ autocorrelation[1:-1]
         rows = rows.reshape(-1, _GAPS_AT_ONCE)
-        matrices = stiffness.take(rows[:, :, None] - rows[:, None] + order + 1, mode="clip")
+        matrices = autocorrelation.take(rows[:, :, None] - rows[:, None] + order + 1, mode="clip")
         matrices += 1e-9 * np.eye(_GAPS_AT_ONCE)
-        filled[gaps] -= np.linalg.solve(matrices, pulls.reshape(*rows.shape, 1)).ravel()[is_real]
+        filled[gaps] -= np.linalg.solve(matrices, gradient.reshape(*rows.shape, 1)).ravel()[is_real]
     return filled

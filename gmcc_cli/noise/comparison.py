@@ -8,9 +8,9 @@ from gmcc_cli.signals import Array, centre, deviation, quantum
 LEAST_SAVING_PER_ROW = 0.01
 """The deviance that a better output must save on each row: 0.04 dB of the whitened noise."""
 CHANCE = 30.0
-"""More deviance than the best of the few outputs that are tried would save by luck."""
+"""More deviance than the best of the few outputs that are tried would save by chance."""
 _RESOLUTION = 1e-9
-"""Of the fitted signal: what is left below this is rounding."""
+"""A residual below this share of the fitted signal is rounding."""
 
 
 def noise_left(d: Array, output: Array) -> Noise:

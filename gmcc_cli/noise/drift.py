@@ -35,7 +35,7 @@ class DriftNoise(Noise):
     def on(
         cls, noise: Noise, autoregression: Noise, drift: Drift, kalman: KalmanFilter
     ) -> "DriftNoise":
-        """From a `noise` whose errors are the Kalman filter's innovations."""
+        """The drifting form of a `noise` whose errors are the Kalman filter's innovations."""
         shared = {field.name: getattr(noise, field.name) for field in fields(Noise)}
         return cls(**shared, drift=drift, kalman=kalman, autoregression=autoregression)
 
@@ -192,9 +192,9 @@ def _final_events(
     spreads = np.array([forward.variances, backward.variances[::-1]])
     precisions = 1 / np.maximum(spreads - 1, 1e-9)
     total = precisions.sum(0)
-    surprise = (errors * np.sqrt(spreads) * precisions).sum(0) / total
+    smoothed_errors = (errors * np.sqrt(spreads) * precisions).sum(0) / total
     limit = OUTLIER_DEVIATIONS**2 * variance
-    outliers = known & (power(surprise) > limit * (1 + 1 / total))
+    outliers = known & (power(smoothed_errors) > limit * (1 + 1 / total))
     outliers &= (power(errors) * spreads).min(0) > limit / 2
     if JUMP in events:  # Beside a jump, it is not known which side a skipped sample is on.
         is_doubtful = (events == SKIP) & (
@@ -202,4 +202,4 @@ def _final_events(
         )
         outliers |= known & is_doubtful
     events = np.where(known & ~outliers, np.maximum(events, OBSERVE), SKIP).astype(np.int8)
-    return events, np.where(outliers | ~known, values - surprise, values)
+    return events, np.where(outliers | ~known, values - smoothed_errors, values)

@@ -26,7 +26,7 @@ class Drift(NamedTuple):
     has_jumps: bool = False
 
     def parameters(self, level: float, rows: int) -> list[float]:
-        """For `KalmanFilter`. A trend starts with an unknown slope."""
+        """The parameters for `KalmanFilter`. A trend starts with an unknown slope."""
         slope, pole = level / rows**2 * bool(self.trend), math.exp(-1 / self.memory)
         return [self.walk, self.trend, self.colour, pole, level, slope, level * self.has_jumps]
 

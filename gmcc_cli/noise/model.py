@@ -39,7 +39,7 @@ class Noise:
 
     whitener: Array
     variances: Array
-    """Of the whitened noise, at each row."""
+    """The whitened noise's variance at each row."""
     typical_variance: float
     least_variance: float
     smooth: Array
@@ -55,7 +55,7 @@ class Noise:
     def of(
         cls, residual: Array, floor: float = 0.0, start: "Noise | None" = None, steady: bool = False
     ) -> "Noise":
-        """No noise is taken to be below `floor`. That of a similar residual makes a quick `start`.
+        """The likeliest noise that is at least `floor`. A similar residual's is a quick `start`.
 
         Each pass finds the outliers with one whitener, and fits the next without them.
         """
@@ -94,11 +94,11 @@ class Noise:
 
     @classmethod
     def plain(cls, residual: Array, floor: float) -> "Noise":
-        """As white noise of constant variance, plus outliers."""
+        """White noise of constant variance, plus outliers."""
         return cls.with_whitener(residual, np.ones(1), max(floor**2, 1e-300)).steadied()
 
     def steadied(self) -> "Noise":
-        """With a constant variance."""
+        """A copy with a constant variance."""
         variance = max(self._mean(power(self.innovations)), self.least_variance)
         variances = np.full(len(self.errors), variance)
         return replace(self, variances=variances, typical_variance=variance, is_steady=True)
@@ -119,7 +119,7 @@ class Noise:
 
     @property
     def _first_rows_deviance(self) -> float:
-        """The first rows have no past, and the very first has the noise's whole variance."""
+        """The deviance of the rows with no past. The very first has the noise's whole variance."""
         first = np.log(max(self.total_variance / self.typical_variance, 1)) if self.order else 0
         return float(self.order * (np.log(self.variances[0]) + 1) + first)
 
@@ -130,7 +130,7 @@ class Noise:
 
     @cached_property
     def _steady_deviance(self) -> float:
-        """Twice the negative log likelihood of the residual, with its parameters' penalties."""
+        """`deviance`, without the option of a variance for each time-frequency cell."""
         rows, order = np.count_nonzero(self.known), len(self.whitener) - 1
         levels = np.count_nonzero(self.variances[::BLOCK] != self.typical_variance)
         penalty = order * np.log(rows + 1) + levels * _LEVEL_PENALTY
@@ -147,12 +147,12 @@ class Noise:
 
     @cached_property
     def total_variance(self) -> float:
-        """Of the noise as it is, not whitened, without its outliers."""
+        """The variance of the noise, not whitened, without its outliers."""
         return max(self._mean(power(self.smooth - self.mean)), self.least_variance)
 
     @property
     def mean(self) -> complex:
-        """Of the residual without its outliers."""
+        """The mean of the residual without its outliers."""
         mean: complex = (self.smooth @ self.known / max(np.count_nonzero(self.known), 1)).item()
         return mean
 
@@ -182,7 +182,7 @@ class Noise:
         return self.deviance + self.offset_penalty + self.size_penalty(*_VARIANCE_PENALTIES)
 
     def size_penalty(self, total: float, detrended: float = 0.0) -> float:
-        """So many times the log of each variance, for signals whose size is about 1."""
+        """The weighted logs of the total and detrended variances, for signals of size about 1."""
         sizes = self.total_variance + SMALL_VARIANCE, self.detrended_variance + SMALL_VARIANCE
         return total * math.log(sizes[0]) + detrended * math.log(sizes[1])
 
@@ -223,7 +223,7 @@ class Noise:
         return np.asarray(marks & ~np.isnan(residual))
 
     def repaired(self, residual: Array) -> Array:
-        """With its outliers and missing samples replaced by what their neighbours predict."""
+        """The residual with its outliers and missing samples replaced by predictions."""
         gaps = np.flatnonzero(self.outliers(residual) | np.isnan(residual))
         return interpolated(residual, gaps, self.whitener)
 
@@ -231,13 +231,13 @@ class Noise:
         return float(values @ self.known) / (int(np.count_nonzero(self.known)) or 1)
 
     def _squares(self, sizes: Array, known: Array) -> float:
-        """Their sum. Errors below the least noise, as within a rounding step, count as that."""
+        """The sum of the sizes. Errors below the least noise count as that."""
         at_floor = known & (self.variances <= self.least_variance)
         inside = at_floor & (sizes < OUTLIER_DEVIATIONS**2)
         return float(sizes @ (known & ~inside) + max(sizes @ inside, np.count_nonzero(inside)))
 
     def _deviance(self, sizes: Array, among: Array | bool = True) -> float:
-        """Gaussian up to the outliers, each of which then costs only by its order of magnitude."""
+        """The Gaussian deviance, in which an outlier adds only the logarithm of its size."""
         limit, known = OUTLIER_DEVIATIONS**2, self.known & among
         beyond = sizes[known & (sizes > limit)]
         gaussian = np.log(self.variances) @ known + self._squares(np.minimum(sizes, limit), known)
@@ -245,6 +245,7 @@ class Noise:
 
 
 def _outliers(noise: Array, forward: Array, whitener: Array, variances: Array) -> Array:
+    """Marks the samples that neither forward nor backward prediction explains."""
     limits, order = OUTLIER_DEVIATIONS**2 * variances, len(whitener) - 1
     marks: Array = power(forward) > limits
     if order:

@@ -57,7 +57,7 @@ def power_of_two(least: float) -> int:
 
 
 def single(values: Array) -> Array:
-    """In single precision, in which an FFT takes about half the time."""
+    """The values in single precision, in which an FFT takes about half the time."""
     return values.astype(np.complex64 if np.iscomplexobj(values) else np.float32)
 
 

@@ -14,7 +14,7 @@ Progress = Callable[[str, float | None], None]
 """Called with what is being done, and the share of the whole that is done."""
 
 _SHARE_A_ROUND = 0.1
-"""Of what remains. A fit takes some 10 to 30 rounds."""
+"""The share of the remaining bar that one round takes. A fit takes some 10 to 30 rounds."""
 _on_round: ContextVar[Callable[[], None]] = ContextVar("on_round", default=lambda: None)
 
 

@@ -11,7 +11,7 @@ from gmcc_cli.simulation.scene import Scene
 
 Measure = Literal["learning-curve", "misalignment", "steady-state", "divergence", "gcim"]
 CURVE_MEASURES = ("learning-curve", "misalignment")
-"""Those that have a value at each iteration."""
+"""The measures that have a value at each iteration."""
 Nonlinearity = Callable[[Array], Array]
 
 

@@ -15,7 +15,7 @@ from gmcc_cli.theory.transient import transient
 
 LMS = Kernel(2, 0)
 ALPHAS = (2, 1.5, 3, 1, 4, 6, 8)
-"""In order of preference. Past 8, bounded noise still gains, but only if it is exactly bounded."""
+"""The alphas to try, in order of preference. Past 8, only exactly bounded noise still gains."""
 
 _LEAST_GAIN = 10 ** (0.05 / 10)
 _INFEASIBLE = 1e4

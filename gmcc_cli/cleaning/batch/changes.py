@@ -23,9 +23,9 @@ from gmcc_cli.signals import (
 )
 
 _BLOCKS = 64
-"""The first guess at a change is an edge of one of these."""
+"""The first guess at a change is an edge of one of so many blocks."""
 _LEAST_ROWS = 100
-"""On each side, for a filter of its own."""
+"""The fewest rows that each side needs for a filter of its own."""
 _SEARCHED_SHARE = 8
 """The change is sought within one part in this many of the rows from the first guess."""
 _UNUSED_SHARE = 16
@@ -40,13 +40,13 @@ class Side(NamedTuple):
     origin: int
     rows: range
     found: Estimate | None
-    """None if the rows cannot be fitted."""
+    """The fit, or None if the rows cannot be fitted."""
 
     @classmethod
     def fitted(
         cls, x: Array, d: Array, rows: range, extent: range, settings: Settings, like: Response
     ) -> "Side":
-        """Fitted to `rows`, with an output for all of `extent`."""
+        """The side fitted to `rows`, with an output for all of `extent`."""
         origin = max(extent.start - max(like.delay + 2 * like.taps, 0), 0)
         x = x[origin : extent.stop + max(-like.delay, 0) + like.taps]
         settings = replace(settings, before=None) if origin else settings

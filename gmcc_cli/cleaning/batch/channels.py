@@ -58,7 +58,7 @@ def needs_both(x: Array, d: Array, own: int, settings: Settings) -> bool:
 
 
 def _both_are_better(x: Array, d: Array, own: int, settings: Settings) -> bool | None:
-    """None if the input explains nothing here."""
+    """Whether both channels beat one on these rows; None if the input explains nothing here."""
     if why_unlearnable(x, d) or not (both := estimate(x, d, settings)).explains:
         return None
     if why_unlearnable(x[:, [own]], d):

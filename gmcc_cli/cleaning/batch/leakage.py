@@ -9,11 +9,11 @@ import numpy as np
 from gmcc_cli.signals import Array, power, power_of_two, stft, waveform
 
 _FAINT = 0.25
-"""Of the input's mean power."""
+"""A block of input is faint below this share of its mean power."""
 _FAR_STRONGER = 4.0
-"""In power."""
+"""Crosstalk has at least this many times the true path's power gain."""
 _BLOCK = 256
-"""Short enough to fall between syllables."""
+"""The rows of a block, which are few enough to fall between syllables."""
 _LONGEST_LAG = 1 << 13
 """Sound crosses a large room in fewer samples."""
 
@@ -30,7 +30,7 @@ def is_leakage(x: Array, output: Array, correction: Array) -> bool:
 
 
 def _block_powers(signal: Array) -> Array:
-    """Of the first differences, so that an offset does not count."""
+    """Each block's energy in the first differences, so that an offset does not count."""
     changes = np.diff(signal, prepend=signal[0])
     return np.add.reduceat(power(changes), np.arange(0, len(signal), _BLOCK))
 

@@ -32,7 +32,7 @@ class Prior(NamedTuple):
 
 
 class LocalFit:
-    """Each value is weighted by the inverse of the residual's power within `reach` of it.
+    """A local regression, weighted by the inverse of the residual's power within `reach`.
 
     Only the `known` times are fitted. A saving is the mean fall in the residual's log variance.
     """
@@ -75,7 +75,7 @@ class LocalFit:
         return max(self._saving(sums, variance) for variance in _VARIANCES[1:])
 
     def coefficients(self, prior: Prior) -> Array:
-        """Fitted twice, because the first weights count the path's own change as noise."""
+        """Each block's coefficients, fitted twice since the first weights count change as noise."""
         first = ridge_solutions(_summed_around(self._moments, prior.memory), 1 / prior.variance)
         residual = self._target - self.predicted(first)
         moments = self._weighted_moments(self._local_power(residual))

@@ -17,7 +17,7 @@ from gmcc_cli.noise import is_significant, noise_left
 from gmcc_cli.signals import Array, Progress, centre, padded_slice, part_of
 
 _MOST_DEPTH = 4
-"""Of splits within splits. Each level costs another fit of the whole recording."""
+"""The most levels of splits within splits. Each level costs another fit of the whole recording."""
 _WARP_FROM_SAVING = 0.5
 """A varying delay is looked for if the tracker saves this much deviance a row."""
 
@@ -29,12 +29,12 @@ class Path(NamedTuple):
     offset: complex
     """The constant in `output`."""
     response: Response | None
-    """None if the input explains nothing."""
+    """The static filter, or None if the input explains nothing."""
     is_tracked: bool = False
     changes: tuple[int, ...] = ()
     """The first row after each abrupt change."""
     warnings: tuple[str, ...] = ()
-    """About the static filter's lags and its input."""
+    """Warnings about the static filter's lags and its input."""
 
 
 def best_path(

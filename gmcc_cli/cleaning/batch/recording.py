@@ -71,9 +71,9 @@ def clean(
     if why_unlearnable(x, d):
         result = _untouched(d, [])
     elif settings.is_adaptive:
-        plan, evidence = plan_bare(x, d, settings)
+        plan, check = plan_bare(x, d, settings)
         output, filter = adapt(x, d, settings, plan, progress)
-        response, warnings = plan.response(filter.weights), evidence.notes
+        response, warnings = plan.response(filter.weights), check.notes
         result = _removed(d, output, settings.resolved_name, response, warnings)
     else:
         settings = replace(settings, passes=None)

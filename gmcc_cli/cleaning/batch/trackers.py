@@ -33,18 +33,18 @@ MOST_TAPS_IN_TIME = 48
 _LEAST_BLOCKS = 16
 _LEAST_FRAME, _MOST_FRAME = 256, 4096
 _FRAMES_A_BLOCK = 2
-"""So that the frames of blocks two apart hardly overlap."""
+"""The fewest frames in a block for which blocks two apart hardly overlap."""
 _TRIAL_BANDS, _LEAST_SAVING_PER_CELL = 24, 0.03
 """A trial on so many bands must save this much log variance before all bands are fitted."""
 _BANDS_AT_ONCE = 128
-"""This bounds the memory."""
+"""The bands that are fitted together, to bound the memory."""
 _BAND_TAPS, _LEAST_BAND_TAPS = 6, 3
-"""The most in a band, shared among the inputs, and the fewest for each input."""
+"""The most taps in a band, shared among the inputs, and the fewest for each input."""
 _LEAST_SHARE = 0.003
 """The prior variance at a lag where the response is zero, as a share of its energy."""
 
 
-class Regression(NamedTuple):
+class Tracker(NamedTuple):
     """A cheap `trial` fit, whose times are `hop` rows apart, and a function for the full fit."""
 
     trial: LocalFit
@@ -78,13 +78,13 @@ class Trackers:
         first = self.start - lag
         return padded_slice(self.x, first - history, first + len(self.noise.known))
 
-    def gain_and_delay(self) -> Regression | None:
-        """To first order, a delay adds a multiple of the output's derivative."""
+    def gain_and_delay(self) -> Tracker | None:
+        """The gain and the delay, which to first order adds a multiple of the derivative."""
         block = int(np.clip(len(self._echoes) // 2048, 16, 64))
         signals = np.hstack([self._echoes, np.gradient(self._echoes, axis=0)])
         return self._in_time(signals, np.ones((signals.shape[1], 1)), block)
 
-    def in_bands(self) -> Regression | None:
+    def in_bands(self) -> Tracker | None:
         """The best of a gain in each of a few bands, a gain in each of many, and taps in each."""
         trials = (
             self._in_bands([stft(echo / self._unit, size) for echo in self._echoes.T], size)
@@ -97,8 +97,8 @@ class Trackers:
         taps = self.taps()
         return taps if taps and taps.saving > gains.saving + gains.least_saving else gains
 
-    def taps(self) -> Regression | None:
-        """With a spare lag at each end, since a static fit averages a moving edge away."""
+    def taps(self) -> Tracker | None:
+        """Each tap, and a spare lag at each end, since a static fit averages a moving edge away."""
         if self.is_long:
             return self._band_taps()
         energies = np.pad(power(self.response.weights), ((0, 0), (1, 1)))
@@ -106,7 +106,7 @@ class Trackers:
         sizes = np.sqrt(energies + energies.mean(1, keepdims=True))
         return self._in_time(x - x.mean(0), sizes, max(16, 2 * sizes.size))
 
-    def _band_taps(self) -> Regression | None:
+    def _band_taps(self) -> Tracker | None:
         """The inputs at a few lags a hop apart, each scaled by the response's size there."""
         response, size, regressors = self.response, self._frame, []
         hop, count = size // OVERLAP, max(_BAND_TAPS // len(response.weights), _LEAST_BAND_TAPS)
@@ -147,7 +147,7 @@ class Trackers:
         """The bands' unit, which keeps them within the range of single precision."""
         return float(np.abs(self._echoes).max()) or 1.0
 
-    def _in_time(self, signals: Array, sizes: Array, block: int) -> Regression | None:
+    def _in_time(self, signals: Array, sizes: Array, block: int) -> Tracker | None:
         """A regression on the `signals` at successive lags, each scaled by its entry in `sizes`.
 
         It is fitted to whitened signals, so that a trend in the wanted signal cannot bias it.
@@ -166,9 +166,9 @@ class Trackers:
         def correction() -> Array:
             return fit.predicted(fit.coefficients(fit.best[0]), regressors(signals))[:, 0]
 
-        return Regression(fit, 1, LEAST_SAVING_PER_ROW / 2, correction)
+        return Tracker(fit, 1, LEAST_SAVING_PER_ROW / 2, correction)
 
-    def _in_bands(self, regressors: list[Array], size: int) -> Regression | None:
+    def _in_bands(self, regressors: list[Array], size: int) -> Tracker | None:
         known = framed(self.noise.known, size).mean(1) > 0.5
         if np.count_nonzero(known) < _LEAST_BLOCKS * _FRAMES_A_BLOCK:
             return None
@@ -190,10 +190,10 @@ class Trackers:
             spectra[:, np.abs(frequencies(target.shape[1], size)) * size < 2] = 0
             return inverse_stft(spectra, size, len(self._echoes)) * np.float64(self._unit)
 
-        return Regression(trial, size // OVERLAP, _LEAST_SAVING_PER_CELL, correction)
+        return Tracker(trial, size // OVERLAP, _LEAST_SAVING_PER_CELL, correction)
 
 
 def _band_power(bands: Array) -> Array:
-    """Smoothed over nine bands, and never zero."""
+    """Each band's power, smoothed over nine bands and never zero."""
     totals = power(bands).sum(0, dtype=float)
     return np.asarray(moving_sum(totals, 4, 4) + 1e-12 * totals.max() + 1e-300)

@@ -9,19 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from gmcc_cli.cleaning.batch.leakage import is_leakage
-from gmcc_cli.cleaning.batch.trackers import MOST_TAPS_IN_TIME, Regression, Trackers
+from gmcc_cli.cleaning.batch.trackers import MOST_TAPS_IN_TIME, Tracker, Trackers
 from gmcc_cli.lti import Response
 from gmcc_cli.noise import Noise, is_significant, noise_left
 from gmcc_cli.signals import Array, power, spans, zero_filled
 
 _LEAST_ROWS = 400
-"""With fewer, variation cannot be told from noise."""
+"""The fewest rows in which variation can be told from noise."""
 _STRETCH, _MARGIN = 1 << 18, 1 << 13
 """The rows tracked at once, to bound the memory, and the overlap at each end."""
 _VALUES = 3 << 20
 """The most rows times taps, where each tap is tracked."""
 _CLEAR_SAVING = 0.2
-"""In log variance. A split that saves this much is fitted however well the tracker does."""
+"""A split that saves this much log variance is fitted however well the tracker does."""
 _BLOCK = 1024
 """The rows over which `_variation` takes one correlation."""
 
@@ -92,11 +92,11 @@ def _variation(residual: Array, output: Array) -> float:
 
 
 def _best_output(trackers: Trackers, d: Array, static: Output) -> Output:
-    def corrected(output: Output, regression: Regression | None) -> Output:
+    def corrected(output: Output, tracker: Tracker | None) -> Output:
         """`output` itself, unless the correction is significant."""
-        if regression is None or regression.saving < regression.least_saving:
+        if tracker is None or tracker.saving < tracker.least_saving:
             return output
-        correction = regression.correction()
+        correction = tracker.correction()
         trial = Output.of(d, output.values + correction)
         is_better = is_significant(output.noise.deviance - trial.noise.deviance, trial.noise)
         if is_better and not is_leakage(trackers.inputs(lag=0), output.values, correction):

@@ -23,7 +23,7 @@ from gmcc_cli.lti import Response
 from gmcc_cli.signals import Array, Tape, bridge, centre, deviation, find_dropouts
 
 _SAME_OUTPUT = 0.1
-"""In noise deviations: how closely a static filter must match its window's output."""
+"""How closely a static filter must match its window's output, in noise deviations."""
 
 
 class Channel:

@@ -74,5 +74,5 @@ class AdaptiveFilter(Filter):
 
 
 def _following_width(alpha: float) -> float:
-    """In medians of |e|. A steeper kernel can be narrower, and still keep the inliers."""
+    """The kernel's width in medians of |e|. A steeper one keeps the inliers with less."""
     return 3 + 6 / max(alpha, 1)

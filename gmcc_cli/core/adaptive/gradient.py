@@ -21,7 +21,7 @@ _RUNAWAY = 1e6
 
 
 class GradientFilter(LoopedFilter):
-    """Without a given eta, the step follows the input's power and the error's scale."""
+    """A gradient update. Without a given eta, its step follows the input and the error's scale."""
 
     def __init__(self, settings: Settings, taps: int, inputs: int, dtype: np.dtype) -> None:
         super().__init__(settings, taps, inputs, dtype)

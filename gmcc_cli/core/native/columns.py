@@ -12,7 +12,7 @@ if IS_COMPILED:
     from gmcc_cli.core.native import _loops
 
 _RIDGE = 1e-11
-"""Of each column's norm. It keeps the triangular factor invertible where columns coincide."""
+"""The diagonal loading, over each column's norm, that keeps R invertible for equal columns."""
 
 
 def filtered(signal: Array, numerator: Array) -> Array:

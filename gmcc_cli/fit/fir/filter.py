@@ -21,7 +21,7 @@ from gmcc_cli.signals import Array, power
 _GROWTH = 1.3
 """Each group of lags that shares a variance is this much further from the peak than the last."""
 _LEAST_GROUP = 8
-_ENOUGH = 0.01
+_TOLERANCE = 0.01
 """The solver's tolerance, as a share of the taps' statistical error."""
 _CONVERGED = 0.25
 """The same share, beyond which a solution is reported as not converged."""
@@ -101,8 +101,8 @@ class LongFir:
 
     def solved(self, information: Information) -> "LongFir":
         """The most probable taps, and MacKay's update of their prior. The output is left stale."""
-        gradient, strength = information.gradient, information.density.mean(1, keepdims=True)
-        groups = _Groups(np.abs(self.weights + gradient / strength).sum(0))
+        gradient, precision = information.gradient, information.density.mean(1, keepdims=True)
+        groups = _Groups(np.abs(self.weights + gradient / precision).sum(0))
         density = information.density_at(groups.middles)
         least = least_variances(groups.mean(power(gradient)), density.mean(2))
         variances = np.maximum(groups.mean(self.variances), least)
@@ -114,19 +114,19 @@ class LongFir:
             lambda taps: information.times(taps) + taps / prior,
             information.preconditioner(prior),
             gradient - self.weights / prior,
-            _ENOUGH * degrees_of_freedom,
+            _TOLERANCE * degrees_of_freedom,
         )
         weights = self.weights + step
-        charge = (occam @ groups.sizes).sum() + delay_penalty(self.window.delay)
-        charge += HYPERPARAMETER_PENALTY * variances.size
+        penalty = (occam @ groups.sizes).sum() + delay_penalty(self.window.delay)
+        penalty += HYPERPARAMETER_PENALTY * variances.size
         shrinkage = (power(weights) / prior).sum()
         explained = np.vdot(weights, information.times(weights)).real + shrinkage
         return replace(
             self,
             weights=weights,
             variances=groups.spread(mackay_variance(groups.mean(power(weights)), shares)),
-            complexity=float(charge + shrinkage),
-            evidence=float(explained - charge),
+            complexity=float(penalty + shrinkage),
+            evidence=float(explained - penalty),
             degrees_of_freedom=degrees_of_freedom,
             has_converged=excess < _CONVERGED * (degrees_of_freedom + 1),
             information=information.summary(),

@@ -19,7 +19,7 @@ def mackay_variance(
     return np.asarray((squares + weight * default) / (determined + weight))
 
 
-def least_variances(gradient_power: Array, strength: Array) -> Array:
+def least_variances(gradient_power: Array, precision: Array) -> Array:
     """The floor under the prior variances, raised at lags where the residual still has signal."""
-    excess = np.maximum(gradient_power / strength - 1, 0)
-    return np.asarray((excess + _LEAST_SIGNAL) / strength)
+    excess = np.maximum(gradient_power / precision - 1, 0)
+    return np.asarray((excess + _LEAST_SIGNAL) / precision)

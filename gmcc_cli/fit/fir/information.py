@@ -37,11 +37,13 @@ _FAINT_BAND = 1e-6
 _LEAST_SPARE = 0.1
 """However many taps there are, this share of the noise is taken to be left in the residual."""
 _LEVEL_RATIO = 16.0
-"""Between the prior variances for which the preconditioner is exact."""
+"""The ratio between the prior variances for which the preconditioner is exact."""
 
 
 @dataclass(frozen=True, eq=False)
 class Information:
+    """X^H M X and the gradient, for one window of lags."""
+
     window: Window
     gradient: Array
     """X^H M e, of the weighting's errors."""
@@ -62,7 +64,7 @@ class Information:
     def of(
         cls, record: Record, weighting: Weighting, window: Window, degrees_of_freedom: float
     ) -> "Information":
-        """`degrees_of_freedom` is that of the fit whose residual gave the weighting."""
+        """The information under a weighting, whose fit had these `degrees_of_freedom`."""
         noise, errors, cells = weighting.noise, weighting.errors, weighting.noise.cells
         taken = degrees_of_freedom / max(weighting.count, 1)
         spare = max(1 - taken, _LEAST_SPARE)
@@ -102,7 +104,7 @@ class Information:
         return replace(both, stretches=self.stretches + other.stretches, kept_powers=kept)
 
     def summary(self) -> "Information":
-        """Without the samples, and so without exact products."""
+        """A copy without the samples, and so without exact products."""
         return replace(self, stretches=[])
 
     def times(self, weights: Array) -> Array:
@@ -214,6 +216,8 @@ class Information:
 
 
 class _Stretch(NamedTuple):
+    """Consecutive rows of X, with their part of M."""
+
     convolution: Convolution
     weights: Array
     cells: Cells | None
@@ -260,7 +264,7 @@ def _causal_root(density: Array, size: int) -> Array:
 
 
 def _interpolated(bins: Array, size: int, new_size: int, lead: int = 0) -> Array:
-    """At the bins of a longer FFT, the spectrum of a filter that begins `lead` lags before 0."""
+    """The spectrum, at the bins of a longer FFT, of a filter that begins `lead` lags before 0."""
     axis, stop = bins.ndim - 1, size - lead
     own = waveform(bins, size, axis)
     taps = np.zeros((*bins.shape[:-1], new_size), own.dtype)

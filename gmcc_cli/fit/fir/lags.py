@@ -8,7 +8,7 @@ from gmcc_cli.lti import Window, fast_size
 from gmcc_cli.signals import Array, median, power, single, spectrum, waveform
 
 _LAG_PENALTY = 1.3
-"""In units of what chance explains. Akaike would ask 2, but the prior keeps a weak tap small."""
+"""The penalty a lag, over what chance explains. AIC has 2, but the prior shrinks weak taps."""
 _MARGIN = 24.0
 """What further lags must explain together, beyond their penalty, so that chance adds none."""
 _WEAK_BAND = 0.03
@@ -19,7 +19,7 @@ _NONCAUSAL_PENALTY = 1e-5
 """The share of the response that negative lags must explain."""
 _PRE_RINGING = 512
 _PRECURSOR_PENALTY = 2e-5
-"""As a share of the response, for each lag further ahead of the strongest than a filter rings.
+"""The penalty, as a share of the response, on each lag over `_PRE_RINGING` before the peak.
 
 The harmonics of a distorted sweep line up there, and are no part of the response.
 """
@@ -65,7 +65,8 @@ def best_window(wide: Information, current: Window, weights: Array) -> Window:
     chance = max(shares.mean(), _level(gains(_WEAK_BAND, is_causal=False)[:empty]))
     over_earlier = gains(_WEAK_BAND, is_causal=True) / chance
     # Cells that were fitted to the residual damp its gradient, as the distant lags show. An
-    # unfitted lag's gain is all gradient, and a fitted one's is partly so.
+    # unfitted lag's gain is all gradient, and a fitted one's is partly so. Only the nearest
+    # unfitted lags are corrected, or noise would pass for response.
     fitted, unfitted = np.split(over_earlier, [current.stop - wide.window.delay])
     if wide.stretches[0].cells and len(unfitted) >= current.taps:
         damping = np.clip(
@@ -95,12 +96,12 @@ def lags_worth_keeping(gains: Array) -> int:
 
 
 def _level(gains: Array) -> float:
+    """The mean gain, without the few that are large."""
     return float(gains.clip(max=10 * median(gains)).sum() / max(len(gains), 1))
 
 
 def _worth_keeping(net_gains: Array, margin: float) -> int:
-    """The fewest lags, from the front, that come within the margin of the best profit."""
-    forgone = np.append(
-        np.cumsum(net_gains[::-1])[::-1], 0
-    )  # from the far end, where sums are small
-    return int(np.argmax(forgone <= forgone.min() + margin))
+    """The fewest lags, from the front, that come within the margin of the best net gain."""
+    # Summed from the far end, where the sums are small and keep their digits.
+    left_out = np.append(np.cumsum(net_gains[::-1])[::-1], 0)
+    return int(np.argmax(left_out <= left_out.min() + margin))

@@ -43,7 +43,7 @@ def window_of(hyperparameters: Hyperparameters) -> Window:
 
 class Posterior(NamedTuple):
     coefficients: Array
-    """Of the columns that are always there, then of the taps within the chosen lags."""
+    """Those of the fixed columns, then the taps within the chosen lags."""
     factor: Array
     """The Cholesky factor of their precision."""
     complexity: float
@@ -53,7 +53,7 @@ class Posterior(NamedTuple):
 class Evidence:
     """A weighted regression, as the Gram matrix of its columns.
 
-    Those are, in order: some that are always there, whose priors are `variances`; the taps over
+    Those are, in order: the fixed columns, whose priors are `variances`; the taps over
     `span`, with each lag's inputs side by side; and the target. The noise's variance is an unknown
     of at least `least`.
     """
@@ -93,7 +93,7 @@ class Evidence:
         return self._tried[hyperparameters]
 
     def deviance_without_taps(self) -> float:
-        """With the first column alone."""
+        """The deviance of the offset alone."""
         matrix = self._gram[np.ix_([0, -1], [0, -1])]
         matrix[0, 0] += self._precisions[0]
         return self._deviance(matrix, math.log(self._precisions[0]))[0]
@@ -105,9 +105,8 @@ class Evidence:
         squares = max(float(power(factor[-1, -1])), self._least_squares)
         residual = np.vdot(both, self._gram[np.ix_(places, places)] @ both).real
         complexity = deviance - self._misfit(min(max(residual, 0), power(factor[-1, -1])))
-        complexity -= np.log(
-            factor[0, 0].real ** 2 / self._precisions[0]
-        )  # The noise has the offset's.
+        # The noise's criterion already has the offset's Occam factor.
+        complexity -= np.log(factor[0, 0].real ** 2 / self._precisions[0])
         return Posterior(
             coefficients, factor[:-1, :-1] * (self._count / squares) ** 0.5, complexity
         )
@@ -133,7 +132,7 @@ class Evidence:
         return hyperparameters
 
     def _lengthened(self, hyperparameters: Hyperparameters) -> Hyperparameters:
-        """With any further taps that lower the cost: the search stops at the first weak one."""
+        """Adds any later taps that lower the cost, since the search stops at the first weak one."""
         deviance, _, factor = self._factored(
             _moved(hyperparameters, STOP, self._span.stop - hyperparameters[STOP])
         )
@@ -163,37 +162,37 @@ class Evidence:
         places[-1] = -1
         matrix = self._gram.take(places, 0).take(places, 1)
 
-        # Each tap over its deviation is `likeness` times the one before, plus something new.
-        likeness = math.tanh(hyperparameters[SMOOTHNESS])
-        novelty = 1 - likeness**2
-        precisions = (1 / novelty) / self._variances(hyperparameters, likeness)
+        # The normalised taps are an AR(1) process, so their precision is tridiagonal.
+        correlation = math.tanh(hyperparameters[SMOOTHNESS])
+        innovation = 1 - correlation**2
+        precisions = (1 / innovation) / self._variances(hyperparameters, correlation)
         entries, stride = matrix.ravel(), size + 1
         diagonal = entries[::stride]
         diagonal[:others] += self._precisions
-        diagonal[others:-1] += precisions * (1 + likeness**2)
-        diagonal[others : others + inputs] -= likeness**2 * precisions[:inputs]
-        diagonal[-1 - inputs : -1] -= likeness**2 * precisions[-inputs:]
-        coupling = likeness * math.exp(-_rate(hyperparameters, taps) / 2) * precisions[inputs:]
+        diagonal[others:-1] += precisions * (1 + correlation**2)
+        diagonal[others : others + inputs] -= correlation**2 * precisions[:inputs]
+        diagonal[-1 - inputs : -1] -= correlation**2 * precisions[-inputs:]
+        coupling = correlation * math.exp(-_rate(hyperparameters, taps) / 2) * precisions[inputs:]
         entries[others * stride + inputs * size :: stride][: len(coupling)] -= coupling
-        log_precision = np.log(precisions).sum() + inputs * math.log(novelty)
+        log_precision = np.log(precisions).sum() + inputs * math.log(innovation)
 
         deviance, factor = self._deviance(matrix, log_precision + np.log(self._precisions).sum())
         penalty = HYPERPARAMETER_PENALTY * (inputs + min(taps - 1, 2)) + _TAP_PENALTY * taps
         return deviance + penalty + delay_penalty(first), places, factor
 
-    def _variances(self, hyperparameters: Hyperparameters, likeness: float) -> Array:
-        """The taps', scaled so that only their size changes the power of the output."""
+    def _variances(self, hyperparameters: Hyperparameters, correlation: float) -> Array:
+        """The taps' prior variances, scaled so that only the sizes change the output's power."""
         taps = window_of(hyperparameters).taps
         lags = np.arange(taps)
         roots = np.exp(lags * (-_rate(hyperparameters, taps) / 2))
         shares = roots * roots
-        pairs = shares.cumsum()[::-1] * roots * likeness**lags
+        pairs = shares.cumsum()[::-1] * roots * correlation**lags
         own = pairs[0] * self._covariances[0]
         powers = np.maximum(2 * (pairs @ self._covariances[:taps]) - own, 1e-3 * own)
         return np.asarray(shares[:, None] * (np.exp(hyperparameters[SIZES:]) / powers)).ravel()
 
     def _deviance(self, matrix: Array, log_precision: float) -> tuple[float, Array]:
-        """With the target as its last column, one Cholesky factor gives both terms."""
+        """The deviance and the Cholesky factor, whose last pivot is the residual's norm."""
         try:
             factor = np.linalg.cholesky(matrix)
         except np.linalg.LinAlgError:
@@ -209,7 +208,7 @@ class Evidence:
 
 
 def _rate(hyperparameters: Hyperparameters, taps: int) -> float:
-    """At which the log of the variance falls, short of leaving floating point."""
+    """The decay of the log variance for each lag, limited so that it cannot underflow."""
     return min(math.exp(-hyperparameters[DECAY]), 60 / taps)
 
 

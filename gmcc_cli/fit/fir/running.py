@@ -135,10 +135,10 @@ class RunningFit:
     def _update(self, information: Array, times: Product) -> None:
         """MacKay's update of the prior, and then the most probable taps under it."""
         weights, density = self.response.weights, np.einsum("fii->if", information).real
-        strength = density.mean(1, keepdims=True)
+        precision = density.mean(1, keepdims=True)
         ratios = self._variances[:, :, None] * _thinned(density.T).T[:, None]
         shares = (ratios / (1 + ratios)).mean(2)
-        least = least_variances(group_means(power(self._gradient), _GROUP), strength)
+        least = least_variances(group_means(power(self._gradient), _GROUP), precision)
         self._variances = np.maximum(
             mackay_variance(group_means(power(weights), _GROUP), shares), least
         )
@@ -155,12 +155,12 @@ class RunningFit:
         times: Product | None = None,
     ) -> Array:
         """The step by conjugate gradients, preconditioned as if each tap were free or held."""
-        strength = np.einsum("fii->i", information).real[:, None] / len(information)
-        degrees_of_freedom, inverse = strength / (strength + prior), np.linalg.inv(information)
+        precision = np.einsum("fii->i", information).real[:, None] / len(information)
+        degrees_of_freedom, inverse = precision / (precision + prior), np.linalg.inv(information)
         times = times or partial(self._times, information)
 
         def precondition(taps: Array) -> Array:
-            held = (1 - degrees_of_freedom) * taps / (strength + prior)
+            held = (1 - degrees_of_freedom) * taps / (precision + prior)
             return np.asarray(
                 degrees_of_freedom * self._times(inverse, degrees_of_freedom * taps) + held
             )
@@ -179,8 +179,8 @@ class RunningFit:
 
 def _understatement(block: Block, step: Array) -> float:
     """The block's exact information along its own step, over the spectrum's approximation."""
-    supposed = float(np.vdot(block.gradient, step).real) or np.inf
-    return float(np.vdot(step, block.times(step)).real) / supposed
+    approximate = float(np.vdot(block.gradient, step).real) or np.inf
+    return float(np.vdot(step, block.times(step)).real) / approximate
 
 
 def _mean_trace(matrices: Array) -> float:

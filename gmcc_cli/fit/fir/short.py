@@ -17,13 +17,13 @@ _OPERATIONS = 3e8
 _MOST_COEFFICIENTS = 384
 _LEAST_SPAN = 32
 _FIR_PENALTY = 3.0
-"""So that a few poles win where they fit about as well."""
+"""Added to the criterion, so that a few poles win where they fit about as well."""
 _OFFSET_VARIANCE = 100.0
 """The offset's prior, for signals whose size is about 1."""
 
 
 def most_taps(record: Record) -> int:
-    """The most that a short filter may have for each input."""
+    """The most taps that a short filter may have for each input."""
     coefficients = min((_OPERATIONS / record.length) ** 0.5, _MOST_COEFFICIENTS, record.length)
     return max(int(coefficients) // record.x.shape[1], 1)
 
@@ -122,7 +122,7 @@ class ShortFir:
         return Window(first - before, before + taps + min(after, spare - before))
 
     def _evidences(self, weighting: Weighting, span: Window) -> Iterator[Evidence]:
-        """One for each of the record's initial inputs.
+        """The regression for each of the record's initial inputs.
 
         Past the first rows, another initial input only adds a multiple of the offset's column to
         each tap's. So the Gram matrix of those rows is computed once.

@@ -15,15 +15,15 @@ from gmcc_cli.core import Settings, divided
 from gmcc_cli.fit.estimate import Estimate, estimate
 from gmcc_cli.fit.nonlinear.basis import SPARE_LAGS, Basis, filtered
 from gmcc_cli.fit.nonlinear.model import Nonlinear
-from gmcc_cli.fit.ridge import Regression, excerpt, lined_up
+from gmcc_cli.fit.ridge import RidgeFit, excerpt, lined_up
 from gmcc_cli.lti import Window, convolved, free_responses_of, shifted
 from gmcc_cli.signals import Array, find_dropouts, padded_slice, zero_filled
 
 _MOST_ROUNDS, _MOST_ROWS = 5, 1 << 15
 _MOST_COLUMNS = 256
-"""Of a dense regression. Longer filters are left to `estimate`."""
+"""The most columns of a dense regression. Longer filters are left to `estimate`."""
 _LEAST_SLOPE = 1e-6
-"""Of the curve at its centre, over its largest coefficient."""
+"""The least slope of the curve at its centre, over its largest coefficient."""
 
 
 class _Terms(NamedTuple):
@@ -39,20 +39,20 @@ def fit_powers(x: Array, d: Array, settings: Settings, linear: Estimate) -> Nonl
     levels = settings.levels_before(x.shape[1])
     basis = Basis.of(linear.record.x, settings.degree or 1, levels)
     none = basis.powers.weights
-    model = straight = Nonlinear(x, d, settings, linear, basis, none.sum(2), none, 0)
+    model = degree_one = Nonlinear(x, d, settings, linear, basis, none.sum(2), none, 0)
     if not linear.explains:  # as for a rectifier, whose output is uncorrelated with its input
         square = np.eye(1, none.shape[1]) * basis.powers.scale[:, None] / _LEAST_SLOPE
-        model = _refitted(straight, _Terms(square, none))
+        model = _refitted(degree_one, _Terms(square, none))
     for _ in range(_MOST_ROUNDS):
-        if not (model.found.explains and (terms := _Round(straight, model).better_terms())):
+        if not (model.found.explains and (terms := _Round(degree_one, model).better_terms())):
             break
-        model = _refitted(straight, terms)
-    return model if model.found.explains or model.own.size else straight
+        model = _refitted(degree_one, terms)
+    return model if model.found.explains or model.own.size else degree_one
 
 
-def _refitted(straight: Nonlinear, terms: _Terms) -> Nonlinear:
+def _refitted(degree_one: Nonlinear, terms: _Terms) -> Nonlinear:
     """The model with these terms, and the linear estimate that suits them."""
-    basis, linear, d, (curve, own, delay) = straight.basis, straight.found, straight.d, terms
+    basis, linear, d, (curve, own, delay) = degree_one.basis, degree_one.found, degree_one.d, terms
 
     def curved(values: Array) -> Array:
         higher = basis.powers.terms(values)[:, :, 1:] - basis.powers.at_rest
@@ -65,20 +65,20 @@ def _refitted(straight: Nonlinear, terms: _Terms) -> Nonlinear:
         output = linear.alignment.restored(output) - linear.alignment.level
         output[find_dropouts(d)] = 0
     before = basis.before and tuple(curved(np.array([basis.before]))[0])
-    settings = replace(straight.settings, before=before, drift_ppm=linear.response.drift_ppm)
-    x, d = curved(straight.x), d - output
+    settings = replace(degree_one.settings, before=before, drift_ppm=linear.response.drift_ppm)
+    x, d = curved(degree_one.x), d - output
     return Nonlinear(x, d, settings, estimate(x, d, settings), basis, *terms, output)
 
 
 class _Round:
     """The regressions for one linear filter, on an excerpt."""
 
-    def __init__(self, straight: Nonlinear, model: Nonlinear) -> None:
+    def __init__(self, degree_one: Nonlinear, model: Nonlinear) -> None:
         self._model, self._basis, response = model, model.basis, model.found.response
-        d = lined_up(straight.found, straight.d)
-        output = zero_filled(lined_up(straight.found, model.found.output() + model.own_output))
-        rows = self._rows = excerpt(straight.found, response.peak_lag, _MOST_ROWS)
-        self._residual, self._start = d - output, Regression.at(d[rows], output[rows])
+        d = lined_up(degree_one.found, degree_one.d)
+        output = zero_filled(lined_up(degree_one.found, model.found.output() + model.own_output))
+        rows = self._rows = excerpt(degree_one.found, response.peak_lag, _MOST_ROWS)
+        self._residual, self._start = d - output, RidgeFit.at(d[rows], output[rows])
         lags = self._window = Window(response.delay, response.taps)
         if model.settings.taps is None:
             early = min(SPARE_LAGS, abs(lags.delay)) * (model.settings.delay is None)
@@ -90,7 +90,7 @@ class _Round:
         self._present = np.column_stack([output[rows], state])
 
     def better_terms(self) -> _Terms | None:
-        """None unless new terms beat the present ones, given the same freedom in the filter."""
+        """New terms, if they beat the present ones with the same degrees of freedom in h."""
         if (shapes := self._shapes()) is None:
             fit, present = self._start.on(self._shared), self._start.on(self._present)
             return self._curve(fit) if fit.beats(present) else self._long_filters()
@@ -107,12 +107,12 @@ class _Round:
             return _Terms(0 * self._model.curve, raw[:, 1:], self._window.delay)
         return self._curve(fit) if fit.beats(present) else None
 
-    def _gains(self, fit: Regression) -> Array:
-        """Of each orthogonal power through the shared filter, as (inputs, degree, 1)."""
+    def _gains(self, fit: RidgeFit) -> Array:
+        """(inputs, degree, 1): the gain of each orthogonal power through the shared filter."""
         inputs, _, degree = self._terms.shape
         return fit.coefficients[: inputs * degree].reshape(inputs, degree, 1)
 
-    def _curve(self, fit: Regression) -> _Terms:
+    def _curve(self, fit: RidgeFit) -> _Terms:
         powers, curve = self._basis.powers, (self._basis.to_orthogonal @ self._gains(fit))[:, :, 0]
         least = _LEAST_SLOPE * np.abs(curve).max(1) + 1e-300
         slopes = np.where(np.abs(curve[:, 0]) > least, curve[:, 0], least) / powers.scale
@@ -149,7 +149,7 @@ class _Round:
         return _Terms(0 * model.curve, own, whole.delay)
 
 
-def _with_own_filters(start: Regression, shared: Array, terms: Array, shapes: Array) -> Regression:
+def _with_own_filters(start: RidgeFit, shared: Array, terms: Array, shapes: Array) -> RidgeFit:
     """The fit of the `shared` columns, and of each term through `shapes` with a ridge penalty."""
     own = filtered(terms, shapes)
     groups = np.pad(1 + np.arange(own.shape[1]) // shapes.shape[1], (shared.shape[1], 0))

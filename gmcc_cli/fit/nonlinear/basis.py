@@ -15,7 +15,7 @@ _INDEPENDENT = 1e-7
 
 class Basis(NamedTuple):
     x: Array
-    """On the desired signal's clock, and without glitches, which would dominate a high power."""
+    """The aligned input, without glitches, which would dominate a high power."""
     powers: Powers
     to_orthogonal: Array
     """(inputs, degree, degree). A column is 0 if the input has too few levels for that power."""

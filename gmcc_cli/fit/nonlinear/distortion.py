@@ -6,7 +6,7 @@ import numpy as np
 
 from gmcc_cli.fit.estimate import Estimate
 from gmcc_cli.fit.nonlinear.basis import SPARE_LAGS, Basis, filtered
-from gmcc_cli.fit.ridge import Regression, excerpt, lined_up
+from gmcc_cli.fit.ridge import RidgeFit, excerpt, lined_up
 from gmcc_cli.lti import Window
 from gmcc_cli.signals import Array, decibels
 
@@ -34,7 +34,7 @@ def find_distortion(linear: Estimate, residual: Array) -> Distortion | None:
     terms = Basis.of(x, _DEGREE).orthogonal(Window(response.delay + first, response.taps), rows)
     columns = filtered(terms, response.weights[:, None])
     columns = np.hstack([np.roll(columns, lag, 0) for lag in range(-1, SPARE_LAGS)])
-    start = Regression.at(target, np.zeros_like(target))
+    start = RidgeFit.at(target, np.zeros_like(target))
     if not (curved := start.on(columns, rounds=1)).beats(start):
         return None
     # The excerpt may only want another gain, which is no distortion.

@@ -119,12 +119,12 @@ class RationalFilter:
         return offset
 
     def on(self, record: Record) -> "RationalFilter":
-        """With its output for other rows, which lacks the response to a fitted initial state."""
+        """The filter on other rows. Its output there lacks the response to a fitted state."""
         output = convolved(record.inputs(self.window, self.initial_input), self.weights)
         return replace(self, record=record, output=output + self.solution.coefficients[0])
 
     def uncertainty(self) -> Uncertainty:
-        """Of `weights`, to first order in the coefficients: dH = (dB - H dA) / A."""
+        """The variances of `weights`, to first order: dH = (dB - H dA) / A."""
         solution, (first, length) = self.solution, self.window
         root = solution.inverse_root * solution.variance**0.5
         size, of_taps, of_bins = power_of_two(max(2 * length, 4)), [], []

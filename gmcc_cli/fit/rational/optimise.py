@@ -3,7 +3,7 @@
 import numpy as np
 
 from gmcc_cli.core import triangular_factor
-from gmcc_cli.fit.rational.regression import Solution, cheapest
+from gmcc_cli.fit.rational.regression import Solution, least_cost
 from gmcc_cli.fit.structure import Branch, Structure, delay_penalties
 from gmcc_cli.lti import Window, stabilised
 from gmcc_cli.signals import Array, power
@@ -135,10 +135,10 @@ def with_best_lags(solution: Solution, input: int, spare_taps: int = 0) -> Solut
         if trial.cost >= solution.cost:
             break
         solution = trial
-    return _parked_if_idle(solution, input)
+    return _with_shared_delay_if_idle(solution, input)
 
 
-def _parked_if_idle(solution: Solution, input: int) -> Solution:
+def _with_shared_delay_if_idle(solution: Solution, input: int) -> Solution:
     """An input that adds nothing takes another's first lag, so as not to widen the response."""
     branches = solution.structure.branches
     lags, denominator = branches[input]
@@ -153,7 +153,7 @@ def _parked_if_idle(solution: Solution, input: int) -> Solution:
 
 
 def _likeliest_lags(solution: Solution, input: int, most_taps: int) -> Window:
-    """Of all runs of lags near the present ones, with the model linearised in its poles."""
+    """The best run of lags near the present ones, with the model linearised in its poles."""
     regression, lags = solution.regression, solution.structure.branches[input].lags
     span = Window(lags.delay - _LAG_MARGIN, lags.taps + 2 * _LAG_MARGIN)
     own, whitened = solution.taps_of(input), solution.whitened
@@ -190,5 +190,5 @@ def with_best_start(solution: Solution) -> Solution:
             continue
         trial = regression.solve(start)
         if predicted_cost(trial) < best.cost:
-            best = cheapest([best, with_best_poles(trial)])
+            best = least_cost([best, with_best_poles(trial)])
     return best

@@ -1,7 +1,7 @@
 """The prior on a rational model's structure, as penalties on -2 log likelihood.
 
 No noise model is exact, so a filter can always gain a little on every row by mimicking a tone, a
-swing or a trend in the noise. The structures that can do so are therefore penalised by the row.
+slow wave or a trend in the noise. The structures that can do so are therefore penalised by the row.
 """
 
 import cmath
@@ -16,39 +16,41 @@ from gmcc_cli.lti import Window, roots
 from gmcc_cli.signals import Array, padded_slice
 
 _POLE = 4.0
-"""For each pole of a branch beyond two, which describe most plants."""
+"""The penalty on each pole of a branch beyond two, which describe most plants."""
 _RINGING = 0.25
-"""On each row, for a resonance that rings throughout, as a tide in the noise does."""
+"""The penalty a row on a resonance that rings throughout, which could mimic a tide."""
 _INTEGRATOR = 0.1
-"""On each row, for an integrator that a zero or a second integrator could all but cancel."""
+"""The penalty a row on an integrator that a zero or a second one could turn into any trend."""
 _UNUSUAL_INPUT = 6.0
+"""The penalty on an initial input other than the record's usual one."""
 _STATE, _STATE_A_ROW = 20.0, 0.08
-"""Most records start at rest, and a free initial state can stand in for much of a response."""
+"""The penalty on a fitted initial state, which can replace much of a response."""
 _START_UP, _START_UP_A_ROW = 40.0, 0.02
+"""The penalty on slow poles that only the first rows excite, which can draw any trend."""
 _TRANSIENT, _FADE_ROWS = 8, 128
 """A start-up transient lasts one part in so many of the record, and comes from these first rows."""
 
 
 def shape_penalty(structure: Structure, rows: int, count: float) -> float:
-    """For where the delays and the poles lie, in `rows` of which `count` have weight."""
-    total, ringing, lasting, lone = 0.0, 0.0, 0.0, 0.0
+    """The penalty on the delays and poles, for `rows` of which `count` have weight."""
+    total, ringing, integrating, lone = 0.0, 0.0, 0.0, 0.0
     for lags, denominator in structure.branches.values():
         total += delay_penalty(lags.delay, rows) + _POLE * max(len(denominator) - 3, 0)
         for pole in roots(denominator).tolist():
             time_constant = 1 / max(1 - abs(pole), 0.05 / rows)
             share = min(time_constant / rows, 1)
-            swings = min(abs(cmath.phase(pole)) * (share * rows - 1) / 2, 1)
+            oscillates = min(abs(cmath.phase(pole)) * (share * rows - 1) / 2, 1)
             total += 4 * math.log1p(2 * time_constant / rows)
-            ringing += swings * share / 2
-            lasting += (1 - swings) * share**2
-            lone = max(lone, (1 - swings) * share**2 * (lags.taps == 1))
-    return total + min(rows, 10 * count) * (_RINGING * ringing + _INTEGRATOR * (lasting - lone))
+            ringing += oscillates * share / 2
+            integrating += (1 - oscillates) * share**2
+            lone = max(lone, (1 - oscillates) * share**2 * (lags.taps == 1))
+    return total + min(rows, 10 * count) * (_RINGING * ringing + _INTEGRATOR * (integrating - lone))
 
 
 def start_penalty(
     structure: Structure, record: Record, count: float, numerators: list[Array]
 ) -> float:
-    """For the state before the first row, and for leaning on it."""
+    """The penalty on the initial state, and on an output that consists mostly of its decay."""
     is_usual = structure.initial_input.tolist() == record.initial_inputs[0].tolist()
     total = _UNUSUAL_INPUT * (not is_usual)
     total += (_STATE + _STATE_A_ROW * min(count, 1000)) * structure.has_state
@@ -57,15 +59,16 @@ def start_penalty(
     ]
     if (radius := max(map(abs, poles), default=0)) ** (record.length / _TRANSIENT) < 0.01:
         return total
-    # Slow poles that only the first rows excite can draw any trend. So they must be found from the
-    # input's later changes, and only then get a start of their own.
+    # Slow poles must be found from the input's later changes before they get a start of their own.
     if structure.has_state or not is_usual:
         is_plain = all(len(b) == 1 for b in numerators) and radius**record.length < 0.3
         is_plain &= not structure.has_state or (structure.order == 1 and record.has_few_edges)
-        leans = not (structure.has_final_poles or is_plain)
-    else:
-        leans = not record.has_few_edges and _is_mostly_transient(structure, record, numerators)
-    return total + leans * (_START_UP * count / record.length + _START_UP_A_ROW * count)
+        relies_on_start = not (structure.has_final_poles or is_plain)
+    else:  # In a step test, an early step is the response and no transient.
+        relies_on_start = not record.has_few_edges and _is_mostly_transient(
+            structure, record, numerators
+        )
+    return total + relies_on_start * (_START_UP * count / record.length + _START_UP_A_ROW * count)
 
 
 def _is_mostly_transient(structure: Structure, record: Record, numerators: list[Array]) -> bool:

@@ -19,8 +19,8 @@ from gmcc_cli.noise import SMALL_VARIANCE
 from gmcc_cli.signals import Array, scattered, sliding
 
 _SIMULATION_ROWS = 14
-"""Whitening leaves the slowest part of a response loosely determined, and any fault in the model
-then decides it. So the errors also count as they are, with the weight of this many rows."""
+"""The weight, in rows, of the simulation error: the errors without whitening. Whitening leaves the
+slowest part of a response loosely determined, so that any fault in the model would decide it."""
 
 
 def _joined(*blocks: Array) -> Array:
@@ -61,9 +61,9 @@ class Regression:
         weighting: Weighting,
         usable: Array | bool = True,
         *,
-        is_pure: bool = False,
+        is_likelihood_only: bool = False,
     ) -> None:
-        """One that `is_pure` has the likelihood alone, as a covariance needs."""
+        """A covariance needs `is_likelihood_only`, which leaves out the simulation error."""
         self.record, self.weighting, noise = record, weighting, weighting.noise
         weights = weighting.weights * usable
         used = np.flatnonzero(weights)
@@ -75,7 +75,7 @@ class Regression:
         )
         self._roots = np.sqrt(weights[self.rows])
         self._plain_rows = (
-            used[:0] if is_pure or noise.is_white else used[scattered(len(used), 256)]
+            used[:0] if is_likelihood_only or noise.is_white else used[scattered(len(used), 256)]
         )
         self._plain_root = (
             _SIMULATION_ROWS
@@ -153,7 +153,7 @@ class Solution:
     regression: Regression
     structure: Structure
     columns: dict[int, Columns]
-    """By the number of the input."""
+    """The regressors of each input, by its number."""
     triangle: Array
 
     @cached_property
@@ -272,5 +272,5 @@ class Solution:
         return np.linalg.inv(self.linearised[:size, :size])
 
 
-def cheapest(solutions: Iterable[Solution]) -> Solution:
+def least_cost(solutions: Iterable[Solution]) -> Solution:
     return min(solutions, key=lambda solution: solution.cost)

@@ -1,9 +1,9 @@
-"""Rational models to start from. `scanned` is always a time-invariant form of the weights."""
+"""Rational models to start from. `scanned` is the weighting, made time-invariant for the FFT."""
 
 import numpy as np
 
 from gmcc_cli.fit.rational.optimise import with_best_lags, with_best_poles, with_best_start
-from gmcc_cli.fit.rational.regression import Regression, Solution, cheapest
+from gmcc_cli.fit.rational.regression import Regression, Solution, least_cost
 from gmcc_cli.fit.rational.scan import NO_POLE, strongest_tap, time_constants
 from gmcc_cli.fit.structure import FAST_POLE, Branch, Structure, lags_in_series
 from gmcc_cli.fit.weighting import Weighting
@@ -22,17 +22,17 @@ def first_order(regression: Regression, scanned: Weighting, *, has_poles: bool) 
         levels = [structure.initial_input] if input else record.initial_inputs[:2]
         for poles, level in [(NO_POLE, levels[0])] + [(slow, each) for each in levels if has_poles]:
             _, lag, pole = tap = strongest_tap(record, left, input, poles, first, level)
-            if not tap.is_significant and pole < FAST_POLE:  # It stays beside the other inputs.
+            if not tap.is_significant and pole < FAST_POLE:  # An idle input shares the delay.
                 lag = structure.branches[0].lags.delay if input else record.lag
             branch = Window(lag, 1), np.array([1, -pole]) if pole else NO_POLES
             start = structure._replace(initial_input=level).with_branch(input, *branch)
             trials.append(with_best_lags(with_best_poles(regression.solve(start), 4), input))
-        solution = cheapest(trials)
+        solution = least_cost(trials)
     return solution
 
 
 def common_poles(regression: Regression, order: int) -> Solution:
-    """Every input with no dead time, starting from the one or two lags that suit them all best."""
+    """A model with no dead time, starting from the one or two poles that suit all inputs best."""
     record = regression.record
     inputs, window = range(record.x.shape[1]), Window(max(record.lag, 0), 1)
     structures = [
@@ -42,21 +42,18 @@ def common_poles(regression: Regression, order: int) -> Solution:
         for time in time_constants(record.length / 2, 3)
         for level in record.initial_inputs[:2]
     ]
-    best = with_best_poles(cheapest(map(regression.solve, structures)))
+    best = with_best_poles(least_cost(map(regression.solve, structures)))
     return with_best_start(best) if best.structure.order == 1 else best
 
 
 def with_new_branch(solution: Solution, scanned: Weighting, input: int) -> Solution:
-    """With one branch found anew, if that is better.
+    """The solution with one branch found anew, if that is better.
 
     Three equal poles with three taps span the first Laguerre functions, which fit any smooth
     response of about that time constant. So a coarse grid of poles and delays is enough.
     """
-    regression, structure, record = (
-        solution.regression,
-        solution.structure,
-        solution.regression.record,
-    )
+    regression, structure = solution.regression, solution.structure
+    record = regression.record
     others = {each: branch for each, branch in structure.branches.items() if each != input}
     left = scanned.about(regression.solve(structure._replace(branches=others)).output)
     times, first = time_constants(record.length / 4, 3), min(record.lag, 0)
@@ -74,4 +71,6 @@ def with_new_branch(solution: Solution, scanned: Weighting, input: int) -> Solut
     ]
     trials = sorted(trials, key=lambda trial: trial.cost)[:2]
     trials.append(solution.with_branch(input, Window(lag, 1), np.array([1, -pole])))
-    return cheapest([solution, *(with_best_lags(with_best_poles(each), input) for each in trials)])
+    return least_cost(
+        [solution, *(with_best_lags(with_best_poles(each), input) for each in trials)]
+    )

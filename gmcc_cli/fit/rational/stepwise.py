@@ -6,7 +6,7 @@ import numpy as np
 
 from gmcc_cli.core import divided
 from gmcc_cli.fit.rational.optimise import predicted_cost, with_best_lags, with_best_poles
-from gmcc_cli.fit.rational.regression import Solution, cheapest
+from gmcc_cli.fit.rational.regression import Solution, least_cost
 from gmcc_cli.fit.rational.scan import strongest_mode, time_constants
 from gmcc_cli.fit.structure import FAST_POLE, lags_in_series
 from gmcc_cli.fit.weighting import Weighting
@@ -32,14 +32,16 @@ def with_next_orders(solution: Solution, scanned: Weighting, slack: float = 0.0)
         if not is_given:
             families += _with_fewer_poles(solution, input), _with_shared_poles(solution, input)
         bound = np.inf if is_given else solution.cost + 3 * solution.coefficient_penalty(input)
-        starts = [(predicted_cost(start), start) for start in map(cheapest, filter(None, families))]
+        starts = [
+            (predicted_cost(start), start) for start in map(least_cost, filter(None, families))
+        ]
         starts = sorted((each for each in starts if each[0] < bound), key=lambda each: each[0])[:2]
         trials = [with_best_lags(with_best_poles(start, 4), input) for _, start in starts]
-        if trials and (is_given or cheapest(trials).cost < solution.cost):
-            solution = with_best_poles(cheapest(trials))
+        if trials and (is_given or least_cost(trials).cost < solution.cost):
+            solution = with_best_poles(least_cost(trials))
         near_misses += [each for each in trials if each.structure.order > first.structure.order]
-    if solution is first and near_misses and cheapest(near_misses).cost < first.cost + slack:
-        return cheapest(near_misses)
+    if solution is first and near_misses and least_cost(near_misses).cost < first.cost + slack:
+        return least_cost(near_misses)
     return solution
 
 
@@ -72,7 +74,7 @@ def _with_more_poles(
 
 
 def _with_fewer_poles(solution: Solution, input: int) -> list[Solution]:
-    """Without one real pole or one pair; and where all are fast, with taps alone."""
+    """Starts without one real pole or one pair; and where all are fast, with taps alone."""
     (delay, taps), denominator = solution.structure.branches[input]
     poles, is_real, trials = np.roots(denominator), np.isrealobj(solution.coefficients), []
     for pole in poles[poles.imag >= 0] if is_real else poles:
@@ -87,7 +89,7 @@ def _with_fewer_poles(solution: Solution, input: int) -> list[Solution]:
 
 
 def _with_shared_poles(solution: Solution, input: int) -> list[Solution]:
-    """With the poles and the delay of a branch of higher order, as inputs of one plant have."""
+    """Starts with the poles and delay of a branch of higher order, as one plant's inputs have."""
     branches = solution.structure.branches
     return [
         solution.with_branch(input, Window(other.lags.delay, 1), other.denominator)

@@ -223,20 +223,22 @@ def _with_modes(
 def _adaptive_result(x: Array, d: Array, settings: Settings, progress: Progress) -> Identification:
     if settings.update == "recursive" and settings.forgetting is None:
         settings = replace(settings, forgetting=1 - 1 / max(len(d), 1000))  # one filter is sought
-    plan, evidence = plan_bare(x, d, settings)
+    plan, check = plan_bare(x, d, settings)
     errors, filter = adapt(x, d, settings, plan, progress)
     np.subtract(d, errors, out=errors)
     response = plan.response(filter.weights)
 
     progress("Validating", 0.9)
     rows = min(len(d), EXCERPT_ROWS)
-    hidden = validation_rows(rows, response.taps)
-    blind = adapt(x[:rows], np.where(hidden, np.nan, d[:rows]), settings, plan).filter
-    output = plan.response(blind.weights).apply(x[:rows], rows)
+    held_out = validation_rows(rows, response.taps)
+    trained = adapt(x[:rows], np.where(held_out, np.nan, d[:rows]), settings, plan).filter
+    output = plan.response(trained.weights).apply(x[:rows], rows)
     lined_up = Alignment(drift_ppm=plan.drift_ppm).lined_up(x[:rows], d[:rows])
     record = Record.of(*lined_up).at(slice(0, rows))
     output = (output - record.d_level) / record.d_unit
-    compared = compare(LongFir.at(record, plan.window), plan.window, hidden, output, filter.kernel)
+    compared = compare(
+        LongFir.at(record, plan.window), plan.window, held_out, output, filter.kernel
+    )
     residual = response.apply(x, len(d))
     return Identification(
         response=response,
@@ -248,9 +250,9 @@ def _adaptive_result(x: Array, d: Array, settings: Settings, progress: Progress)
         fit=compared.own,
         least_squares_fit=compared.plain,
         least_squares_weights=compared.plain_weights,
-        warnings=(evidence.notes if evidence.explains else [_UNEXPLAINED])
+        warnings=(check.notes if check.explains else [_UNEXPLAINED])
         + size_warnings(response.weights.size, d),
-        explains=evidence.explains,
+        explains=check.explains,
         transfer_functions=[None] * x.shape[1],
         _desired=d,
     )

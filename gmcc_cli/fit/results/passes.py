@@ -39,18 +39,17 @@ def search_settings(settings: Settings) -> Settings:
     return Settings(taps=settings.taps, delay=settings.delay, drift_ppm=settings.drift_ppm)
 
 
-class Evidence(NamedTuple):
+class InputCheck(NamedTuple):
     """Whether the input explains anything, and what the user should know about the lags."""
 
     explains: bool
     notes: list[str]
 
 
-def plan_bare(x: Array, d: Array, settings: Settings) -> tuple[Plan, Evidence]:
+def plan_bare(x: Array, d: Array, settings: Settings) -> tuple[Plan, InputCheck]:
     """The plan for a named algorithm, whose taps may still be left to the data."""
     check_size(settings.taps or 1, x.shape[1])
     found = estimate(x, d, search_settings(settings))
     chosen = found.response.taps if found.explains else FALLBACK_TAPS
     plan = bare_plan(settings, settings.taps or chosen, x.shape[1], x.dtype)
-    notes = list(found.notes)
-    return plan, Evidence(found.explains, notes)
+    return plan, InputCheck(found.explains, list(found.notes))

@@ -7,12 +7,12 @@ import numpy as np
 
 from gmcc_cli.core import Kernel
 from gmcc_cli.fit.exact import LEAST_SQUARES, fixed_point
-from gmcc_cli.fit.irls import Filter, Fit, as_long, noise_left
+from gmcc_cli.fit.irls import Filter, Fit, as_long, residual_noise
 from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.lti import Window
 from gmcc_cli.signals import Array, decibels, power
 
-_NEAR_ENOUGH = 0.02
+_TOLERANCE = 0.02
 """The share of its statistical error to which least squares is solved."""
 _SLOW = 0.25
 """A response is slow if it takes this share of the record to die away."""
@@ -53,7 +53,7 @@ def validated(fit: Fit, window: Window, kernel: Kernel) -> Comparison:
     masks = [validation_rows(rows, window.taps)]
     if isinstance(filter, RationalFilter) and filter.window.taps > _SLOW * rows:
         masks.append(np.arange(rows) >= 0.8 * rows)
-    trials = [(hidden, _output_without(fit, hidden)) for hidden in masks]
+    trials = [(held_out, _output_without(fit, held_out)) for held_out in masks]
 
     def mean_loss(trial: tuple[Array, Array]) -> float:
         errors = (fit.record.desired - trial[1])[trial[0]] * fit.record.d_unit
@@ -73,35 +73,35 @@ def validation_rows(rows: int, taps: int) -> Array:
     return np.resize(pattern, rows)
 
 
-def _output_without(fit: Fit, hidden: Array) -> Array:
-    """The output of the same structure, fitted without the hidden rows."""
-    filter = replace(fit.filter, record=fit.record.without(hidden), moves_lags=False)
-    blind = Fit(filter, noise_left(filter, fit.noise), fit.kernel).refined(1)
-    return blind.filter.output + blind.noise.mean
+def _output_without(fit: Fit, held_out: Array) -> Array:
+    """The output of the same structure, fitted without the held-out rows."""
+    filter = replace(fit.filter, record=fit.record.without(held_out), moves_lags=False)
+    trained = Fit(filter, residual_noise(filter, fit.noise), fit.kernel).refined(1)
+    return trained.filter.output + trained.noise.mean
 
 
 def compare(
-    start: Filter, window: Window, hidden: Array, output: Array, kernel: Kernel
+    start: Filter, window: Window, held_out: Array, output: Array, kernel: Kernel
 ) -> Comparison:
-    """Scores an output on the hidden rows of the start's record, and least squares at these lags.
+    """Scores an output on the held-out rows of the start's record, and least squares at these lags.
 
     The kernel, in the desired signal's own units, says which of the output's errors are outliers.
     """
     record = start.record
     usable = ~np.isnan(record.desired) & record.usable_rows(window)
-    judged = hidden & usable
-    if not judged.any() or not (usable & ~hidden).any():
+    scored = held_out & usable
+    if not scored.any() or not (usable & ~held_out).any():
         return Comparison(Score(np.nan, np.nan), Score(np.nan, np.nan), None, 0.0)
-    plain = as_long(start).over(window).on(record.without(hidden))
-    plain = fixed_point(plain, LEAST_SQUARES, _NEAR_ENOUGH)
+    plain = as_long(start).over(window).on(record.without(held_out))
+    plain = fixed_point(plain, LEAST_SQUARES, _TOLERANCE)
     d = record.desired
     inliers = usable & ~kernel.is_outlier((d - output) * record.d_unit)
     # One stretch may vary far less than the signal does, so it is scored against the whole.
-    is_one_stretch = np.count_nonzero(np.diff(hidden)) <= 1
+    is_one_stretch = np.count_nonzero(np.diff(held_out)) <= 1
     own, theirs = (
         Score(
             *(
-                _percent((d - y)[rows & hidden], d[rows & (hidden | is_one_stretch)])
+                _percent((d - y)[rows & held_out], d[rows & (held_out | is_one_stretch)])
                 for rows in (usable, inliers)
             )
         )
@@ -109,8 +109,8 @@ def compare(
     )
 
     # Beyond the noise, a fit's error is about its degrees of freedom over the rows that it used.
-    ours, plains = (power(d - y)[inliers & hidden].sum() for y in (output, plain.output))
-    excess = ours * min(start.degrees_of_freedom / np.count_nonzero(usable & ~hidden), 1)
+    ours, plains = (power(d - y)[inliers & held_out].sum() for y in (output, plain.output))
+    excess = ours * min(start.degrees_of_freedom / np.count_nonzero(usable & ~held_out), 1)
     gain = decibels(excess + max(plains - ours, 0), excess)
     return Comparison(own, theirs, plain.weights * (record.d_unit / record.x_unit[:, None]), gain)
 

@@ -4,101 +4,36 @@ The likelihood has local minima, chiefly because a noise model can absorb a resp
 been found yet. So the starts differ in the noise that they first suppose.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.fir.short import ShortFir, most_taps
-from gmcc_cli.fit.irls import Filter, Fit, best_of, noise_left
+from gmcc_cli.fit.irls import Fit, best_of, residual_noise
 from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.fit.rational.optimise import with_best_start
-from gmcc_cli.fit.rational.regression import Regression, cheapest
+from gmcc_cli.fit.rational.regression import Regression, least_cost
 from gmcc_cli.fit.rational.scan import strongest_tap
 from gmcc_cli.fit.rational.starts import common_poles, first_order, with_new_branch
 from gmcc_cli.fit.rational.stepwise import MOST_ORDER, with_next_orders
+from gmcc_cli.fit.selection.search import CLOSE, SPARE_TAPS, Candidate, Search, has_few_modes
 from gmcc_cli.fit.selection.starts import first_weighting, lead_in, white_weighting
 from gmcc_cli.fit.structure import Branch, Structure
 from gmcc_cli.fit.weighting import Weighting
-from gmcc_cli.lti import NO_POLES, Window, modes_in
+from gmcc_cli.lti import NO_POLES, Window
 from gmcc_cli.noise import OUTLIER_DEVIATIONS, Noise
 from gmcc_cli.signals import power
 
 _GROSS_DEVIATIONS = 20.0
-"""An error that is further out than chance, or a fit's own uncertainty, could put it."""
+"""Neither chance nor a fit's own uncertainty gives an error of so many standard deviations."""
 _OUTPUT_ERROR_ROWS, _INDEPENDENT_ROWS = 512, 50
-"""A start under white noise uses so many rows, whose slow errors are worth so many samples."""
-_FIRST_TAPS, _SPARE_TAPS = 48, 16
+"""The rows that an output-error start uses, and the independent samples that they count as."""
+_FIRST_TAPS = 48
 _FEW_TAPS, _ABRUPT = 8, 30.0
 """A last tap of so many standard errors is not the end of a decay."""
-_FAINT_TAP = 8.0
-"""A fall in the deviance that is worth a closer look, though not yet significant."""
-_MODAL_TAPS = 256
-"""So many taps around the strongest show whether a few poles could stand in for them all."""
-_CLOSE = 30.0
-"""A first round that trails the best fit by less than this in the criterion may yet overtake it."""
 _SLACK = 12.0
-"""What new poles may seem to lose in a step test, until its drift is fitted again."""
-
-
-class Candidate(NamedTuple):
-    """A filter to start from, the weights for its first round, and the most rounds to take."""
-
-    filter: Filter
-    weighting: Weighting
-    rounds: int = 4
-
-
-@dataclass
-class Search:
-    """What has been fitted so far. The selector adds each fit before it asks for the next."""
-
-    null: Fit
-    """With no filter."""
-    long: Fit | None
-    """The long FIR, on the same rows."""
-    fits: list[Fit] = field(default_factory=list)
-
-    @property
-    def record(self) -> Record:
-        return self.null.record
-
-    @property
-    def is_finished(self) -> bool:
-        """Whether a few taps leave white noise, in which no further tap or pole shows."""
-        if not self.fits or self.record.poles is not None or self.record.is_slow:
-            return False
-        fit = self.fits[-1]
-        if not (self.long and fit.noise.is_white):
-            return False
-        if self.has_plain_taps:  # unless most of them were guesses, as for a periodic input
-            return 2 * fit.filter.window.taps > self.long.filter.window.taps
-        if fit.criterion >= self.long.criterion:
-            return False
-        if fit.filter.window.taps > _SPARE_TAPS or (
-            fit.is_noiseless and fit.noise.is_outlier.any()
-        ):
-            return False
-        return not leaves_a_tap(fit)
-
-    @cached_property
-    def has_plain_taps(self) -> bool:
-        """Whether the long FIR clearly explains a fast signal, by taps that no few poles match."""
-        long, record = self.long, self.record
-        if not long or record.is_slow or long.filter.window.taps > most_taps(record):
-            return False
-        return long.criterion < self.null.criterion - _CLOSE and not has_few_modes(long.filter)
-
-    @property
-    def is_small(self) -> bool:
-        """Whether every candidate costs too little to be worth ruling out."""
-        return bool(self.record.length * self.record.x.shape[1] <= 1200)
-
-    def of_kind(self, kind: type) -> list[Fit]:
-        return [fit for fit in self.fits if isinstance(fit.filter, kind)]
+"""The rise in cost that new poles may bring in a step test, before its drift is refitted."""
 
 
 def few_taps(search: Search) -> Iterator[Candidate]:
@@ -142,27 +77,27 @@ def start_on_differences(search: Search) -> Iterator[Candidate]:
 def output_error_start(search: Search) -> Iterator[Candidate]:
     """Poles fitted under white noise, since coloured noise can absorb a lag or a resonance."""
     record, fit = search.record, best_of(search.of_kind(RationalFilter))
-    left = fit.noise.total_variance
-    is_beaten = search.long and search.long.noise.total_variance < left / 4
-    is_coloured = left > 8 * fit.noise.typical_variance
-    may_hide = is_coloured and (search.is_small or is_beaten or record.x.shape[1] > 1)
-    if record.poles == 0 or not (may_hide or (record.is_slow and not search.null.noise.is_white)):
+    variance = fit.noise.total_variance
+    is_long_better = search.long and search.long.noise.total_variance < variance / 4
+    is_coloured = variance > 8 * fit.noise.typical_variance
+    may_absorb = is_coloured and (search.is_small or is_long_better or record.x.shape[1] > 1)
+    if record.poles == 0 or not (may_absorb or (record.is_slow and not search.null.noise.is_white)):
         return
     white = white_weighting(record).including(True).without(fit.noise.is_outlier)
     regression = Regression(record, white.thinned(_OUTPUT_ERROR_ROWS, _INDEPENDENT_ROWS))
     starts = [common_poles(regression, order) for order in (1, 2)[: record.poles or 2]]
-    solution = cheapest([regression.solve(_rational(fit).structure), *starts])
-    simple = cheapest(starts)
+    solution = least_cost([regression.solve(_rational(fit).structure), *starts])
+    simple = least_cost(starts)
     for input in solution.structure.branches if record.poles is None else ():
         solution = with_new_branch(solution, white.thinned(record.length, _INDEPENDENT_ROWS), input)
     for _ in range(3):
         solution, before = with_next_orders(solution, white), solution
         if solution is before:
             break
-    # The freer model may have bent itself to a spike or to drift, so a step test tries both.
+    # The higher order may have fitted a spike or drift, so a step test tries both.
     for each in dict.fromkeys([solution, simple] if record.has_few_edges else [solution]):
         filter = RationalFilter.of(each)
-        yield Candidate(filter, Fit(filter, noise_left(filter)).weighting, 3)
+        yield Candidate(filter, Fit(filter, residual_noise(filter)).weighting, 3)
 
 
 def short_firs(search: Search) -> Iterator[Candidate]:
@@ -183,13 +118,13 @@ def short_firs(search: Search) -> Iterator[Candidate]:
         yield Candidate(ShortFir.at(record, Window(first, taps)), weighting, 1)
     if starts:
         fir = best_of(search.of_kind(ShortFir))
-        is_unfinished = is_poor and not fir.noise.is_white and fir.filter.evidence > _CLOSE
-        if fir.criterion < best.criterion + 2 * _CLOSE or is_unfinished:
+        is_unfinished = is_poor and not fir.noise.is_white and fir.filter.evidence > CLOSE
+        if fir.criterion < best.criterion + 2 * CLOSE or is_unfinished:
             yield Candidate(fir.filter, fir.weighting, 10)
 
 
 def other_orders(search: Search) -> Iterator[Candidate]:
-    """Other numbers of poles, from the likeliest rational fit, the simplest and the closest."""
+    """Other numbers of poles, from the best rational fit, the first, and that of least error."""
     record, rationals = search.record, search.of_kind(RationalFilter)
     rational, best = best_of(rationals), best_of([*search.fits, *filter(None, [search.long])])
     is_promising = record.is_slow or record.poles or best.criterion < search.null.criterion
@@ -199,21 +134,17 @@ def other_orders(search: Search) -> Iterator[Candidate]:
         is_promising and (best is rational or search.is_small or has_few_modes(best.filter))
     ):
         yield from _refinements(rational, search)
-    if record.has_few_edges and 0 < rationals[0].criterion - rational.criterion < 2 * _CLOSE:
+    # A step test says little about the noise, so its first-order fit may lead to the best model.
+    if record.has_few_edges and 0 < rationals[0].criterion - rational.criterion < 2 * CLOSE:
         yield from _refinements(rationals[0], search)
     closest = min(rationals, key=lambda fit: fit.noise.detrended_variance)
     if closest.noise.detrended_variance < best_of(search.fits).noise.detrended_variance / 4:
         yield from _refinements(closest, search)
 
 
-STAGES: tuple[Callable[[Search], Iterator[Candidate]], ...] = (
-    few_taps,
-    prediction_error_start,
-    start_on_differences,
-    output_error_start,
-    short_firs,
-    other_orders,
-)
+FIRST_STAGES = few_taps, prediction_error_start
+"""The search may end after either of these."""
+LATER_STAGES = start_on_differences, output_error_start, short_firs, other_orders
 
 
 def _refinements(fit: Fit, search: Search) -> Iterator[Candidate]:
@@ -223,7 +154,7 @@ def _refinements(fit: Fit, search: Search) -> Iterator[Candidate]:
     steps = [fit, *search.fits[count:]]
     fit = best_of(steps) if search.record.poles is None else steps[-1]
     # A tap that shows in few rows is lost once those are taken for outliers, so they count again.
-    longer = replace(_rational(fit), spare_taps=_SPARE_TAPS)
+    longer = replace(_rational(fit), spare_taps=SPARE_TAPS)
     yield Candidate(longer, fit.weighting.softened(_GROSS_DEVIATIONS))
 
     fit = best_of([fit, search.fits[-1]])
@@ -238,10 +169,11 @@ def _refinements(fit: Fit, search: Search) -> Iterator[Candidate]:
         free = start.regression.solve(final._replace(initial_input=at_rest, has_state=True))
         filter = RationalFilter.of(free)
         if Fit(filter, fit.noise).spread < fit.spread / 5:
-            yield Candidate(filter, Fit(filter, noise_left(filter)).weighting)
+            yield Candidate(filter, Fit(filter, residual_noise(filter)).weighting)
 
 
 def _stepwise(fit: Fit, search: Search) -> Iterator[Candidate]:
+    """One change of order after another, for as long as the criterion falls."""
     record = search.record
     slack = _SLACK * (record.has_few_edges and not fit.noise.is_white)
     for _ in range(2 * max(MOST_ORDER, record.poles or 0)):
@@ -258,19 +190,3 @@ def _stepwise(fit: Fit, search: Search) -> Iterator[Candidate]:
 def _rational(fit: Fit) -> RationalFilter:
     assert isinstance(fit.filter, RationalFilter)
     return fit.filter
-
-
-def leaves_a_tap(fit: Fit) -> bool:
-    """Whether some input, at some lag and through a fast or a slow pole, matches the residual."""
-    weighting, poles = fit.invariant_weighting, np.array([0, 0.9, 0.997])
-    taps = (strongest_tap(fit.record, weighting, k, poles) for k in range(fit.record.x.shape[1]))
-    return any(tap.gain >= _FAINT_TAP for tap in taps)
-
-
-def has_few_modes(filter: Filter) -> bool:
-    """Whether a few poles could stand in for these taps."""
-    first = max(filter.peak_lag - filter.window.delay - _MODAL_TAPS // 2, 0)
-    lags = np.s_[:, first : first + _MODAL_TAPS]
-    weights, error = filter.weights[lags], filter.uncertainty().of_taps[lags].sum() ** 0.5
-    most = np.clip(weights.shape[1] / 5, 4, 2 * MOST_ORDER)
-    return bool(modes_in(weights, error) <= most)

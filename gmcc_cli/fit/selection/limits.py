@@ -13,22 +13,24 @@ from gmcc_cli.signals import moving_sum, power
 
 
 def chosen_window(free: Fit, settings: Settings) -> Window:
-    """Given taps start at 0, unless they would hold clearly more of the response elsewhere."""
+    """The lags to fit. Given taps start at 0, unless they hold clearly more elsewhere."""
     needed, taps, delay = free.filter.window, settings.taps, settings.delay
     if taps is None:
         delay = needed.delay if delay is None else delay
         return Window(delay, max(needed.stop - delay, 1))
     if delay is not None:
         return Window(delay, taps)
-    held = moving_sum(power(free.filter.weights).sum(0), 0, taps - 1)
-    best = Window(needed.delay + int(held[: max(needed.taps - taps, 0) + 1].argmax()), taps)
-    least, undelayed = _lost(free, best), _lost(free, Window(0, taps))
-    is_as_good = undelayed < min(1.05 * least + 0.05, least + _lost(free, Window(0, 0)) / 10)
+    energies = moving_sum(power(free.filter.weights).sum(0), 0, taps - 1)
+    best = Window(needed.delay + int(energies[: max(needed.taps - taps, 0) + 1].argmax()), taps)
+    least, undelayed = _power_outside(free, best), _power_outside(free, Window(0, taps))
+    is_as_good = undelayed < min(
+        1.05 * least + 0.05, least + _power_outside(free, Window(0, 0)) / 10
+    )
     return Window(0, taps) if is_as_good else best
 
 
 def confined(record: Record, window: Window, start: Fit) -> Fit:
-    """Taps alone, at just these lags."""
+    """An FIR fit at just these lags."""
     if window.taps <= most_taps(record):
         return refine(ShortFir.at(record, window, moves_lags=False), start.invariant_weighting)
     return refine(
@@ -37,9 +39,11 @@ def confined(record: Record, window: Window, start: Fit) -> Fit:
 
 
 def outlasting_warnings(free: Fit, window: Window) -> list[str]:
-    """Whether these lags miss a part of the response that stands above the noise."""
+    """A warning if these lags miss a part of the response that is above the noise."""
     needed = free.filter.window
-    if window.holds(needed) or _lost(free, window) <= max(0.5, 1e-6 * _lost(free, Window(0, 0))):
+    if window.holds(needed) or _power_outside(free, window) <= max(
+        0.5, 1e-6 * _power_outside(free, Window(0, 0))
+    ):
         return []
     return [
         f"The response outlasts the taps: it spans lags {needed.delay} to {needed.stop - 1}, and "
@@ -48,7 +52,7 @@ def outlasting_warnings(free: Fit, window: Window) -> list[str]:
     ]
 
 
-def _lost(free: Fit, window: Window) -> float:
+def _power_outside(free: Fit, window: Window) -> float:
     """The power of the response outside these lags, over the noise's."""
     filter, lags = free.filter, np.arange(free.filter.window.delay, free.filter.window.stop)
     outside = filter.weights * ((lags < window.delay) | (lags >= window.stop))

@@ -11,7 +11,7 @@ import numpy as np
 
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.fir.filter import LongFir
-from gmcc_cli.fit.irls import Fit, noise_left, refine
+from gmcc_cli.fit.irls import Fit, refine, residual_noise
 from gmcc_cli.fit.selection.starts import lead_in, white_weighting
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import Window
@@ -36,13 +36,13 @@ _WANDERING = 0.99
 _FAR_WORSE = 0.25
 """The deviance on each row, 1 dB, by which a fit may trail the null model and still go on."""
 _SOFT_LIMIT = 3.0
-"""In deviations. A larger error has the weight 1 / e^2, so that samples which agree can return."""
+"""An error of more deviations has the weight 1 / e^2, so that samples which agree can return."""
 
 
 def fit_fir(record: Record) -> Fit:
-    """The floor under the noise's level is lowered step by step (graduated non-convexity).
+    """The long FIR, fitted with a falling floor under the noise's level (graduated non-convexity).
 
-    Otherwise the error that a slam in one take leaves in the others would pass for their noise.
+    Without the floor, the error that a slam in one take leaves in the others would pass for noise.
     """
     taps = max(record.measured // 32, 256)
     filter = LongFir.at(record, Window(lead_in(record.lag, min(taps // 8, 256)), taps))
@@ -62,7 +62,7 @@ def fit_fir(record: Record) -> Fit:
         if level > last_level / _LEAST_FALL and floor < typical:
             break
         weighting = _soft_weighting(filter, noise, floor).including(response_rows)
-    if (fit := Fit(filter, noise_left(filter))).is_saturated:
+    if (fit := Fit(filter, residual_noise(filter))).is_saturated:
         return fit
     null = record.null_noise
     to_beat = null.criterion + record.step_test_penalty(null) + _FAR_WORSE * record.measured
@@ -74,7 +74,7 @@ def fit_fir(record: Record) -> Fit:
 
 
 def _impulse_response_rows(record: Record) -> Array | bool:
-    """After a lone impulse each tap shows in one row, so only a gross outlier can be rejected."""
+    """Marks the rows to keep in an impulse test, where each tap shows in only one row."""
     if not record.has_few_edges:
         return False
     sizes = Noise.with_whitener(record.desired, np.ones(1), record.floor**2).sizes
@@ -90,7 +90,7 @@ def _whitener(residual: Array, weighting: Weighting) -> Array:
 
 
 def _soft_weighting(filter: LongFir, noise: Noise, floor: float) -> Weighting:
-    """The level is averaged over a frame, since the solver's preconditioner sees no finer one."""
+    """Weights of at most 1 / e^2, under a level averaged over the preconditioner's frame."""
     record = filter.record
     reach = min(FRAME, record.length // 32)
     variances = moving_sum(noise.variances, reach, reach) / (2 * reach + 1)

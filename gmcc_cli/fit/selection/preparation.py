@@ -28,12 +28,13 @@ _ROWS_A_TAP = 128
 _HARMLESS = 1e-3
 """Spikes with less than this share of an input's power are left as they are."""
 _MINOR = 0.05
-"""With less than this share, they barely bias the taps, and one search serves both inputs."""
+"""Spikes with less than this share barely bias the taps, so one search is enough."""
 _GLITCH_PENALTY = 2.0
+"""Added to the criterion for each sample of the input that is interpolated."""
 
 
 class FirstFit(NamedTuple):
-    """`fit` is to an excerpt of `record`, whose input has its `glitches` interpolated."""
+    """The selected `fit` to an excerpt of `record`, whose input has its `glitches` interpolated."""
 
     alignment: Alignment
     record: Record
@@ -43,7 +44,7 @@ class FirstFit(NamedTuple):
 
 
 def first_fit(x: Array, d: Array, settings: Settings) -> FirstFit:
-    """The fit is repeated while its residual shows a finer drift or carrier offset."""
+    """The selected model, refitted while its residual shows a finer drift or carrier offset."""
     alignment = align(x, d, settings.delay, settings.drift_ppm)
     round_done()
     found = _repaired_if_better(x, d, alignment, settings)
@@ -59,7 +60,7 @@ def first_fit(x: Array, d: Array, settings: Settings) -> FirstFit:
 
 
 def _repaired_if_better(x: Array, d: Array, alignment: Alignment, settings: Settings) -> FirstFit:
-    """Spikes in the input stay unless the desired signal is clearly better explained without."""
+    """The selected model, with the input's spikes interpolated if that fits clearly better."""
 
     def searched(record: Record, glitches: Array | None = None) -> FirstFit:
         fit = select(_excerpt(record, settings))
@@ -133,7 +134,7 @@ def _record(
 
 
 def _finer(found: FirstFit) -> Alignment | None:
-    """On a long recording, evenly spaced pieces show the rates as well as all rows would."""
+    """The alignment refined on the residual, which a long recording samples in even pieces."""
     record, alignment, filter = found.record, found.alignment, found.fit.filter
     stride = 1 if alignment.slips or alignment.carrier else max(len(record.d) // _RATE_ROWS, 1)
     pieces = [record.whole()]

@@ -9,8 +9,9 @@ from gmcc_cli.fit.fir.short import ShortFir, most_taps
 from gmcc_cli.fit.irls import Fit, as_long, best_of, refine
 from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.fit.rational.regression import Regression
-from gmcc_cli.fit.selection.candidates import STAGES, Search, has_few_modes, leaves_a_tap
+from gmcc_cli.fit.selection.candidates import FIRST_STAGES, LATER_STAGES
 from gmcc_cli.fit.selection.long_start import fit_fir
+from gmcc_cli.fit.selection.search import Search, has_few_modes, leaves_a_tap
 from gmcc_cli.fit.structure import Structure
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.noise import Noise, with_drift
@@ -24,10 +25,10 @@ _MOST_SHORT, _MOST_COMPACT = 200, 1000
 _MANY_TAPS = 64
 """A compact fit with more coefficients may be the start of a long response."""
 _SIGNIFICANT = 10.0
-"""The fall in the criterion that unrelated signals do not reach by chance. Twice that is
-asked of a fast signal, in which a true response has evidence to spare."""
-_LITTLE = 0.05
-"""The share of the detrended variance that no few coefficients reach by chance."""
+"""The fall in the criterion that unrelated signals do not reach by chance. A fast signal
+must reach twice that, since a true response gives it far more."""
+_CLOSE_FIT_SHARE = 0.05
+"""A few coefficients do not leave so small a share of the detrended variance by chance."""
 
 
 def select(record: Record) -> Fit:
@@ -63,16 +64,16 @@ def _search(record: Record, long: Fit | None) -> Search:
     search = Search(
         _null_model(excerpt), long.on(excerpt) if long and excerpt is not record else long
     )
-    for stage in STAGES:
+    for stage in *FIRST_STAGES, *LATER_STAGES:
         for candidate in stage(search):
             search.fits.append(refine(*candidate))
-        if stage in STAGES[:2] and search.is_finished:
+        if stage in FIRST_STAGES and search.is_finished:
             break
     return search
 
 
 def is_explained(fit: Fit) -> bool:
-    """Whether the fit is clearly better than the null model, and that by the input's doing."""
+    """Whether the fit is significantly better than the null model, because of the input."""
     record = fit.record
     if fit.filter.evidence < _SIGNIFICANT / 2:
         return False
@@ -84,7 +85,7 @@ def is_explained(fit: Fit) -> bool:
         null = record.null_noise
     else:
         null = with_drift(record.desired, record.null_noise, fit.noise)
-    # At its full weight, the step test's prior would put 6% of random walks down to a lone step.
+    # At full weight, the step test's prior would attribute 6% of random walks to a lone step.
     prior = record.step_test_penalty(null) - record.step_test_penalty(fit.noise)
     gain = null.criterion + prior / 2 - fit.noise.criterion - fit.filter.complexity
     return bool(gain > _SIGNIFICANT * (1 if record.is_slow else 2) or _follows_closely(fit, null))
@@ -95,7 +96,7 @@ def _follows_closely(fit: Fit, null: Noise) -> bool:
     filter, rows = fit.filter, fit.record.length
     has_state = isinstance(filter, RationalFilter) and filter.structure.has_state
     is_compact = filter.degrees_of_freedom < rows / 20 and not has_state
-    return is_compact and fit.noise.detrended_variance < _LITTLE * null.detrended_variance
+    return is_compact and fit.noise.detrended_variance < _CLOSE_FIT_SHARE * null.detrended_variance
 
 
 def _output_error_fit(fits: list[Fit], null: Fit, record: Record) -> Fit:
@@ -110,7 +111,7 @@ def _output_error_fit(fits: list[Fit], null: Fit, record: Record) -> Fit:
 
 
 def _null_model(record: Record) -> Fit:
-    """An offset and noise alone."""
+    """The model with no filter: an offset and noise."""
     noises = [record.null_noise]
     while len(noises) < 2 or (len(noises) < 5 and noises[-1].criterion < noises[-2].criterion - 2):
         noises.append(record.noise_in(record.desired, noises[-1]))
@@ -120,7 +121,7 @@ def _null_model(record: Record) -> Fit:
 
 
 def _may_be_compact(long: Fit) -> bool:
-    """False for a room, whose response no few taps or poles could match."""
+    """Whether a few taps or poles might match the long FIR. For a room they cannot."""
     record, filter = long.record, long.filter
     if filter.window.taps > record.length / 2 or not is_explained(long):
         return True
@@ -137,6 +138,7 @@ def _may_be_longer(fit: Fit) -> bool:
 
 
 def _has_given_order(fit: Fit) -> bool:
+    """Whether every branch has the order that --poles asks for, if any."""
     branches = fit.filter.structure.branches if isinstance(fit.filter, RationalFilter) else {}
     return all(fit.record.poles in (None, branch.order) for branch in branches.values())
 
@@ -145,7 +147,7 @@ def _on_whole(fit: Fit, record: Record, long: Fit | None) -> Fit:
     """A fit to an excerpt, refitted to the whole record; or the long FIR, if that is better."""
     if fit.record.rows != record.rows:
         rows = fit.record.length
-        # The long FIR has seen the excerpt too, which flatters it there.
+        # The long FIR was fitted to the excerpt too, so its deviance there is optimistic.
         margin = (
             _SIGNIFICANT + rows * (0.01 + 3 * long.filter.degrees_of_freedom / record.length)
             if long

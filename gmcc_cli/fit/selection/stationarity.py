@@ -32,7 +32,7 @@ class Part(NamedTuple):
 
 
 def better_part(fit: Fit, record: Record) -> Part | None:
-    """Tries the first, last and middle eighth of the recording, then a shorter start."""
+    """The first, last or middle eighth, or a shorter start, if its own filter fits far better."""
     first, length = record.rows.start, record.length
     eighth = int(np.clip(length // 8, _LEAST_ROWS, _MOST_ROWS))
     if length < 4 * eighth:
