@@ -19,8 +19,8 @@ def start_correction(fit: Fit) -> Array:
     took the few rows that show this for outliers.
     """
     record, filter = fit.record, fit.filter
-    unseen, known = filter.window.stop - 1, record.rows.start == 0 and not record.has_few_edges
-    if not (known and record.before is None and 0 < unseen < min(record.length // 8, _ROWS)):
+    unseen, is_unknown = filter.window.stop - 1, record.rows.start == 0 and record.before is None
+    if not (is_unknown and 0 < unseen < min(record.length // 8, _ROWS)):
         return np.zeros(0)
     first = (record.x[:_ROWS] - record.x_level) / record.x_unit
     pasts = [np.column_stack([_backcast(column, unseen) for column in first.T])]

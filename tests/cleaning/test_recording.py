@@ -25,7 +25,7 @@ def test_delay_and_drift_are_corrected_from_the_first_second(shared, delay, drif
     done = clean(scene.x, scene.d)
     assert done.algorithm == "batch"
     assert done.response.drift_ppm == pytest.approx(drift_ppm, abs=0.2)
-    assert removed_db(scene, done.cleaned) >= 35
+    assert removed_db(scene, done.cleaned) >= 55
     assert removed_db(scene, done.cleaned, slice(delay, delay + scenes.RATE)) >= 35
 
 

@@ -164,7 +164,7 @@ def test_a_fit_that_cannot_forecast_says_so(rng):
 def test_the_heaters_forecast_holds_with_a_row_more_or_less(shared):
     log = np.loadtxt(shared / "sensors/two_heaters_steps.txt", delimiter=",", skiprows=1)
     x, d = log[:, 1:3], log[:, 4]
-    for rows in 430, 431:
+    for rows in 430, 431, 520:
         errors = d - identify(x[:rows], d[:rows]).response.apply(x)
         assert np.sqrt(np.mean(errors**2)) < 0.4 * d.std()
 

@@ -64,16 +64,6 @@ def best_window(wide: Information, current: Window, weights: Array) -> Window:
     shares = (wide.density / (wide.density + _WEAK_BAND * wide.density.mean(1)[:, None])).sum(0)
     chance = max(shares.mean(), _level(gains(_WEAK_BAND, is_causal=False)[:empty]))
     over_earlier = gains(_WEAK_BAND, is_causal=True) / chance
-    # Cells that were fitted to the residual damp its gradient, as the distant lags show. An
-    # unfitted lag's gain is all gradient, and a fitted one's is partly so. Only the nearest
-    # unfitted lags are corrected, or noise would pass for response.
-    fitted, unfitted = np.split(over_earlier, [current.stop - wide.window.delay])
-    if wide.stretches[0].cells and len(unfitted) >= current.taps:
-        damping = np.clip(
-            _LAG_PENALTY * _level(unfitted[current.taps // 2 :][: current.taps + 1024]), 0.1, 1
-        )
-        fitted /= damping**0.5
-        unfitted[: current.taps // 2] /= damping
     over_later = gains(_EMPTY_BAND, is_causal=False)
     over_later /= max(len(weights), _level(over_later[:empty]))
     margin = _MARGIN * np.mean(shares**2) / shares.mean() ** 2  # lags are alike in a narrow band
@@ -87,7 +77,24 @@ def best_window(wide: Information, current: Window, weights: Array) -> Window:
     )
     before = _worth_keeping(early, margin)
     after = _worth_keeping(over_earlier[peak + 1 :] - _LAG_PENALTY, margin)
+    if wide.stretches[0].cells:  # Far beyond the tail, undamped noise would pass for response.
+        tail = _undamped(over_earlier, current, wide.window)[peak + 1 :][: 3 * after // 2]
+        after = _worth_keeping(tail - _LAG_PENALTY, margin)
     return Window(wide.window.delay + peak - before, before + 1 + after)
+
+
+def _undamped(gains: Array, current: Window, wide: Window) -> Array:
+    """The gains, corrected for cells that were fitted to the residual and so damp its gradient.
+
+    The distant lags show by how much. An unfitted lag's gain is all gradient, and a fitted one's
+    is partly so.
+    """
+    fitted, unfitted = np.split(gains, [current.stop - wide.delay])
+    if len(unfitted) < current.taps:
+        return gains
+    distant = unfitted[current.taps // 2 :][: current.taps + 1024]
+    damping = np.clip(_LAG_PENALTY * _level(distant), 0.1, 1)
+    return np.append(fitted / damping**0.5, unfitted / damping)
 
 
 def lags_worth_keeping(gains: Array) -> int:

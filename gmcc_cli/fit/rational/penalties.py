@@ -62,6 +62,7 @@ def start_penalty(
     # Slow poles must be found from the input's later changes before they get a start of their own.
     if structure.has_state or not is_usual:
         is_plain = all(len(b) == 1 for b in numerators) and radius**record.length < 0.3
+        # One step is too little to find a pole from, so there a first-order lag may have a state.
         is_plain &= not structure.has_state or (structure.order == 1 and record.has_few_edges)
         relies_on_start = not (structure.has_final_poles or is_plain)
     else:  # In a step test, an early step is the response and no transient.

@@ -56,6 +56,7 @@ def prediction_error_start(search: Search) -> Iterator[Candidate]:
     """First-order branches, with all of the desired signal first taken for noise."""
     record, noise = search.record, search.null.noise
     weighting = first_weighting(record, noise)
+    # The whole response to an impulse looks like outliers, so the scan for its lag keeps all rows.
     scanned = first_weighting(record, noise.invariant).including(record.has_few_edges)
     start = first_order(Regression(record, weighting), scanned, has_poles=record.poles != 0)
     filter = RationalFilter.of(start)
@@ -124,7 +125,7 @@ def short_firs(search: Search) -> Iterator[Candidate]:
 
 
 def other_orders(search: Search) -> Iterator[Candidate]:
-    """Other numbers of poles, from the best rational fit, the first, and that of least error."""
+    """Other numbers of poles, starting from the best rational fit."""
     record, rationals = search.record, search.of_kind(RationalFilter)
     rational, best = best_of(rationals), best_of([*search.fits, *filter(None, [search.long])])
     is_promising = record.is_slow or record.poles or best.criterion < search.null.criterion
@@ -137,9 +138,6 @@ def other_orders(search: Search) -> Iterator[Candidate]:
     # A step test says little about the noise, so its first-order fit may lead to the best model.
     if record.has_few_edges and 0 < rationals[0].criterion - rational.criterion < 2 * CLOSE:
         yield from _refinements(rationals[0], search)
-    closest = min(rationals, key=lambda fit: fit.noise.detrended_variance)
-    if closest.noise.detrended_variance < best_of(search.fits).noise.detrended_variance / 4:
-        yield from _refinements(closest, search)
 
 
 FIRST_STAGES = few_taps, prediction_error_start

@@ -75,7 +75,7 @@ def _search(record: Record, long: Fit | None) -> Search:
 def is_explained(fit: Fit) -> bool:
     """Whether the fit is significantly better than the null model, because of the input."""
     record = fit.record
-    if fit.filter.evidence < _SIGNIFICANT / 2:
+    if fit.filter.evidence < _SIGNIFICANT / 2:  # An initial state alone may have fitted.
         return False
     if record.white_noise:  # It was chosen because it follows the desired signal closely.
         return True
