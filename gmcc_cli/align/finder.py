@@ -150,7 +150,7 @@ class Finder:
             vars(self).pop("_search", None)
 
     def _anchors(self) -> Iterator[tuple[int, float]]:
-        """Lags and rough drifts that may hold somewhere, the least_cost to find first."""
+        """Lags and rough drifts that may hold somewhere, the cheapest to find first."""
         if self.lag is not None:
             yield self.lag, self.drift
         if self._height < _CLEAR_PEAK:

@@ -35,12 +35,12 @@ from .gaps import (
     long_runs as long_runs,
     shadow as shadow,
 )
+from .parallel import in_parallel as in_parallel, side_by_side as side_by_side
 from .progress import (
     Progress as Progress,
     counting_rounds as counting_rounds,
     part_of as part_of,
     round_done as round_done,
-    side_by_side as side_by_side,
     unwatched as unwatched,
 )
 from .resampling import EDGE_ROWS as EDGE_ROWS, at_rest as at_rest, resampled as resampled

@@ -9,9 +9,10 @@ import pytest
 
 from gmcc_cli import Settings, clean, identify
 from gmcc_cli.cleaning.batch.channels import clean_each
-from gmcc_cli.signals.progress import counting_rounds, round_done, side_by_side, unwatched
+from gmcc_cli.signals import counting_rounds, in_parallel, round_done, side_by_side, unwatched
 
 HERE = os.getpid()
+LARGE = 1 << 20
 
 
 def test_results_keep_their_order_and_the_share_done_only_rises():
@@ -23,29 +24,39 @@ def test_results_keep_their_order_and_the_share_done_only_rises():
                 round_done()
         return job
 
-    assert side_by_side(work, 5, "", lambda what, share: shares.append(share)) == [0, 1, 2, 3, 4]
+    results = side_by_side(work, 5, LARGE, "", lambda what, share: shares.append(share))
+    assert results == [0, 1, 2, 3, 4]
     assert shares == sorted(shares) and len(set(shares)) > 15 and shares[-1] < 1
 
 
 @pytest.mark.skipif(
     sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2, reason="needs two cores"
 )
-def test_a_second_process_does_half():
-    places = side_by_side(lambda job, _: os.getpid(), 4, "", unwatched)
-    assert [place == HERE for place in places] == [True, False, True, False]
+@pytest.mark.parametrize(("size", "processes"), [(LARGE, 2), (100, 5)])
+def test_only_small_jobs_get_a_process_each(size, processes):
+    places = side_by_side(lambda job, _: os.getpid(), 5, size, "", unwatched)
+    assert (places[0], len(set(places))) == (HERE, processes)
+
+
+@pytest.mark.parametrize("size", [100, LARGE])
+def test_a_second_thread_keeps_the_callers_error_state_and_raises_its_errors(size):
+    with np.errstate(divide="ignore"):
+        assert in_parallel(lambda: 1, lambda: np.float64(1) / 0, size) == (1, np.inf)
+    with pytest.raises(ZeroDivisionError):
+        in_parallel(lambda: 1, lambda: 1 / 0, size)
 
 
 def test_jobs_of_a_second_process_that_dies_are_done_by_the_first():
     def work(job, _):
         return job if os.getpid() == HERE else os._exit(1)
 
-    assert side_by_side(work, 3, "", unwatched) == [0, 1, 2]
+    assert side_by_side(work, 3, 100, "", unwatched) == [0, 1, 2]
 
 
 @pytest.mark.parametrize("failing", [0, 1])
 def test_an_error_in_any_job_is_raised(failing):
     with pytest.raises(ZeroDivisionError):
-        side_by_side(lambda job, _: 1 / (job - failing), 2, "", unwatched)
+        side_by_side(lambda job, _: 1 / (job - failing), 2, 100, "", unwatched)
 
 
 def test_several_signals_come_out_as_each_would_alone(rng):

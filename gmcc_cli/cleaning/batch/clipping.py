@@ -3,7 +3,7 @@
 import numpy as np
 
 from gmcc_cli.noise import CHANCE, noise_left
-from gmcc_cli.signals import EXCERPT_ROWS, Array
+from gmcc_cli.signals import EXCERPT_ROWS, Array, in_parallel
 
 _AROUND = 4096
 """The rows on each side of a clipped stretch that estimate the noise."""
@@ -17,5 +17,7 @@ def clipped_like(d: Array, output: Array) -> Array:
     if not (rows := np.flatnonzero(np.abs(held - output) * ~np.isnan(d) > 0)).size:
         return output
     near = slice(max(rows[0] - _AROUND, 0), min(rows[-1] + _AROUND, rows[0] + EXCERPT_ROWS))
-    before, after = (noise_left(d[near], each[near]).deviance for each in (output, held))
-    return held if before - after > CHANCE else output
+    before, after = in_parallel(
+        lambda: noise_left(d[near], output[near]), lambda: noise_left(d[near], held[near]), len(d)
+    )
+    return held if before.deviance - after.deviance > CHANCE else output

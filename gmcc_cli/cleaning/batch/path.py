@@ -14,7 +14,7 @@ from gmcc_cli.core import Settings
 from gmcc_cli.fit import Estimate, estimate
 from gmcc_cli.lti import Response
 from gmcc_cli.noise import is_significant, noise_left
-from gmcc_cli.signals import Array, Progress, centre, padded_slice, part_of
+from gmcc_cli.signals import Array, Progress, centre, in_parallel, padded_slice, part_of
 
 _MOST_DEPTH = 4
 """The most levels of splits within splits. Each level costs another fit of the whole recording."""
@@ -60,7 +60,11 @@ def best_path(
     def saved(output: Array) -> float:
         return noise.deviance - noise_left(d, output).deviance
 
-    to_beat = saved(best.output) if best.is_tracked else 0.0
+    to_beat, guess = in_parallel(
+        lambda: saved(best.output) if best.is_tracked else 0.0,
+        lambda: outlying_rows(found.x, noise, response),
+        len(d),
+    )
     if depth == 0 and to_beat > _WARP_FROM_SAVING * np.count_nonzero(noise.known):
         progress("Looking for a delay that varies", 0.3)
         if (warped := time_warped(found.x, d, response)) is not None:
@@ -70,7 +74,6 @@ def best_path(
                 best, to_beat = best._replace(output=trial.output), saving
 
     progress("Looking for an abrupt change", 0.5)
-    guess = outlying_rows(found.x, noise, response)
     if not guess or (best.is_tracked and not may_be_abrupt(found.x, noise, response, guess)):
         return best
     if not (change := split_near(guess, x, d, settings, response)):

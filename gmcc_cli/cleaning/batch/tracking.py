@@ -12,7 +12,7 @@ from gmcc_cli.cleaning.batch.leakage import is_leakage
 from gmcc_cli.cleaning.batch.trackers import MOST_TAPS_IN_TIME, Tracker, Trackers
 from gmcc_cli.lti import Response
 from gmcc_cli.noise import Noise, is_significant, noise_left
-from gmcc_cli.signals import Array, power, spans, zero_filled
+from gmcc_cli.signals import Array, in_parallel, power, spans, zero_filled
 
 _LEAST_ROWS = 400
 """The fewest rows in which variation can be told from noise."""
@@ -103,8 +103,11 @@ def _best_output(trackers: Trackers, d: Array, static: Output) -> Output:
             return trial
         return output
 
-    overall = corrected(static, gain := trackers.gain_and_delay())
-    detailed = corrected(static, trackers.in_bands() if trackers.is_long else trackers.taps())
+    detailed, (gain, overall) = in_parallel(
+        lambda: corrected(static, trackers.in_bands() if trackers.is_long else trackers.taps()),
+        lambda: (gain := trackers.gain_and_delay(), corrected(static, gain)),
+        len(d),
+    )
     if overall.noise.deviance <= detailed.noise.deviance:
         return overall
     if gain is None or gain.saving < gain.least_saving:

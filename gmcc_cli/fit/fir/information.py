@@ -21,6 +21,7 @@ from gmcc_cli.noise import FRAME, OVERCONFIDENCE, Cells, frame_spectra
 from gmcc_cli.signals import (
     Array,
     framed,
+    in_parallel,
     inverse_stft,
     padded_slice,
     power,
@@ -78,16 +79,22 @@ class Information:
             least = (taken * OVERCONFIDENCE / noise.total_variance / colour).astype(np.float32)
             cells = replace(cells, precisions=cells.precisions + least)
         weights = single(weights * record.usable_rows(window))
-        stretch = _Stretch(Convolution(x, window.taps), weights, cells, factor)
-
         frame = FRAME if cells else int(np.clip(power_of_two(len(record.d) / 32), 16, FRAME))
-        bins = np.stack([frame_spectra(column, frame) for column in x.T])
-        powers, size = power(bins), _size(window)
-        if size != frame:
-            bins = np.stack([frame_spectra(column, size) for column in x.T])
-        cross = np.einsum("itf,jtf->fij", bins.conj(), bins).astype(complex)
-        weighted = stretch.weighted_powers(powers, frame, window.taps)
-        gradient, totals = stretch.correlated(single(errors)), powers.sum(1, dtype=float)
+
+        def products() -> tuple[_Stretch, Array]:
+            stretch = _Stretch(Convolution(x, window.taps), weights, cells, factor)
+            return stretch, stretch.correlated(single(errors))
+
+        def spectra() -> tuple[Array, Array, Array]:
+            bins = np.stack([frame_spectra(column, frame) for column in x.T])
+            powers, size = power(bins), _size(window)
+            if size != frame:
+                bins = np.stack([frame_spectra(column, size) for column in x.T])
+            cross = np.einsum("itf,jtf->fij", bins.conj(), bins).astype(complex)
+            weighted = _weighted_powers(powers, weights, cells, frame, window.taps) * factor
+            return cross, powers.sum(1, dtype=float), weighted
+
+        (stretch, gradient), (cross, totals, weighted) = in_parallel(products, spectra, x.size)
         return cls(window, gradient, cross, totals, weighted, [stretch], weighted, frame, window)
 
     def joined(self, other: "Information", *, may_drop: bool) -> "Information":
@@ -230,16 +237,19 @@ class _Stretch(NamedTuple):
             values = self.cells.weigh(values) * self.weights
         return np.asarray(self.convolution.correlate(values) * self.factor)
 
-    def weighted_powers(self, powers: Array, frame: int, taps: int) -> Array:
-        """The inputs' spectrograms correlated along time with the noise's precision."""
-        shares = taper(frame, 2) ** 2 * (2 / frame)
-        precisions = (framed(self.weights, frame, 2) @ shares)[:, None]
-        if self.cells:
-            precisions = precisions * self.cells.precisions
-        count, frames = -(-taps // (frame // 2)) + 1, len(precisions)
-        padded = padded_slice(powers.transpose(1, 0, 2), 0, count + frames - 1)
-        sums = np.einsum("kift,tf->ikf", sliding_window_view(padded, frames, 0), precisions)
-        return np.asarray(sums.astype(float) * self.factor)
+
+def _weighted_powers(
+    powers: Array, weights: Array, cells: Cells | None, frame: int, taps: int
+) -> Array:
+    """The inputs' spectrograms correlated along time with the noise's precision."""
+    shares = taper(frame, 2) ** 2 * (2 / frame)
+    precisions = (framed(weights, frame, 2) @ shares)[:, None]
+    if cells:
+        precisions = precisions * cells.precisions
+    count, frames = -(-taps // (frame // 2)) + 1, len(precisions)
+    padded = padded_slice(powers.transpose(1, 0, 2), 0, count + frames - 1)
+    sums = np.einsum("kift,tf->ikf", sliding_window_view(padded, frames, 0), precisions)
+    return np.asarray(sums, float)
 
 
 def _size(window: Window) -> int:

@@ -5,7 +5,7 @@ import numpy as np
 from gmcc_cli.fit.data import MOST_TAPS, Record
 from gmcc_cli.fit.fir.information import Information
 from gmcc_cli.lti import Window, fast_size
-from gmcc_cli.signals import Array, median, power, single, spectrum, waveform
+from gmcc_cli.signals import Array, in_parallel, median, power, single, spectrum, waveform
 
 _LAG_PENALTY = 1.3
 """The penalty a lag, over what chance explains. AIC has 2, but the prior shrinks weak taps."""
@@ -60,11 +60,14 @@ def best_window(wide: Information, current: Window, weights: Array) -> Window:
         by_lag = by_lag + waveform(response * root, size, 1)[:, :taps] * boost
         return np.asarray(power(by_lag).sum(0))
 
+    (over_earlier, weak_over_later), over_later = in_parallel(
+        lambda: (gains(_WEAK_BAND, is_causal=True), gains(_WEAK_BAND, is_causal=False)),
+        lambda: gains(_EMPTY_BAND, is_causal=False),
+        4 * size,
+    )
     # The earliest lags hold no response, so they show what chance explains.
     shares = (wide.density / (wide.density + _WEAK_BAND * wide.density.mean(1)[:, None])).sum(0)
-    chance = max(shares.mean(), _level(gains(_WEAK_BAND, is_causal=False)[:empty]))
-    over_earlier = gains(_WEAK_BAND, is_causal=True) / chance
-    over_later = gains(_EMPTY_BAND, is_causal=False)
+    over_earlier /= max(shares.mean(), _level(weak_over_later[:empty]))
     over_later /= max(len(weights), _level(over_later[:empty]))
     margin = _MARGIN * np.mean(shares**2) / shares.mean() ** 2  # lags are alike in a narrow band
 

@@ -76,9 +76,10 @@ def _is_mostly_transient(structure: Structure, record: Record, numerators: list[
     """Whether the response to the input's being switched on lasts, and is much of the output."""
     rows = min(_FADE_ROWS, record.length // _TRANSIENT)
     fade = padded_slice(np.hanning(2 * rows + 1)[rows:], 0, record.length)
-    outputs = np.zeros((record.length, 2), record.x.dtype)
+    whole = start_up = np.zeros(record.length)
     for (input, (lags, denominator)), b in zip(structure.branches.items(), numerators, strict=True):
         x = record.inputs(Window(min(lags.delay, 0), 1), structure.initial_input, input)
-        both = np.column_stack([x, x.mean() + (x - x.mean()) * fade])
-        outputs += divided(filtered(both, b), denominator)
-    return bool(outputs[record.length // _TRANSIENT :, 1].var() > outputs[:, 0].var() / 4)
+        mean = x.mean()
+        whole = whole + divided(filtered(x, b), denominator)
+        start_up = start_up + divided(filtered(mean + (x - mean) * fade, b), denominator)
+    return bool(start_up[record.length // _TRANSIENT :].var() > whole.var() / 4)

@@ -1,0 +1,91 @@
+"""Shares work among cores: by a thread for large arrays, or by processes for whole jobs."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import copy_context
+from typing import TypeVar
+
+from gmcc_cli.signals.progress import Progress, part_of, unwatched
+
+Result = TypeVar("Result")
+Other = TypeVar("Other")
+
+_LEAST_VALUES = 1 << 16
+"""With fewer values in its arrays, work holds the GIL too long to gain from a thread."""
+_MOST_PROCESSES = 8
+"""The most for small jobs. More than the cores still helps, since the jobs differ in length."""
+
+
+def in_parallel(
+    first: Callable[[], Result], second: Callable[[], Other], size: int
+) -> tuple[Result, Other]:
+    """The results of both functions, whose arrays hold about `size` values.
+
+    Python 3.11 locks a `cached_property` for all instances, so `second` must not use one that the
+    caller is computing.
+    """
+    if size < _LEAST_VALUES:
+        return first(), second()
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as thread:
+        other = thread.submit(copy_context().run, second)  # The context holds NumPy's errstate.
+        return first(), other.result()
+
+
+def side_by_side(
+    work: Callable[[int, Progress], Result], jobs: int, size: int, what: str, progress: Progress
+) -> list[Result]:
+    """The results of numbered jobs on about `size` values each, dealt out to several processes.
+
+    Threads would gain little, since a small fit mostly holds the GIL. Large jobs get only two
+    processes, to bound the memory. The jobs of one that fails are redone here, to raise its error.
+    """
+    may_fork = sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1
+    count = min(jobs, _MOST_PROCESSES if size < _LEAST_VALUES else 2) if may_fork else 1
+    own, *others = (range(first, jobs, count) for first in range(count))
+    with ExitStack() as children:
+        collectors = [children.enter_context(_forked(work, each)) for each in others]
+        progress(what, 0.0)
+        shares = [part_of(progress, k / len(own), (k + 1) / len(own)) for k in range(len(own))]
+        results = {job: work(job, share) for job, share in zip(own, shares, strict=True)}
+        for collect in collectors:
+            results |= collect()
+    return [results[job] if job in results else work(job, unwatched) for job in range(jobs)]
+
+
+@contextmanager
+def _forked(
+    work: Callable[[int, Progress], Result], jobs: range
+) -> Iterator[Callable[[], dict[int, Result]]]:
+    """Yields a function that waits for the results of a child process: all of them, or none."""
+    import pickle
+    import signal
+
+    def collect() -> dict[int, Result]:
+        with suppress(EOFError, pickle.UnpicklingError):
+            return dict(pickle.load(source))
+        return {}
+
+    reader, writer = os.pipe()
+    child = -1
+    with suppress(OSError):
+        child = os.fork()
+    if child == 0:
+        try:
+            os.close(reader)
+            with os.fdopen(writer, "wb") as sink:
+                pickle.dump([(job, work(job, unwatched)) for job in jobs], sink)
+        finally:
+            os._exit(0)
+    os.close(writer)
+    try:
+        with os.fdopen(reader, "rb") as source:
+            yield collect
+    finally:
+        if child > 0:
+            with suppress(OSError):
+                os.kill(child, signal.SIGKILL)
+                os.waitpid(child, 0)
