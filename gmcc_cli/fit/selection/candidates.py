@@ -93,7 +93,7 @@ def output_error_start(search: Search) -> Iterator[Candidate]:
         solution = with_new_branch(solution, white.thinned(record.length, _INDEPENDENT_ROWS), input)
     for _ in range(3):
         solution, before = with_next_orders(solution, white), solution
-        if solution is before:
+        if solution.structure.order <= before.structure.order:
             break
     # The higher order may have fitted a spike or drift, so a step test tries both.
     for each in dict.fromkeys([solution, simple] if record.has_few_edges else [solution]):
@@ -171,7 +171,7 @@ def _refinements(fit: Fit, search: Search) -> Iterator[Candidate]:
 
 
 def _stepwise(fit: Fit, search: Search) -> Iterator[Candidate]:
-    """One change of order after another, for as long as the criterion falls."""
+    """One change of order after another, while the criterion falls fast enough to reach the best."""
     record = search.record
     slack = _SLACK * (record.has_few_edges and not fit.noise.is_white)
     for _ in range(2 * max(MOST_ORDER, record.poles or 0)):
@@ -180,9 +180,10 @@ def _stepwise(fit: Fit, search: Search) -> Iterator[Candidate]:
         if (solution := with_next_orders(start, fit.invariant_weighting, slack)) is start:
             return
         yield Candidate(RationalFilter.of(solution), weighting)
-        if record.poles is None and search.fits[-1].criterion >= fit.criterion:
+        gain, fit = fit.criterion - search.fits[-1].criterion, search.fits[-1]
+        deficit = fit.criterion - best_of(search.fits).criterion
+        if record.poles is None and gain * MOST_ORDER <= deficit:
             return
-        fit = search.fits[-1]
 
 
 def _rational(fit: Fit) -> RationalFilter:
