@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from click.testing import CliRunner
 
 from gmcc_cli.commands.main import gmcc as main, tune_memory
 from gmcc_cli.core.native import _loops
+from gmcc_cli.fit.selection import preparation
+from gmcc_cli.fit.selection.select import select
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -40,6 +43,27 @@ def use_path():
     """Runs the C on the vector path of a given name, until the test ends."""
     yield lambda name: _loops.use_path(_loops.paths().index(name))
     _loops.use_path(len(_loops.paths()) - 1)
+
+
+_SELECTED = {}
+
+
+@pytest.fixture
+def reused_fits(monkeypatch):
+    """Selects a model only once for the same samples, which most tests give to both commands."""
+
+    def select_once(record):
+        values = (getattr(record, field.name) for field in fields(record))
+        key = tuple(
+            (each.shape, each.tobytes()) if isinstance(each, np.ndarray) else repr(each)
+            for each in values
+        )
+        _SELECTED[key] = fit = _SELECTED.pop(key, None) or select(record)
+        if len(_SELECTED) > 16:
+            del _SELECTED[next(iter(_SELECTED))]
+        return fit
+
+    monkeypatch.setattr(preparation, "select", select_once)
 
 
 @pytest.fixture

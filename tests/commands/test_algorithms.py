@@ -6,6 +6,8 @@ import pytest
 from tests.commands.support import TAPS, through
 from tests.scenes import tap_matrix
 
+pytestmark = pytest.mark.usefixtures("reused_fits")
+
 
 def equation_31(x, d, taps, alpha, lam, eta):
     weights, errors = np.zeros(taps), []

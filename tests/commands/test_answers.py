@@ -16,6 +16,8 @@ from tests.commands.support import (
     warnings_of,
 )
 
+pytestmark = pytest.mark.usefixtures("reused_fits")
+
 
 def frequency_table(gmcc, *arguments):
     text = gmcc("identify", *arguments, "--response", "frequency").stdout

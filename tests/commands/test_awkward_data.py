@@ -18,6 +18,8 @@ from tests.commands.support import (
 )
 from tests.scenes import tap_matrix
 
+pytestmark = pytest.mark.usefixtures("reused_fits")
+
 TIME = np.arange(ROWS)
 TEST_SIGNALS = {
     "impulse at the start": 1.0 * (TIME == 0),

@@ -18,6 +18,8 @@ from tests.commands.support import (
     warnings_of,
 )
 
+pytestmark = pytest.mark.usefixtures("reused_fits")
+
 
 def test_data_goes_to_stdout_and_a_summary_to_stderr(feed, pair):
     result = feed(pair)

@@ -14,6 +14,8 @@ from gmcc_cli.cleaning.finishing.spikes import spikes_in
 from tests.commands.support import numbers, save_audio, save_table, through, warnings_of
 from tests.scenes import db
 
+pytestmark = pytest.mark.usefixtures("reused_fits")
+
 RATE = 500
 TIME = np.arange(8000) / RATE
 

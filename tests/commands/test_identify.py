@@ -19,6 +19,8 @@ from tests.commands.support import (
     warnings_of,
 )
 
+pytestmark = pytest.mark.usefixtures("reused_fits")
+
 
 def test_piped_it_prints_taps_and_reports_on_stderr(gmcc, pair):
     result = gmcc("identify", pair)

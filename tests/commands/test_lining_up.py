@@ -12,6 +12,8 @@ from tests.align.scenes import LAG, heard, path, radio, slipped, sound, stretche
 from tests.commands.support import Found, numbers, save_audio, save_table
 from tests.scenes import db
 
+pytestmark = pytest.mark.usefixtures("reused_fits")
+
 ROWS = 40_000
 
 

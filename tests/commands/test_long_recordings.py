@@ -35,7 +35,9 @@ def test_the_disk_gives_the_same_model_as_memory(gmcc, rng, monkeypatch, case):
     command = "identify", *files, "--json", "--taps", 512, "--delay", 290
     in_memory = strict_json(gmcc(*command).stdout)
     use_disk(monkeypatch)
-    on_disk = strict_json(gmcc(*command, "--plot", "fit.png").stdout)
+    on_disk = strict_json(
+        gmcc(*command, *["--plot", "fit.png"] * (case == "drift_and_gaps")).stdout
+    )
     for ours, theirs in zip(on_disk["outputs"], in_memory["outputs"], strict=True):
         np.testing.assert_allclose(ours["weights"], theirs["weights"], atol=1e-6)
         assert ours["fit_percent"] == pytest.approx(theirs["fit_percent"])

@@ -9,6 +9,8 @@ import soundfile
 
 from tests.commands.support import TAPS, numbers, save_audio, save_table, through, warnings_of
 
+pytestmark = pytest.mark.usefixtures("reused_fits")
+
 
 def save_model(sample_rate=None, **output):
     model = {"format": 1, "sample_rate": sample_rate, "outputs": [{"weights": [TAPS]} | output]}

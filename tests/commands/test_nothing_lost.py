@@ -8,6 +8,8 @@ import pytest
 
 from tests.commands.support import Found, save_table, table_text
 
+pytestmark = pytest.mark.usefixtures("reused_fits")
+
 both_commands = pytest.mark.parametrize("command", ["identify", "filter"])
 
 

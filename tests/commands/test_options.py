@@ -6,6 +6,8 @@ import pytest
 
 from tests.commands.support import Found, save_table
 
+pytestmark = pytest.mark.usefixtures("reused_fits")
+
 both_commands = pytest.mark.parametrize("command", ["identify", "filter"])
 
 

@@ -8,6 +8,8 @@ import pytest
 
 from tests.commands.support import numbers, save_table, through, warnings_of
 
+pytestmark = pytest.mark.usefixtures("reused_fits")
+
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "model-format-3.json"
 
 

@@ -5,6 +5,8 @@ import pytest
 
 from tests.commands.support import Found, numbers
 
+pytestmark = pytest.mark.usefixtures("reused_fits")
+
 COLUMNS = {
     "exports/arduino_putty.csv": "",
     "exports/audacity_stereo.txt": "",

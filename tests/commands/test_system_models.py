@@ -15,6 +15,8 @@ from gmcc_cli.fit.modal import fit_modes
 from gmcc_cli.lti.dynamics import reverberation_time
 from tests.commands.support import Found, numbers, save_audio, save_table, through, warnings_of
 
+pytestmark = pytest.mark.usefixtures("reused_fits")
+
 
 def lag(x, time_constant, dead_time=0):
     pole = np.exp(-1 / time_constant)

@@ -7,6 +7,8 @@ from scipy.signal import lfilter
 from gmcc_cli import clean, identify
 from tests.scenes import db, misalignment_db
 
+pytestmark = pytest.mark.usefixtures("reused_fits")
+
 TAPS = np.array([1, 0.5, -0.2])
 TIME = np.arange(20_000)
 

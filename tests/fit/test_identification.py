@@ -9,6 +9,8 @@ from gmcc_cli.io.pairing import open_pair
 from tests import scenes
 from tests.scenes import misalignment_db, tap_matrix
 
+pytestmark = pytest.mark.usefixtures("reused_fits")
+
 SEEDS = (50, 51, 52)
 
 

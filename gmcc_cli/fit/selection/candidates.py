@@ -171,7 +171,7 @@ def _refinements(fit: Fit, search: Search) -> Iterator[Candidate]:
 
 
 def _stepwise(fit: Fit, search: Search) -> Iterator[Candidate]:
-    """One change of order after another, while the criterion falls fast enough to reach the best."""
+    """One change of order after another, while the criterion falls fast enough to win."""
     record = search.record
     slack = _SLACK * (record.has_few_edges and not fit.noise.is_white)
     for _ in range(2 * max(MOST_ORDER, record.poles or 0)):
