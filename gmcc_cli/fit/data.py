@@ -63,7 +63,7 @@ class Record:
     d_level: complex
     d_unit: float
     quantum: float
-    """The step to which d is rounded, in its unit here; 0 unless that is coarse."""
+    """The step to which d is rounded, in its unit here; 0 unless most of its values repeat."""
     has_few_edges: bool
     """Whether this is a step or impulse test. Its noise must be stationary, since a louder stretch
     could not be told from the response."""

@@ -55,20 +55,28 @@ def deviation(values: Array) -> float:
 
 
 def quantum(values: Array) -> float:
-    """The step between the levels of a coarsely rounded signal; 0 for any other.
+    """The rounding step of a signal in which most values repeat; 0 for any other.
 
-    Its values repeat, lie evenly apart, and often move by just that step.
+    A coarse step is the usual gap between the levels, and the signal often moves by just that. A
+    fine one is the least gap, of which all others are multiples, as in a quiet sensor's step test.
     """
     sample = values[scattered(len(values), 4096)].real
     gaps = np.diff(np.sort(sample))
     gaps = gaps[gaps > 0]
+    if not 0 < len(gaps) < len(sample) / 2:
+        return 0.0
     step = median(gaps)
 
     def steps_among(sizes: Array) -> int:
         return int(np.count_nonzero(np.abs(sizes - step) < step / 10))
 
-    is_even = len(gaps) < len(sample) / 2 and steps_among(gaps) > 0.6 * len(gaps)
-    return step if is_even and steps_among(np.abs(np.diff(sample))) >= 8 else 0.0
+    if steps_among(gaps) > 0.6 * len(gaps) and steps_among(np.abs(np.diff(sample))) >= 8:
+        return step
+    multiples = gaps / gaps.min()
+    is_fine = len(gaps) >= 8 and 50 < multiples.sum() < 1e7
+    return (
+        float(gaps.min()) if is_fine and np.abs(multiples - multiples.round()).max() < 0.1 else 0.0
+    )
 
 
 def clipped(values: Array, limit: float | Array) -> Array:

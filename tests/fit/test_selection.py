@@ -134,6 +134,14 @@ def test_rounding_errs_once_a_level(rng):
     assert abs(gains(found)[0] - 7.4) < 2 * found.steady_gain_errors[0] < 1.2
 
 
+@pytest.mark.parametrize(("time_constant", "dead_time"), [(8, 4), (12, 2), (20, 7)])
+def test_rounding_is_the_noise_of_a_quiet_sensor(time_constant, dead_time):
+    x = 1.0 * (abs(np.arange(400) - 65) < 15)
+    found = identify(x, np.round(20 + lag(x, time_constant, dead_time), 3))
+    assert abs(gains(found)[0] - 1) < 2 * found.steady_gain_errors[0] < 0.03
+    assert not found.warnings
+
+
 def test_the_intervals_of_random_plants_hold_the_gain():
     draws = [one for one in map(trust.draw, range(600, 680)) if one.x.size < 900]
     scores = np.concatenate([trust.verdict(one).standard_scores for one in draws])

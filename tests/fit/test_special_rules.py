@@ -17,7 +17,8 @@ def test_the_integrator_penalty_keeps_a_trend_out_of_the_gain():
     assert gains(identify(plant.x, plant.d)) == pytest.approx(plant.gains, rel=0.2)
 
 
-def test_the_start_up_penalty_keeps_a_wanted_trend():
+def test_hum_is_removed_from_a_wanted_trend():
+    """It needs the start-up penalty, and the refinement of the fit of least error."""
     scene = harm.scene(4064)
     assert harm.gain_db(scene, harm.from_files(scene)) > 5
 
@@ -59,7 +60,7 @@ def test_an_idle_input_does_not_widen_the_response():
 
 def test_a_short_pulse_is_not_scaled_by_the_silence_around_it():
     x = 1.0 * (abs(np.arange(400) - 65) < 15)
-    assert gains(identify(x, np.round(20 + lag(x, 8, 4), 3))) == pytest.approx(1, abs=0.01)
+    assert gains(identify(x, 20 + lag(x, 8, 4))) == pytest.approx(1, abs=0.01)
 
 
 @pytest.mark.parametrize("seed", [1, 3], ids=["too short", "too long"])

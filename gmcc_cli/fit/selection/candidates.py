@@ -125,7 +125,7 @@ def short_firs(search: Search) -> Iterator[Candidate]:
 
 
 def other_orders(search: Search) -> Iterator[Candidate]:
-    """Other numbers of poles, starting from the best rational fit."""
+    """Other numbers of poles, from the best rational fit, the first, and that of least error."""
     record, rationals = search.record, search.of_kind(RationalFilter)
     rational, best = best_of(rationals), best_of([*search.fits, *filter(None, [search.long])])
     is_promising = record.is_slow or record.poles or best.criterion < search.null.criterion
@@ -138,6 +138,10 @@ def other_orders(search: Search) -> Iterator[Candidate]:
     # A step test says little about the noise, so its first-order fit may lead to the best model.
     if record.has_few_edges and 0 < rationals[0].criterion - rational.criterion < 2 * CLOSE:
         yield from _refinements(rationals[0], search)
+    # The best fit's noise model may have absorbed a response that another fit has found in part.
+    closest = min(rationals, key=lambda fit: fit.noise.detrended_variance)
+    if closest.noise.detrended_variance < best_of(search.fits).noise.detrended_variance / 4:
+        yield from _refinements(closest, search)
 
 
 FIRST_STAGES = few_taps, prediction_error_start
