@@ -142,3 +142,10 @@ def test_the_solver_never_returns_worse_than_its_start(fault):
             lambda v: scales * v * (1 + fault * rng.normal(size=50)), np.copy, gradient, 0
         )
     assert step @ (scales * step) - 2 * step @ gradient <= 0
+
+
+def test_a_loud_resonance_of_a_hall_is_not_left_as_noise():
+    rng = np.random.default_rng(1)
+    x, tail = sweep(2.0), decay(rng, 24_000)
+    h = 0.1 * np.r_[np.zeros(LEAD), 1, 2 * tail / np.linalg.norm(tail)]
+    assert clarity(measured(x, recorded(rng, x, h)), h) > 55.1

@@ -22,9 +22,11 @@ _GROWTH = 1.3
 """Each group of lags that shares a variance is this much further from the peak than the last."""
 _LEAST_GROUP = 8
 _TOLERANCE = 0.01
-"""The solver's tolerance, as a share of the taps' statistical error."""
+"""The solver's tolerance, as a share of the taps' squared statistical error."""
+_MOST_ERROR = 30.0
+"""The most deviance that the solver may leave. A misfit that passes for loud noise adds little."""
 _CONVERGED = 0.25
-"""The same share, beyond which a solution is reported as not converged."""
+"""The share of the statistical error beyond which a solution is reported as not converged."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +117,7 @@ class LongFir:
             information.preconditioner(prior),
             gradient - self.weights / prior,
             _TOLERANCE * degrees_of_freedom,
+            most_error=_MOST_ERROR,
         )
         weights = self.weights + step
         penalty = (occam @ groups.sizes).sum() + delay_penalty(self.window.delay)

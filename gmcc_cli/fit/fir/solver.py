@@ -18,12 +18,13 @@ def conjugate_gradients(
     gradient: Array,
     enough: float,
     most_iterations: int = 40,
+    most_error: float = np.inf,
 ) -> tuple[Array, float]:
     """The step s that solves A s = gradient, and an estimate of the error e^H A e that is left.
 
-    It stops once that is below `enough`. The products may be in single precision, so each
-    direction is made conjugate to all earlier ones, and the step along it is an exact line search:
-    the objective never rises.
+    It stops once that is below both `enough` and `most_error`. The products may be in single
+    precision, so each direction is made conjugate to all earlier ones, and the step along it is an
+    exact line search: the objective never rises.
     """
     step, residual = np.zeros_like(gradient), gradient.copy()
     direction = precondition(residual)
@@ -40,7 +41,7 @@ def conjugate_gradients(
         search = precondition(residual)
         recent = sum(gains[-_PATIENCE:]) if len(gains) >= _PATIENCE else np.inf
         error = min(float(np.vdot(residual, search).real), recent)
-        if error < max(enough, _FORCING * sum(gains)):
+        if error < min(max(enough, _FORCING * sum(gains)), most_error):
             break
         earlier.append((direction, product / curvature))
         direction = search
