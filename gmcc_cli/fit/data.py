@@ -43,7 +43,7 @@ _STEP_TEST_PENALTY = 8.0
 """Extra weight on the prior that the noise is small, since a few edges cannot rule out drift."""
 _LEAST_NONZERO = 64
 """With fewer samples that are not zero, runs of zeros are the signal and no dropouts."""
-_RESPONSE_ROWS = 48
+_EARLY_ROWS, _RESPONSE_ROWS = 8, 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,11 +156,12 @@ class Record:
     def response_rows(self, lag: int) -> Array:
         """Marks the rows of a step or impulse test that the first round must not reject.
 
-        They are those just after each edge, at this lag, and all but isolated outliers.
+        They are those around each edge, delayed by this lag, and all but isolated outliers.
         """
         if not self.has_few_edges:
             return np.zeros(self.length, bool)
-        x = self.inputs(Window(lag, _RESPONSE_ROWS), self.initial_inputs[0])
+        early = min(_EARLY_ROWS, abs(lag))  # The lag may be the peak's, and not the first tap's.
+        x = self.inputs(Window(lag - early, early + _RESPONSE_ROWS), self.initial_inputs[0])
         changes = power(np.diff(x, axis=0, prepend=0)).sum(1)
         after_edges = (
             moving_sum(changes, 0, len(x) - self.length)[: self.length] > changes.max() / 100

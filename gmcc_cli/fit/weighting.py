@@ -47,7 +47,13 @@ class Weighting:
         """A copy with full weight on the marked rows, even if they are outliers."""
         is_included = self.noise.known & rows
         weights = np.where(is_included, 1 / self.noise.variances, self.weights)
-        return replace(self, weights=weights, count=float(weights @ self.noise.variances))
+        included = replace(self, weights=weights, count=float(weights @ self.noise.variances))
+        if self.noise.is_white or not (is_included & self.noise.is_outlier).any():
+            return included
+        # As a part of the signal, an outlier is whitened like the rest.
+        spikes = (self.noise.errors - self.noise.innovations) * is_included
+        noise = replace(self.noise, smooth=self.noise.smooth + spikes)
+        return replace(included, noise=noise, errors=self.errors + self.whiten(spikes) - spikes)
 
     def softened(self, deviations: float) -> "Weighting":
         """A copy that caps each error at so many deviations, so outliers that agree can return."""

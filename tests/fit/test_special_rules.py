@@ -72,3 +72,14 @@ def test_the_end_of_an_echo_is_found_under_double_talk(seed):
     record = Record.of(far[:, None], echo + near + 3e-3 * rng.normal(size=rows))
     left = echo - fit_fir(record).filter.output * record.d_unit
     assert db(echo, left - left.mean()) > 54
+
+
+@pytest.mark.parametrize(
+    ("taps", "dead_time", "seed"),
+    [([1, 0.5, -0.2], 1, 1), ([1, 0.5, -0.2], 1, 50), ([0.6, -1.7, -1.4, 1], 16, 0)],
+    ids=["noise that seems coloured", "a chance peak nearby", "a tap before the strongest"],
+)
+def test_the_response_to_an_impulse_is_no_outlier(taps, dead_time, seed):
+    x, noise = np.eye(1, 400, 30)[0], 0.003 * np.random.default_rng(seed).normal(size=400)
+    response = identify(x, lfilter(np.pad(taps, (dead_time, 0)), 1, x) + noise).response
+    assert (response.delay, response.weights[0]) == (dead_time, pytest.approx(taps, abs=0.015))

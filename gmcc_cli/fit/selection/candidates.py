@@ -58,8 +58,9 @@ def prediction_error_start(search: Search) -> Iterator[Candidate]:
     weighting = first_weighting(record, noise)
     # The whole response to an impulse looks like outliers, so the scan for its lag keeps all rows.
     scanned = first_weighting(record, noise.invariant).including(record.has_few_edges)
-    start = first_order(Regression(record, weighting), scanned, has_poles=record.poles != 0)
-    filter = RationalFilter.of(start)
+    lag = strongest_tap(record, scanned, 0).lag if record.has_few_edges else 0
+    regression = Regression(record, weighting.including(record.response_rows(lag)))
+    filter = RationalFilter.of(first_order(regression, scanned, has_poles=record.poles != 0))
     yield Candidate(filter, weighting.including(record.response_rows(filter.structure.lags.delay)))
 
 
