@@ -158,7 +158,7 @@ def _fit(
     warnings += slow_warnings()
     with terminal.progress(quiet=quiet) as progress:
         rows = pair.read_all(part_of(progress, 0.0, 0.1), may_use_disk=True)
-        progress = part_of(progress, 0.1, 1.0)
-        results = side_by_side(fitted, len(groups), len(rows.d), "Fitting", progress)
+        size = max(rows.x.size, len(rows.d))
+        results = side_by_side(fitted, len(groups), size, "Fitting", part_of(progress, 0.1, 1.0))
     warnings += [message for _, messages in results for message in messages]
     return Model(pair.rate, [output for output, _ in results])

@@ -32,7 +32,8 @@ from gmcc_cli.signals import (
     zero_filled,
 )
 
-MOST_TAPS = 1 << 18
+MOST_SELECTED_TAPS = 1 << 18
+"""The longest response that the fit chooses. The user may give more taps."""
 _MOST_LEAD = 4096
 """The fit uses the desired signal from this many rows before the alignment's lag."""
 _RESOLUTION = 1e-6
@@ -64,7 +65,7 @@ class Record:
     d_unit: float
     quantum: float
     """The step to which d is rounded, in its unit here; 0 unless most of its values repeat."""
-    has_few_edges: bool
+    is_step_test: bool
     """Whether this is a step or impulse test. Its noise must be stationary, since a louder stretch
     could not be told from the response."""
     lag: int
@@ -102,7 +103,7 @@ class Record:
             late = by_spans(d, lambda span: padded_slice(in_gap, span.start - lag, span.stop - lag))
             d = np.where(late, np.nan, d)
         # A zero-mean input is zero after its end. For any other, the fit stops there.
-        stop = len(x) + (max(lag, 0) if x_level.any() else lag + MOST_TAPS)
+        stop = len(x) + (max(lag, 0) if x_level.any() else lag + MOST_SELECTED_TAPS)
         rows = slice(max(lag - _MOST_LEAD, 0), min(max(stop, 1), len(d)))
         d_level = centre(d[rows])
         varying = d[rows][scattered(rows.stop - rows.start)] - d_level
@@ -158,7 +159,7 @@ class Record:
 
         They are those around each edge, delayed by this lag, and all but isolated outliers.
         """
-        if not self.has_few_edges:
+        if not self.is_step_test:
             return np.zeros(self.length, bool)
         early = min(_EARLY_ROWS, abs(lag))  # The lag may be the peak's, and not the first tap's.
         x = self.inputs(Window(lag - early, early + _RESPONSE_ROWS), self.initial_inputs[0])
@@ -171,17 +172,17 @@ class Record:
 
     @cached_property
     def is_slow(self) -> bool:
-        """Whether this is a step test, or much of d is left in its means over 64 parts."""
+        """Whether this is a step test, or over 5% of d's variance is in 64 block means."""
         known = clipped(self.desired[~np.isnan(self.desired)], 4)
-        if self.has_few_edges or len(known) < 128:
+        if self.is_step_test or len(known) < 128:
             return True
         means = known[: len(known) // 64 * 64].reshape(64, -1).mean(1)
         return bool(means.var() > 0.05 * known.var())
 
     @property
-    def is_smooth(self) -> bool:
+    def is_slow_without_steps(self) -> bool:
         """Whether it is slow, but no step or impulse test."""
-        return self.is_slow and not self.has_few_edges
+        return self.is_slow and not self.is_step_test
 
     @cached_property
     def null_noise(self) -> Noise:
@@ -190,7 +191,7 @@ class Record:
 
     def step_test_penalty(self, noise: Noise) -> float:
         """What the criterion adds for the size of this noise in a step test; otherwise 0."""
-        return noise.size_penalty(_STEP_TEST_PENALTY) if self.has_few_edges else 0.0
+        return noise.size_penalty(_STEP_TEST_PENALTY) if self.is_step_test else 0.0
 
     def noise_in(
         self, residual: Array, start: Noise | None = None, *, may_drift: bool = False
@@ -198,7 +199,7 @@ class Record:
         """The likeliest noise model. That of a similar residual makes a quick `start`."""
         if self.white_noise:
             return Noise.plain(residual, self.white_noise)
-        noise = Noise.of(residual, self.floor, start and start.invariant, steady=self.has_few_edges)
+        noise = Noise.of(residual, self.floor, start and start.invariant, steady=self.is_step_test)
         return with_drift(residual, noise, start) if may_drift else noise
 
     def inputs(

@@ -82,7 +82,7 @@ def estimate(x: Array, d: Array, settings: Settings, progress: Progress = unwatc
 
 
 def _lags_and_notes(first: FirstFit, settings: Settings) -> tuple[Window, list[str]]:
-    """The lags to report, which are one if there is no response, and warnings about them."""
+    """The window of lags to report (one tap if there is no response), and its warnings."""
     fit = first.fit
     if not (first.explains or (fit.rivals and fit.criterion < fit.rivals[0].criterion)):
         return Window(settings.delay or 0, settings.taps or 1), []
@@ -91,7 +91,7 @@ def _lags_and_notes(first: FirstFit, settings: Settings) -> tuple[Window, list[s
         return window, []
     notes = lead_warnings(fit.filter.weights, fit.filter.window.delay) if window.delay < 0 else []
     notes += outlasting_warnings(fit, window) + glitch_warnings(first.glitches)
-    if fit.record.has_few_edges and fit.record.x.shape[1] > 1:
+    if fit.record.is_step_test and fit.record.x.shape[1] > 1:
         notes += overlap_warnings(fit.record.inputs(Window(0, 1)))
     return window, notes
 
@@ -166,7 +166,7 @@ class Estimate:
         """The response's variances. A tap that the fit left at zero has its neighbour's."""
         fit, record = self.fit, self.record
         filter = fit.filter if self.is_exact else self.filter
-        # The posterior takes the kernel's weights as given; equation 58 allows for their moving.
+        # The posterior treats the weights as fixed; equation 58 gives the M-estimator's variance.
         nominal = fit.weighting.variance / max(
             float(fit.weighting.weights @ fit.noise.variances), 1
         )

@@ -15,7 +15,7 @@ from gmcc_cli.core import KalmanFilter, Measurements, triangular_factor
 from gmcc_cli.fit.irls import Fit
 from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.fit.rational.regression import Regression
-from gmcc_cli.fit.structure import Branch, Structure, lags_in_series
+from gmcc_cli.fit.structure import Branch, Structure, real_poles
 from gmcc_cli.lti import NO_POLES, Window, convolved
 from gmcc_cli.noise import Drift
 from gmcc_cli.signals import Array, power
@@ -187,7 +187,7 @@ class _Linearised:
                 1.0 if size < np.abs(self._values).max() / 10 else _UNDETECTED_SHARE * size + 1e-9
             )
             for time in np.geomspace(2, max(regression.record.length / 16, 2), 3):
-                window, poles = Window(lags.delay, 2), lags_in_series(time, time)
+                window, poles = Window(lags.delay, 2), real_poles(time, time)
                 lagged = regression.lagged(
                     structure.with_branch(input, window, poles), input, window
                 )

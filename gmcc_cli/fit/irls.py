@@ -31,7 +31,7 @@ Filter = RationalFilter | ShortFir | LongFir
     weights, window       the impulse response as (inputs, taps), and its lags
     uncertainty()         the posterior variances of that response
     complexity            the Occam factor: what the marginal likelihood adds to the deviance
-    evidence              the fall in the criterion that it brings under its own weights
+    improvement           the fall in the criterion from the null model, at fixed weights
 """
 
 _ROUNDS = 10
@@ -73,7 +73,7 @@ class Fit:
         return self.spread * self.record.d_unit
 
     @property
-    def is_saturated(self) -> bool:
+    def is_overfitted(self) -> bool:
         """Whether the taps absorb so much of the noise that the residual says little about it."""
         return (
             isinstance(self.filter, LongFir)
@@ -103,7 +103,7 @@ class Fit:
         return Fit(filter, residual_noise(filter, self.noise), self.kernel, rivals=self.rivals)
 
     def refined(self, rounds: int = _ROUNDS) -> "Fit":
-        if self.is_saturated:
+        if self.is_overfitted:
             return self
         return replace(refine(self.filter, self.weighting, rounds, self.kernel), rivals=self.rivals)
 

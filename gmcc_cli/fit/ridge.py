@@ -12,7 +12,7 @@ from gmcc_cli.signals import Array, centre, most_active, power
 
 _LEAST_RIDGE, _MOST_RIDGE = 1e-12, 1e12
 _RIDGE_UPDATES = 12
-_WIDTH = 2 * OUTLIER_DEVIATIONS**2
+_SQUARED_WIDTH = 2 * OUTLIER_DEVIATIONS**2
 """The squared error, in noise variances, at which a row's weight is a quarter."""
 _CONVERGED = 0.01
 """The change in the deviance, for each row, at which the reweighting stops."""
@@ -39,7 +39,9 @@ class RidgeFit(NamedTuple):
         They fall more slowly than a kernel's, so that rows which the start fits badly can return.
         """
         noise = self.noise
-        return np.asarray(noise.known / noise.variances / (1 + noise.sizes / _WIDTH) ** 2)
+        return np.asarray(
+            noise.known / noise.variances / (1 + noise.squared_scores / _SQUARED_WIDTH) ** 2
+        )
 
     def on(self, columns: Array, groups: Array | int = 0, rounds: int = 10) -> "RidgeFit":
         """The fit of these columns and a constant, by iteratively reweighted least squares.

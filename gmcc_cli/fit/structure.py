@@ -38,7 +38,7 @@ class Structure(NamedTuple):
     has_state: bool = False
     """Whether the poles' state at the first row is fitted too, rather than at rest."""
     has_final_poles: bool = False
-    """Whether its poles were found from the usual start, so that another start may now be tried."""
+    """Whether the order is frozen, so that other initial states may be tried."""
 
     @property
     def order(self) -> int:
@@ -55,8 +55,8 @@ class Structure(NamedTuple):
         return self._replace(branches=self.branches | {input: Branch(lags, denominator)})
 
 
-def lags_in_series(*time_constants: float) -> Array:
-    """The denominator of first-order lags with these time constants, in rows."""
+def real_poles(*time_constants: float) -> Array:
+    """The denominator whose real poles have these time constants, in rows."""
     return reduce(np.convolve, [[1, -math.exp(-1 / time)] for time in time_constants], np.ones(1))
 
 

@@ -31,7 +31,7 @@ def tuned(fit: Fit, settings: Settings) -> Fit:
         alpha = alpha or (2.0 if settings.lam else None)
         beta = Kernel(alpha or 2, settings.lam).beta
     is_given, width = (alpha, beta) != (None, None), None if beta is None else beta / scale
-    if not fit.noise.known.any() or ((fit.is_noiseless or fit.is_saturated) and not is_given):
+    if not fit.noise.known.any() or ((fit.is_noiseless or fit.is_overfitted) and not is_given):
         return fit
     last, worst = np.inf, fit.criterion + _TOLERANCE * (fit.filter.degrees_of_freedom + 1)
     for done in range(_MOST_KERNEL_ROUNDS):

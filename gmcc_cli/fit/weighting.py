@@ -21,6 +21,7 @@ class Weighting:
     output: Array
     """The output of the last filter, which left this noise."""
     weights: Array
+    """The weight of each row. A filter's `weights` are its taps."""
     errors: Array
     count: float
     """The effective number of rows: the sum of the kernel's weights."""
@@ -32,7 +33,7 @@ class Weighting:
         cls, noise: Noise, output: Array, kernel: Kernel = SEARCH_KERNEL, lag: int = 0
     ) -> "Weighting":
         """Theorem 4's weights h(e), which overshoot for alpha > 2: there the step is Newton's."""
-        sizes, errors = np.sqrt(noise.sizes), noise.errors
+        sizes, errors = np.sqrt(noise.squared_scores), noise.errors
         weights = kernel.similarity(sizes) * noise.known
         count = float(weights.sum())
         if kernel.alpha < 2:
@@ -52,12 +53,12 @@ class Weighting:
             return included
         # As a part of the signal, an outlier is whitened like the rest.
         spikes = (self.noise.errors - self.noise.innovations) * is_included
-        noise = replace(self.noise, smooth=self.noise.smooth + spikes)
+        noise = replace(self.noise, without_outliers=self.noise.without_outliers + spikes)
         return replace(included, noise=noise, errors=self.errors + self.whiten(spikes) - spikes)
 
     def softened(self, deviations: float) -> "Weighting":
         """A copy that caps each error at so many deviations, so outliers that agree can return."""
-        shares = self.noise.known / np.maximum(self.noise.sizes / deviations**2, 1)
+        shares = self.noise.known / np.maximum(self.noise.squared_scores / deviations**2, 1)
         return replace(self, weights=shares / self.noise.variances, count=float(shares.sum()))
 
     def without(self, rows: Array) -> "Weighting":
@@ -85,7 +86,7 @@ class Weighting:
     @property
     def desired(self) -> Array:
         """The desired signal, without its outliers and gaps."""
-        return np.asarray(self.output + self.noise.smooth)
+        return np.asarray(self.output + self.noise.without_outliers)
 
     @property
     def least_variance(self) -> float:

@@ -42,10 +42,10 @@ class Noise:
     """The whitened noise's variance at each row."""
     typical_variance: float
     least_variance: float
-    smooth: Array
+    without_outliers: Array
     """The residual, with its outliers and missing samples replaced by predictions."""
     errors: Array
-    """`smooth` whitened, with each outlier back at its own row alone; 0 where not `known`."""
+    """`without_outliers` whitened, plus each outlier at its own row; 0 where not `known`."""
     known: Array
     is_outlier: Array
     is_steady: bool = False
@@ -66,9 +66,9 @@ class Noise:
             return white.steadied() if steady else white
         noise = cls.with_whitener(residual, start.whitener if start else _DIFFERENCE, least)
         for _ in range(1 if start else 2):
-            is_inlier = noise.known & (noise.sizes < OUTLIER_DEVIATIONS**2)
-            is_inlier[1:] &= noise.smooth[:-1] == residual[:-1]
-            whitener = fit_whitener(noise.smooth, is_inlier / noise.variances, least)
+            is_inlier = noise.known & (noise.squared_scores < OUTLIER_DEVIATIONS**2)
+            is_inlier[1:] &= noise.without_outliers[:-1] == residual[:-1]
+            whitener = fit_whitener(noise.without_outliers, is_inlier / noise.variances, least)
             if len(whitener) + len(noise.whitener) > 2:
                 noise = cls.with_whitener(residual, whitener, least)
         return noise.steadied() if steady else noise
@@ -124,7 +124,7 @@ class Noise:
         return float(self.order * (np.log(self.variances[0]) + 1) + first)
 
     @cached_property
-    def sizes(self) -> Array:
+    def squared_scores(self) -> Array:
         """Each squared error over its variance."""
         return np.asarray(power(self.errors) / self.variances)
 
@@ -138,7 +138,7 @@ class Noise:
             penalty += np.maximum(
                 power(self.innovations) / self.typical_variance - OUTLIER_DEVIATIONS**2, 0
             ).sum()
-        return self._deviance(self.sizes) + self._first_rows_deviance + float(penalty)
+        return self._deviance(self.squared_scores) + self._first_rows_deviance + float(penalty)
 
     @property
     def deviance(self) -> float:
@@ -148,12 +148,14 @@ class Noise:
     @cached_property
     def total_variance(self) -> float:
         """The variance of the noise, not whitened, without its outliers."""
-        return max(self._mean(power(self.smooth - self.mean)), self.least_variance)
+        return max(self._mean(power(self.without_outliers - self.mean)), self.least_variance)
 
     @property
     def mean(self) -> complex:
         """The mean of the residual without its outliers."""
-        mean: complex = (self.smooth @ self.known / max(np.count_nonzero(self.known), 1)).item()
+        mean: complex = (
+            self.without_outliers @ self.known / max(np.count_nonzero(self.known), 1)
+        ).item()
         return mean
 
     @property
@@ -171,7 +173,7 @@ class Noise:
             return self.total_variance
         time = (rows - rows[0]) / (rows[-1] - rows[0]) - 0.5
         columns = np.array(
-            [np.ones(len(rows)), time, time * time, time * time * time, self.smooth[rows]]
+            [np.ones(len(rows)), time, time * time, time * time * time, self.without_outliers[rows]]
         )
         left = power(triangular_factor(columns.T)[-1, -1]) / (len(rows) - 4)
         return max(float(left), self.least_variance)
@@ -194,15 +196,15 @@ class Noise:
     @cached_property
     def innovations(self) -> Array:
         """`errors` without the outliers."""
-        return np.asarray(self.whiten(self.smooth) * self.known)
+        return np.asarray(self.whiten(self.without_outliers) * self.known)
 
     @cached_property
     def _cells(self) -> tuple[float, Cells | None]:
         if self.is_steady or len(self.errors) < LEAST_ROWS:
             return np.inf, None
         cells = Cells.of(self.innovations, self.known, self.least_variance)
-        spikes = self.sizes[
-            (self.sizes > OUTLIER_DEVIATIONS**2) & (self.errors != self.innovations)
+        spikes = self.squared_scores[
+            (self.squared_scores > OUTLIER_DEVIATIONS**2) & (self.errors != self.innovations)
         ]
         outliers = (OUTLIER_DEVIATIONS**2 + np.log(spikes / OUTLIER_DEVIATIONS**2)).sum()
         return cells.deviance + float(outliers) + self._first_rows_deviance, cells

@@ -5,7 +5,7 @@ import numpy as np
 from gmcc_cli.signals.arrays import Array, moving_sum, spans
 
 EXCERPT_ROWS = 1 << 19
-"""The delay, the taps and the held-back fit are worked out on at most this many samples."""
+"""The delay, the taps and the validation fit are found on at most this many samples."""
 
 
 def most_active(x: Array, d: Array, length: int = EXCERPT_ROWS) -> slice:

@@ -23,8 +23,8 @@ def in_parallel(
 ) -> tuple[Result, Other]:
     """The results of both functions, whose arrays hold about `size` values.
 
-    Python 3.11 locks a `cached_property` for all instances, so `second` must not use one that the
-    caller is computing.
+    `second` runs in another thread, so it must not report progress. Nor may it use a
+    `cached_property` that the caller is computing, which Python 3.11 locks for all instances.
     """
     if size < _LEAST_VALUES:
         return first(), second()

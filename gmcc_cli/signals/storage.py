@@ -75,10 +75,15 @@ class DiskArray(np.ndarray[Any, Any]):
 
     def __reduce_ex__(self, _: Any) -> Any:
         """Pickles a place in a shared file, for the parent of a forked process."""
-        file = _shared_file()
-        offset = file.seek(0, os.SEEK_END)
-        for span in spans(len(self)):
-            _write(file, self[span])
+        import fcntl
+
+        fcntl.lockf(file := _shared_file(), fcntl.LOCK_EX)  # All children share its position.
+        try:
+            offset = file.seek(0, os.SEEK_END)
+            for span in spans(len(self)):
+                _write(file, self[span])
+        finally:
+            fcntl.lockf(file, fcntl.LOCK_UN)
         return _from_shared_file, (self.dtype, self.shape, offset)
 
     def copy(self, order: Any = "C") -> Any:

@@ -9,7 +9,7 @@ import pytest
 
 from gmcc_cli import Settings, clean, identify
 from gmcc_cli.cleaning.batch.channels import clean_each
-from gmcc_cli.signals import counting_rounds, in_parallel, round_done, side_by_side, unwatched
+from gmcc_cli.signals import Pile, counting_rounds, in_parallel, round_done, side_by_side, unwatched
 
 HERE = os.getpid()
 LARGE = 1 << 20
@@ -44,6 +44,14 @@ def test_a_second_thread_keeps_the_callers_error_state_and_raises_its_errors(siz
         assert in_parallel(lambda: 1, lambda: np.float64(1) / 0, size) == (1, np.inf)
     with pytest.raises(ZeroDivisionError):
         in_parallel(lambda: 1, lambda: 1 / 0, size)
+
+
+def test_arrays_on_disk_come_back_whole_from_several_processes():
+    pile = Pile(np.zeros(0), 0)
+    pile.add(np.arange(2 * LARGE, dtype=float))
+    signal = pile.array()
+    for job, result in enumerate(side_by_side(lambda job, _: signal + job, 5, 100, "", unwatched)):
+        np.testing.assert_array_equal(result, np.arange(2 * LARGE) + job)
 
 
 def test_jobs_of_a_second_process_that_dies_are_done_by_the_first():

@@ -168,3 +168,9 @@ def test_tiny_records_are_reported_and_drawn(gmcc, x, d, rows, view, options):
 def test_a_narrow_input_is_described_in_a_sentence_that_makes_sense(identify, noise, period, words):
     x = np.sin(2 * np.pi * np.arange(len(noise)) / period)
     assert words in identify(x, through(x) + noise, "--taps", 4).warnings
+
+
+def test_input_after_the_end_of_the_desired_signal_leaves_a_response_settled(gmcc, save, rng):
+    x = rng.normal(size=100_000)
+    files = save("x.npy", x), save("d.npy", np.convolve(x[:900], [1, 0.5, 0.7])[:900])
+    assert "settle" not in gmcc("identify", *files, "--delay", 0, "--taps", 3).stderr

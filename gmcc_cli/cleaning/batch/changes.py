@@ -81,9 +81,9 @@ def outlying_rows(x: Array, noise: Noise, response: Response) -> slice | None:
 
     Only phases are used, so loud cells do not dominate. `x` is aligned as for `response`.
     """
-    rows = len(noise.smooth)
+    rows = len(noise.without_outliers)
     size = int(np.clip(power_of_two(min(response.taps, rows / _BLOCKS)), 16, 1024))
-    left = _phases(noise.whiten(noise.smooth) * noise.known, size)
+    left = _phases(noise.whiten(noise.without_outliers) * noise.known, size)
     blocks = spans(len(left), -(-len(left) // _BLOCKS))
     starts, parts = np.array([block.start for block in blocks]), []
     for column in noise.whiten(padded_slice(x, -response.peak_lag, rows - response.peak_lag)).T:
@@ -178,7 +178,7 @@ def joined(d: Array, before: Array, after: Array) -> Array:
     noise = Noise.of(residual - np.where(is_after, levels[1], levels[0]))
     steps = noise.whiten(np.column_stack([np.ones(len(d)), is_after]))
     weights = noise.known / np.sqrt(noise.variances)
-    steps, white = steps * weights[:, None], noise.whiten(noise.smooth) * weights
+    steps, white = steps * weights[:, None], noise.whiten(noise.without_outliers) * weights
     inverse = np.linalg.pinv(steps.conj().T @ steps)
     step = levels[1] - levels[0] + inverse[1] @ (steps.conj().T @ white)
     is_clear = abs(step) ** 2 > OUTLIER_DEVIATIONS**2 * inverse[1, 1].real

@@ -38,7 +38,7 @@ def clean_each(
             x if both else columns(x, groups[k]), d[:, k], settings, progress=progress
         ), both
 
-    return side_by_side(cleaned, len(groups), len(d), "Fitting", progress)
+    return side_by_side(cleaned, len(groups), max(x.size, len(d)), "Fitting", progress)
 
 
 @np.errstate(all="ignore")

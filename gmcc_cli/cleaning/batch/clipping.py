@@ -18,6 +18,8 @@ def clipped_like(d: Array, output: Array) -> Array:
         return output
     near = slice(max(rows[0] - _AROUND, 0), min(rows[-1] + _AROUND, rows[0] + EXCERPT_ROWS))
     before, after = in_parallel(
-        lambda: noise_left(d[near], output[near]), lambda: noise_left(d[near], held[near]), len(d)
+        lambda: noise_left(d[near], output[near]).deviance,
+        lambda: noise_left(d[near], held[near]).deviance,
+        len(d[near]),
     )
-    return held if before.deviance - after.deviance > CHANCE else output
+    return held if before - after > CHANCE else output

@@ -44,7 +44,7 @@ _LEAST_SHARE = 0.003
 """The prior variance at a lag where the response is zero, as a share of its energy."""
 
 
-class Tracker(NamedTuple):
+class TrackerTrial(NamedTuple):
     """A cheap `trial` fit, whose times are `hop` rows apart, and a function for the full fit."""
 
     trial: LocalFit
@@ -59,7 +59,7 @@ class Tracker(NamedTuple):
 
 @dataclass
 class Trackers:
-    """Regressions for the `noise` that the static `response` leaves; None if rows are too few.
+    """Trials on the `noise` that the static `response` leaves; None if rows are too few.
 
     The noise begins at row `start` of `x`.
     """
@@ -78,13 +78,13 @@ class Trackers:
         first = self.start - lag
         return padded_slice(self.x, first - history, first + len(self.noise.known))
 
-    def gain_and_delay(self) -> Tracker | None:
+    def gain_and_delay(self) -> TrackerTrial | None:
         """The gain and the delay, which to first order adds a multiple of the derivative."""
         block = int(np.clip(len(self._echoes) // 2048, 16, 64))
         signals = np.hstack([self._echoes, np.gradient(self._echoes, axis=0)])
         return self._in_time(signals, np.ones((signals.shape[1], 1)), block)
 
-    def in_bands(self) -> Tracker | None:
+    def in_bands(self) -> TrackerTrial | None:
         """The best of a gain in each of a few bands, a gain in each of many, and taps in each."""
         trials = (
             self._in_bands([stft(echo / self._unit, size) for echo in self._echoes.T], size)
@@ -97,7 +97,7 @@ class Trackers:
         taps = self.taps()
         return taps if taps and taps.saving > gains.saving + gains.least_saving else gains
 
-    def taps(self) -> Tracker | None:
+    def taps(self) -> TrackerTrial | None:
         """Each tap, and a spare lag at each end, since a static fit averages a moving edge away."""
         if self.is_long:
             return self._band_taps()
@@ -106,7 +106,7 @@ class Trackers:
         sizes = np.sqrt(energies + energies.mean(1, keepdims=True))
         return self._in_time(x - x.mean(0), sizes, max(16, 2 * sizes.size))
 
-    def _band_taps(self) -> Tracker | None:
+    def _band_taps(self) -> TrackerTrial | None:
         """The inputs at a few lags a hop apart, each scaled by the response's size there."""
         response, size, regressors = self.response, self._frame, []
         hop, count = size // OVERLAP, max(_BAND_TAPS // len(response.weights), _LEAST_BAND_TAPS)
@@ -147,7 +147,7 @@ class Trackers:
         """The bands' unit, which keeps them within the range of single precision."""
         return float(np.abs(self._echoes).max()) or 1.0
 
-    def _in_time(self, signals: Array, sizes: Array, block: int) -> Tracker | None:
+    def _in_time(self, signals: Array, sizes: Array, block: int) -> TrackerTrial | None:
         """A regression on the `signals` at successive lags, each scaled by its entry in `sizes`.
 
         It is fitted to whitened signals, so that a trend in the wanted signal cannot bias it.
@@ -166,13 +166,13 @@ class Trackers:
         def correction() -> Array:
             return fit.predicted(fit.coefficients(fit.best[0]), regressors(signals))[:, 0]
 
-        return Tracker(fit, 1, LEAST_SAVING_PER_ROW / 2, correction)
+        return TrackerTrial(fit, 1, LEAST_SAVING_PER_ROW / 2, correction)
 
-    def _in_bands(self, regressors: list[Array], size: int) -> Tracker | None:
+    def _in_bands(self, regressors: list[Array], size: int) -> TrackerTrial | None:
         known = framed(self.noise.known, size).mean(1) > 0.5
         if np.count_nonzero(known) < _LEAST_BLOCKS * _FRAMES_A_BLOCK:
             return None
-        target = stft(self.noise.smooth / self._unit, size)
+        target = stft(self.noise.without_outliers / self._unit, size)
 
         def fit_of(bands: slice) -> LocalFit:
             chosen = np.stack([regressor[:, bands] for regressor in regressors], 2)
@@ -190,7 +190,7 @@ class Trackers:
             spectra[:, np.abs(frequencies(target.shape[1], size)) * size < 2] = 0
             return inverse_stft(spectra, size, len(self._echoes)) * np.float64(self._unit)
 
-        return Tracker(trial, size // OVERLAP, _LEAST_SAVING_PER_CELL, correction)
+        return TrackerTrial(trial, size // OVERLAP, _LEAST_SAVING_PER_CELL, correction)
 
 
 def _band_power(bands: Array) -> Array:

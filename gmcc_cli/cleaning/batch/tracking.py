@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gmcc_cli.cleaning.batch.leakage import is_leakage
-from gmcc_cli.cleaning.batch.trackers import MOST_TAPS_IN_TIME, Tracker, Trackers
+from gmcc_cli.cleaning.batch.trackers import MOST_TAPS_IN_TIME, Trackers, TrackerTrial
 from gmcc_cli.lti import Response
 from gmcc_cli.noise import Noise, is_significant, noise_left
 from gmcc_cli.signals import Array, in_parallel, power, spans, zero_filled
@@ -70,7 +70,9 @@ def may_be_abrupt(x: Array, noise: Noise, response: Response, rows: slice) -> bo
     length = len(noise.known)
     start = int(np.clip(rows.start - _STRETCH // 2, 0, max(length - _STRETCH, 0)))
     if length > _STRETCH:
-        noise = Noise.of(np.where(noise.known, noise.smooth, np.nan)[start : start + _STRETCH])
+        noise = Noise.of(
+            np.where(noise.known, noise.without_outliers, np.nan)[start : start + _STRETCH]
+        )
     if (taps := Trackers(x, start, noise, response).taps()) is None:
         return True
     breaks = (np.array([rows.start, rows.stop]) - start) / taps.hop
@@ -92,7 +94,7 @@ def _variation(residual: Array, output: Array) -> float:
 
 
 def _best_output(trackers: Trackers, d: Array, static: Output) -> Output:
-    def corrected(output: Output, tracker: Tracker | None) -> Output:
+    def corrected(output: Output, tracker: TrackerTrial | None) -> Output:
         """`output` itself, unless the correction is significant."""
         if tracker is None or tracker.saving < tracker.least_saving:
             return output
@@ -103,11 +105,12 @@ def _best_output(trackers: Trackers, d: Array, static: Output) -> Output:
             return trial
         return output
 
-    detailed, (gain, overall) = in_parallel(
+    detailed, simple = in_parallel(
         lambda: corrected(static, trackers.in_bands() if trackers.is_long else trackers.taps()),
         lambda: (gain := trackers.gain_and_delay(), corrected(static, gain)),
         len(d),
     )
+    gain, overall = simple
     if overall.noise.deviance <= detailed.noise.deviance:
         return overall
     if gain is None or gain.saving < gain.least_saving:

@@ -44,7 +44,7 @@ class LongFir:
     offset: complex = 0.0
     """The output for inputs at their level."""
     complexity: float = 0.0
-    evidence: float = 0.0
+    improvement: float = 0.0
     degrees_of_freedom: float = 0.0
     information: Information | None = None
     has_converged: bool = True
@@ -129,7 +129,7 @@ class LongFir:
             weights=weights,
             variances=groups.spread(mackay_variance(groups.mean(power(weights)), shares)),
             complexity=float(penalty + shrinkage),
-            evidence=float(explained - penalty),
+            improvement=float(explained - penalty),
             degrees_of_freedom=degrees_of_freedom,
             has_converged=excess < _CONVERGED * (degrees_of_freedom + 1),
             information=information.summary(),

@@ -71,10 +71,10 @@ class Information:
         spare = max(1 - taken, _LEAST_SPARE)
         x = single(weighting.whiten(record.inputs(window)))
         weights, factor = weighting.weights, spare / weighting.variance
-        if cells:  # They cannot weight a single sample, so the outliers are interpolated.
+        if cells:  # Time-frequency weights cannot reject one sample, so it is interpolated.
             weights, factor = noise.known, spare / OVERCONFIDENCE
             errors = errors - noise.errors + noise.innovations
-            # A prior that the noise is small, or it would absorb a band that the taps fit badly.
+            # Floor the precision, or a badly fitted band would be modelled as noise.
             colour = power(spectrum(noise.whitener.astype(errors.dtype), FRAME)) + 1e-12
             least = (taken * OVERCONFIDENCE / noise.total_variance / colour).astype(np.float32)
             cells = replace(cells, precisions=cells.precisions + least)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gmcc_cli.fit.data import MOST_TAPS, Record
+from gmcc_cli.fit.data import MOST_SELECTED_TAPS, Record
 from gmcc_cli.fit.fir.information import Information
 from gmcc_cli.lti import Window, fast_size
 from gmcc_cli.signals import Array, in_parallel, median, power, single, spectrum, waveform
@@ -27,7 +27,7 @@ The harmonics of a distorted sweep line up there, and are no part of the respons
 
 def margins(window: Window, record: Record) -> Window:
     """These lags, and those around them that the next fit may take in."""
-    most = min(MOST_TAPS // record.x.shape[1], record.length, 2 * record.measured)
+    most = min(MOST_SELECTED_TAPS // record.x.shape[1], record.length, 2 * record.measured)
     before = max(window.taps // 4, min(2 * _PRE_RINGING, record.length // 8))
     after = max(min(3 * window.taps + record.measured // 16, most - window.taps), 0)
     return Window(window.delay - before, before + window.taps + after)
@@ -60,14 +60,14 @@ def best_window(wide: Information, current: Window, weights: Array) -> Window:
         by_lag = by_lag + waveform(response * root, size, 1)[:, :taps] * boost
         return np.asarray(power(by_lag).sum(0))
 
-    (over_earlier, weak_over_later), over_later = in_parallel(
+    weak, over_later = in_parallel(
         lambda: (gains(_WEAK_BAND, is_causal=True), gains(_WEAK_BAND, is_causal=False)),
         lambda: gains(_EMPTY_BAND, is_causal=False),
         4 * size,
     )
     # The earliest lags hold no response, so they show what chance explains.
     shares = (wide.density / (wide.density + _WEAK_BAND * wide.density.mean(1)[:, None])).sum(0)
-    over_earlier /= max(shares.mean(), _level(weak_over_later[:empty]))
+    over_earlier = weak[0] / max(shares.mean(), _level(weak[1][:empty]))
     over_later /= max(len(weights), _level(over_later[:empty]))
     margin = _MARGIN * np.mean(shares**2) / shares.mean() ** 2  # lags are alike in a narrow band
 
@@ -80,24 +80,24 @@ def best_window(wide: Information, current: Window, weights: Array) -> Window:
     )
     before = _worth_keeping(early, margin)
     after = _worth_keeping(over_earlier[peak + 1 :] - _LAG_PENALTY, margin)
-    if wide.stretches[0].cells:  # Far beyond the tail, undamped noise would pass for response.
-        tail = _undamped(over_earlier, current, wide.window)[peak + 1 :][: 3 * after // 2]
+    if wide.stretches[0].cells:  # Far beyond the tail, the corrected noise would pass for response.
+        tail = _debiased(over_earlier, current, wide.window)[peak + 1 :][: 3 * after // 2]
         after = _worth_keeping(tail - _LAG_PENALTY, margin)
     return Window(wide.window.delay + peak - before, before + 1 + after)
 
 
-def _undamped(gains: Array, current: Window, wide: Window) -> Array:
-    """The gains, corrected for cells that were fitted to the residual and so damp its gradient.
+def _debiased(gains: Array, current: Window, wide: Window) -> Array:
+    """The gains, corrected for weights that were estimated from the same residual.
 
-    The distant lags show by how much. An unfitted lag's gain is all gradient, and a fitted one's
+    The distant lags show the bias. An unfitted lag's gain is all gradient, and a fitted one's
     is partly so.
     """
     fitted, unfitted = np.split(gains, [current.stop - wide.delay])
     if len(unfitted) < current.taps:
         return gains
     distant = unfitted[current.taps // 2 :][: current.taps + 1024]
-    damping = np.clip(_LAG_PENALTY * _level(distant), 0.1, 1)
-    return np.append(fitted / damping**0.5, unfitted / damping)
+    bias = np.clip(_LAG_PENALTY * _level(distant), 0.1, 1)
+    return np.append(fitted / bias**0.5, unfitted / bias)
 
 
 def lags_worth_keeping(gains: Array) -> int:

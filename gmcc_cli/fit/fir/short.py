@@ -41,7 +41,7 @@ class ShortFir:
     at_rest: complex = 0.0
     """The output for inputs at their initial level."""
     complexity: float = 0.0
-    evidence: float = 0.0
+    improvement: float = 0.0
     factor: Array | None = None
     """The Cholesky factor of the posterior precision of the offset and the taps."""
 
@@ -84,7 +84,7 @@ class ShortFir:
             + _FIR_PENALTY
             + delay_penalty(first, record.length)
             - delay_penalty(first),
-            evidence=evidence.deviance_without_taps() - evidence.deviance(hyperparameters),
+            improvement=evidence.deviance_without_taps() - evidence.deviance(hyperparameters),
             factor=posterior.factor,
         ).on(record)
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from gmcc_cli.core import divided
-from gmcc_cli.fit.data import MOST_TAPS, Record
-from gmcc_cli.fit.rational.optimise import with_best_lags, with_best_poles, with_best_start
+from gmcc_cli.fit.data import MOST_SELECTED_TAPS, Record
+from gmcc_cli.fit.rational.optimise import with_best_initial_state, with_best_lags, with_best_poles
 from gmcc_cli.fit.rational.regression import Regression, Solution
 from gmcc_cli.fit.structure import Structure
 from gmcc_cli.fit.weighting import Weighting
@@ -48,7 +48,7 @@ class RationalFilter:
             self.regression(weighting).solve(self.structure), moves_lags=self.moves_lags
         )
         if self.moves_lags:
-            solution = with_best_start(solution)
+            solution = with_best_initial_state(solution)
             for input in self.structure.branches:
                 solution = with_best_lags(solution, input, self.spare_taps)
         return replace(self, solution=solution, output=solution.output)
@@ -66,7 +66,7 @@ class RationalFilter:
         return self.structure.initial_input
 
     @cached_property
-    def evidence(self) -> float:
+    def improvement(self) -> float:
         """The fall in the cost, under the same weights, that the inputs' own changes bring.
 
         An unusual start is no such change: it only decays, as any initial state does.
@@ -94,7 +94,7 @@ class RationalFilter:
         functions, (first, taps) = self.transfer_functions, self.structure.lags
         slowest = max(np.abs(each.poles).max(initial=0.1) for each in functions)
         reach = taps + self.structure.order + 2 * np.log(_TAIL) / np.log(min(slowest, 1 - 1e-9))
-        most = min(len(self.record.d) * _MOST_RECORDS, MOST_TAPS / len(functions))
+        most = min(len(self.record.d) * _MOST_RECORDS, MOST_SELECTED_TAPS / len(functions))
         length = max(int(min(reach, most)), taps) if self.structure.order else taps
         weights = np.array([_response(each, first, length) for each in functions])
         left = np.cumsum(np.abs(weights)[:, ::-1], 1)

@@ -175,7 +175,7 @@ def _likeliest_lags(solution: Solution, input: int, most_taps: int) -> Window:
     return Window(span.delay + int(first), int(last) + 1)
 
 
-def with_best_start(solution: Solution) -> Solution:
+def with_best_initial_state(solution: Solution) -> Solution:
     """Tries each initial input that the record allows, and a fitted initial state."""
     regression, own = solution.regression, solution.structure
     levels = regression.record.initial_inputs

@@ -59,14 +59,14 @@ def start_penalty(
     ]
     if (radius := max(map(abs, poles), default=0)) ** (record.length / _TRANSIENT) < 0.01:
         return total
-    # Slow poles must be found from the input's later changes before they get a start of their own.
+    # A free initial state is penalised until the slow poles have been fitted without it.
     if structure.has_state or not is_usual:
         is_plain = all(len(b) == 1 for b in numerators) and radius**record.length < 0.3
         # One step is too little to find a pole from, so there a first-order lag may have a state.
-        is_plain &= not structure.has_state or (structure.order == 1 and record.has_few_edges)
+        is_plain &= not structure.has_state or (structure.order == 1 and record.is_step_test)
         relies_on_start = not (structure.has_final_poles or is_plain)
     else:  # In a step test, an early step is the response and no transient.
-        relies_on_start = not record.has_few_edges and _is_mostly_transient(
+        relies_on_start = not record.is_step_test and _is_mostly_transient(
             structure, record, numerators
         )
     return total + relies_on_start * (_START_UP * count / record.length + _START_UP_A_ROW * count)

@@ -17,14 +17,14 @@ NO_POLE = np.zeros(1)
 class Tap(NamedTuple):
     """One input at one lag, through one real pole, and the fall in deviance that it brings."""
 
-    gain: float
+    deviance_drop: float
     lag: int
     pole: float
 
     @property
     def is_significant(self) -> bool:
         """Whether it gains more than the best of many lags does by chance."""
-        return self.gain > 20
+        return self.deviance_drop > 20
 
 
 def strongest_tap(

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gmcc_cli.fit.rational.optimise import with_best_lags, with_best_poles, with_best_start
+from gmcc_cli.fit.rational.optimise import with_best_initial_state, with_best_lags, with_best_poles
 from gmcc_cli.fit.rational.regression import Regression, Solution, least_cost
 from gmcc_cli.fit.rational.scan import NO_POLE, strongest_tap, time_constants
-from gmcc_cli.fit.structure import FAST_POLE, Branch, Structure, lags_in_series
+from gmcc_cli.fit.structure import FAST_POLE, Branch, Structure, real_poles
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import NO_POLES, Window
 
@@ -37,13 +37,13 @@ def common_poles(regression: Regression, order: int) -> Solution:
     inputs, window = range(record.x.shape[1]), Window(max(record.lag, 0), 1)
     structures = [
         Structure(
-            dict.fromkeys(inputs, Branch(window, lags_in_series(*[time, time / 6][:order]))), level
+            dict.fromkeys(inputs, Branch(window, real_poles(*[time, time / 6][:order]))), level
         )
         for time in time_constants(record.length / 2, 3)
         for level in record.initial_inputs[:2]
     ]
     best = with_best_poles(least_cost(map(regression.solve, structures)))
-    return with_best_start(best) if best.structure.order == 1 else best
+    return with_best_initial_state(best) if best.structure.order == 1 else best
 
 
 def with_new_branch(solution: Solution, scanned: Weighting, input: int) -> Solution:
@@ -60,7 +60,7 @@ def with_new_branch(solution: Solution, scanned: Weighting, input: int) -> Solut
     poles = np.exp(-1 / (3 * times))
     _, lag, pole = strongest_tap(record, left, input, poles, first, structure.initial_input)
     trials = [
-        solution.with_branch(input, Window(delay, order), lags_in_series(*[time] * order))
+        solution.with_branch(input, Window(delay, order), real_poles(*[time] * order))
         for time in times
         for delay, order in {
             (first, 3),

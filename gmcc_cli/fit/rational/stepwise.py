@@ -8,7 +8,7 @@ from gmcc_cli.core import divided
 from gmcc_cli.fit.rational.optimise import predicted_cost, with_best_lags, with_best_poles
 from gmcc_cli.fit.rational.regression import Solution, least_cost
 from gmcc_cli.fit.rational.scan import strongest_mode, time_constants
-from gmcc_cli.fit.structure import FAST_POLE, lags_in_series
+from gmcc_cli.fit.structure import FAST_POLE, real_poles
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import NO_POLES, Window
 from gmcc_cli.signals import Array
@@ -58,14 +58,14 @@ def _with_more_poles(
 
     if room >= 1:
         grid = time_constants(record.length, 5)
-        # A lag in series, or an inverse response, was first taken for dead time.
+        # A pole in series, or an inverse response, was first taken for dead time.
         hidden = grid[grid < max(delay, 0) + 1]
-        yield [times(lags_in_series(time), time, 0) for time in hidden]
-        yield [times(lags_in_series(time), min(2 * time, abs(delay)), 1) for time in hidden]
-        yield [times(lags_in_series(time), 0, 1) for time in grid]  # a lag in parallel
-    if branch.order < 2 <= branch.order + room:  # One lag may gain too little to lead to two.
+        yield [times(real_poles(time), time, 0) for time in hidden]
+        yield [times(real_poles(time), min(2 * time, abs(delay)), 1) for time in hidden]
+        yield [times(real_poles(time), 0, 1) for time in grid]  # a pole in parallel
+    if branch.order < 2 <= branch.order + room:  # One pole may gain too little to lead to two.
         window, grid = Window(max(record.lag, 0), 1), time_constants(record.length / 2, 2)[2:]
-        yield [solution.with_branch(input, window, lags_in_series(each, each / 2)) for each in grid]
+        yield [solution.with_branch(input, window, real_poles(each, each / 2)) for each in grid]
     count = 1 + np.isrealobj(solution.coefficients)
     if room >= count:
         x = record.inputs(Window(delay, 1), structure.initial_input, input)

@@ -47,7 +47,8 @@ class Output:
     @cached_property
     def lags_shown(self) -> list[int]:
         """For each input, the longest lag that the record shows: from its first move to the end."""
-        return [len(self.d) - 1 - _first_move(column) for column in self.x.T]
+        x = self.x[: len(self.d) + max(-self.found.response.delay, 0)]
+        return [len(self.d) - 1 - _first_move(column) for column in x.T]
 
     @property
     def is_cut(self) -> list[bool]:

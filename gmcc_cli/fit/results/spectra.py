@@ -63,7 +63,7 @@ def coherence(response: Response, x: Array, residual: Array) -> Array:
     errors, signal = np.zeros(len(places)), np.zeros(values.shape)
     for part in parts:
         noise = Noise.of(residual[part])
-        is_inlier = noise.known & (noise.sizes < OUTLIER_DEVIATIONS**2)
+        is_inlier = noise.known & (noise.squared_scores < OUTLIER_DEVIATIONS**2)
         # Both spectra are measured through the noise's whitener, which cancels in their ratio.
         errors += _welch(noise.errors * is_inlier, size, places) / (is_inlier.mean() or 1)
         own = reaching[part.start : None if part is parts[-1] else part.stop]

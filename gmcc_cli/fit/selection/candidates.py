@@ -12,7 +12,7 @@ import numpy as np
 from gmcc_cli.fit.fir.short import ShortFir, most_taps
 from gmcc_cli.fit.irls import Fit, best_of, residual_noise
 from gmcc_cli.fit.rational.filter import RationalFilter
-from gmcc_cli.fit.rational.optimise import with_best_start
+from gmcc_cli.fit.rational.optimise import with_best_initial_state
 from gmcc_cli.fit.rational.regression import Regression, least_cost
 from gmcc_cli.fit.rational.scan import strongest_tap
 from gmcc_cli.fit.rational.starts import common_poles, first_order, with_new_branch
@@ -39,7 +39,7 @@ _SLACK = 12.0
 def few_taps(search: Search) -> Iterator[Candidate]:
     """The long FIR's own taps, if they are few and end too abruptly to be a pole's decay."""
     record, long = search.record, search.long
-    if long and search.has_plain_taps:
+    if long and search.is_high_order_fir:
         yield Candidate(ShortFir.at(record, long.filter.window), long.weighting, 10)
         return
     if not long or record.is_slow or long.filter.window.taps > _FEW_TAPS or not long.noise.is_white:
@@ -57,8 +57,8 @@ def prediction_error_start(search: Search) -> Iterator[Candidate]:
     record, noise = search.record, search.null.noise
     weighting = first_weighting(record, noise)
     # The whole response to an impulse looks like outliers, so the scan for its lag keeps all rows.
-    scanned = first_weighting(record, noise.invariant).including(record.has_few_edges)
-    lag = strongest_tap(record, scanned, 0).lag if record.has_few_edges else 0
+    scanned = first_weighting(record, noise.invariant).including(record.is_step_test)
+    lag = strongest_tap(record, scanned, 0).lag if record.is_step_test else 0
     regression = Regression(record, weighting.including(record.response_rows(lag)))
     filter = RationalFilter.of(first_order(regression, scanned, has_poles=record.poles != 0))
     yield Candidate(filter, weighting.including(record.response_rows(filter.structure.lags.delay)))
@@ -77,7 +77,7 @@ def start_on_differences(search: Search) -> Iterator[Candidate]:
 
 
 def output_error_start(search: Search) -> Iterator[Candidate]:
-    """Poles fitted under white noise, since coloured noise can absorb a lag or a resonance."""
+    """Poles fitted under white noise, since coloured noise can absorb a slow or resonant pole."""
     record, fit = search.record, best_of(search.of_kind(RationalFilter))
     variance = fit.noise.total_variance
     is_long_better = search.long and search.long.noise.total_variance < variance / 4
@@ -97,7 +97,7 @@ def output_error_start(search: Search) -> Iterator[Candidate]:
         if solution.structure.order <= before.structure.order:
             break
     # The higher order may have fitted a spike or drift, so a step test tries both.
-    for each in dict.fromkeys([solution, simple] if record.has_few_edges else [solution]):
+    for each in dict.fromkeys([solution, simple] if record.is_step_test else [solution]):
         filter = RationalFilter.of(each)
         yield Candidate(filter, Fit(filter, residual_noise(filter)).weighting, 3)
 
@@ -120,7 +120,7 @@ def short_firs(search: Search) -> Iterator[Candidate]:
         yield Candidate(ShortFir.at(record, Window(first, taps)), weighting, 1)
     if starts:
         fir = best_of(search.of_kind(ShortFir))
-        is_unfinished = is_poor and not fir.noise.is_white and fir.filter.evidence > CLOSE
+        is_unfinished = is_poor and not fir.noise.is_white and fir.filter.improvement > CLOSE
         if fir.criterion < best.criterion + 2 * CLOSE or is_unfinished:
             yield Candidate(fir.filter, fir.weighting, 10)
 
@@ -131,13 +131,15 @@ def other_orders(search: Search) -> Iterator[Candidate]:
     rational, best = best_of(rationals), best_of([*search.fits, *filter(None, [search.long])])
     is_promising = record.is_slow or record.poles or best.criterion < search.null.criterion
     # In a nearly exact fit, a tap that shows only at the input's edges looks like gross outliers.
-    may_lack_taps = rational.spread < 1e-2 and rational.noise.sizes.max() > _GROSS_DEVIATIONS**2
+    may_lack_taps = (
+        rational.spread < 1e-2 and rational.noise.squared_scores.max() > _GROSS_DEVIATIONS**2
+    )
     if may_lack_taps or (
         is_promising and (best is rational or search.is_small or has_few_modes(best.filter))
     ):
         yield from _refinements(rational, search)
     # A step test says little about the noise, so its first-order fit may lead to the best model.
-    if record.has_few_edges and 0 < rationals[0].criterion - rational.criterion < 2 * CLOSE:
+    if record.is_step_test and 0 < rationals[0].criterion - rational.criterion < 2 * CLOSE:
         yield from _refinements(rationals[0], search)
     # The best fit's noise model may have absorbed a response that another fit has found in part.
     closest = min(rationals, key=lambda fit: fit.noise.detrended_variance)
@@ -156,14 +158,14 @@ def _refinements(fit: Fit, search: Search) -> Iterator[Candidate]:
     yield from _stepwise(fit, search)
     steps = [fit, *search.fits[count:]]
     fit = best_of(steps) if search.record.poles is None else steps[-1]
-    # A tap that shows in few rows is lost once those are taken for outliers, so they count again.
+    # Refit with a longer numerator, and with soft weights that include the rejected rows.
     longer = replace(_rational(fit), spare_taps=SPARE_TAPS)
     yield Candidate(longer, fit.weighting.softened(_GROSS_DEVIATIONS))
 
     fit = best_of([fit, search.fits[-1]])
     final = _rational(fit).structure._replace(has_final_poles=True)
     start = _rational(fit).regression(fit.weighting).solve(final)
-    if (solution := with_best_start(start)) is not start:
+    if (solution := with_best_initial_state(start)) is not start:
         yield Candidate(RationalFilter.of(solution), fit.weighting)
         yield from _stepwise(search.fits[-1], search)
     elif final.order and search.record.before is None and not fit.noise.is_white:
@@ -178,7 +180,7 @@ def _refinements(fit: Fit, search: Search) -> Iterator[Candidate]:
 def _stepwise(fit: Fit, search: Search) -> Iterator[Candidate]:
     """One change of order after another, while the criterion falls fast enough to win."""
     record = search.record
-    slack = _SLACK * (record.has_few_edges and not fit.noise.is_white)
+    slack = _SLACK * (record.is_step_test and not fit.noise.is_white)
     for _ in range(2 * max(MOST_ORDER, record.poles or 0)):
         weighting = fit.weighting.softened(OUTLIER_DEVIATIONS)
         start = _rational(fit).regression(weighting).solve(_rational(fit).structure)

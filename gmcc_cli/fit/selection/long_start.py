@@ -42,7 +42,7 @@ _SOFT_LIMIT = 3.0
 def fit_fir(record: Record) -> Fit:
     """The long FIR, fitted with a falling floor under the noise's level (graduated non-convexity).
 
-    Without the floor, the error that a slam in one take leaves in the others would pass for noise.
+    The floor keeps the misfit that one loud burst causes from being modelled as noise.
     """
     taps = max(record.measured // 32, 256)
     filter = LongFir.at(record, Window(lead_in(record.lag, min(taps // 8, 256)), taps))
@@ -53,7 +53,7 @@ def fit_fir(record: Record) -> Fit:
         filter = filter.updated(weighting)
         residual = record.desired - filter.output
         noise = Noise.with_whitener(residual, _whitener(residual, weighting), record.floor**2)
-        if record.has_few_edges:  # The response to an impulse would pass for a loud stretch.
+        if record.is_step_test:  # The response to an impulse would pass for a loud stretch.
             noise = noise.steadied()
         last_level, level = level, np.exp(np.log(noise.variances).mean())
         floor = noise.variances.mean() / _FLOOR_STEP**done
@@ -62,7 +62,7 @@ def fit_fir(record: Record) -> Fit:
         if level > last_level / _LEAST_FALL and floor < typical:
             break
         weighting = _soft_weighting(filter, noise, floor).including(response_rows)
-    if (fit := Fit(filter, residual_noise(filter))).is_saturated:
+    if (fit := Fit(filter, residual_noise(filter))).is_overfitted:
         return fit
     null = record.null_noise
     to_beat = null.criterion + record.step_test_penalty(null) + _FAR_WORSE * record.measured
@@ -75,9 +75,9 @@ def fit_fir(record: Record) -> Fit:
 
 def _impulse_response_rows(record: Record) -> Array | bool:
     """Marks the rows to keep in an impulse test, where each tap shows in only one row."""
-    if not record.has_few_edges:
+    if not record.is_step_test:
         return False
-    sizes = Noise.with_whitener(record.desired, np.ones(1), record.floor**2).sizes
+    sizes = Noise.with_whitener(record.desired, np.ones(1), record.floor**2).squared_scores
     return record.response_rows(record.lag) | (sizes < (2 * _SOFT_LIMIT) ** 2)
 
 

@@ -54,17 +54,17 @@ class Search:
         fit = self.fits[-1]
         if not (self.long and fit.noise.is_white):
             return False
-        if self.has_plain_taps:  # unless most of them were guesses, as for a periodic input
+        if self.is_high_order_fir:  # Go on if half the taps were dropped, as for a periodic input.
             return 2 * fit.filter.window.taps > self.long.filter.window.taps
         if fit.criterion >= self.long.criterion:
             return False
         if fit.filter.window.taps > SPARE_TAPS or (fit.is_noiseless and fit.noise.is_outlier.any()):
             return False
-        return not leaves_a_tap(fit)
+        return not has_correlated_residual(fit)
 
     @cached_property
-    def has_plain_taps(self) -> bool:
-        """Whether the long FIR clearly explains a fast signal, by taps that few poles cannot."""
+    def is_high_order_fir(self) -> bool:
+        """Whether the long FIR clearly explains a fast signal, and no few poles match it."""
         long, record = self.long, self.record
         if not long or record.is_slow or long.filter.window.taps > most_taps(record):
             return False
@@ -79,11 +79,11 @@ class Search:
         return [fit for fit in self.fits if isinstance(fit.filter, kind)]
 
 
-def leaves_a_tap(fit: Fit) -> bool:
+def has_correlated_residual(fit: Fit) -> bool:
     """Whether some input, at some lag and through a fast or a slow pole, matches the residual."""
     weighting, poles = fit.invariant_weighting, np.array([0, 0.9, 0.997])
     taps = (strongest_tap(fit.record, weighting, k, poles) for k in range(fit.record.x.shape[1]))
-    return any(tap.gain >= _FAINT_TAP for tap in taps)
+    return any(tap.deviance_drop >= _FAINT_TAP for tap in taps)
 
 
 def has_few_modes(filter: Filter) -> bool:

@@ -11,7 +11,7 @@ from gmcc_cli.fit.rational.filter import RationalFilter
 from gmcc_cli.fit.rational.regression import Regression
 from gmcc_cli.fit.selection.candidates import FIRST_STAGES, LATER_STAGES
 from gmcc_cli.fit.selection.long_start import fit_fir
-from gmcc_cli.fit.selection.search import Search, has_few_modes, leaves_a_tap
+from gmcc_cli.fit.selection.search import Search, has_correlated_residual, has_few_modes
 from gmcc_cli.fit.structure import Structure
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.noise import Noise, with_drift
@@ -35,7 +35,7 @@ def select(record: Record) -> Fit:
     """The fit of least criterion, with its rivals."""
     # 1. A long FIR, which for a room is the only candidate.
     may_be_long = record.measured >= _LEAST_LONG_ROWS and not record.poles
-    long = fit_fir(record) if may_be_long and not record.is_smooth else None
+    long = fit_fir(record) if may_be_long and not record.is_slow_without_steps else None
     if long and not _may_be_compact(long):
         return long
 
@@ -46,7 +46,7 @@ def select(record: Record) -> Fit:
 
     # 3. For a smooth signal the long FIR comes last, since it seldom wins.
     is_whole = search.record is record
-    if may_be_long and record.is_smooth and (not is_whole or _may_be_longer(best)):
+    if may_be_long and record.is_slow_without_steps and (not is_whole or _may_be_longer(best)):
         best = best_of([long := fit_fir(record), best])
     best = replace(best, rivals=(search.null, *search.fits, *([long] if long and is_whole else [])))
 
@@ -75,7 +75,7 @@ def _search(record: Record, long: Fit | None) -> Search:
 def is_explained(fit: Fit) -> bool:
     """Whether the fit is significantly better than the null model, because of the input."""
     record = fit.record
-    if fit.filter.evidence < _SIGNIFICANT / 2:  # An initial state alone may have fitted.
+    if fit.filter.improvement < _SIGNIFICANT / 2:  # An initial state alone may have fitted.
         return False
     if record.white_noise:  # It was chosen because it follows the desired signal closely.
         return True
@@ -92,7 +92,7 @@ def is_explained(fit: Fit) -> bool:
 
 
 def _follows_closely(fit: Fit, null: Noise) -> bool:
-    """Whether the filter leaves so little of the desired signal that no noise model matters."""
+    """Whether a few coefficients leave under 5% of the detrended variance."""
     filter, rows = fit.filter, fit.record.length
     has_state = isinstance(filter, RationalFilter) and filter.structure.has_state
     is_compact = filter.degrees_of_freedom < rows / 20 and not has_state
@@ -134,7 +134,7 @@ def _may_be_compact(long: Fit) -> bool:
 
 def _may_be_longer(fit: Fit) -> bool:
     """Whether a compact fit has many taps already, or its residual shows a further one."""
-    return fit.filter.degrees_of_freedom > _MANY_TAPS or leaves_a_tap(fit)
+    return fit.filter.degrees_of_freedom > _MANY_TAPS or has_correlated_residual(fit)
 
 
 def _has_given_order(fit: Fit) -> bool:

@@ -48,7 +48,7 @@ def better_part(fit: Fit, record: Record) -> Part | None:
             continue
         weighting = first_weighting(part, (shared := fit.on(part)).noise.invariant)
         tap = max(strongest_tap(part, weighting, input) for input in range(part.x.shape[1]))
-        if not tap.is_significant or tap.gain < _STRONGEST_TAP * part.length:
+        if not tap.is_significant or tap.deviance_drop < _STRONGEST_TAP * part.length:
             continue
         own = fit_fir(part)
         if not isinstance(fit.filter, LongFir):
