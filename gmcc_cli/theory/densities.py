@@ -22,9 +22,6 @@ _POINT_WIDTH = 3e-5
 _NEGLIGIBLE = 1e-3
 """Noise this much narrower than the blur leaves no trace of its shape."""
 
-_MERGED = 0.25
-"""Peaks within this share of the blur of each other cannot be told apart."""
-
 _erfc = np.vectorize(math.erfc, otypes=[float])  # SciPy takes longer to load than Fig. 5 to run.
 
 
@@ -51,11 +48,13 @@ class Peaks:
         return cls(np.array([centre]), np.array([width]), np.ones(1))
 
     def breakpoints(self, blur: float) -> Array:
-        return _around(*self._blurred(blur)[:2])
+        return _around(self.centres, self._blurred(blur))
 
     def at(self, size: Array, blur: float) -> tuple[Array, Array]:
         density, descent = np.zeros(len(size)), np.zeros(len(size))
-        for centre, width, share in zip(*self._blurred(blur), strict=True):
+        for centre, width, share in zip(
+            self.centres, self._blurred(blur), self.shares, strict=True
+        ):
             near = slice(*np.searchsorted(size, [centre - REACH * width, centre + REACH * width]))
             place, offset = size[near] / width, (size[near] - centre) / width
             peak = share / 2 * _normal_pdf(offset) / width
@@ -70,16 +69,8 @@ class Peaks:
             descent[near] += peak * slope / width
         return density, descent
 
-    def _blurred(self, blur: float) -> tuple[Array, Array, Array]:
-        """The centres, widths and shares. Close peaks merge, and keep their mean and variance."""
-        centres, widths, shares = self.centres, self.widths, self.shares
-        if blur and len(centres) > 1:
-            groups = np.unique(centres // (_MERGED * blur), return_inverse=True)[1]
-            shares = np.bincount(groups, self.shares)
-            centres = np.bincount(groups, self.shares * self.centres) / shares
-            variances = self.widths**2 + (self.centres - centres[groups]) ** 2
-            widths = np.sqrt(np.bincount(groups, self.shares * variances) / shares)
-        return centres, np.maximum(np.hypot(widths, blur), _POINT_WIDTH * centres), shares
+    def _blurred(self, blur: float) -> Array:
+        return np.maximum(np.hypot(self.widths, blur), _POINT_WIDTH * self.centres)
 
 
 @dataclass(frozen=True)
