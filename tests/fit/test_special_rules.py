@@ -83,3 +83,10 @@ def test_the_response_to_an_impulse_is_no_outlier(taps, dead_time, seed):
     x, noise = np.eye(1, 400, 30)[0], 0.003 * np.random.default_rng(seed).normal(size=400)
     response = identify(x, lfilter(np.pad(taps, (dead_time, 0)), 1, x) + noise).response
     assert (response.delay, response.weights[0]) == (dead_time, pytest.approx(taps, abs=0.015))
+
+
+def test_a_later_and_larger_click_is_not_the_response_to_an_impulse(rng):
+    x = np.eye(1, 400, 100)[0]
+    d = lfilter([0, 0, 0, 0, 0.4, -0.5], 1, x) + 3 * np.roll(x, 170) + 0.003 * rng.normal(size=400)
+    response = identify(x, d).response
+    assert (response.delay, response.weights[0]) == (4, pytest.approx([0.4, -0.5], abs=0.015))

@@ -56,9 +56,10 @@ def prediction_error_start(search: Search) -> Iterator[Candidate]:
     """First-order branches, with all of the desired signal first taken for noise."""
     record, noise = search.record, search.null.noise
     weighting = first_weighting(record, noise)
-    # The whole response to an impulse looks like outliers, so the scan for its lag keeps all rows.
-    scanned = first_weighting(record, noise.invariant).including(record.is_step_test)
-    lag = strongest_tap(record, scanned, 0).lag if record.is_step_test else 0
+    scanned, lag = first_weighting(record, noise.invariant), 0
+    if record.is_step_test:  # An impulse's response looks like outliers, so they count, but alike.
+        scanned = scanned.softened(_GROSS_DEVIATIONS)
+        lag = strongest_tap(record, scanned, 0).lag
     regression = Regression(record, weighting.including(record.response_rows(lag)))
     filter = RationalFilter.of(first_order(regression, scanned, has_poles=record.poles != 0))
     yield Candidate(filter, weighting.including(record.response_rows(filter.structure.lags.delay)))
