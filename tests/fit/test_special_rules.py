@@ -17,15 +17,9 @@ def test_the_integrator_penalty_keeps_a_trend_out_of_the_gain():
     assert gains(identify(plant.x, plant.d)) == pytest.approx(plant.gains, rel=0.2)
 
 
-def test_hum_is_removed_from_a_wanted_trend():
-    """It needs the start-up penalty, and the refinement of the fit of least error."""
+def test_the_fit_of_least_error_is_refined_too():
     scene = harm.scene(4064)
     assert harm.gain_db(scene, harm.from_files(scene)) > 5
-
-
-def test_a_step_test_tries_the_first_order_output_error_fit_too():
-    scene = harm.scene(4107)
-    assert harm.gain_db(scene, harm.from_files(scene)) > 23
 
 
 @pytest.mark.parametrize("seed", [2, 12, 24])

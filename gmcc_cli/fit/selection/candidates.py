@@ -12,7 +12,6 @@ import numpy as np
 from gmcc_cli.fit.fir.short import ShortFir, most_taps
 from gmcc_cli.fit.irls import Fit, best_of, residual_noise
 from gmcc_cli.fit.rational.filter import RationalFilter
-from gmcc_cli.fit.rational.optimise import with_best_initial_state
 from gmcc_cli.fit.rational.regression import Regression, least_cost
 from gmcc_cli.fit.rational.scan import strongest_tap
 from gmcc_cli.fit.rational.starts import common_poles, first_order, with_new_branch
@@ -90,17 +89,14 @@ def output_error_start(search: Search) -> Iterator[Candidate]:
     regression = Regression(record, white.thinned(_OUTPUT_ERROR_ROWS, _INDEPENDENT_ROWS))
     starts = [common_poles(regression, order) for order in (1, 2)[: record.poles or 2]]
     solution = least_cost([regression.solve(_rational(fit).structure), *starts])
-    simple = least_cost(starts)
     for input in solution.structure.branches if record.poles is None else ():
         solution = with_new_branch(solution, white.thinned(record.length, _INDEPENDENT_ROWS), input)
     for _ in range(3):
         solution, before = with_next_orders(solution, white), solution
         if solution.structure.order <= before.structure.order:
             break
-    # The higher order may have fitted a spike or drift, so a step test tries both.
-    for each in dict.fromkeys([solution, simple] if record.is_step_test else [solution]):
-        filter = RationalFilter.of(each)
-        yield Candidate(filter, Fit(filter, residual_noise(filter)).weighting, 3)
+    filter = RationalFilter.of(solution)
+    yield Candidate(filter, Fit(filter, residual_noise(filter)).weighting, 3)
 
 
 def short_firs(search: Search) -> Iterator[Candidate]:
@@ -154,7 +150,7 @@ LATER_STAGES = start_on_differences, output_error_start, short_firs, other_order
 
 
 def _refinements(fit: Fit, search: Search) -> Iterator[Candidate]:
-    """Stepwise selection of the poles, then longer numerators, then another start."""
+    """Stepwise selection of the poles, then longer numerators, then a fitted initial state."""
     count = len(search.fits)
     yield from _stepwise(fit, search)
     steps = [fit, *search.fits[count:]]
@@ -164,15 +160,11 @@ def _refinements(fit: Fit, search: Search) -> Iterator[Candidate]:
     yield Candidate(longer, fit.weighting.softened(_GROSS_DEVIATIONS))
 
     fit = best_of([fit, search.fits[-1]])
-    final = _rational(fit).structure._replace(has_final_poles=True)
-    start = _rational(fit).regression(fit.weighting).solve(final)
-    if (solution := with_best_initial_state(start)) is not start:
-        yield Candidate(RationalFilter.of(solution), fit.weighting)
-        yield from _stepwise(search.fits[-1], search)
-    elif final.order and search.record.before is None and not fit.noise.is_white:
+    structure, record = _rational(fit).structure, search.record
+    if structure.order and record.before is None and not fit.noise.is_white:
         # Drift can absorb the decay from an initial state, so that is tried under its own noise.
-        at_rest = search.record.initial_inputs[0]
-        free = start.regression.solve(final._replace(initial_input=at_rest, has_state=True))
+        structure = structure._replace(initial_input=record.initial_inputs[0], has_state=True)
+        free = _rational(fit).regression(fit.weighting).solve(structure)
         filter = RationalFilter.of(free)
         if Fit(filter, fit.noise).spread < fit.spread / 5:
             yield Candidate(filter, Fit(filter, residual_noise(filter)).weighting)
