@@ -37,6 +37,8 @@ class Structure(NamedTuple):
     """The level of each input before its first row."""
     has_state: bool = False
     """Whether the poles' state at the first row is fitted too, rather than at rest."""
+    has_final_poles: bool = False
+    """Whether the order is frozen, so that other initial states may be tried."""
 
     @property
     def order(self) -> int:

@@ -84,3 +84,10 @@ def test_a_later_and_larger_click_is_not_the_response_to_an_impulse(rng):
     d = lfilter([0, 0, 0, 0, 0.4, -0.5], 1, x) + 3 * np.roll(x, 170) + 0.003 * rng.normal(size=400)
     response = identify(x, d).response
     assert (response.delay, response.weights[0]) == (4, pytest.approx([0.4, -0.5], abs=0.015))
+
+
+def test_a_free_state_does_not_take_the_place_of_the_robot_arms_poles(shared):
+    x, d = np.loadtxt(shared / "sensors/robot_arm.dat").T
+    split = int(0.7 * len(d))
+    errors = (d - identify(x[:split], d[:split]).response.apply(x))[split:]
+    assert errors.std() < 0.1 * d[split:].std()

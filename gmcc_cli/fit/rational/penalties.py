@@ -54,18 +54,26 @@ def start_penalty(
     is_usual = structure.initial_input.tolist() == record.initial_inputs[0].tolist()
     total = _UNUSUAL_INPUT * (not is_usual)
     total += (_STATE + _STATE_A_ROW * min(count, 1000)) * structure.has_state
-    # In a step test, an early step is the response and no transient.
-    if is_usual and not (structure.has_state or record.is_step_test):
-        is_transient = _is_mostly_transient(structure, record, numerators)
-        total += is_transient * (_START_UP * count / record.length + _START_UP_A_ROW * count)
-    return total
+    poles = [
+        pole for each in structure.branches.values() for pole in roots(each.denominator).tolist()
+    ]
+    if (radius := max(map(abs, poles), default=0)) ** (record.length / _TRANSIENT) < 0.01:
+        return total
+    # A free initial state is penalised until the slow poles have been fitted without it.
+    if structure.has_state or not is_usual:
+        is_plain = all(len(b) == 1 for b in numerators) and radius**record.length < 0.3
+        # One step is too little to find a pole from, so there a first-order lag may have a state.
+        is_plain &= not structure.has_state or (structure.order == 1 and record.is_step_test)
+        relies_on_start = not (structure.has_final_poles or is_plain)
+    else:  # In a step test, an early step is the response and no transient.
+        relies_on_start = not record.is_step_test and _is_mostly_transient(
+            structure, record, numerators
+        )
+    return total + relies_on_start * (_START_UP * count / record.length + _START_UP_A_ROW * count)
 
 
 def _is_mostly_transient(structure: Structure, record: Record, numerators: list[Array]) -> bool:
     """Whether the response to the input's being switched on lasts, and is much of the output."""
-    radii = [abs(roots(each.denominator)).max(initial=0) for each in structure.branches.values()]
-    if max(radii, default=0) ** (record.length / _TRANSIENT) < 0.01:
-        return False
     rows = min(_FADE_ROWS, record.length // _TRANSIENT)
     fade = padded_slice(np.hanning(2 * rows + 1)[rows:], 0, record.length)
     whole = start_up = np.zeros(record.length)

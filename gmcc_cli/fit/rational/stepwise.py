@@ -26,7 +26,7 @@ def with_next_orders(solution: Solution, scanned: Weighting, slack: float = 0.0)
     first, record, near_misses = solution, solution.regression.record, []
     branches, is_given = first.structure.branches, record.poles is not None
     most = min(MOST_ORDER, record.length // _ROWS_A_POLE // len(branches))
-    most = most if record.poles is None else record.poles
+    most = 0 if first.structure.has_final_poles else most if record.poles is None else record.poles
     for input, branch in branches.items():
         families = list(_with_more_poles(solution, scanned, input, most - branch.order))
         if not is_given:

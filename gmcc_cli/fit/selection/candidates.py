@@ -12,6 +12,7 @@ import numpy as np
 from gmcc_cli.fit.fir.short import ShortFir, most_taps
 from gmcc_cli.fit.irls import Fit, best_of, residual_noise
 from gmcc_cli.fit.rational.filter import RationalFilter
+from gmcc_cli.fit.rational.optimise import with_best_initial_state
 from gmcc_cli.fit.rational.regression import Regression, least_cost
 from gmcc_cli.fit.rational.scan import strongest_tap
 from gmcc_cli.fit.rational.starts import common_poles, first_order, with_new_branch
@@ -150,7 +151,7 @@ LATER_STAGES = start_on_differences, output_error_start, short_firs, other_order
 
 
 def _refinements(fit: Fit, search: Search) -> Iterator[Candidate]:
-    """Stepwise selection of the poles, then longer numerators, then a fitted initial state."""
+    """Stepwise selection of the poles, then longer numerators, then another start."""
     count = len(search.fits)
     yield from _stepwise(fit, search)
     steps = [fit, *search.fits[count:]]
@@ -160,11 +161,15 @@ def _refinements(fit: Fit, search: Search) -> Iterator[Candidate]:
     yield Candidate(longer, fit.weighting.softened(_GROSS_DEVIATIONS))
 
     fit = best_of([fit, search.fits[-1]])
-    structure, record = _rational(fit).structure, search.record
-    if structure.order and record.before is None and not fit.noise.is_white:
+    final = _rational(fit).structure._replace(has_final_poles=True)
+    start = _rational(fit).regression(fit.weighting).solve(final)
+    if (solution := with_best_initial_state(start)) is not start:
+        yield Candidate(RationalFilter.of(solution), fit.weighting)
+        yield from _stepwise(search.fits[-1], search)
+    elif final.order and search.record.before is None and not fit.noise.is_white:
         # Drift can absorb the decay from an initial state, so that is tried under its own noise.
-        structure = structure._replace(initial_input=record.initial_inputs[0], has_state=True)
-        free = _rational(fit).regression(fit.weighting).solve(structure)
+        at_rest = search.record.initial_inputs[0]
+        free = start.regression.solve(final._replace(initial_input=at_rest, has_state=True))
         filter = RationalFilter.of(free)
         if Fit(filter, fit.noise).spread < fit.spread / 5:
             yield Candidate(filter, Fit(filter, residual_noise(filter)).weighting)
