@@ -6,7 +6,13 @@ from scipy.signal import lfilter
 
 from benchmarks import trust
 from gmcc_cli import Settings, identify
+from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.fir.information import _inverse_roots
+from gmcc_cli.fit.rational.regression import Regression
+from gmcc_cli.fit.rational.stepwise import with_next_orders
+from gmcc_cli.fit.selection.starts import white_weighting
+from gmcc_cli.fit.structure import Branch, Structure
+from gmcc_cli.lti import Window
 from gmcc_cli.lti.transfer_function import TransferFunction
 
 
@@ -180,6 +186,15 @@ def test_the_heaters_forecast_holds_with_a_row_more_or_less(shared):
 def test_a_tide_in_a_well_is_no_resonance(shared):
     log = np.genfromtxt(shared / "sensors/well_baldry.csv", delimiter=",", skip_header=1)
     assert identify(log[:3000, 1], log[:3000, 2]).response.taps < 200
+
+
+def test_a_zero_that_cancels_half_of_a_pole_pair_is_dropped_with_it(rng):
+    x = rng.normal(size=2000)
+    record = Record.of(x[:, None], lag(x, 10) + 0.01 * rng.normal(size=2000))
+    weighting = white_weighting(record)
+    branch = Branch(Window(0, 2), np.poly([0.905 + 0.002j, 0.905 - 0.002j]))
+    start = Regression(record, weighting).solve(Structure({0: branch}, record.initial_inputs[0]))
+    assert with_next_orders(start, weighting).structure.order == 1
 
 
 def test_a_pole_pair_that_zeros_all_but_cancel_is_no_mode():

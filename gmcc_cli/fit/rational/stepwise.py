@@ -82,6 +82,9 @@ def _with_fewer_poles(solution: Solution, input: int) -> list[Solution]:
         quotient = divided(denominator, np.poly(gone))[: -len(gone)]
         for count in {taps, max(taps - len(gone), 1)}:
             trials.append(solution.with_branch(input, Window(delay, count), quotient))
+        if len(gone) == 2 and pole.imag < 1 - abs(pole):  # The pair is nearly a double real pole.
+            halved = np.convolve(quotient, [1, -pole.real])
+            trials.append(solution.with_branch(input, Window(delay, max(taps - 1, 1)), halved))
     if poles.size and np.abs(poles).max() < FAST_POLE:
         plain = solution.with_branch(input, Window(delay, taps + 2), NO_POLES)
         trials.append(with_best_lags(plain, input))
