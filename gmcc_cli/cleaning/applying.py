@@ -11,7 +11,7 @@ from gmcc_cli.signals import (
     DataError,
     as_inputs,
     at_rest,
-    centre,
+    centred_deviation,
     deviation,
     power,
 )
@@ -82,7 +82,7 @@ def start_warnings(model: Response, x: Array, d: Array, level: Array) -> list[st
     residual = d - output_from(model, x, level, len(d))
     transient = starting_transient(model, residual)
     size = float(np.sqrt(power(transient).mean()))
-    if not size > max(_LARGE_TRANSIENT * deviation(d - centre(d)), deviation(residual - transient)):
+    if not size > max(_LARGE_TRANSIENT * centred_deviation(d), deviation(residual - transient)):
         return []
     return [
         f"The recording does not start in the steady state that the model assumes, so the output "

@@ -114,7 +114,7 @@ class Tally:
         errors = errors[~np.isnan(errors)][:_MOST_KEPT]
         if len(errors) < _LEAST_ROWS or not errors.var():
             return 0.0
-        bridged = bridge(errors[:, None], find_spikes(errors)[:, None])[:, 0]
+        bridged = bridge(errors, find_spikes(errors))
         if (share := 1 - bridged.var() / errors.var()) < _FEW_SPIKES:
             return 0.0
         from gmcc_cli.cleaning.finishing.spikes import spikes_in

@@ -51,9 +51,8 @@ def estimate(x: Array, d: Array, settings: Settings, progress: Progress = unwatc
     window, notes = _lags_and_notes(first, settings)
     if alignment.is_mutual and not is_given and window.delay < 0 < window.stop:
         window = Window(0, window.stop)  # Negative lags hold the crosstalk into the input.
-    rivals = fit.rivals
     if not window.holds(fit.filter.window):
-        fit, rivals = confined(fit.record, window, fit), ()
+        fit = confined(fit.record, window, fit)
     elif is_given:
         fit = replace(fit, filter=replace(fit.filter, moves_lags=False))
 
@@ -72,9 +71,7 @@ def estimate(x: Array, d: Array, settings: Settings, progress: Progress = unwatc
         start = replace(as_long(filter).over(window), initial_input=record.zero).on(record)
         filter = fixed_point(start, Kernel.from_width(alpha, kernel.beta / record.d_unit), _EXACT)
 
-    found = Estimate(
-        alignment, record, fit, filter, window, kernel, explains, notes, is_exact, rivals
-    )
+    found = Estimate(alignment, record, fit, filter, window, kernel, explains, notes, is_exact)
     if alignment.slips:
         lined_up = replace(found, alignment=Alignment()).output()
         found = replace(found, alignment=alignment.placed(d, lined_up))
@@ -114,8 +111,6 @@ class Estimate:
     """Warnings about the lags and the input."""
     is_exact: bool
     """Whether the kernel was given in full, so that `filter` is Theorem 4's, with no prior."""
-    rivals: tuple[Fit, ...]
-    """The null model, then the others that the search fitted."""
 
     @cached_property
     def response(self) -> Response:
@@ -183,15 +178,13 @@ class Estimate:
         gains, variances = self.response.weights.sum(1), self.uncertainty.of_bins[:, 0]
         if self.is_exact:
             return np.sqrt(variances)
-        return np.asarray(
-            units * gain_errors(self.fit, gains / units, variances / units**2, self.rivals)
-        )
+        return np.asarray(units * gain_errors(self.fit, gains / units, variances / units**2))
 
     @cached_property
     def transfer_functions(self) -> list[TransferFunction | None]:
         """B / A for each input; None where no low order gives nearly the same response."""
         units = self.record.d_unit / self.record.x_unit
-        found = _compact_form(self.filter, self.rivals[1:])
+        found = _compact_form(self.filter, self.fit.rivals[1:])
         if found is None:
             return [None] * len(units)
         return [each._replace(b=each.b * unit) for each, unit in zip(found, units, strict=True)]

@@ -80,7 +80,7 @@ class _Problem:
         self._convolution = Convolution(self._cast(self._x), window.taps)
         if not self.is_dense:
             silence = np.zeros_like(start.output)
-            flat = Weighting.of(Noise.plain(record.desired * 0, 1), silence, lag=start.peak_lag)
+            flat = Weighting.of(Noise.plain(record.desired * 0, 1), silence)
             information = Information.of(record, flat, window, 0)
             self._inverse = information.preconditioner(np.full(self._shape, _VAGUE))
 

@@ -44,18 +44,15 @@ class Gains(NamedTuple):
     """Its criterion, less the chosen model's."""
 
 
-def gain_errors(fit: Fit, chosen: Array, variances: Array, rivals: tuple[Fit, ...]) -> Array:
-    """The standard errors of the `chosen` gains, given their posterior variances; inf if unsettled.
-
-    `rivals` are the null model, and then the others that were fitted.
-    """
-    if rivals and fit.noise.total_variance > 2 * rivals[0].noise.total_variance:
+def gain_errors(fit: Fit, chosen: Array, variances: Array) -> Array:
+    """The standard errors of the `chosen` gains, from posterior variances; inf if unsettled."""
+    if fit.rivals and fit.noise.total_variance > 2 * fit.rivals[0].noise.total_variance:
         return np.full(len(chosen), np.inf)  # Its slowest part adds more error than it explains.
     if own := _Linearised.of(fit):
         mixture = [own.gains, *own.with_slow_responses(), *own.with_drift()]
     else:
         mixture = [Gains(chosen, _allowing_for_tails(fit, variances))]
-    mixture += _of_rivals(fit, rivals[1:])
+    mixture += _of_rivals(fit, fit.rivals[1:])
     values, spreads, excesses = map(np.array, zip(*mixture, strict=True))
     weights = np.exp(-(excesses - excesses.min()) / (2 * _TEMPERATURE))
     distances, deviations = np.abs(values - chosen).T, np.sqrt(spreads).T

@@ -89,13 +89,12 @@ class Fit:
         """The weights for the next round."""
         if not isinstance(self.filter, RationalFilter):
             return self.invariant_weighting
-        return Weighting.of(self.noise, self.filter.output, self.kernel, self.filter.peak_lag)
+        return Weighting.of(self.noise, self.filter.output, self.kernel)
 
     @cached_property
     def invariant_weighting(self) -> Weighting:
         """The weights under time-invariant noise, which the FIR solvers need."""
-        noise, filter = self.noise.invariant, self.filter
-        return Weighting.of(noise, filter.output, self.kernel, filter.peak_lag)
+        return Weighting.of(self.noise.invariant, self.filter.output, self.kernel)
 
     def on(self, record: Record) -> "Fit":
         """The same filter, and the noise that it leaves in other samples."""

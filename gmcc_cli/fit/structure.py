@@ -48,8 +48,7 @@ class Structure(NamedTuple):
     def lags(self) -> Window:
         """The lags that the numerators span together."""
         lags = [branch.lags for branch in self.branches.values()] or [Window(0, 1)]
-        first = min(each.delay for each in lags)
-        return Window(first, max(each.stop for each in lags) - first)
+        return reduce(Window.joined, lags)
 
     def with_branch(self, input: int, lags: Window, denominator: Array) -> "Structure":
         return self._replace(branches=self.branches | {input: Branch(lags, denominator)})

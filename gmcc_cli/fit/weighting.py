@@ -15,7 +15,7 @@ SEARCH_KERNEL = Kernel.from_width(2, 4.0)
 
 @dataclass(frozen=True, eq=False)
 class Weighting:
-    """The next filter is to minimise the sum of weights |target - whiten(its output)|^2."""
+    """A weighted least-squares problem: minimise sum of weights |target - whiten(output)|^2."""
 
     noise: Noise
     output: Array
@@ -25,13 +25,9 @@ class Weighting:
     errors: Array
     count: float
     """The effective number of rows: the sum of the kernel's weights."""
-    lag: int = 0
-    """That filter's peak lag."""
 
     @classmethod
-    def of(
-        cls, noise: Noise, output: Array, kernel: Kernel = SEARCH_KERNEL, lag: int = 0
-    ) -> "Weighting":
+    def of(cls, noise: Noise, output: Array, kernel: Kernel = SEARCH_KERNEL) -> "Weighting":
         """Theorem 4's weights h(e), which overshoot for alpha > 2: there the step is Newton's."""
         sizes, errors = np.sqrt(noise.squared_scores), noise.errors
         weights = kernel.similarity(sizes) * noise.known
@@ -42,13 +38,13 @@ class Weighting:
             slope = mean_slope(kernel, sizes, is_complex=np.iscomplexobj(errors)) @ noise.known
             powers = np.where(weights, sizes, 0) ** (kernel.alpha - 2)
             errors = errors * (powers * count / (slope or 1))  # Errors of 0 have no slope.
-        return cls(noise, output, weights / noise.variances, errors, count, lag)
+        return cls(noise, output, weights / noise.variances, errors, count)
 
     def including(self, rows: Array | bool) -> "Weighting":
         """A copy with full weight on the marked rows, even if they are outliers."""
         is_included = self.noise.known & rows
         weights = np.where(is_included, 1 / self.noise.variances, self.weights)
-        included = replace(self, weights=weights, count=float(weights @ self.noise.variances))
+        included = self._with_weights(weights)
         if self.noise.is_white or not (is_included & self.noise.is_outlier).any():
             return included
         # As a part of the signal, an outlier is whitened like the rest.
@@ -63,7 +59,7 @@ class Weighting:
 
     def without(self, rows: Array) -> "Weighting":
         weights = self.weights * ~rows
-        return replace(self, weights=weights, count=float(weights @ self.noise.variances))
+        return self._with_weights(weights)
 
     def thinned(self, rows: int, count: float) -> "Weighting":
         """A copy with at most so many rows, whose weights add up to at most `count` rows'."""
@@ -71,7 +67,7 @@ class Weighting:
         used, weights = used[scattered(len(used), rows)], np.zeros_like(self.weights)
         weights[used] = self.weights[used]
         weights *= min(count / max(float(weights @ self.noise.variances), 1), 1)
-        return replace(self, weights=weights, count=float(weights @ self.noise.variances))
+        return self._with_weights(weights)
 
     def about(self, output: Array) -> "Weighting":
         """The same problem, with the errors of another output."""
@@ -101,3 +97,6 @@ class Weighting:
 
     def whiten(self, signal: Array) -> Array:
         return self.noise.whiten(signal)
+
+    def _with_weights(self, weights: Array) -> "Weighting":
+        return replace(self, weights=weights, count=float(weights @ self.noise.variances))

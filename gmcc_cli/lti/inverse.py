@@ -12,6 +12,7 @@ from gmcc_cli.signals import (
     SettingError,
     decibels,
     frequencies,
+    minimum_phase,
     moving_sum,
     padded_slice,
     power,
@@ -175,12 +176,9 @@ def _extrapolated(d: Array, spectral_power: Array, size: int) -> Array:
     """`d` continued to `size` rows: forward from its end, and backward round to its start.
 
     An inverse would magnify the jump at a cut end. Each continuation is the Wiener-Kolmogorov
-    prediction, which sets the unknown innovations to zero. The minimum-phase factor of the
-    spectrum is the exponential of the causal half of its cepstrum.
+    prediction, which sets the unknown innovations to zero.
     """
-    cepstrum = waveform(np.log(spectral_power), size)
-    cepstrum[[0, size // 2]] /= 2
-    factor = np.exp(spectrum(cepstrum[: size // 2 + 1], size))
+    factor = minimum_phase(spectral_power, size)
     signal, middle = padded_slice(d, 0, size), (len(d) + size) // 2
     for shape, rows in (factor, slice(len(d), middle)), (factor.conj(), slice(middle, size)):
         innovations = np.zeros_like(signal)

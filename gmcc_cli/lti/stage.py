@@ -16,8 +16,9 @@ _LONGEST_SHADOW = 256
 
 
 class Plan(NamedTuple):
-    """`level` is taken from each input before filtering, and `offset` added afterward.
+    """The lags, clock drift and offsets with which a filter runs on a stream.
 
+    `level` is taken from each input before filtering, and `offset` added afterward.
     Between the two, the output is turned by `carrier` cycles a row; `level` is then 0.
     """
 
@@ -62,7 +63,7 @@ def bare_plan(settings: Settings, taps: int, inputs: int, dtype: np.dtype) -> Pl
 
 
 class Stage:
-    """`row` is the next row to be filtered, counted from the start of the stream."""
+    """A filter that runs under a `Plan`. `row` is the stream's next row to be filtered."""
 
     def __init__(self, plan: Plan, filter: Filter, row: int) -> None:
         self.plan, self.filter, self.row = plan, filter, row

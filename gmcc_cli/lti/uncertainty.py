@@ -14,7 +14,7 @@ class Uncertainty(NamedTuple):
     of_bins: Array
     """The variances of the frequency response, at the bins of an FFT."""
     size: int
-    """That FFT's."""
+    """The size of that FFT."""
 
     def scaled(self, factors: Array) -> "Uncertainty":
         """The uncertainty of taps that are multiplied by one factor for each input."""

@@ -90,7 +90,7 @@ def with_drift(residual: Array, autoregression: Noise, start: Noise | None = Non
 
 def _wanders(noise: Noise) -> bool:
     """Whether the whitened noise's means over 16 parts vary twice as much as by chance."""
-    weights = (noise.known & (noise.squared_scores < OUTLIER_DEVIATIONS**2)) / noise.variances
+    weights = noise.inliers() / noise.variances
     starts = np.arange(0, len(weights), -(-len(weights) // 16))
     sums, totals = (np.add.reduceat(values, starts) for values in (weights * noise.errors, weights))
     return bool((power(sums) / (totals + 1e-300)).mean() >= 2)
@@ -131,17 +131,16 @@ def _in_white_noise(residual: Array, rival: Noise, drift: Drift) -> Noise | None
 
 def _under_autoregression(noise: Noise, drift: Drift) -> Noise | None:
     """What is left of a trend in the whitened noise, as when hum or pulses take all its order."""
-    is_inlier = noise.known & (noise.squared_scores < OUTLIER_DEVIATIONS**2)
     if noise.order == 0 or noise.cells or not _wanders(noise):
         return None
-    rows = Measurements(is_inlier.astype(np.int8), noise.variances / noise.typical_variance)
+    rows = Measurements(noise.inliers().astype(np.int8), noise.variances / noise.typical_variance)
     level = min(
         1 + LEVEL_VARIANCE * abs(noise.whitener.sum()) ** 2 / noise.typical_variance, _LARGEST_RATIO
     )
     search = DriftSearch(noise.errors, rows, level, noise.least_variance)
     if (drift := search.with_best_terms(drift, has_colour=False)).penalty(0) == 0:
         return None
-    kalman = KalmanFilter(rows, np.array(drift.parameters(level, len(is_inlier))))
+    kalman = KalmanFilter(rows, np.array(drift.parameters(level, len(noise.errors))))
     share = min(search.variances[drift] / noise.typical_variance, 1)
     left = replace(
         noise,

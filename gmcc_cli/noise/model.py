@@ -66,7 +66,7 @@ class Noise:
             return white.steadied() if steady else white
         noise = cls.with_whitener(residual, start.whitener if start else _DIFFERENCE, least)
         for _ in range(1 if start else 2):
-            is_inlier = noise.known & (noise.squared_scores < OUTLIER_DEVIATIONS**2)
+            is_inlier = noise.inliers()
             is_inlier[1:] &= noise.without_outliers[:-1] == residual[:-1]
             whitener = fit_whitener(noise.without_outliers, is_inlier / noise.variances, least)
             if len(whitener) + len(noise.whitener) > 2:
@@ -105,7 +105,7 @@ class Noise:
 
     @property
     def order(self) -> int:
-        """0 for white noise."""
+        """The order of the autoregression; 0 for white noise."""
         return len(self.whitener) - 1
 
     @property
@@ -217,6 +217,10 @@ class Noise:
         smooth = self.repaired(residual)
         errors = self.whiten(zero_filled(smooth)) + zero_filled(residual - smooth)
         return self._deviance(power(errors) / self.variances, ~np.isnan(residual))
+
+    def inliers(self) -> Array:
+        """Marks the known rows whose whitened error is within `OUTLIER_DEVIATIONS`."""
+        return np.asarray(self.known & (self.squared_scores < OUTLIER_DEVIATIONS**2))
 
     def outliers(self, residual: Array) -> Array:
         """Marks the samples that neither side predicts."""

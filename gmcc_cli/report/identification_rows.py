@@ -12,7 +12,7 @@ from gmcc_cli.report.terminal import printable
 from gmcc_cli.report.wording import counted, duration
 from gmcc_cli.signals import (
     Array,
-    centre,
+    centred_deviation,
     deviation,
     frequency_text,
     frequency_unit,
@@ -182,7 +182,7 @@ def _residual_rows(found: Identification) -> list[Row]:
 
 def _is_trend(found: Identification) -> bool:
     residual: Array = found.residual
-    size = deviation(residual - centre(residual)) if found.fit.inlier_percent < _POOR_FIT else 0
+    size = centred_deviation(residual) if found.fit.inlier_percent < _POOR_FIT else 0
     return bool(size) and deviation(residual[1:] - residual[:-1]) < _TREND_STEP * size
 
 

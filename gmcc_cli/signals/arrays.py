@@ -97,3 +97,15 @@ def decibels(numerator: float, denominator: float) -> float:
 def columns(values: Array, picks: Sequence[int]) -> Array:
     """Some columns, without a copy if that is all of them."""
     return values if list(picks) == list(range(values.shape[1])) else values[:, list(picks)]
+
+
+def minimum_phase(density: Array, size: int) -> Array:
+    """The spectrum of the minimum-phase filter with this power gain, along the last axis.
+
+    It is the exponential of the causal half of the cepstrum.
+    """
+    axis = density.ndim - 1
+    cepstrum = waveform(np.log(density), size, axis)
+    cepstrum[..., [0, size // 2]] /= 2
+    cepstrum[..., size // 2 + 1 :] = 0
+    return np.asarray(np.exp(spectrum(cepstrum, size, axis)))

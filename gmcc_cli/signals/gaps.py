@@ -99,7 +99,9 @@ def _stands_out(values: Array) -> Array:
 
 
 def bridge(x: Array, marks: Array) -> Array:
-    """`x` with straight lines across its marked samples. Both are (rows, inputs)."""
+    """`x` with straight lines across its marked samples. Both are (rows,) or (rows, inputs)."""
+    if x.ndim == 1:
+        return bridge(x[:, None], marks[:, None])[:, 0]
     if not marks.any():
         return x
     bridged = x.copy()

@@ -54,6 +54,11 @@ def deviation(values: Array) -> float:
     return MEDIAN_TO_DEVIATION * median(sizes[sizes > 0])
 
 
+def centred_deviation(values: Array) -> float:
+    """A robust standard deviation about the median: the scaled median absolute deviation."""
+    return deviation(values - centre(values))
+
+
 def quantum(values: Array) -> float:
     """The rounding step of a signal in which most values repeat; 0 for any other.
 

@@ -82,7 +82,7 @@ def hum_in(signal: Array, frequency: float) -> Array:
     level = centre(signal[~missing])
 
     def left() -> Array:
-        return bridge(((signal - level) / unit - hum)[:, None], missing[:, None])[:, 0]
+        return bridge((signal - level) / unit - hum, missing)
 
     comb = _Comb(_nearest_line(left(), frequency), len(signal), _MOST_HARMONICS)
     is_known = comb.framed(~missing).mean(1) > 0.6
@@ -91,7 +91,9 @@ def hum_in(signal: Array, frequency: float) -> Array:
         return hum
     amplitudes = np.zeros((len(comb.orders), comb.frames), complex)
     for done in range(_ROUNDS):
-        rest = Noise.of(left()).repaired(left()) if done else left()
+        rest = left()
+        if done:
+            rest = Noise.of(rest).repaired(rest)
         amplitudes = _hum_amplitudes(amplitudes + comb.amplitudes(rest), is_known, comb.orders)
         hum = comb.signal(amplitudes)
     if np.gcd.reduce(comb.orders[amplitudes.any(1), 0]) >= _SHARED_ORDER:

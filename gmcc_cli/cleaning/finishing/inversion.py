@@ -57,7 +57,7 @@ def _recovered(
     unit = d[known].std() if np.count_nonzero(known) >= _LEAST_ROWS else 0
     if not unit:
         return np.full_like(d, level), np.full_like(d, level * steady_gain), None
-    d = bridge((d - mean)[:, None] / unit, ~known[:, None])[:, 0]
+    d = bridge((d - mean) / unit, ~known)
     if not known.all():
         d = interpolated(d, np.flatnonzero(~known), fit_whitener(d, 1.0 * known, 0))
     fitted = input_spectrum(d, response)

@@ -90,7 +90,7 @@ def _offset(d: Array) -> complex:
 def _whitener(d: Array) -> Array:
     """A whitener fitted with the gaps interpolated linearly and given no weight."""
     missing = np.isnan(d)
-    return fit_whitener(bridge(d[:, None], missing[:, None])[:, 0], 1.0 * ~missing, 0)
+    return fit_whitener(bridge(d, missing), 1.0 * ~missing, 0)
 
 
 def _filled(d: Array, whitener: Array) -> Array:

@@ -45,7 +45,7 @@ def spikes_in(signal: Array, wanted: slice = slice(None)) -> Array:
         return np.zeros_like(signal)[wanted]
     signal = np.where(missing, np.nan, signal)
     centred, floor = signal - centre(signal), quantum(signal) / 2
-    filled = bridge(centred[:, None], missing[:, None])[:, 0]
+    filled = bridge(centred, missing)
     # Dense spikes would pass for loud noise, so the model is fitted without the clearest.
     marks = _breaks(filled, find_spikes(filled))
     noise = Noise.of(np.where(marks, np.nan, centred), floor)

@@ -12,7 +12,7 @@ from gmcc_cli.cleaning.stream.watch import LEAD
 from gmcc_cli.core import MOST_CHOSEN_RECURSIVE_TAPS, Settings
 from gmcc_cli.fit import Estimate, estimate, search_settings
 from gmcc_cli.lti import Plan, Stage, Window, bare_plan
-from gmcc_cli.signals import Array, centre, deviation
+from gmcc_cli.signals import Array, centre, centred_deviation, deviation
 
 LEAST_TAPS = 16
 _LEAST_ROWS, _ROWS_A_TAP = 8, 2
@@ -59,11 +59,9 @@ class Planner(NamedTuple):
         fitted = at_rates(fitted, response.drift_ppm, response.carrier, rows.start)
         window = self._with_margins(_determined_lags(fitted.plan.window, len(d)), current)
         is_short = window.taps * x.shape[1] <= MOST_CHOSEN_RECURSIVE_TAPS
-        if room and not (
-            is_short and found.scale < _MOST_SHORT_RESIDUAL * deviation(d - centre(d))
-        ):
+        if room and not (is_short and found.scale < _MOST_SHORT_RESIDUAL * centred_deviation(d)):
             window = self._room_window(fitted.plan.window.delay, response.peak_lag, room)
-            if found.scale > _MOST_STARTING_RESIDUAL * deviation(d - centre(d)):
+            if found.scale > _MOST_STARTING_RESIDUAL * centred_deviation(d):
                 fitted = fitted._replace(weights=None)
         return on_lags(fitted, window)
 

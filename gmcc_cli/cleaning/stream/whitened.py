@@ -8,7 +8,7 @@ from gmcc_cli.cleaning.stream.tracker import Tracker
 from gmcc_cli.core import SPARE_HISTORY, Settings, loops
 from gmcc_cli.fit import mackay_variance
 from gmcc_cli.noise import MOST_ORDER
-from gmcc_cli.signals import MEDIAN_TO_DEVIATION, Array, centre, deviation, power
+from gmcc_cli.signals import MEDIAN_TO_DEVIATION, Array, centre, centred_deviation, deviation, power
 
 _KEPT, _CHECK_ROWS = 2048, 256
 """The longest hop (the rows between two solutions), and how often the errors may end it."""
@@ -113,7 +113,7 @@ class WhitenedFilter(Tracker):
 
     def _errors_have_jumped(self) -> bool:
         latest = self.errors[-_KEPT:][: int(self.filled)][-_CHECK_ROWS:]
-        return deviation(latest - centre(latest)) > 2 * self.median_error > 0
+        return centred_deviation(latest) > 2 * self.median_error > 0
 
     def _end_hop(self) -> None:
         rows, taps = int(self.filled), len(self.oldest_first)
@@ -163,9 +163,9 @@ class WhitenedFilter(Tracker):
         self.exposure *= 0.5
         self.exposure += sample.conj().T @ sample / len(sample)
         peaks = np.abs(x).max(0)
-        self._solve(deviation(d - centre(d)) / np.where(peaks, peaks, np.inf))
+        self._solve(centred_deviation(d) / np.where(peaks, peaks, np.inf))
         latest = self.errors[:-_KEPT][-len(known) :]
-        self.error_level[...] = deviation(latest - centre(latest))
+        self.error_level[...] = centred_deviation(latest)
 
     def _kernel_weights(self, errors: Array, variances: Array, regressors: Array) -> Array:
         """The kernel's weight of each row, with its error scaled by the predictive deviation."""
@@ -224,6 +224,6 @@ class WhitenedFilter(Tracker):
     def _fit_noise(self, desired: Array, errors: Array) -> None:
         self.unfitted[...] = 0
         if self._follows:  # A kernel that was given is for the plain errors.
-            size = deviation(desired - centre(desired))
+            size = centred_deviation(desired)
             self.noise.fit(errors, size)
             self.noise_unfiltered.fit(desired, size)

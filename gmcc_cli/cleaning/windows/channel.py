@@ -20,7 +20,14 @@ from gmcc_cli.cleaning.windows.schedule import Schedule
 from gmcc_cli.core import Settings
 from gmcc_cli.fit import RunningFit
 from gmcc_cli.lti import Response
-from gmcc_cli.signals import Array, Tape, bridge, centre, deviation, find_dropouts
+from gmcc_cli.signals import (
+    Array,
+    Tape,
+    bridge,
+    centre,
+    centred_deviation,
+    find_dropouts,
+)
 
 _SAME_OUTPUT = 0.1
 """How closely a static filter must match its window's output, in noise deviations."""
@@ -92,7 +99,7 @@ class Channel:
         if result.response:
             inputs.found(_after_slips(result.response, result), self._received)
 
-        output = bridge(result.output[:, None], np.isnan(result.output)[:, None])[:, 0]
+        output = bridge(result.output, np.isnan(result.output))
         output = output[first - inputs.origin.d :]
         output = output + self._offset_change(output[: done - first])
         steady_from = max([first, *(inputs.origin.d + s.row + s.gap for s in result.slips)])
@@ -130,7 +137,7 @@ class Channel:
         first, start = stop - len(output), max(steady_from, stop - step)
         alone = self.inputs.filtered(_after_slips(response, result), start, stop)
         apart, noise = output[start - stop :] - alone, result.cleaned[start - stop :]
-        if deviation(apart - centre(apart)) > _SAME_OUTPUT * deviation(noise - centre(noise)):
+        if centred_deviation(apart) > _SAME_OUTPUT * centred_deviation(noise):
             return None
 
         # The running fit handles neither an input with an offset nor a given kernel.

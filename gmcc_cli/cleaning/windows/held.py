@@ -3,7 +3,7 @@
 import numpy as np
 
 from gmcc_cli.lti import Response, convolved
-from gmcc_cli.signals import Array, centre, deviation
+from gmcc_cli.signals import Array, centred_deviation, deviation
 
 _WORSE = 1.3
 """Errors that are larger than before by this factor, and beyond chance, mean a new system."""
@@ -20,7 +20,7 @@ class HeldFit:
         """Whether the filter still fits. The first call gives the rows that it was fitted to."""
         errors = d - convolved(x, self.response.weights)
         # A trend in the wanted signal hides a change of system, but not from the differences.
-        sizes = np.array([deviation(errors - centre(errors)), deviation(np.diff(errors))])
+        sizes = np.array([centred_deviation(errors), deviation(np.diff(errors))])
         if self._usual is None:
             self._usual = sizes
             return True

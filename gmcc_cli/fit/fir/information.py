@@ -23,6 +23,7 @@ from gmcc_cli.signals import (
     framed,
     in_parallel,
     inverse_stft,
+    minimum_phase,
     padded_slice,
     power,
     power_of_two,
@@ -169,7 +170,7 @@ class Information:
         The density is first raised by this share of its mean.
         """
         floored = self.density + floor * self.density.mean(1, keepdims=True)
-        return _interpolated(_causal_root(floored**exponent, self.size), self.size, size)
+        return _interpolated(minimum_phase(floored**exponent, self.size), self.size, size)
 
     def preconditioner(self, prior: Array) -> Callable[[Array], Array]:
         """An approximate inverse of X^H M X + 1 / prior.
@@ -189,7 +190,7 @@ class Information:
         roots = matrices**-0.5 if inputs == 1 else _inverse_roots(matrices)
         roots = roots.transpose(0, 2, 3, 1)  # (levels, inputs, inputs, bins)
         diagonal = np.einsum("liif->lif", roots).real
-        roots = roots * (_causal_root(diagonal**2, self.size) / diagonal)[:, None]
+        roots = roots * (minimum_phase(diagonal**2, self.size) / diagonal)[:, None]
         roots = _interpolated(roots, self.size, size, self.size // 4)
 
         by_frame = np.stack([framed(row[::-1], self.frame, 2).mean(1) for row in 1 / prior])
@@ -262,15 +263,6 @@ def _rebinned(values: Array, size: int, new_size: int) -> Array:
     whole, fraction = np.divmod(np.arange(bins) * (size / new_size), 1)
     lower, fraction = whole.astype(np.intp), fraction.reshape(-1, *[1] * (values.ndim - 1))
     return np.asarray(values[lower] * (1 - fraction) + values[(lower + 1) % len(values)] * fraction)
-
-
-def _causal_root(density: Array, size: int) -> Array:
-    """The spectrum of the filter of minimum phase that has this power, along the last axis."""
-    axis = density.ndim - 1
-    cepstrum = waveform(np.log(density), size, axis)
-    cepstrum[..., [0, size // 2]] /= 2
-    cepstrum[..., size // 2 + 1 :] = 0
-    return np.asarray(np.exp(spectrum(cepstrum, size, axis)))
 
 
 def _interpolated(bins: Array, size: int, new_size: int, lead: int = 0) -> Array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gmcc_cli.lti import Response
-from gmcc_cli.noise import OUTLIER_DEVIATIONS, Noise
+from gmcc_cli.noise import Noise
 from gmcc_cli.signals import (
     Array,
     centre,
@@ -63,7 +63,7 @@ def coherence(response: Response, x: Array, residual: Array) -> Array:
     errors, signal = np.zeros(len(places)), np.zeros(values.shape)
     for part in parts:
         noise = Noise.of(residual[part])
-        is_inlier = noise.known & (noise.squared_scores < OUTLIER_DEVIATIONS**2)
+        is_inlier = noise.inliers()
         # Both spectra are measured through the noise's whitener, which cancels in their ratio.
         errors += _welch(noise.errors * is_inlier, size, places) / (is_inlier.mean() or 1)
         own = reaching[part.start : None if part is parts[-1] else part.stop]

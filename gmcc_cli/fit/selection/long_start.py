@@ -70,7 +70,7 @@ def fit_fir(record: Record) -> Fit:
         return fit
     # From here the taps would only shrink, slowly. From zero they grow to the same size at once.
     start = LongFir.at(record, fit.filter.window)
-    return refine(start, Weighting.of(null, start.output, lag=record.lag))
+    return refine(start, Weighting.of(null, start.output))
 
 
 def _impulse_response_rows(record: Record) -> Array | bool:
@@ -98,4 +98,4 @@ def _soft_weighting(filter: LongFir, noise: Noise, floor: float) -> Weighting:
     noise = replace(noise, variances=variances, is_steady=True)
     weights = noise.known / np.maximum(variances, power(noise.errors) / _SOFT_LIMIT**2)
     count = float(weights @ variances)
-    return Weighting(noise, filter.output, weights, noise.errors, count, filter.peak_lag)
+    return Weighting(noise, filter.output, weights, noise.errors, count)

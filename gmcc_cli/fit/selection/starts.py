@@ -9,7 +9,7 @@ from gmcc_cli.noise import Noise
 
 def first_weighting(record: Record, noise: Noise) -> Weighting:
     """Equal weights but for outliers, since the loud stretches may be the response."""
-    weighting = Weighting.of(noise.steadied(), np.zeros_like(record.desired), lag=record.lag)
+    weighting = Weighting.of(noise.steadied(), np.zeros_like(record.desired))
     return weighting.including(~noise.is_outlier)
 
 

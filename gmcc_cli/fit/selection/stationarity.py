@@ -11,7 +11,7 @@ from gmcc_cli.fit.rational.scan import strongest_tap
 from gmcc_cli.fit.selection.long_start import fit_fir
 from gmcc_cli.fit.selection.select import is_explained
 from gmcc_cli.fit.selection.starts import first_weighting
-from gmcc_cli.signals import Array, centre, deviation
+from gmcc_cli.signals import centred_deviation
 
 _LEAST_ROWS, _START_ROWS, _MOST_ROWS = 500, 1000, 1 << 16
 _ROUNDS = 2
@@ -43,8 +43,8 @@ def better_part(fit: Fit, record: Record) -> Part | None:
         part = record.at(slice(first + start, first + start + size))
         if np.isnan(part.desired).mean() > 0.5:
             continue
-        before = _spread(part.desired - fit.filter.on(part).output)
-        if before < _spread(part.desired) / 3:
+        before = centred_deviation(part.desired - fit.filter.on(part).output)
+        if before < centred_deviation(part.desired) / 3:
             continue
         weighting = first_weighting(part, (shared := fit.on(part)).noise.invariant)
         tap = max(strongest_tap(part, weighting, input) for input in range(part.x.shape[1]))
@@ -53,14 +53,11 @@ def better_part(fit: Fit, record: Record) -> Part | None:
         own = fit_fir(part)
         if not isinstance(fit.filter, LongFir):
             own = best_of([own, shared.refined(_ROUNDS)])
-        after = _spread(part.desired - own.filter.output)
+        after = centred_deviation(part.desired - own.filter.output)
         is_far_better = (
-            after < 0.7 * before and before**2 - after**2 > _spread(own.filter.output) ** 2 / 4
+            after < 0.7 * before
+            and before**2 - after**2 > centred_deviation(own.filter.output) ** 2 / 4
         )
         if is_far_better and own.criterion < shared.noise.criterion and is_explained(own):
             return Part(part.rows)
     return None
-
-
-def _spread(values: Array) -> float:
-    return deviation(values - centre(values))
