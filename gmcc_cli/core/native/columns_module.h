@@ -1,8 +1,5 @@
 /* The Python face of columns.h, and division by a polynomial, which needs no vector paths. */
 
-#define DOUBLES(view) ((view).len / (Py_ssize_t)sizeof(double))
-#define ALIGNED(memory) ((memory) + (-(uintptr_t)(memory) & 63) / sizeof(double)) /* on a cache line */
-
 /* Divides each column by the polynomial 1 + a[1] z^-1 + ..., in place and from rest.
  * Here each row is contiguous. Tiny values become 0, since subnormal numbers are slow. */
 static void divide_real(double *x, Py_ssize_t rows, Py_ssize_t columns, const double *a,
@@ -46,14 +43,6 @@ static void divide_complex(double *x, Py_ssize_t rows, Py_ssize_t columns, const
             value[0] = fabs(real) < 1e-200 ? 0 : real;
             value[1] = fabs(imag) < 1e-200 ? 0 : imag;
         }
-}
-
-/* Ends a call, with an error unless its arrays `fit` together. */
-static PyObject *finished(int fit, Py_buffer *views, Py_ssize_t count)
-{
-    EACH(i, count) PyBuffer_Release(views + i);
-    if (!fit && !PyErr_Occurred()) PyErr_SetString(PyExc_ValueError, "the arrays do not fit together");
-    return fit ? Py_NewRef(Py_None) : NULL;
 }
 
 static PyObject *divide(PyObject *Py_UNUSED(module), PyObject *arguments)

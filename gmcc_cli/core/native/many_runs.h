@@ -13,13 +13,11 @@ static PyObject *update_runs(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
     Py_buffer v[5], *gap = v, *x = v + 1, *gains = v + 2, *deviations = v + 3, *errors = v + 4;
     if (!PyArg_ParseTuple(arguments, "w*y*y*w*w*", gap, x, gains, deviations, errors)) return NULL;
-    const Py_ssize_t row = gains->len, runs = row / (Py_ssize_t)sizeof(double);
-    if (!runs || x->len != gap->len + row || deviations->len != row || errors->len != row)
-        PyErr_SetString(PyExc_ValueError, "the arrays do not fit together");
-    else
-        for (Py_ssize_t k = 0; k < gap->len / row; k++)
+    const Py_ssize_t row = gains->len, runs = DOUBLES(*gains);
+    int fit = runs && x->len == gap->len + row && deviations->len == row && errors->len == row;
+    if (fit)
+        EACH(k, gap->len / row)
             update_tap((double *)gap->buf + k * runs, (const double *)x->buf + k * runs, gains->buf,
                        deviations->buf, errors->buf, runs);
-    for (int i = 0; i < 5; i++) PyBuffer_Release(v + i);
-    return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
+    return finished(fit, v, 5);
 }

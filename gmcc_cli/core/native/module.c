@@ -3,6 +3,7 @@
 #define Py_LIMITED_API 0x030B0000
 #include <Python.h>
 
+#include "buffers.h"
 #include "step.h"
 #include "subband_state.h"
 #include "columns_state.h"
@@ -75,7 +76,7 @@ static int lay_out(Run *run, int loop, Py_ssize_t stride, const Py_buffer *views
     Py_ssize_t length[BUFFERS];
     double *data[BUFFERS];
     for (int i = 0; i < BUFFERS; i++) {
-        length[i] = views[i].len / (Py_ssize_t)sizeof(double);
+        length[i] = DOUBLES(views[i]);
         data[i] = length[i] ? views[i].buf : NULL;
     }
     Py_ssize_t size = length[W], samples = length[Y] / (data[X_IMAG] ? 2 : 1);
@@ -114,23 +115,21 @@ static PyObject *run_loop(PyObject *Py_UNUSED(module), PyObject *arguments)
 
     Run run;
     double *memory = NULL;
-    if (loop < 0 || loop >= LOOPS || !lay_out(&run, loop, stride, v))
-        PyErr_SetString(PyExc_ValueError, "the arrays do not fit together");
-    else if (!(memory = PyMem_Calloc(3 * run.size + (4 + (BATCH + 1) * stride) * MOST_LANES, sizeof(double))))
-        PyErr_NoMemory();
-    else {
+    int fit = loop >= 0 && loop < LOOPS && lay_out(&run, loop, stride, v);
+    if (fit && !(memory = PyMem_Calloc(3 * run.size + (4 + (BATCH + 1) * stride) * MOST_LANES, sizeof(double))))
+        fit = !!PyErr_NoMemory();
+    if (fit) {
         run.scratch = ALIGNED(memory);
         Py_BEGIN_ALLOW_THREADS
-        if (loop != CONVOLVE && v[TRACE].len >= (Py_ssize_t)sizeof(double))
+        if (loop != CONVOLVE && DOUBLES(v[TRACE]))
             trace(path->loops[loop], &run, v[TRACED_TRUTH].buf,
-                  v[TRACED_TRUTH].len / (Py_ssize_t)sizeof(double) > run.size ? run.size : 0, v[TRACE].buf);
+                  DOUBLES(v[TRACED_TRUTH]) > run.size ? run.size : 0, v[TRACE].buf);
         else path->loops[loop](&run);
         Py_END_ALLOW_THREADS
         if (loop != CONVOLVE) memcpy(v[STATE].buf, &run.state, sizeof(State));
     }
     PyMem_Free(memory);
-    for (int i = 0; i < BUFFERS; i++) PyBuffer_Release(v + i);
-    return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
+    return finished(fit, v, BUFFERS);
 }
 
 /* Allocates the scratch arrays and runs the filter. Returns 0 if memory is short. */
@@ -167,16 +166,11 @@ static PyObject *track(PyObject *Py_UNUSED(module), PyObject *arguments)
         int access = count < 2 ? PyBUF_SIMPLE : PyBUF_WRITABLE; /* x and d are only read */
         if (!array || PyObject_GetBuffer(array, views + count, access) < 0) break;
         memcpy((void **)&s + count, &views[count].buf, sizeof(void *));
-        lengths[count] = views[count].len / (Py_ssize_t)sizeof(double);
+        lengths[count] = DOUBLES(views[count]);
     }
-    if (count == SUBBAND_ARRAYS) {
-        if (!measure(&s, lengths))
-            PyErr_SetString(PyExc_ValueError, "the arrays do not fit together");
-        else if (!track_with_scratch(&s))
-            PyErr_NoMemory();
-    }
-    while (count) PyBuffer_Release(views + --count);
-    return PyErr_Occurred() ? NULL : Py_NewRef(Py_None);
+    int fit = count == SUBBAND_ARRAYS && measure(&s, lengths);
+    if (fit && !track_with_scratch(&s)) fit = !!PyErr_NoMemory();
+    return finished(fit, views, count);
 }
 
 static PyObject *paths(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(arguments))

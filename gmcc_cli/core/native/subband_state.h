@@ -35,13 +35,6 @@ static const double TREND_MEMORY = 0.7, SURPRISE = 9, FIRST_PROOF = 4, MEMORIES[
 static const double WRONG_GAIN = 0.4;
 static const double GAIN_FOR_A_BLOCK = 0.25, ERROR_FOR_A_BLOCK = 0.01, TINY = 1e-300, NO_PRIOR = 1e-250;
 
-#define EACH(index, count) for (Py_ssize_t index = 0, index##_end = (count); index < index##_end; index++)
-#if defined(__GNUC__) && !defined(__clang__)
-#define INDEPENDENT _Pragma("GCC ivdep") EACH /* the arrays do not overlap, so it may be vectorised */
-#else
-#define INDEPENDENT EACH
-#endif
-
 INLINE double norm(Complex z) { return z.re * z.re + z.im * z.im; }
 INLINE double inner(Complex a, Complex b) { return a.re * b.re + a.im * b.im; }
 INLINE void add_product(Complex *sum, const Complex *a, const Complex *b)
