@@ -36,7 +36,7 @@ from .gaps import (
     long_runs as long_runs,
     shadow as shadow,
 )
-from .parallel import in_parallel as in_parallel, side_by_side as side_by_side
+from .parallel import forked as forked, in_parallel as in_parallel, side_by_side as side_by_side
 from .progress import (
     Progress as Progress,
     counting_rounds as counting_rounds,

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import copy_context
+from functools import partial
 from typing import TypeVar
 
 from gmcc_cli.signals.progress import Progress, part_of, unwatched
@@ -46,46 +47,53 @@ def side_by_side(
     may_fork = sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1
     count = min(jobs, _MOST_PROCESSES if size < _LEAST_VALUES else 2) if may_fork else 1
     own, *others = (range(first, jobs, count) for first in range(count))
+
+    def results_of(numbers: range) -> dict[int, Result]:
+        return {job: work(job, unwatched) for job in numbers}
+
     with ExitStack() as children:
-        collectors = [children.enter_context(_forked(work, each)) for each in others]
+        collectors = []
+        for each in others:
+            with suppress(OSError):
+                collectors.append(children.enter_context(forked(partial(results_of, each))))
         progress(what, 0.0)
         shares = [part_of(progress, k / len(own), (k + 1) / len(own)) for k in range(len(own))]
         results = {job: work(job, share) for job, share in zip(own, shares, strict=True)}
         for collect in collectors:
-            results |= collect()
+            with suppress(ChildProcessError):
+                results |= collect()
     return [results[job] if job in results else work(job, unwatched) for job in range(jobs)]
 
 
 @contextmanager
-def _forked(
-    work: Callable[[int, Progress], Result], jobs: range
-) -> Iterator[Callable[[], dict[int, Result]]]:
-    """Yields a function that waits for the results of a child process: all of them, or none."""
+def forked(work: Callable[[], Result]) -> Iterator[Callable[[], Result]]:
+    """Runs `work` in a child process, and yields a function that waits for its result.
+
+    That function raises `ChildProcessError` if the child ends without one.
+    """
     import pickle
     import signal
 
-    def collect() -> dict[int, Result]:
-        with suppress(EOFError, pickle.UnpicklingError):
-            return dict(pickle.load(source))
-        return {}
+    def collect() -> Result:
+        try:
+            result: Result = pickle.load(source)
+        except (EOFError, pickle.UnpicklingError) as error:
+            raise ChildProcessError from error
+        return result
 
     reader, writer = os.pipe()
-    child = -1
-    with suppress(OSError):
-        child = os.fork()
-    if child == 0:
+    with os.fdopen(reader, "rb") as source:
+        with os.fdopen(writer, "wb") as sink:
+            if not (child := os.fork()):
+                try:
+                    source.close()
+                    pickle.dump(work(), sink, 5)
+                    sink.flush()
+                finally:
+                    os._exit(0)
         try:
-            os.close(reader)
-            with os.fdopen(writer, "wb") as sink:
-                pickle.dump([(job, work(job, unwatched)) for job in jobs], sink)
-        finally:
-            os._exit(0)
-    os.close(writer)
-    try:
-        with os.fdopen(reader, "rb") as source:
             yield collect
-    finally:
-        if child > 0:
+        finally:
             with suppress(OSError):
                 os.kill(child, signal.SIGKILL)
                 os.waitpid(child, 0)

@@ -61,6 +61,14 @@ def test_jobs_of_a_second_process_that_dies_are_done_by_the_first():
     assert side_by_side(work, 3, 100, "", unwatched) == [0, 1, 2]
 
 
+def test_all_jobs_are_done_here_when_no_process_can_start(monkeypatch):
+    def refuse():
+        raise BlockingIOError
+
+    monkeypatch.setattr(os, "fork", refuse, raising=False)
+    assert side_by_side(lambda job, _: os.getpid(), 3, 100, "", unwatched) == [HERE] * 3
+
+
 @pytest.mark.parametrize("failing", [0, 1])
 def test_an_error_in_any_job_is_raised(failing):
     with pytest.raises(ZeroDivisionError):

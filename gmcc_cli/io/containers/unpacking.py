@@ -2,8 +2,6 @@
 
 import faulthandler
 import os
-import pickle
-import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -11,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
-from gmcc_cli.signals import DataError
+from gmcc_cli.signals import DataError, forked
 
 Result = TypeVar("Result")
 _EXTRAS = {"h5py": "hdf5", "pyarrow": "parquet"}
@@ -55,23 +53,11 @@ def confined(read: Callable[[str], Result], path: str) -> Result:
     """
     if sys.platform != "linux":
         return read(path)
-    reading, writing = os.pipe()
-    if not (child := os.fork()):
-        try:
-            os.close(reading)
-            with os.fdopen(writing, "wb") as pipe:
-                pickle.dump(_with_limited_memory(read, path), pipe, 5)
-        finally:
-            os._exit(0)
-    os.close(writing)
     try:
-        with os.fdopen(reading, "rb") as pipe:
-            result: Result | Exception = pickle.load(pipe)  # The child's answer, not the file.
-    except (EOFError, pickle.UnpicklingError) as error:
+        with forked(lambda: _with_limited_memory(read, path)) as collect:
+            result = collect()
+    except ChildProcessError as error:
         raise MemoryError from error
-    finally:
-        os.kill(child, signal.SIGKILL)
-        os.waitpid(child, 0)
     if isinstance(result, Exception):
         raise result
     return result
