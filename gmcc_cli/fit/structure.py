@@ -29,7 +29,10 @@ class Branch(NamedTuple):
 
 
 class Structure(NamedTuple):
-    """The output is an offset, plus each input less its initial level through its own branch."""
+    """The structure of a rational model: each input's lags and poles, and the initial conditions.
+
+    The output is an offset, plus each input less its initial level through its own branch.
+    """
 
     branches: dict[int, Branch]
     """The branch of each input, by its number. The null model has none."""

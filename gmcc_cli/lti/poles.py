@@ -20,7 +20,7 @@ def stabilised(denominator: Array) -> Array:
 
 
 def shifted(signal: Array, first: int, count: int) -> Array:
-    """Columns of the signal, delayed by `first` rows, then by one more each."""
+    """The convolution matrix of `count` lags from `first`, zero-padded, as a new array."""
     columns = np.zeros((len(signal), count), signal.dtype)
     for column, lag in zip(columns.T, range(first, len(signal)), strict=False):
         column[lag:] = signal[: len(signal) - lag]

@@ -32,12 +32,12 @@ def _joined(*blocks: Array) -> Array:
 
 
 def _lagged(signal: Array, count: int) -> Array:
-    """A view of `count` columns, each one row later than the last."""
+    """The Toeplitz matrix of lags 0 to `count` - 1, as a view of the rows that have them all."""
     return sliding(signal, count)[:, ::-1]
 
 
 def _delayed(signal: Array, first: int, count: int) -> Array:
-    """Columns of the signal from rest, at so many lags from the first."""
+    """The convolution matrix of `count` lags from `first`, zero-padded, as a view."""
     if count == 0:
         return signal[:, None][:, :0]
     return _lagged(
