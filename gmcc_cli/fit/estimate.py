@@ -32,10 +32,13 @@ _EXACT = 1e-17
 """The tolerance of Theorem 4's fixed point, as a share of the taps' statistical error."""
 
 
-def estimate(x: Array, d: Array, settings: Settings, progress: Progress = unwatched) -> "Estimate":
+def estimate(
+    x: Array, d: Array, settings: Settings, progress: Progress = unwatched, is_mutual: bool = False
+) -> "Estimate":
     """The best model of d as a response to x, plus noise.
 
     With the kernel given in full, the samples are taken as they are and the fit is Theorem 4's.
+    `is_mutual` says that d is known to leak into x, which a part of a recording may not show.
     """
     check_size(settings.taps or 1, x.shape[1])
 
@@ -44,6 +47,7 @@ def estimate(x: Array, d: Array, settings: Settings, progress: Progress = unwatc
     with counting_rounds("Fitting", part_of(progress, 0.0, share)):
         first = first_fit(x, d, settings)
     alignment, record, fit, explains, _ = first
+    alignment = replace(alignment, is_mutual=is_mutual or alignment.is_mutual)
     progress("Fitting", share)
 
     # 2. Confine it to the lags that the user gave, or to those that the data allow.

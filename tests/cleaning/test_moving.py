@@ -7,8 +7,10 @@ from scipy.signal import butter, fftconvolve, lfilter, resample_poly
 
 from gmcc_cli import Response, clean
 from gmcc_cli.cleaning.batch import tracking
+from gmcc_cli.cleaning.batch.changes import Side
 from gmcc_cli.cleaning.batch.local_fit import LocalFit, Prior
 from gmcc_cli.cleaning.batch.wow import time_warped
+from gmcc_cli.core import Settings
 from gmcc_cli.noise import noise_left
 from gmcc_cli.signals.stft import inverse_stft, stft
 from tests.scenes import db, tap_matrix
@@ -100,6 +102,19 @@ def test_a_voice_that_leaks_into_the_input_is_no_change_of_path(rng, delay):
     output = response.apply(x)
     moved = tracked(x, d, output, response)
     assert db(other, d - (output if moved is None else moved) - other) > 25
+
+
+@pytest.mark.parametrize("taps", [100, 400])
+def test_a_side_of_a_recording_with_crosstalk_does_not_cancel_the_wanted_voice(rng, taps):
+    """The input's talker speaks too little here for these rows alone to show the crosstalk."""
+    rows = range(16_000)
+    turn = np.array(rows) % 4000 < 400
+    far, near = rng.normal(size=(2, len(rows))) * [turn, ~turn]
+    tail = 0.02 * rng.normal(size=taps) * np.exp(-4 * np.arange(taps) / taps)
+    room = Response(np.append(0.2, tail), 30)
+    x, d = far + room.apply(near), near + room.apply(far) + 1e-3 * rng.normal(size=len(rows))
+    side = Side.fitted(x[:, None], d, rows, rows, Settings(), room, is_mutual=True)
+    assert db(near, d - side.output(0, len(rows)) - near) > 18
 
 
 def test_a_steady_path_under_a_trend_stays_static(x, rng):

@@ -44,14 +44,25 @@ class Side(NamedTuple):
 
     @classmethod
     def fitted(
-        cls, x: Array, d: Array, rows: range, extent: range, settings: Settings, like: Response
+        cls,
+        x: Array,
+        d: Array,
+        rows: range,
+        extent: range,
+        settings: Settings,
+        like: Response,
+        is_mutual: bool,
     ) -> "Side":
-        """The side fitted to `rows`, with an output for all of `extent`."""
+        """The side fitted to `rows`, with an output for all of `extent`.
+
+        `like` and `is_mutual` are the response and the crosstalk of the whole recording.
+        """
         origin = max(extent.start - max(like.delay + 2 * like.taps, 0), 0)
         x = x[origin : extent.stop + max(-like.delay, 0) + like.taps]
         settings = replace(settings, before=None) if origin else settings
         d = _masked(d[origin : extent.stop], origin, rows)
-        return cls(x, d, origin, rows, None if why_unlearnable(x, d) else estimate(x, d, settings))
+        found = None if why_unlearnable(x, d) else estimate(x, d, settings, is_mutual=is_mutual)
+        return cls(x, d, origin, rows, found)
 
     def reused_for(self, d: Array, rows: range) -> "Side | None":
         """The same fit for these rows, if it was made on nearly all of them and no others."""
@@ -117,7 +128,7 @@ def _phases(signal: Array, size: int) -> Array:
 
 
 def split_near(
-    guess: slice, x: Array, d: Array, settings: Settings, response: Response
+    guess: slice, x: Array, d: Array, settings: Settings, response: Response, is_mutual: bool
 ) -> tuple[int, Side, Side] | None:
     """The row of a change near the start of `guess`, and the filters before and after it.
 
@@ -132,8 +143,8 @@ def split_near(
     gap = min(end // _BLOCKS, guess.start // 4, (guess.stop - guess.start) // 4)
     late = range(guess.start + gap, guess.stop - gap * (guess.stop < end))
     sides = (
-        Side.fitted(x, d, range(guess.start - gap), range(stop), settings, response),
-        Side.fitted(x, d, late, range(start, end), settings, response),
+        Side.fitted(x, d, range(guess.start - gap), range(stop), settings, response, is_mutual),
+        Side.fitted(x, d, late, range(start, end), settings, response, is_mutual),
     )
     if not any(side.found and side.found.explains for side in sides):
         return None

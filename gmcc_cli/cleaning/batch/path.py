@@ -41,12 +41,14 @@ def best_path(
     x: Array, d: Array, found: Estimate, settings: Settings, progress: Progress, depth: int = 0
 ) -> Path:
     """The likeliest path, starting from the static filter `found`. `d` is NaN where muted."""
+    is_mutual = found.alignment.is_mutual
     if found.explains:
         response, output = found.response, clipped_like(d, found.output())
         static = Path(output, response.offset, response, warnings=tuple(found.notes))
     elif found.better_part:  # as when the path changes sign, and averages to zero
         part = found.better_part.rows
-        static, response = _constant(d), estimate(found.x[part], d[part], settings).response
+        static = _constant(d)
+        response = estimate(found.x[part], d[part], settings, is_mutual=is_mutual).response
     else:
         return _constant(d)
 
@@ -68,7 +70,8 @@ def best_path(
     if depth == 0 and to_beat > _WARP_FROM_SAVING * np.count_nonzero(noise.known):
         progress("Looking for a delay that varies", 0.3)
         if (warped := time_warped(found.x, d, response)) is not None:
-            again = estimate(warped, d, replace(settings, drift_ppm=0.0, before=None))
+            no_drift = replace(settings, drift_ppm=0.0, before=None)
+            again = estimate(warped, d, no_drift, is_mutual=is_mutual)
             trial = best_path(warped, d, again, settings, part_of(progress, 0.4, 0.5), _MOST_DEPTH)
             if (saving := saved(trial.output)) > to_beat:
                 best, to_beat = best._replace(output=trial.output), saving
@@ -76,7 +79,7 @@ def best_path(
     progress("Looking for an abrupt change", 0.5)
     if not guess or (best.is_tracked and not may_be_abrupt(found.x, noise, response, guess)):
         return best
-    if not (change := split_near(guess, x, d, settings, response)):
+    if not (change := split_near(guess, x, d, settings, response, is_mutual)):
         return best
     row, early, late = change
     output = joined(d[: guess.stop], early.output(0, row), late.output(row, guess.stop))
@@ -92,7 +95,8 @@ def best_path(
 
     paths = []
     for side, rows, share in (early, range(row), 0.7), (late, range(row, len(d)), 0.85):
-        side = side.reused_for(d, rows) or Side.fitted(x, d, rows, rows, settings, response)
+        reused = side.reused_for(d, rows)
+        side = reused or Side.fitted(x, d, rows, rows, settings, response, is_mutual)
         paths.append(_path_of(side, settings, part_of(progress, share, share + 0.15), depth + 1))
     split = _end_to_end(d, paths[0], paths[1], response)._replace(warnings=static.warnings)
     return split if saved(split.output) - penalty * len(split.changes) > to_beat else best
