@@ -126,9 +126,10 @@ class Call:
         pair = self._open(expected=expected)
         pair.least_delay = min(response.delay for response in model.responses)
         groups = model.groups(pair, self.warnings)
-        if np.iscomplexobj(settings.before or 0) and not pair.is_complex:
-            raise SettingError("--before is complex, and the input is not. Is --iq missing?")
-        levels = [np.array(settings.levels_before(len(group)) or 0.0) for group in groups]
+        levels = [
+            np.array(settings.levels_before(len(group), is_real=not pair.is_complex) or 0.0)
+            for group in groups
+        ]
         if pair.desired_names and not (pair.is_stream or pair.is_audio):
             with open_pair(*self.paths, warnings=[], expected=expected, **self.reading) as again:
                 x, d, *_ = next(again.blocks())

@@ -79,8 +79,10 @@ class Settings:
         given = {"--poles": self.poles, "--before": self.before, "--degree": self.is_nonlinear}
         return [option for option, value in given.items() if value]
 
-    def levels_before(self, inputs: int) -> tuple[complex, ...] | None:
-        """`before`, with one level for each of this many inputs."""
+    def levels_before(self, inputs: int, *, is_real: bool = False) -> tuple[complex, ...] | None:
+        """`before`, with one level for each of this many inputs. Real ones need real levels."""
+        if is_real and any(level.imag for level in self.before or ()):
+            raise SettingError("--before is complex, and the input is not. Is --iq missing?")
         if self.before is None or len(self.before) == inputs:
             return self.before
         if len(self.before) > 1:

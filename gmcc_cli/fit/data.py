@@ -85,9 +85,8 @@ class Record:
         """The record of the rows that the input can explain."""
         missing = np.isnan(x)
         x, filled = bridge(x, missing), np.flatnonzero(missing.any(1))
-        before, poles = (
-            (settings.levels_before(x.shape[1]), settings.poles) if settings else (None, None)
-        )
+        settings = settings or Settings()
+        before = settings.levels_before(x.shape[1], is_real=np.isrealobj(x))
         whole = x if before is None else np.vstack([before, x])
         x_level, is_step_test = _far_means(x), has_few_edges(whole)
         squares = sum(power(whole[span] - x_level).sum(0) for span in spans(len(whole)))
@@ -110,7 +109,7 @@ class Record:
         d_unit = max(deviation(varying), _sustained_size(varying) if is_step_test else 0) or 1.0
         step = quantum(varying / d_unit)
         record = cls(x, x_level, x_unit, filled, d, d_level, d_unit, step, is_step_test, lag, rows)
-        return replace(record, repeats=repeats, before=before, poles=poles)
+        return replace(record, repeats=repeats, before=before, poles=settings.poles)
 
     @classmethod
     def as_given(cls, x: Array, d: Array, like: "Record") -> "Record":

@@ -210,6 +210,11 @@ def test_bad_values_and_combinations_are_refused(gmcc, oven, options, words):
     assert words in report(gmcc("identify", oven(1), *options.split(), status=2))
 
 
+@pytest.mark.parametrize("options", ["", "--degree 2", "--algorithm batch"])
+def test_filter_refuses_a_complex_level_for_a_real_input(gmcc, oven, options):
+    assert "--iq" in report(gmcc("filter", oven(1), "--before", "1j", *options.split(), status=2))
+
+
 def test_dither_is_not_outliers_and_unplayed_bands_have_no_coherence(gmcc, rng):
     x = signal.chirp(np.arange(2000), 0.01, 2000, 0.3) * signal.windows.tukey(2000, 0.1) / 4
     x = np.pad(x, 800)

@@ -70,8 +70,6 @@ def identify(
     x, d = as_signals(x, d)
     if reason := why_unlearnable(x, d):
         raise DataError(f"{reason}, so there is no filter to find. Check the files and columns.")
-    if np.iscomplexobj(settings.levels_before(x.shape[1]) or 0) and np.isrealobj(x):
-        raise SettingError("--before is complex, and the input is not. Is --iq missing?")
     if model is not None:
         return _scored(x, d, settings, model)
     if settings.is_adaptive:
@@ -98,7 +96,8 @@ def identify(
 def _scored(x: Array, d: Array, settings: Settings, model: Response) -> Identification:
     if replace(settings, before=None) != Settings():
         raise SettingError("--model fixes the filter, so leave out every setting but --before.")
-    done, powers = replay(model, x, d, settings.levels_before(x.shape[1])), model.powers
+    levels = settings.levels_before(x.shape[1], is_real=np.isrealobj(x))
+    done, powers = replay(model, x, d, levels), model.powers
     return Identification(
         response=model,
         algorithm="model",
