@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -24,6 +23,7 @@ from gmcc_cli.signals import (
     most_active,
     moving_sum,
     padded_slice,
+    pieces,
     power,
     quantum,
     scattered,
@@ -238,8 +238,8 @@ class Record:
 
     def pieces(self, most: int) -> list["Record"]:
         """Consecutive parts of equal length, which is at most this."""
-        edges = np.linspace(self.rows.start, self.rows.stop, 1 - (-self.length // most), dtype=int)
-        return [self.at(slice(*pair)) for pair in pairwise(edges.tolist())]
+        first = self.rows.start
+        return [self.at(slice(first + p.start, first + p.stop)) for p in pieces(self.length, most)]
 
     def excerpt(self, length: int) -> "Record":
         """At most this many of the rows, where the input has most energy."""

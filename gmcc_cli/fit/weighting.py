@@ -1,5 +1,6 @@
 """Turns the noise and the kernel into one weighted least-squares problem."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,15 @@ from gmcc_cli.signals import Array, power, scattered
 
 SEARCH_KERNEL = Kernel.from_width(2, 4.0)
 """The kernel of the search, in deviations of the noise. Its Gaussian efficiency is 98%."""
+
+
+def profile_deviance(squares: float, count: float, least_squares: float) -> float:
+    """-2 log likelihood of `count` Gaussian errors with this sum of squares.
+
+    Their variance is the likeliest one, but at least `least_squares` / `count`.
+    """
+    expected = max(squares, least_squares)
+    return float(count * (math.log(expected) + squares / expected))
 
 
 @dataclass(frozen=True, eq=False)

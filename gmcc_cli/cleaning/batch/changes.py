@@ -33,7 +33,10 @@ _UNUSED_SHARE = 16
 
 
 class Side(NamedTuple):
-    """Rows from `origin` on, as a recording of their own. `d` is NaN outside `rows`."""
+    """The segment on one side of a change point, and the filter fitted to it.
+
+    `x` and `d` start at row `origin` of the recording, and `d` is NaN outside `rows`.
+    """
 
     x: Array
     d: Array

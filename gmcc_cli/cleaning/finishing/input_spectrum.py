@@ -32,6 +32,8 @@ _MOST_STEPS, _TOLERANCE, _DAMPING = 60, 0.01, 0.01
 
 
 class InputSpectrum(NamedTuple):
+    """The log power spectra of the input and the noise, in bands."""
+
     places: Array
     """The bands' frequencies, rising, in cycles a sample."""
     log_input: Array

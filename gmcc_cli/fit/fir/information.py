@@ -44,7 +44,7 @@ _LEVEL_RATIO = 16.0
 
 @dataclass(frozen=True, eq=False)
 class Information:
-    """X^H M X and the gradient, for one window of lags."""
+    """The information matrix X^H M X and the gradient, for one window of lags."""
 
     window: Window
     gradient: Array

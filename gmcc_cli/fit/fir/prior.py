@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gmcc_cli.fit.structure import delay_penalty
+from gmcc_cli.fit.weighting import profile_deviance
 from gmcc_cli.lti import Window
 from gmcc_cli.signals import Array, power
 
@@ -42,6 +43,8 @@ def window_of(hyperparameters: Hyperparameters) -> Window:
 
 
 class Posterior(NamedTuple):
+    """The Gaussian posterior of a regression's coefficients."""
+
     coefficients: Array
     """Those of the fixed columns, then the taps within the chosen lags."""
     factor: Array
@@ -203,8 +206,7 @@ class Evidence:
 
     def _misfit(self, squares: float | Array) -> float:
         """The deviance of errors with this sum of squares, at the noise's likeliest variance."""
-        expected = max(float(squares), self._least_squares)
-        return float(self._count * (math.log(expected) + squares / expected))
+        return profile_deviance(float(squares), self._count, self._least_squares)
 
 
 def _rate(hyperparameters: Hyperparameters, taps: int) -> float:

@@ -14,6 +14,8 @@ _INDEPENDENT = 1e-7
 
 
 class Basis(NamedTuple):
+    """A polynomial basis for each input, and the transform that makes it orthonormal."""
+
     x: Array
     """The aligned input, without glitches, which would dominate a high power."""
     powers: Powers

@@ -8,7 +8,7 @@ from gmcc_cli.fit.structure import Branch, Structure, delay_penalties
 from gmcc_cli.lti import Window, stabilised
 from gmcc_cli.signals import Array, power
 
-CONVERGED = 0.1
+_CONVERGED = 0.1
 """A fall in -2 log likelihood that moves no parameter by a third of its standard error."""
 _MOST_STEPS = 12
 _DAMPINGS = (1e-10, 1e-5, 1e-3, 0.1, 10)
@@ -43,7 +43,7 @@ def with_best_poles(
 
 
 def _tolerance(solution: Solution) -> float:
-    return CONVERGED * solution.structure.order + 1e-4 * solution.regression.count
+    return _CONVERGED * solution.structure.order + 1e-4 * solution.regression.count
 
 
 def _objective(solution: Solution) -> float:
@@ -128,10 +128,7 @@ def with_best_lags(solution: Solution, input: int, spare_taps: int = 0) -> Solut
         )
         if better == lags:
             break
-        moved = solution.regression.solve(
-            solution.structure.with_branch(input, better, denominator)
-        )
-        trial = with_best_poles(moved, 4)
+        trial = with_best_poles(solution.with_branch(input, better, denominator), 4)
         if trial.cost >= solution.cost:
             break
         solution = trial
@@ -148,8 +145,7 @@ def _with_shared_delay_if_idle(solution: Solution, input: int) -> Solution:
     part = solution.whitened[:, solution.taps_of(input)] @ solution.numerator(input)
     if power(part).sum() > _IDLE * solution.variance:
         return solution
-    parked = solution.structure.with_branch(input, Window(delays[0], 1), denominator)
-    return solution.regression.solve(parked)
+    return solution.with_branch(input, Window(delays[0], 1), denominator)
 
 
 def _likeliest_lags(solution: Solution, input: int, most_taps: int) -> Window:

@@ -13,7 +13,7 @@ from gmcc_cli.core import divided, triangular_factor
 from gmcc_cli.fit.data import Record
 from gmcc_cli.fit.rational.penalties import shape_penalty, start_penalty
 from gmcc_cli.fit.structure import Structure
-from gmcc_cli.fit.weighting import Weighting
+from gmcc_cli.fit.weighting import Weighting, profile_deviance
 from gmcc_cli.lti import Window
 from gmcc_cli.noise import SMALL_VARIANCE
 from gmcc_cli.signals import Array, scattered, sliding
@@ -105,10 +105,10 @@ class Regression:
 
     def misfit(self, squares: float) -> float:
         """-2 log likelihood of errors with this sum of squares, at the likeliest variance."""
-        expected = max(squares, self._least_squares)
-        return float(self.count * (math.log(expected) + squares / expected))
+        return profile_deviance(squares, self.count, self._least_squares)
 
     def misfits(self, squares: Array) -> Array:
+        """`misfit` for each of many sums of squares."""
         expected = np.maximum(squares, self._least_squares)
         return np.asarray(self.count * (np.log(expected) + squares / expected))
 

@@ -11,7 +11,8 @@ from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import Window, fast_size
 from gmcc_cli.signals import Array, padded_slice, power, spectrum, waveform
 
-NO_POLE = np.zeros(1)
+PLAIN_TAP = np.zeros(1)
+"""The `poles` to scan for a tap alone: one pole at the origin, which filters nothing."""
 
 
 class Tap(NamedTuple):
@@ -31,7 +32,7 @@ def strongest_tap(
     record: Record,
     weighting: Weighting,
     input: int,
-    poles: Array = NO_POLE,
+    poles: Array = PLAIN_TAP,
     first: int | None = None,
     level: Array | None = None,
 ) -> Tap:

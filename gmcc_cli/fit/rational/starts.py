@@ -4,7 +4,7 @@ import numpy as np
 
 from gmcc_cli.fit.rational.optimise import with_best_initial_state, with_best_lags, with_best_poles
 from gmcc_cli.fit.rational.regression import Regression, Solution, least_cost
-from gmcc_cli.fit.rational.scan import NO_POLE, strongest_tap, time_constants
+from gmcc_cli.fit.rational.scan import PLAIN_TAP, strongest_tap, time_constants
 from gmcc_cli.fit.structure import FAST_POLE, Branch, Structure, real_poles
 from gmcc_cli.fit.weighting import Weighting
 from gmcc_cli.lti import NO_POLES, Window
@@ -20,7 +20,9 @@ def first_order(regression: Regression, scanned: Weighting, *, has_poles: bool) 
     for input in range(record.x.shape[1]):
         structure, left, trials = solution.structure, scanned.about(solution.output), []
         levels = [structure.initial_input] if input else record.initial_inputs[:2]
-        for poles, level in [(NO_POLE, levels[0])] + [(slow, each) for each in levels if has_poles]:
+        for poles, level in [(PLAIN_TAP, levels[0])] + [
+            (slow, each) for each in levels if has_poles
+        ]:
             _, lag, pole = tap = strongest_tap(record, left, input, poles, first, level)
             if not tap.is_significant and pole < FAST_POLE:  # An idle input shares the delay.
                 lag = structure.branches[0].lags.delay if input else record.lag

@@ -26,6 +26,8 @@ class Score(NamedTuple):
 
 
 class Comparison(NamedTuple):
+    """The validation fit of a model, beside that of least squares."""
+
     own: Score
     plain: Score
     """The score of least squares."""
